@@ -1,0 +1,1 @@
+"""Formulas that a true value and an estimator both need."""

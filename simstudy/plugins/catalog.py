@@ -1,0 +1,50 @@
+"""What can be used by name: the shipped YAML and CSV files, and installed entry points."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import yaml
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+Kind = Literal["scenario", "estimator", "measure"]
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries conf/ and scenarios/ inside the package. A checkout has them beside it.
+_CONTENT = _PACKAGE / "_content" if (_PACKAGE / "_content").is_dir() else _PACKAGE.parent
+CONF = _CONTENT / "conf"
+SCENARIOS = _CONTENT / "scenarios"
+
+
+def shipped(kind: str) -> dict[str, Path]:
+    """Return the files of the shipped scenarios, estimators, studies, papers or data, by name."""
+    if kind == "scenario":
+        return {f"{p.parent.name}/{p.stem}": p for p in sorted(SCENARIOS.glob("*/*.yaml"))}
+    if kind == "data":
+        return {f"{p.parts[-3]}/{p.stem}": p for p in sorted(SCENARIOS.glob("*/data/*.csv"))}
+    folder = CONF / ("estimators" if kind == "estimator" else kind)
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def read_shipped(path: Path) -> dict[str, Any]:
+    """Return the content of a shipped YAML file."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return dict(yaml.load(path.read_text(encoding="utf-8"), loader))
+
+
+@functools.cache
+def installed(kind: Kind) -> dict[str, EntryPoint]:
+    """Return the entry points of other packages, such as the group ``simstudy.estimators``."""
+    from importlib.metadata import entry_points
+
+    groups = [f"simstudy.{kind}s", *(["simstudy.generators"] if kind == "scenario" else [])]
+    return {point.name: point for group in groups for point in entry_points(group=group)}
+
+
+def names(kind: Kind) -> list[str]:
+    """Return every name of a kind, the shipped ones first."""
+    return list(dict.fromkeys([*shipped(kind), *installed(kind)]))

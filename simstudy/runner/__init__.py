@@ -1,0 +1,1 @@
+"""Plan the work of a study and execute it with joblib."""

@@ -1,0 +1,1 @@
+"""The results folder: its manifest, finished chunks and Parquet files."""

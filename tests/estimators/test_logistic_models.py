@@ -1,0 +1,99 @@
+"""PTE and the relative effect, which share their regressions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+
+from simstudy import Dataset, InputError
+from simstudy.estimators import pte, relative_effect
+
+
+def table(*counts):
+    """Counts in the order of z, s and y, the last changing fastest."""
+    return Dataset(z=[0] * 4 + [1] * 4, s=[1, 1, 2, 2] * 2, y=[0, 1] * 4, count=counts)
+
+
+def log_odds_ratio(data, **response):
+    odds = [(k := data.tally(z=z, **response)) / (data.tally(z=z) - k) for z in (0, 1)]
+    return np.log(odds[1] / odds[0])
+
+
+def test_r_gives_the_same_for_counts_and_for_patients(reference):
+    counts = Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv"))
+    for data in (counts, Dataset(counts.to_frame())):
+        explained, relative = pte(data)["pte"], relative_effect(data)["relative_effect"]
+        expected = {
+            k: reference.expected[k]["vaccine_trial.csv"] for k in ("pte", "relative_effect")
+        }
+        assert {"pte": explained.value} == pytest.approx(expected["pte"], abs=1e-6)
+        found = {"relative_effect": relative.value, **relative.diagnostics}
+        assert found == pytest.approx(expected["relative_effect"], abs=1e-6)
+        assert explained.warning is None
+        assert relative.warning.startswith("separation: the effect on s is infinite")
+
+
+@given(st.lists(st.integers(1, 500), min_size=8, max_size=8, unique=True))
+def test_the_relative_effect_is_a_ratio_of_log_odds_ratios(counts):
+    data = table(*counts)
+    found, alpha = relative_effect(data)["relative_effect"], log_odds_ratio(data, s=2)
+    if abs(alpha) > 1e-3:
+        assert found.value == pytest.approx(log_odds_ratio(data, y=1) / alpha, rel=1e-5, abs=1e-7)
+    assert found.warning is None
+    assert pte(data)["pte"].warning is None
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e9, 1e3), (0, 1e-8)])
+def test_pte_of_a_continuous_surrogate_solves_the_score_equations(offset, scale):
+    rng = np.random.default_rng(1)
+    z = rng.integers(0, 2, 400)
+    s = rng.normal(z)
+    y = rng.random(400) < expit(0.5 * z + s - 1)
+    design = np.c_[np.ones(400), z, s]
+    fit = scipy.optimize.root(lambda b: design.T @ (y - expit(design @ b)), np.zeros(3)).x
+    data = Dataset(z=z, s=offset + scale * s, y=y)
+    assert pte(data)["pte"].value == pytest.approx(1 - fit[1] / log_odds_ratio(data, y=1), abs=1e-6)
+
+
+def test_separation_in_the_model_with_s_is_flagged():
+    found = pte(table(50, 10, 0, 0, 30, 4, 30, 0))["pte"]
+    assert found.warning == "separation: a coefficient of the model with s is infinite"
+
+
+@pytest.mark.parametrize("estimator", [pte, relative_effect])
+def test_missing_values_are_left_out_with_a_flag(estimator):
+    whole = table(50, 10, 20, 3, 30, 4, 60, 2)
+    frame = whole.to_frame()
+    frame.loc[len(frame)] = [1, np.nan, 1]
+    (found,), (expected,) = estimator(Dataset(frame)).values(), estimator(whole).values()
+    assert found.value == pytest.approx(expected.value)
+    assert found.warning == "patients with a missing value were left out"
+
+
+@pytest.mark.parametrize(
+    ("estimator", "counts", "failure"),
+    [
+        (pte, (0, 0, 0, 0, 5, 4, 3, 2), "an arm has no patient with s and y"),
+        (pte, (5, 0, 3, 0, 5, 4, 3, 2), "in one arm nobody, or everybody, has the outcome"),
+        (pte, (6, 2, 2, 2, 2, 1, 4, 2), "the treatment has no effect to explain"),
+        (pte, (9, 2, 0, 0, 0, 0, 3, 2), "the effects of z and s cannot be told apart"),
+        (pte, (9, 2, 0, 0, 3, 2, 0, 0), "the effects of z and s cannot be told apart"),
+        (relative_effect, (5, 0, 3, 0, 5, 4, 3, 2), "in one arm nobody, or everybody"),
+        (relative_effect, (9, 2, 0, 0, 3, 2, 0, 0), "the treatment has no effect on s"),
+        (relative_effect, (3, 1, 2, 2, 1, 1, 1, 1), "the treatment has no effect on s"),
+    ],
+)
+def test_data_without_an_estimate_fail_with_the_reason(estimator, counts, failure):
+    (found,) = estimator(table(*counts)).values()
+    assert found.failure.startswith(failure)
+    assert ";" not in found.failure
+
+
+def test_data_of_another_kind_are_refused():
+    with pytest.raises(InputError, match=r"column y must be 0 or 1, got 0\.3"):
+        pte(Dataset(z=[0, 1], s=[1, 2], y=[0.3, 1]))
+    with pytest.raises(InputError, match=r"column s must be a level: a whole number, got 1\.5"):
+        relative_effect(Dataset(z=[0, 1], s=[1, 1.5], y=[0, 1]))

@@ -8,18 +8,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
 from simstudy.core.errors import is_number, require, unknown, whole_number
+from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
+from simstudy.core.recording import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.estimators._bootstrap_intervals import INTERVALS, Distribution, acceleration
 from simstudy.estimators._resampling import (
+    COUNT_BLOCK,
     Resampler,
     arms_of,
     distinct_patients,
@@ -28,7 +32,7 @@ from simstudy.estimators._resampling import (
 )
 
 #: About how many numbers one call of the estimator takes and returns. It changes no result.
-_CALL_SIZE = 500_000
+_CALL_SIZE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Bootstrap:
         estimates = [outcomes.get(name, "estimate") for name in outcomes.estimands]
         usable = np.flatnonzero(~np.isnan(estimates).all(axis=0)) if estimates else np.empty(0)
         returned = sum(1 + outcomes.get(e, "sensitivity").shape[1] for e in outcomes.estimands)
+        estimator = _bare(estimator)
         for positions, batch, per_call in _groups(data, usable, self.resamples, returned):
             rngs = [rng(position) for position in positions.tolist()]
             seeds = [Streams(each.bytes(32)) for each in rngs] if estimator.wants_rng else []
@@ -202,6 +207,8 @@ class _Group:
     def _comparable(self, found: Outcomes, field: str, rows: slice) -> Array:
         """Return a field by data set, resample and setting; NaN unless the settings match."""
         own = self.own("sensitivity")[rows]
+        if not own.size:
+            return found.get(self.estimand, field).reshape(len(own), -1, 1)
         settings = found.get(self.estimand, "sensitivity")
         number = (~np.isnan(settings)).sum(axis=1).reshape(len(own), -1)
         wanted = (~np.isnan(own)).sum(axis=1, keepdims=True)
@@ -212,6 +219,18 @@ class _Group:
             values = np.pad(settings[:, : own.shape[1]], lacking, constant_values=np.nan)
         matches = (number == wanted) | (wanted == 0)
         return np.where(matches[..., None], values.reshape(*matches.shape, -1), np.nan)
+
+
+def _bare(estimator: Estimator) -> Estimator:
+    """Return the estimator without what nobody reads of a resample, which takes time to record."""
+
+    def function(data: Dataset | Batch, **keywords: Any) -> dict[str, Estimate]:
+        return {
+            estimand: Estimate(e.value, sensitivity=e.sensitivity, failure=e.failure)
+            for estimand, e in as_estimates(estimator.function(data, **keywords)).items()
+        }
+
+    return replace(estimator, function=function)
 
 
 def _groups(
@@ -229,6 +248,7 @@ def _groups(
     for at, batch in batches:
         taken = sum(batch.rows(name)[0].size for name in batch.columns)
         per_call = max(_CALL_SIZE // (taken + returned), 1)
+        per_call += -per_call % COUNT_BLOCK if batch.has_counts else 0
         step = max(per_call // resamples, 1)
         for start in range(0, len(at), step):
             part = np.arange(start, min(start + step, len(at)))

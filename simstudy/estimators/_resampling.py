@@ -9,6 +9,9 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Batch, Dataset
 
+#: Resamples of count data are drawn this many at a time. It decides the random numbers.
+COUNT_BLOCK = 100
+
 
 @dataclass(frozen=True)
 class Arms:
@@ -39,7 +42,7 @@ def arms_of(data: Dataset) -> Arms:
 class Resampler:
     """Draws resamples of each data set of a batch, from that data set's own generator.
 
-    A generator is used up one resample after another, so drawing in pieces changes nothing.
+    Drawing in pieces changes nothing, if those of count data are multiples of ``COUNT_BLOCK``.
     """
 
     def __init__(self, batch: Batch, rngs: Sequence[np.random.Generator]) -> None:
@@ -72,9 +75,14 @@ class Resampler:
         return Batch(columns, design=batch.design)
 
     def _counts(self, index: int, number: int) -> Array:
-        sizes = self._sizes[index]
-        drawn = self._rngs[index].multinomial(sizes, self._shares[index], (number, len(sizes)))
-        return drawn.reshape(number, -1).take(self._arms[index].place, axis=1)
+        """Draw arm by arm: one multinomial call for all arms takes a third longer."""
+        rng, arms = self._rngs[index], self._arms[index]
+        counts = np.empty((number, *arms.rows.shape), np.int64)
+        for start in range(0, number, COUNT_BLOCK):
+            block = counts[start : start + COUNT_BLOCK]
+            for arm, size in enumerate(self._sizes[index].tolist()):
+                block[:, arm] = rng.multinomial(size, self._shares[index][arm], len(block))
+        return counts.reshape(number, -1).take(arms.place, axis=1)
 
     def _rows(self, index: int, number: int) -> Array:
         """Put in the place of each patient a random one of the same arm."""

@@ -152,7 +152,7 @@ def noisy(data, rng):
 @pytest.mark.parametrize("as_counts", [False, True])
 def test_a_result_depends_on_neither_the_batch_nor_the_memory(interval, as_counts, monkeypatch):
     datasets = [skewed_trial(seed, as_counts) for seed in range(4)]
-    keys = {"bootstrap": 45, "bootstrap_interval": interval}
+    keys = {"bootstrap": 230, "bootstrap_interval": interval}
     together = apply(noisy, datasets, **keys)
     ragged = apply(noisy, [*datasets, Dataset(z=[0, 0, 1, 1], y=[1, 2, 3, 5])], **keys)
     monkeypatch.setattr(_bootstrap, "_CALL_SIZE", 600)

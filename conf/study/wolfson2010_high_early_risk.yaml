@@ -1,0 +1,18 @@
+# Section 6.2 describes this study without printing it. It states the early risk under vaccine,
+# and infection rates of about 6% early and 16% overall. Ours: pi and placebo_risk, which give
+# those rates under placebo, and effects that are the same shares of R0(2) as in Table 3.
+# selection_bias: none is left out, because it means pi = 1.
+description: Table 3 of Wolfson and Gilbert (2010) at an early risk of 0.05 (other parameters are ours)
+scenarios:
+  wolfson/no1: {delta: [0, 0]}
+  wolfson/no2: {delta: [-0.045, -0.045]}
+  wolfson/low: {delta: [-0.018, -0.045]}
+  wolfson/high1: {delta: [0, -0.045]}
+  wolfson/high2: {delta: [0, -0.081]}
+estimators: [pte, relative_effect, sensitivity]
+grid:
+  selection_bias: [low, moderate, high]
+  early_risk: [0.05]
+  pi: [0.99]
+  placebo_risk: [[0.12, 0.09]]
+replicates: 500

@@ -1,0 +1,1 @@
+"""The workings of `loglinear` and `conventional` (Li, Taylor and Elliott, 2010)."""

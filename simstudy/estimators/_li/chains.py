@@ -1,0 +1,62 @@
+"""Metropolis chains, one a draw, for a posterior that importance sampling does not fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simstudy.core.dataset import Array
+from simstudy.estimands.monotone_table import CONTRASTS, cell_probabilities
+from simstudy.estimators._li.charts import by_anchor
+from simstudy.estimators._li.model import Draws, Posterior
+
+_MIN_CHAINS = 1000
+_SWEEPS = (16, 32, 64, 128, 256, 512)
+_FORGOTTEN = 0.15  # a correlation that chance does not reach with the fewest chains
+# A step changes one parameter, or one cell against all the others. The corners are both.
+_DIRECTIONS = np.unique(np.vstack([np.eye(8), CONTRASTS.T]), axis=0)
+
+
+def run_chains(posterior: Posterior, start: Draws, rng: np.random.Generator, draws: int) -> Draws:
+    """Return the last states of chains that begin at a resample of ``start``.
+
+    The chains run for twice as long again until they forget where they were.
+    """
+    size = max(draws, _MIN_CHAINS)
+    state = CONTRASTS @ np.log(rng.choice(start.cells, size, p=start.weights, axis=1))
+    with np.errstate(all="ignore"):  # a step whose cells underflow is rejected
+        state = _advanced(state, posterior, rng, _SWEEPS[0])
+        for sweeps in _SWEEPS:
+            before, state = state, _advanced(state, posterior, rng, sweeps)
+            memory = np.corrcoef(before, state).diagonal(8).max()
+            if memory < _FORGOTTEN:
+                break
+    return Draws(cell_probabilities(state), np.full(size, 1 / size), bool(memory < _FORGOTTEN))
+
+
+def _advanced(state: Array, posterior: Posterior, rng: np.random.Generator, sweeps: int) -> Array:
+    """Return parameters (8, chains) after sweeps through every kind of step."""
+    size = state.shape[1]
+    deviations = np.sqrt(posterior.prior.variance)
+    # The right length of a step lies anywhere between what the data allow and the prior does.
+    shortest = np.log(min(posterior.counts.sum() ** -0.5, deviations.min()))
+    longest = np.log(3 * deviations.max())
+    density = posterior.log_density(cell_probabilities(state), state)
+
+    def try_step(cells: Array, parameters: Array, log_jacobian: Array | float) -> None:
+        proposed = posterior.log_density(cells, parameters)
+        gain = proposed + log_jacobian - density
+        accepted = np.isfinite(gain) & (gain > -rng.standard_exponential(size))
+        np.copyto(state, parameters, where=accepted)
+        np.copyto(density, proposed, where=accepted)
+
+    state = state.copy()
+    for _ in range(sweeps):
+        for direction in _DIRECTIONS:
+            steps = np.exp(rng.uniform(shortest, longest, size)) * rng.standard_normal(size)
+            moved = state + direction[:, None] * steps
+            try_step(cell_probabilities(moved), moved, 0.0)
+        for corner in (6, 7):  # the two moves that the likelihood does not see
+            points = state.copy()
+            points[corner] += deviations[corner] * rng.standard_normal(size)
+            try_step(*by_anchor(points, state[6:]))
+    return state

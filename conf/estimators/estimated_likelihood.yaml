@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.estimated_likelihood
+description: Logit or probit risks given S1, from a baseline predictor, closeout or both

@@ -1,0 +1,335 @@
+"""The five estimators of Wolfson and Henn (2014), which share their input and output."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, special, stats
+
+from simstudy.core.dataset import Dataset
+from simstudy.core.errors import InputError
+from simstudy.core.estimate import flag_text
+from simstudy.estimators import (
+    baseline_imputation,
+    bounds,
+    closeout,
+    crossover,
+    estimated_likelihood,
+    shift_sensitivity,
+)
+from simstudy.generators import continuous_marker, principal_strata
+
+NAN = float("nan")
+FIVE = [closeout, baseline_imputation, estimated_likelihood, shift_sensitivity, crossover]
+VACCINE = [
+    {"s0": 0, "s1": 0, "share": 0.4, "r0": 0.4, "r1": 0.35, "x": [0.6, 0.3, 0.1]},
+    {"s0": 0, "s1": 1, "share": 0.6, "r0": 0.3, "r1": 0.1, "x": [0.1, 0.3, 0.6]},
+]
+# The shift that takes P(S1 = 0) from 0.4 to what it is among control cases.
+SHIFT = special.ndtri(0.4) - special.ndtri(0.16 / 0.34)
+# S0 and S1 are independent given x, and the risks are linear in S1 - S0.
+JOINT = {
+    (a, b): np.array([abs(1 - a - p) * abs(1 - b - q) / 2 for p, q in [(0.2, 0.3), (0.4, 0.8)]])
+    for a in (0, 1)
+    for b in (0, 1)
+}
+VARYING = [
+    {"s0": a, "s1": b, "share": p.sum(), "x": list(p / p.sum())}
+    | {"r0": 0.4 + 0.1 * (b - a), "r1": 0.35 - 0.2 * (b - a)}
+    for (a, b), p in JOINT.items()
+]
+
+
+def discrete(strata=VACCINE, size=1, **parameters):
+    generator = principal_strata(strata=strata, **{"closeout": 0.5, "crossover": True} | parameters)
+    batch, truth = generator(np.random.default_rng(1), size)
+    return [batch.dataset(i) for i in range(size)], truth
+
+
+def continuous(size=1, **parameters):
+    generator, rng = continuous_marker(**parameters), np.random.default_rng(1)
+    return [generator(rng)[0] for _ in range(size)], generator(rng)[1]
+
+
+def changed(data, **columns):
+    kept = {name: data.rows(name) for name in data.columns} | {"count": data.counts} | columns
+    return Dataset({k: v for k, v in kept.items() if v is not None}, design=data.design)
+
+
+@functools.cache
+def small():
+    return discrete(n=2000)[0][0]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameters", "strata"),
+    [
+        (closeout, {}, VACCINE),
+        (closeout, {}, VARYING),
+        (baseline_imputation, {}, VACCINE),
+        (baseline_imputation, {}, VARYING),
+        (estimated_likelihood, {}, VACCINE),
+        (estimated_likelihood, {"closeout": False, "link": "probit"}, VACCINE),
+        (estimated_likelihood, {"baseline": False}, VARYING),
+        (shift_sensitivity, {"shift": SHIFT, "scale": 1}, VACCINE),
+        (crossover, {}, VARYING),
+    ],
+)
+def test_a_huge_trial_gives_the_true_risks(estimator, parameters, strata):
+    (data,), truth = discrete(strata, n=10**14, early_both=0.1)
+    results = estimator(data, **parameters)
+    assert len(results) >= 8
+    assert {k: e.value for k, e in results.items()} == pytest.approx(
+        {name: truth[name] for name in results}, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameters", "scenario"),
+    [
+        (closeout, {}, {}),
+        (baseline_imputation, {}, {"link": "identity", "slope0": -0.02, "slope1": -0.04}),
+        (estimated_likelihood, {"closeout": False}, {}),
+        (shift_sensitivity, {"shift": -0.2, "scale": 1}, {"link": "log"}),
+        (crossover, {}, None),
+    ],
+)
+def test_unbiased_with_nominal_coverage(estimator, parameters, scenario):
+    replicates = 200
+    if scenario is None:
+        (trials, truth), name = discrete(size=replicates), "rd_0_1"
+    else:
+        (trials, truth), name = continuous(replicates, n=1500, at=[0.5], **scenario), "rd_at_0.5"
+    found = [estimator(trial, **parameters)[name] for trial in trials]
+    error, se = np.array([(each.value - truth[name], each.se) for each in found]).T
+    assert abs(error.mean()) < 3 * error.std() / np.sqrt(replicates)
+    assert abs(np.mean(np.abs(error) < 1.96 * se) - 0.95) < 3 * np.sqrt(0.95 * 0.05 / replicates)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameters", "kind"),
+    [
+        *[(estimator, {}, "discrete") for estimator in FIVE],
+        (baseline_imputation, {}, "varying"),
+        (shift_sensitivity, {"shift": 0.4, "scale": 1.3}, "discrete"),
+        (shift_sensitivity, {"shift": 0.4, "scale": 1.3, "bandwidth": 0.8}, "continuous"),
+        (closeout, {"bandwidth": 0.8}, "continuous"),
+        (estimated_likelihood, {"link": "probit"}, "continuous"),
+    ],
+)
+def test_standard_errors_are_those_of_the_infinitesimal_jackknife(estimator, parameters, kind):
+    if kind == "continuous":
+        (data,), _ = continuous(n=70, closeout=0.5, risk1=0.4, at=[0.3])
+    else:
+        (data,), _ = discrete(
+            VARYING if kind == "varying" else VACCINE, crossover=estimator is crossover
+        )
+    copies, step = 10**7, 10**4
+
+    def values(count):
+        results = estimator(changed(data, count=count), **parameters)
+        return np.array([estimate.value for estimate in results.values()])
+
+    count = data.counts * copies
+    centre, rows = values(count), np.flatnonzero(count)
+    moves = [values(count + step * (np.arange(len(count)) == row)) - centre for row in rows]
+    expected = np.sqrt(data.counts[rows] @ (np.array(moves) * copies / step) ** 2)
+    found = [estimate.se for estimate in estimator(data, **parameters).values()]
+    assert found == pytest.approx(expected, rel=3e-3)
+
+
+def test_the_estimated_likelihood_is_maximised():
+    """A probit risk integrates over a normal S1 in closed form."""
+    (data,), _ = continuous(n=600, closeout=0.5, link="probit", at=[0, 1])
+    treated, control = (data.to_frame().query(f"z == {z}") for z in (1, 0))
+    line = np.polyfit(treated.x, treated.s, 1)
+    known = control.s_closeout.notna()
+    mean = control.s_closeout.where(known, np.polyval(line, control.x))
+    variance = np.var(treated.s - np.polyval(line, treated.x)) * ~known
+
+    def loss(beta):
+        eta = (beta[0] + beta[1] * mean) / np.sqrt(1 + beta[1] ** 2 * variance)
+        return -special.log_ndtr((2 * control.y - 1) * eta).sum()
+
+    beta = optimize.minimize(loss, [0, 0]).x
+    found = estimated_likelihood(data, link="probit")
+    expected = special.ndtr([beta[0], beta.sum()])
+    assert [found["r0_at_0"].value, found["r0_at_1"].value] == pytest.approx(expected, abs=1e-5)
+
+
+def test_closeout_and_crossover_agree_with_the_bounds_that_they_close():
+    data = changed(small(), x=None)
+    for estimator, parameters in [(closeout, {"crossover": False}), (crossover, {})]:
+        limits = bounds(data, **parameters)
+        for name, found in estimator(data).items():
+            assert limits[name].sensitivity == pytest.approx([found.value] * 2)
+
+
+def test_shift_sensitivity_moves_a_normal_density():
+    (data,), _ = continuous(n=60_000, at=[0.5])
+    found = shift_sensitivity(data, shift=[-0.5, 0.5], scale=[0.8, 1.2])["r0_at_0.5"]
+    ratios = [
+        stats.norm.pdf(0.5, a, b) / stats.norm.pdf(0.5) for a in (-0.5, 0.5) for b in (0.8, 1.2)
+    ]
+    risk = data["y"][data["z"] == 0].mean()
+    assert found.sensitivity == pytest.approx(risk * np.array(ratios), rel=0.06)  # 3 SE of a ratio
+    assert found.lower < found.sensitivity.min() < found.sensitivity.max() < found.upper
+
+
+def test_a_ratio_has_a_log_interval_and_a_test_of_one():
+    found = crossover(small(), level=0.9)["rr_0_1"]
+    margin = np.exp(special.ndtri(0.95) * found.se / found.value)
+    assert (found.lower, found.upper) == pytest.approx((found.value / margin, found.value * margin))
+    assert found.reject
+    null = Dataset(
+        z=[0, 1], s=[0, 0], y=[0, 0], s_crossover=[0, 0], y_crossover=[1, 1], count=[9, 9]
+    )
+    assert not crossover(null)["rr_0_0"].reject
+
+
+def test_names_follow_what_is_known_of_s():
+    (data,), _ = continuous(n=400, at=[-0.5])
+    assert list(closeout(data)) == ["rd_at_-0.5", "rr_at_-0.5", "r0_at_-0.5", "r1_at_-0.5"]
+    assert "rd_at_0.25" in closeout(data, at=0.25)
+    plain = Dataset(data.to_frame())
+    found = estimated_likelihood(plain)["rd_percentile_50"]
+    assert found.diagnostics == {"s1": np.median(data["s"][200:])}
+    assert "rd_diff_1" in baseline_imputation(changed(plain, s=data["s"] + data["x"] ** 2))
+    assert "rd_at_1" in closeout(
+        changed(small(), s=np.where(small().rows("z"), small().rows("s"), NAN))
+    )
+
+
+def test_a_continuous_crossover_is_smoothed_over_s1():
+    rng = np.random.default_rng(1)
+    z, (s0, s1) = rng.integers(0, 2, 20_000), rng.standard_normal((2, 20_000))
+    y0, y1 = rng.random(20_000) < 0.5, rng.random(20_000) < special.expit(-s1)
+    (s, s2), (y, y2) = np.where(z, [s1, s0], [s0, s1]), np.where(z, [y1, y0], [y0, y1])
+    found = crossover(Dataset(z=z, s=s, y=y, s_crossover=s2, y_crossover=y2), at=1)["rd_at_1"]
+    assert abs(found.value - (special.expit(-1) - 0.5)) < 3 * found.se < 0.05
+
+
+def test_a_discrete_marker_can_have_a_continuous_predictor():
+    (data,), truth = discrete(n=20_000, closeout=0, crossover=False)
+    frame = data.to_frame()
+    frame["x"] += np.random.default_rng(1).normal(0, 0.3, len(frame))
+    found = estimated_likelihood(Dataset(frame))["rd_0_1"]
+    assert abs(found.value - truth["rd_0_1"]) < 3 * found.se < 0.05
+
+
+@pytest.mark.parametrize("estimator", FIVE)
+def test_counts_row_order_and_the_units_of_x_do_not_matter(estimator):
+    frame = small().to_frame().sample(frac=1, random_state=1)
+    shuffled = estimator(Dataset(frame.assign(x=1e6 + 1e-3 * frame.x)))
+    for name, found in estimator(small()).items():
+        assert (shuffled[name].value, shuffled[name].se) == pytest.approx((found.value, found.se))
+
+
+@pytest.mark.parametrize("estimator", FIVE)
+@given(n=st.integers(2, 30), seed=st.integers(0, 2**32), is_discrete=st.booleans())
+@pytest.mark.filterwarnings("error")
+def test_a_tiny_trial_gets_a_number_or_a_reason(estimator, n, seed, is_discrete):
+    rng = np.random.default_rng(seed)
+    data = small() if is_discrete or estimator is crossover else continuous(n=40)[0][0]
+    count = rng.multinomial(n, data.counts / len(data))
+    for found in estimator(changed(data, count=count)).values():
+        assert flag_text(found.failure) or np.isfinite(found.value)
+
+
+def without(data, **values):
+    """Return the data without the patients who have all these values."""
+    dropped = np.all([data.rows(name) == value for name, value in values.items()], axis=0)
+    return changed(data, count=data.counts * ~dropped)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "edit", "name", "message"),
+    [
+        *[(each, lambda d: without(d, z=0), "rd_0_1", "an arm is empty") for each in FIVE],
+        (closeout, lambda d: without(d, z=1, s=1), "rd_0_1", "too few patients have such an S1"),
+        (closeout, lambda d: without(d, z=0, y=0), "rd_0_1", "no control was closed out"),
+        (crossover, lambda d: without(without(d, s=1), s_crossover=1), "rd_0_1", "no patient is"),
+        (shift_sensitivity, lambda d: without(d, z=0, y=1), "rr_0_1", "control is not positive"),
+        (baseline_imputation, lambda d: changed(d, x=d.rows("z") * 0), "rd_0_1", "does not vary"),
+        (estimated_likelihood, lambda d: without(d, z=1, x=0), "rd_0_1", "among controls only"),
+        (estimated_likelihood, lambda d: without(d, z=1, s=0), "rd_0_1", "no single maximum"),
+    ],
+)
+def test_failures_give_their_reason(estimator, edit, name, message):
+    assert message in flag_text(estimator(edit(small()))[name].failure)
+
+
+def unrelated_x(data):
+    frame = data.to_frame().drop(columns="s_closeout")
+    return Dataset(frame.assign(x=np.random.default_rng(1).integers(0, 2, len(frame))))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "edit", "message"),
+    [
+        (closeout, lambda d: changed(d, early=d.rows("y") * (d.rows("x") == 0)), "early events"),
+        (closeout, lambda d: without(d, z=0, y=1), "a risk is outside [0, 1]"),
+        (crossover, lambda d: without(without(d, z=0, y=1), z=1, y_crossover=1), "error is 0"),
+        (
+            crossover,
+            lambda d: changed(d, y_crossover=np.where(d.rows("x"), d.rows("y_crossover"), NAN)),
+            "without a second period",
+        ),
+        (baseline_imputation, unrelated_x, "weak predictor"),
+        (estimated_likelihood, unrelated_x, "weak predictor"),
+        (estimated_likelihood, lambda d: without(d, z=1, s=1, y=1), "where a risk is 0 or 1"),
+        (shift_sensitivity, lambda d: without(d, z=0, y=0), "risk under control above 1"),
+    ],
+)
+def test_doubtful_estimates_are_flagged(estimator, edit, message):
+    results = estimator(edit(small()))
+    assert any(message in (flag_text(found.warning) or "") for found in results.values())
+    assert not any(flag_text(found.warning) for found in estimator(small()).values())
+
+
+@pytest.mark.parametrize(
+    ("estimator", "column", "value", "message"),
+    [
+        (closeout, "s_closeout", None, "the closeout design needs s_closeout.*have only z, x"),
+        (crossover, "y_crossover", None, "the crossover design needs s_crossover and y_crossover"),
+        (baseline_imputation, "x", None, "the baseline design needs x"),
+        (baseline_imputation, "x", NAN, "x must be known for every patient, got nan"),
+        (closeout, "y", 2.0, r"y must be 0 or 1, got 2\.0"),
+        (closeout, "y", NAN, "y must be 0 or 1, got nan"),
+        (closeout, "z", -1, r"z must be 0 or 1, got -1\.0"),
+        (crossover, "y_crossover", 3, "y_crossover must be 0 or 1"),
+        (closeout, "s", NAN, r"s is missing in \d+ of the rows"),
+        (closeout, "s", np.inf, "s must be finite"),
+        (closeout, "s", "high", "s must be a column of numbers"),
+        (closeout, "s", [0, 1], r"the shape of s must be \(rows,\)"),
+    ],
+)
+def test_data_of_the_wrong_kind_are_refused(estimator, column, value, message):
+    values = None if value is None else [value] * len(small().counts)
+    with pytest.raises(InputError, match=message):
+        estimator(changed(small(), **{column: values}))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameters", "message"),
+    [
+        (closeout, {"bandwidth": 0}, "bandwidth must be positive, got 0"),
+        (closeout, {"at": []}, "at must be a number or a list of numbers"),
+        (closeout, {"level": 95}, r"level must be in \(0, 1\)"),
+        (shift_sensitivity, {"scale": [1, 0]}, "scale must be positive"),
+        (estimated_likelihood, {"link": "log"}, "unknown value of link: 'log'"),
+        (estimated_likelihood, {"baseline": False, "closeout": False}, "neither is in use"),
+    ],
+)
+def test_bad_parameters_are_refused(estimator, parameters, message):
+    with pytest.raises(InputError, match=message):
+        estimator(small(), **parameters)
+
+
+def test_closeout_on_the_reference_vaccine_trial(reference):
+    found = closeout(Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv")))
+    assert found["r1_1_2"].value == pytest.approx(74 / 2489)
+    assert found["r0_1_2"].value == pytest.approx(1 - (2328 / 4903) / (2489 / 4932))

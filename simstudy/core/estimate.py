@@ -21,7 +21,7 @@ class Estimate:
     lower, upper : float, optional
         An interval. One end alone makes it one-sided.
     reject : bool, optional
-        Whether the estimator's own test rejects.
+        Whether the estimator's own test rejects. NaN says that no test makes sense.
     sensitivity : array_like, shape (settings,), optional
         The estimate under each sensitivity setting.
     diagnostics : mapping of str to float, optional

@@ -18,6 +18,8 @@ RESERVED = frozenset(
 )
 #: The estimand under which trouble with a whole replicate, such as an exception, is kept.
 WHOLE = ""
+#: Stands in ``reject``, until `Outcomes.complete`, where the estimator wants no default test.
+NO_TEST = -1.0
 
 
 @dataclass
@@ -92,6 +94,9 @@ class Outcomes:
             fields["lower"] = np.where(own, lower, value - inference.z * se)
             fields["upper"] = np.where(own, upper, value + inference.z * se)
             fields["reject"] = np.where(np.isnan(reject) & ~np.isnan(se), test, reject)
+        for fields in self.columns.values():
+            if "reject" in fields:
+                fields["reject"] = np.where(fields["reject"] == NO_TEST, np.nan, fields["reject"])
 
     def _texts(self, estimand: str, name: str) -> Array:
         fields = self.columns.setdefault(estimand, {})

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate, Flags, flag_text
-from simstudy.core.outcomes import NUMBERS, RESERVED, Outcomes
+from simstudy.core.outcomes import NO_TEST, NUMBERS, RESERVED, Outcomes
 
 _ATTRIBUTES = dict(zip(NUMBERS, ("value", "se", "lower", "upper", "reject"), strict=True))
 
@@ -110,6 +110,7 @@ def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
         odd = fields["reject"][(fields["reject"] != 0) & (fields["reject"] != 1)]
         if (odd := odd[~np.isnan(odd)]).size:
             raise InputError(f"reject of {estimand!r} must be True or False, got {odd[0]}.")
+        fields["reject"][usable & given["reject"] & np.isnan(fields["reject"])] = NO_TEST
 
 
 def _diagnostics(estimate: Estimate) -> Mapping[str, Any]:

@@ -13,6 +13,8 @@ from simstudy.core.inference import Inference
 Spec = Callable[..., Any] | str | Mapping[str, Any] | None
 Specs = Mapping[str, Spec] | Sequence[Spec] | str
 
+CELL_LIMIT = 100_000
+
 
 @dataclass(frozen=True)
 class Study:
@@ -91,6 +93,15 @@ class Study:
         enough = not targets or self.max_replicates >= self.replicates
         require(enough, "max_replicates", self.max_replicates, f"at least {self.replicates}")
         inference_of(self)
+
+
+def check_size(cells: int) -> None:
+    """Refuse a grid that is more likely a slip than a study."""
+    if cells >= CELL_LIMIT:
+        raise InputError(
+            f"the grid has {cells:,} cells, and the limit is fewer than {CELL_LIMIT:,}. "
+            "Sweep fewer values, or split the study."
+        )
 
 
 def inference_of(study: Study) -> Inference:

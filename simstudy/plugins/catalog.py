@@ -36,6 +36,12 @@ def read_shipped(path: Path) -> dict[str, Any]:
     return dict(yaml.load(path.read_text(encoding="utf-8"), loader))
 
 
+def caveat(estimator: str) -> str | None:
+    """Return what every user of a shipped estimator has to be told, if anything."""
+    path = shipped("estimator").get(estimator)
+    return read_shipped(path).get("caveat") if path else None
+
+
 @functools.cache
 def installed(kind: Kind) -> dict[str, EntryPoint]:
     """Return the entry points of other packages, such as the group ``simstudy.estimators``."""

@@ -18,6 +18,10 @@ from simstudy.plugins import catalog
 
 #: The modules of plug-in files have names that start so.
 FILE_MODULE = "_simstudy_file_"
+#: What study.yaml says of a plug-in that no name can find again.
+NOT_IN_A_FILE = "only in Python: "
+#: The files that one study has loaded, so that each runs once.
+Loaded = dict[Path, ModuleType]
 
 
 def split_file(name: str) -> tuple[str, str] | None:
@@ -28,13 +32,18 @@ def split_file(name: str) -> tuple[str, str] | None:
     return (name, "") if name.endswith(".py") else None
 
 
-def find(kind: catalog.Kind, name: str) -> tuple[Any, dict[str, Any]]:
+def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, Any]]:
     """Return the callable behind a name, and the parameters that the name presets."""
+    if name.startswith(NOT_IN_A_FILE):
+        raise InputError(
+            f"the {kind} {name.removeprefix(NOT_IN_A_FILE)!r}, or a parameter of it, was a Python "
+            "object that no file defines. Run the study from Python, or name it as file.py:name."
+        )
     if in_file := split_file(name):
-        return _from_file(Path(in_file[0]).expanduser(), in_file[1]), {}
+        return _from_file(Path(in_file[0]).expanduser(), in_file[1], loaded), {}
     if path := catalog.shipped(kind).get(name):
         preset = catalog.read_shipped(path)
-        preset.pop("description", None)
+        preset = {k: v for k, v in preset.items() if k not in ("description", "caveat")}
         return _from_module(preset.pop("_target_")), preset
     if point := catalog.installed(kind).get(name):
         with _loading(f"the installed {kind} {name!r}"):
@@ -52,11 +61,19 @@ def _from_module(name: str) -> Any:
         return pkgutil.resolve_name(name)
 
 
-def _from_file(path: Path, attribute: str) -> Any:
-    """Run a file afresh, so that what runs is what is on disk now."""
+def _from_file(path: Path, attribute: str, loaded: Loaded) -> Any:
     if not path.is_file():
         raise InputError(f"the plug-in file {str(path)!r} does not exist.")
     path = path.resolve()
+    module = loaded[path] = loaded.get(path) or load_file(path)
+    if not hasattr(module, attribute):
+        own = [k for k, v in vars(module).items() if getattr(v, "__module__", 0) == module.__name__]
+        raise unknown(f"function in {path.name}:", attribute, own)
+    return getattr(module, attribute)
+
+
+def load_file(path: Path) -> ModuleType:
+    """Run a file afresh, so that what runs is what is on disk now."""
     module = ModuleType(FILE_MODULE + blake2b(bytes(path), digest_size=6).hexdigest())
     module.__file__ = str(path)
     _forget_helpers()
@@ -68,10 +85,7 @@ def _from_file(path: Path, attribute: str) -> Any:
             exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     finally:
         mark_helpers(set(sys.modules) - known, path.parent)
-    if not hasattr(module, attribute):
-        own = [k for k, v in vars(module).items() if getattr(v, "__module__", 0) == module.__name__]
-        raise unknown(f"function in {path.name}:", attribute, own)
-    return getattr(module, attribute)
+    return module
 
 
 def mark_helpers(names: set[str], folder: Path) -> None:

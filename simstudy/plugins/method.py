@@ -37,12 +37,17 @@ class Method:
 
         return at
 
-    def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
-        """Return the outcomes on the data sets that are replicates ``first`` and up."""
+    def estimate(self, data: Data, streams: Streams, first: int) -> Outcomes:
+        """Return the outcomes on replicates ``first`` and up, without Wald's defaults."""
         outcomes = evaluate(self.estimator, data, self.random_source(streams, first, "estimator"))
         if self.bootstrap is not None:
             rng = self.random_source(streams, first, "bootstrap")
             self.bootstrap.extend(outcomes, self.estimator, data, rng, self.inference)
+        return outcomes
+
+    def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
+        """Return the outcomes as the results show them."""
+        outcomes = self.estimate(data, streams, first)
         outcomes.complete(self.inference)
         return outcomes
 

@@ -97,6 +97,15 @@ def plain(value: Any) -> Any:
     return f"<{name_of(value)}>"
 
 
+def is_data(value: Any) -> bool:
+    """Say whether a study file can hold a value."""
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and is_data(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(is_data, value))
+    return value is None or isinstance(value, str | int | float | np.integer | np.floating)
+
+
 def name_of(target: object) -> str:
     """Return the name of a function or class, or that of an object's class."""
     return str(getattr(target, "__name__", type(target).__name__))

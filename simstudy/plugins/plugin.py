@@ -7,13 +7,14 @@ import functools
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from simstudy.core import batching
 from simstudy.core.errors import InputError, describe, require, unknown
 from simstudy.core.study import Spec
+from simstudy.plugins import catalog
 from simstudy.plugins.catalog import Kind
-from simstudy.plugins.loading import find
+from simstudy.plugins.loading import Loaded, find
 from simstudy.plugins.parameters import REQUIRED, Parameter, name_of, parameters_of, plain
 
 #: Keys that every estimator takes, and the field of `Bootstrap` that each sets.
@@ -49,6 +50,11 @@ class Plugin:
     def is_built_in(self) -> bool:
         """Whether its code is part of simstudy."""
         return str(getattr(self.target, "__module__", "")).startswith("simstudy.")
+
+    @property
+    def caveat(self) -> str | None:
+        """What every user of it has to be told, if anything."""
+        return catalog.caveat(name_of(self.target)) if self.is_built_in else None
 
     @property
     def keys(self) -> list[str]:
@@ -100,7 +106,7 @@ class Plugin:
                 f"default: only {_FIRST_ARGUMENT[self.kind]} is passed without being set."
             )
         arguments = self.arguments
-        built: batching.Plugin
+        built: Any
         try:
             if inspect.isclass(self.target):
                 built = self.target(**arguments)
@@ -111,7 +117,7 @@ class Plugin:
             raise InputError(f"{self.title}: {reason}") from error
         require(callable(built), self.title, built, "callable (a class needs __call__)")
         self._check_call(built)
-        return built
+        return cast(batching.Plugin, built)
 
     def _check_call(self, built: Any) -> None:
         leading = _leading(self.kind, built)
@@ -125,14 +131,14 @@ class Plugin:
             ) from None
 
 
-def resolve(kind: Kind, label: str, spec: Spec) -> Plugin:
+def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) -> Plugin:
     """Return the plug-in that one entry of a study describes."""
     given = dict(spec) if isinstance(spec, Mapping) else {"use": label if spec is None else spec}
     given.pop("_partial_", None)  # Hydra's way to say that the target is called later
     target = given.pop("use") if "use" in given else given.pop("_target_", label)
     source = target if isinstance(target, str) else None
     if source is not None:
-        target, preset = find(kind, source)
+        target, preset = find(kind, source, {} if loaded is None else loaded)
         given = preset | given
     require(callable(target), f"{kind} {label!r}", target, "a name or a callable")
     while isinstance(target, functools.partial) and not target.args:

@@ -1,0 +1,29 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+
+.PHONY: reproduce test lint bench
+
+reproduce: .venv-run/installed
+	.venv-run/bin/simstudy reproduce
+
+test: .venv/installed
+	.venv/bin/python -m pytest -q -n auto
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+bench: .venv-run/installed
+	.venv-run/bin/python -m benchmarks
+
+.venv-run/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-run
+	.venv-run/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@

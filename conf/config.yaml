@@ -1,0 +1,25 @@
+# The keys of `simstudy run`, with their defaults. A study file sets any of them.
+defaults:
+  - _self_
+  - runner: local
+  - study: null
+
+name: null          # by default, that of the study file or of the first scenario
+description: ""
+scenarios: {}
+estimators: {}
+grid: {}
+replicates: 1000
+seed: 1
+level: 0.95
+null_value: null
+alternative: null
+reference: null
+measures: {}
+target_mcse: {}
+max_replicates: 100000
+
+output: null        # by default, results/NAME
+n_jobs: null        # by default, one worker a core
+time_limit: null    # seconds that a plug-in may take on one replicate
+show: null          # the measures to print: a list, or all

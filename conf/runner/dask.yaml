@@ -1,0 +1,2 @@
+name: dask
+address: null  # tcp://HOST:PORT; without one, a cluster on this machine

@@ -1,0 +1,58 @@
+"""A command's arguments: names and paths, Hydra overrides, and a few flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from simstudy.config.overrides import Override, split
+from simstudy.core.errors import InputError, unknown
+
+_FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
+    "--dry-run": ([], {"action": "store_true"}),
+    "--multirun": (["-m"], {"action": "store_true"}),  # a sweep needs no flag, but Hydra has one
+    "--cfg": (["-c"], {"choices": ["job"]}),
+    "--resolve": ([], {"action": "store_true"}),  # likewise: --cfg job always resolves
+    "--config-dir": (["-cd"], {"action": "append", "type": Path, "default": []}),
+}
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """What was typed after the command."""
+
+    words: list[str]
+    overrides: list[Override]
+    flags: argparse.Namespace
+
+    def word(self, what: str) -> str:
+        """Return the one argument that is not ``key=value``."""
+        if len(self.words) != 1:
+            got = ", ".join(map(repr, self.words)) or "none"
+            raise InputError(f"give one {what}, got {got}. Options are written as key=value.")
+        return self.words[0]
+
+    def path(self, what: str = "results folder") -> Path:
+        """Return that argument as a path."""
+        return Path(self.word(what)).expanduser()
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}.")
+
+
+def parse(arguments: Sequence[str], *flags: str) -> Arguments:
+    """Read the arguments of a command that has these flags."""
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    for flag in flags:
+        parser.add_argument(flag, *_FLAGS[flag][0], **_FLAGS[flag][1])
+    found, rest = parser.parse_known_args(arguments)
+    for argument in rest:
+        if argument.startswith("-"):
+            error = unknown("flag", argument, [*flags, "--help"])
+            raise InputError(f"{error} Options are written as key=value.")
+    return Arguments(*split(rest), found)

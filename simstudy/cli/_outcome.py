@@ -1,0 +1,33 @@
+"""Print a run's results, and decide its exit code."""
+
+from __future__ import annotations
+
+import sys
+
+from simstudy.report.summary_text import summary_text
+from simstudy.report.terminal import paragraph
+from simstudy.store.results import Results, manifest_of
+
+
+def print_results(results: Results, show: object) -> None:
+    """Print the summary, under a warning if it is of a partial run."""
+    manifest = manifest_of(results)
+    if not results.complete:
+        print("PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far.\n")
+    print(summary_text(results.summary, show))
+    for caveat in manifest.caveats:
+        print(paragraph(caveat, "Note on "))
+
+
+def exit_code(results: Results) -> int:
+    """Return 1 if an estimator failed on every replicate of a cell, and say so. Else 0."""
+    summary = results.summary
+    keys = ["scenario", *manifest_of(results).swept, "estimator"]
+    usable = summary.groupby(keys, dropna=False, sort=False)["n_ok"].transform("max")
+    dead = summary.loc[usable == 0, keys].drop_duplicates()
+    for estimator, cells in dead.groupby("estimator", sort=False):
+        print(
+            f"Error: {estimator} failed on every replicate of {len(cells)} cell(s).",
+            file=sys.stderr,
+        )
+    return int(len(dead) > 0)

@@ -1,0 +1,79 @@
+"""Run a study. The same command again goes on from where it stopped.
+
+usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--config-dir DIR]
+
+  study=NAME                 a built-in study (see `simstudy list`)
+  scenario=A,B               scenarios: built-in names, or FILE.py:FUNCTION
+  scenario.PARAMETER=1,2     set or sweep a parameter; range(1,9,2) and glob(*) sweep too
+  estimators=[A,B]           estimators, named in the same way; +estimators=[C] adds one
+  estimators.A.PARAMETER=1   set or sweep one; bootstrap=200 works for every estimator
+  replicates=1000 seed=1     data sets in each cell, and the seed of all random numbers
+  target_mcse.bias=0.01      add replicates, up to max_replicates, until an MCSE is this small
+  level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION]
+  output=DIR                 where results go (default: results/NAME)
+  n_jobs=2 time_limit=60     workers (default: all cores), and seconds a replicate may take
+  runner=dask runner.address=tcp://HOST:PORT
+  show=all                   the measures to print, as in show=[bias,rmse]
+
+  --dry-run                  show the cells and what is done already, and run nothing
+  --cfg job                  print the composed config, and run nothing
+  --config-dir DIR           look for studies in DIR/study too
+
+A study file can name code to run. Run only files that you trust.
+"""
+
+from __future__ import annotations
+
+import sys
+
+import yaml
+
+from simstudy.cli._arguments import parse
+from simstudy.cli._outcome import exit_code, print_results
+from simstudy.config.request import Request, make_request
+from simstudy.report import terminal
+from simstudy.report.digits import label
+from simstudy.report.summary_text import chosen_measures
+from simstudy.runner.plan import Plan, make_plan
+from simstudy.runner.pool import Resources
+from simstudy.runner.progress import Progress
+from simstudy.runner.run import execute
+from simstudy.runner.schedule import Finished
+from simstudy.runner.selection import labels_of
+from simstudy.store.folder import check_usable
+
+
+def main(arguments: list[str]) -> int:
+    given = parse(arguments, "--dry-run", "--multirun", "--cfg", "--resolve", "--config-dir")
+    source = given.word("study file") if given.words else None
+    request = make_request(source, given.overrides, given.flags.config_dir)
+    if given.flags.cfg:
+        print(yaml.safe_dump(request.config, sort_keys=False, allow_unicode=True), end="")
+        return 0
+    resources = Resources(**request.resources, isolate=True)
+    plan = make_plan(request.study)
+    chosen_measures(request.config["show"], list(plan.measures))
+    if given.flags.dry_run:
+        _print_plan(plan, request)
+        return 0
+    results = execute(plan, request.output, resources, Progress(is_shown=True))
+    print_results(results, request.config["show"])
+    print(f"Results are in {request.output}.", file=sys.stderr)
+    return exit_code(results)
+
+
+def _print_plan(plan: Plan, request: Request) -> None:
+    check_usable(request.output, "study")
+    units = [(job.cell, unit) for job in plan.jobs for unit in job.cell.units]
+    finished = Finished.scan(
+        request.output, [u.key for _, u in units], request.config["time_limit"]
+    )
+    rows = [labels_of(cell, unit) for cell, unit in units]
+    names = ["scenario", *(axis.column for axis in plan.axes), "estimator"]
+    done = [finished.count(unit.key, cell.replicates) for cell, unit in units]
+    wanted = [cell.replicates for cell, _ in units]
+    keys = {name: [label(row.get(name)) for row in rows] for name in names}
+    print(
+        terminal.table(keys, {"replicates": list(map(str, wanted)), "done": list(map(str, done))})
+    )
+    print(f"\n{len(plan.jobs):,} cell(s). {sum(done):,} of {sum(wanted):,} fits are done.")

@@ -1,0 +1,1 @@
+"""Our results against the numbers that a paper prints."""

@@ -1,0 +1,59 @@
+"""The processes that do the work: joblib's workers, and the ones that a guard supervises."""
+
+from __future__ import annotations
+
+import functools
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+from simstudy.core.errors import InputError
+from simstudy.runner.shipping import Parcel, unpack
+from simstudy.runner.worker import Done, Failure, Task, work
+
+
+def do_task(task: Task, parcel: Parcel) -> Done:
+    """Do a task in one of joblib's worker processes."""
+    return work(task, *unpack(parcel))
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even by ``kill -9``."""
+
+    def wait_and_exit() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere, a process keeps the id of a parent that has ended
+        threading.Thread(target=wait_and_exit, daemon=True).start()
+
+
+def serve() -> None:
+    """Do the tasks that come on standard input, and report each step before taking it."""
+    follow_parent(os.getppid())
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a plug-in prints must not get among the replies
+
+    def send(reply: Any) -> None:
+        replies.write(pickle.dumps(reply))
+        replies.flush()
+
+    def watch(barred: dict[Any, Failure], start: int, size: int, step: int) -> Failure | None:
+        send((start, size, step))
+        return barred.get((start, step))
+
+    while requests.peek(1):
+        task, parcel, barred = pickle.load(requests)
+        try:
+            done = work(task, *unpack(parcel), functools.partial(watch, barred))
+            sys.stdout.flush()
+            send(done)
+        except InputError as error:
+            send(error)

@@ -1,0 +1,81 @@
+"""Dask, through joblib's back end.
+
+Each task runs under a guard on the Dask worker. So a crash never takes the worker with it, and
+the worker's threads share neither the interpreter lock nor the record of warnings.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import logging
+import platform
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import joblib
+
+from simstudy.core.errors import InputError
+from simstudy.plugins.fingerprint import source_digest
+from simstudy.runner.guard import Guards
+from simstudy.runner.plan import environment
+from simstudy.runner.shipping import Parcel
+from simstudy.runner.worker import Done, Task
+
+_CONNECT_SECONDS = 5
+
+
+@contextlib.contextmanager
+def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> Iterator[Any]:
+    """Yield a client of the scheduler at ``address``, or of a new cluster on this machine."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('runner=dask needs the extra "dask": pip install ".[dask]".') from None
+    with contextlib.ExitStack() as stack:
+        target = address or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=n_jobs,
+                threads_per_worker=1,
+                processes=False,  # the guards are the processes
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.ERROR,
+            )
+        )
+        try:
+            client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at runner.address={address}: {error}. "
+                "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
+            ) from error
+        if not client.nthreads():
+            say(f"Waiting for a worker to join {address}.")
+            client.wait_for_workers(1)
+        stack.enter_context(joblib.parallel_config(backend="dask"))
+        yield client
+
+
+def versions() -> dict[str, str]:
+    """Return what must be the same on every machine, if they are to give the same numbers."""
+    methods = source_digest("generators", "estimators", "estimands")
+    python = ".".join(platform.python_version_tuple()[:2])
+    return environment() | {"built-in methods": methods, "python": python}
+
+
+def do_task(task: Task, parcel: Parcel, limit: float | None, expected: dict[str, str]) -> Done:
+    """Do a task on a Dask worker."""
+    for name, version in versions().items():
+        if version != expected[name]:
+            raise InputError(
+                f"the Dask worker on {platform.node()} has {name} {version}, and this machine has "
+                f"{expected[name]}. Install the same versions on both."
+            )
+    return _guards().do_task(task, parcel, limit)
+
+
+@functools.cache
+def _guards() -> Guards:
+    """Return this worker's guards. Their processes end when the worker does."""
+    return Guards()

@@ -1,0 +1,141 @@
+"""Finished work: one Arrow file for each run of replicates of a unit.
+
+A file's name is ``START-STOP-CHECKSUM.arrow``. A file that fails its checksum counts as not
+done. A name that ends ``-retryLIMIT.arrow`` holds failures that may not recur, and counts as
+done only for a run whose time limit is at most LIMIT.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from simstudy.core.dataset import Array
+from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes, concatenate
+from simstudy.store.folder import WORK, replacing
+
+_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})(?:-retry([0-9.e+-]+))?\.arrow")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The file that holds replicates ``start`` up to ``stop``."""
+
+    start: int
+    stop: int
+    checksum: int
+    retry_above: float
+    path: Path
+
+    def content(self) -> bytes | None:
+        """Return the file's bytes, or None if it is damaged or gone."""
+        try:
+            content = self.path.read_bytes()
+        except FileNotFoundError:
+            return None
+        return content if zlib.crc32(content) == self.checksum else None
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What the chunks of a unit hold. ``truths`` has the one field ``truth``."""
+
+    replicate: Array
+    truths: Outcomes
+    outcomes: Outcomes
+
+
+def list_chunks(folder: Path, key: str) -> list[Chunk]:
+    """Return a unit's chunks in order, without opening them."""
+    unit = folder / WORK / key
+    matches = [_NAME.fullmatch(path.name) for path in unit.iterdir()] if unit.is_dir() else []
+    chunks = [
+        Chunk(int(m[1]), int(m[2]), int(m[3], 16), float(m[4] or math.inf), unit / m[0])
+        for m in matches
+        if m
+    ]
+    return sorted(chunks, key=lambda chunk: (chunk.start, chunk.stop))
+
+
+def write_chunk(
+    folder: Path, key: str, start: int, truths: Outcomes, outcomes: Outcomes, limit: float | None
+) -> None:
+    """Store finished replicates. ``limit`` is the time limit that they ran under."""
+    columns = {
+        json.dumps([estimand, name]): _to_arrow(name, values)
+        for part in (truths, outcomes)
+        for estimand, fields in part.columns.items()
+        for name, values in fields.items()
+    }
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, table.schema) as writer:
+        writer.write_table(table)
+    content = memoryview(sink.getvalue())
+    statuses = set(outcomes.columns.get(WHOLE, {}).get("status", ()))
+    retry = "-retry0" if "system_error" in statuses else f"-retry{limit}" * ("timeout" in statuses)
+    name = f"{start}-{start + outcomes.size}-{zlib.crc32(content):08x}{retry}.arrow"
+    (folder / WORK / key).mkdir(parents=True, exist_ok=True)
+    with replacing(folder / WORK / key / name) as unfinished:
+        unfinished.write_bytes(content)
+
+
+def read_unit(folder: Path, key: str, replicates: int) -> Stored | None:
+    """Return those of a unit's first ``replicates`` that are done, or None if none is."""
+    numbers, truths, outcomes = [], [], []
+    for start, table in _tables(folder, key, replicates):
+        numbers.append(np.arange(start, start + len(table)))
+        truths.append(Outcomes(len(table)))
+        outcomes.append(Outcomes(len(table)))
+        for label, column in zip(table.column_names, table.columns, strict=True):
+            estimand, name = json.loads(label)
+            part = truths[-1] if name == "truth" else outcomes[-1]
+            part.columns.setdefault(estimand, {})[name] = _from_arrow(name, column)
+    if not numbers:
+        return None
+    return Stored(np.concatenate(numbers), concatenate(truths), concatenate(outcomes))
+
+
+def stored_fields(folder: Path, key: str) -> list[str]:
+    """Return the names of the fields in a unit's chunks, from the files' footers alone."""
+    names: dict[str, None] = {}
+    for chunk in list_chunks(folder, key):
+        try:
+            with pa.OSFile(str(chunk.path)) as file:
+                labels = pa.ipc.open_file(file).schema.names
+            names |= dict.fromkeys(json.loads(label)[1] for label in labels)
+        except (OSError, ValueError):  # damaged, so read_unit passes over it too
+            continue
+    return list(names)
+
+
+def _tables(folder: Path, key: str, replicates: int) -> Iterator[tuple[int, pa.Table]]:
+    reached = 0
+    for chunk in list_chunks(folder, key):
+        start, stop = max(chunk.start, reached), min(chunk.stop, replicates)
+        if start < stop and (content := chunk.content()) is not None:
+            table = pa.ipc.open_file(content).read_all()
+            yield start, table.slice(start - chunk.start, stop - start)
+            reached = stop
+
+
+def _to_arrow(name: str, values: Array) -> pa.Array:
+    if name == "sensitivity":
+        return pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
+    if name in TEXTS:  # a message may quote bytes that are not text
+        return pa.array([v and v.encode(errors="replace") for v in values], pa.string())
+    return pa.array(values)
+
+
+def _from_arrow(name: str, column: pa.ChunkedArray) -> Array:
+    array = column.combine_chunks() if column.num_chunks != 1 else column.chunk(0)
+    if name == "sensitivity":
+        return np.asarray(array.flatten().to_numpy()).reshape(len(array), -1)
+    return np.asarray(array.to_numpy(zero_copy_only=False))

@@ -1,0 +1,114 @@
+"""manifest.json: what a results folder holds, and what made it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simstudy.core.errors import InputError
+from simstudy.core.inference import Inference
+from simstudy.store.folder import MANIFEST, header, read_header, write_text
+
+
+@dataclass
+class Unit:
+    """One estimator, at one setting of its parameters, in one cell.
+
+    ``key`` names its folder of chunks. ``estimands`` are those in replicates.parquet, in order.
+    """
+
+    estimator: str
+    swept: dict[str, Any]
+    parameters: dict[str, Any]
+    code: str
+    key: str
+    estimands: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Cell:
+    """One scenario at one setting of its parameters, and how many replicates it is to have."""
+
+    scenario: str
+    swept: dict[str, Any]
+    parameters: dict[str, Any]
+    code: str
+    replicates: int
+    units: list[Unit]
+
+
+@dataclass
+class Problem:
+    """A message, how many replicates of an estimator have it, and the first of them.
+
+    The status ``ok`` makes it a warning.
+    """
+
+    estimator: str
+    status: str
+    message: str
+    count: int
+    scenario: str
+    swept: dict[str, Any]
+    replicate: int
+
+
+@dataclass
+class Manifest:
+    """A study as last run. ``study`` is the content of study.yaml, and ``swept`` its columns."""
+
+    study: dict[str, Any]
+    swept: list[str]
+    cells: list[Cell]
+    seed: int
+    versions: dict[str, str]
+    fingerprints: dict[str, str]
+    caveats: list[str]
+    status: str = "partial"
+    timings: dict[str, Any] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def inference(self) -> Inference:
+        """The level and null hypothesis of the study."""
+        return Inference(self.study["level"], self.study["null_value"], self.study["alternative"])
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in the replicates of a complete run."""
+        return sum(cell.replicates * len(u.estimands) for cell in self.cells for u in cell.units)
+
+    @property
+    def keys(self) -> list[str]:
+        """The folders of work that the study uses."""
+        return [unit.key for cell in self.cells for unit in cell.units]
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Write the manifest, with the long list of cells last and one cell a line."""
+    content = header("study") | vars(manifest)
+    cells = ",\n    ".join(json.dumps(cell, default=vars) for cell in content.pop("cells"))
+    head = json.dumps(content, indent=2, default=vars).removesuffix("\n}")
+    write_text(folder / MANIFEST, f'{head},\n  "cells": [\n    {cells}\n  ]\n}}\n')
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Read the manifest of a study's folder."""
+    content = read_header(folder)
+    if content["kind"] != "study":
+        inside = [path.parent.name for path in sorted(folder.glob(f"*/{MANIFEST}"))]
+        hint = f" Its studies are in the subfolders {', '.join(inside)}." if inside else ""
+        raise InputError(f"{folder} holds a {content['kind']}, not the run of one study.{hint}")
+    try:
+        known = {f.name: content[f.name] for f in dataclasses.fields(Manifest)}
+        known["problems"] = [Problem(**problem) for problem in known["problems"]]
+        known["cells"] = [
+            Cell(**cell | {"units": [Unit(**unit) for unit in cell["units"]]})
+            for cell in known["cells"]
+        ]
+        return Manifest(**known)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / MANIFEST} is damaged: {error!r}.") from error

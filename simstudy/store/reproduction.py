@@ -1,0 +1,72 @@
+"""The output of ``reproduce``: comparison.parquet, which also describes its papers."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from simstudy.core.errors import InputError
+from simstudy.store.folder import COMPARISON, read_header
+from simstudy.store.tables import read_table, write_table
+
+VERDICTS = ("matches", "known_difference", "not_comparable", "differs")
+
+_SCHEMA = pa.schema(
+    dict.fromkeys(("paper", "table", "row", "column"), pa.string())
+    | dict.fromkeys(("published", "ours", "mcse", "tolerance"), pa.float64())
+    | dict.fromkeys(("verdict", "note", "printed"), pa.string())
+)
+
+
+@dataclass(frozen=True)
+class About:
+    """A paper. ``tables`` has each table's description, and ``studies`` are subfolders."""
+
+    name: str
+    title: str
+    citation: str
+    description: str
+    tables: Mapping[str, str]
+    studies: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """A row for each printed number. ``overrides`` are the user's changes to the studies."""
+
+    papers: Sequence[About]
+    rows: Sequence[dict[str, Any]]
+    overrides: Sequence[str] = ()
+
+    def table(self, paper: str, name: str) -> list[dict[str, Any]]:
+        """Return the rows of one of a paper's tables."""
+        return [row for row in self.rows if (row["paper"], row["table"]) == (paper, name)]
+
+
+def count_verdicts(rows: Iterable[Mapping[str, Any]]) -> dict[str, int]:
+    """Return how many rows have each verdict."""
+    verdicts = [row["verdict"] for row in rows]
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def write_reproduction(folder: Path, reproduction: Reproduction) -> None:
+    """Write comparison.parquet."""
+    about = {"papers": list(map(asdict, reproduction.papers)), "overrides": reproduction.overrides}
+    schema = _SCHEMA.with_metadata({"simstudy": json.dumps(about)})
+    write_table(pa.Table.from_pylist(list(reproduction.rows), schema), folder / COMPARISON)
+
+
+def read_reproduction(folder: Path) -> Reproduction:
+    """Read the folder of a finished ``reproduce``."""
+    if read_header(folder)["kind"] != "reproduction" or not (folder / COMPARISON).exists():
+        raise InputError(f"{folder} holds no finished reproduction. Run `simstudy reproduce`.")
+    table = read_table(folder / COMPARISON)
+    about = json.loads(table.schema.metadata[b"simstudy"])
+    return Reproduction(
+        [About(**each) for each in about["papers"]], table.to_pylist(), about["overrides"]
+    )

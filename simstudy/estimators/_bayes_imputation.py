@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.dataset import Dataset
+from simstudy.core.dataset import Array, Dataset
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.estimators._carlotti.arm import NoPosteriorError
 from simstudy.estimators._carlotti.inputs import LowerIsBetter
@@ -128,7 +128,7 @@ def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> 
 def _one_sided(posterior: Posterior, level: float) -> Estimate:
     """Return the test of equations 26 and 27."""
     theta, eta = posterior.draws["theta"], posterior.threshold
-    upper = float(np.quantile(theta, level))
+    (upper,) = _quantiles(theta, level)
     diagnostics = {"ess": posterior.effective, "probability_valid": float((theta < eta).mean())}
     mean, sd = float(theta.mean()), float(theta.std(ddof=1))
     return Estimate(mean, sd, -1.0, upper, upper < eta, diagnostics=diagnostics)
@@ -136,5 +136,12 @@ def _one_sided(posterior: Posterior, level: float) -> Estimate:
 
 def _two_sided(posterior: Posterior, name: str, level: float) -> Estimate:
     v = posterior.draws[name]
-    lower, upper = np.quantile(v, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    lower, upper = _quantiles(v, (1 - level) / 2, (1 + level) / 2)
     return Estimate(float(v.mean()), float(v.std(ddof=1)), lower, upper, not lower <= 0.5 <= upper)
+
+
+def _quantiles(draws: Array, *levels: float) -> list[float]:
+    """Return what `numpy.quantile` and R's default do. NumPy's takes five times as long."""
+    last = len(draws) - 1
+    positions = [level * last for level in levels]
+    return [float(q) for q in np.interp(positions, np.arange(last + 1), np.sort(draws))]

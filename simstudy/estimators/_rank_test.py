@@ -68,7 +68,7 @@ def rank_test(
     complete = ~(np.isnan(z) | np.isnan(y) | np.isnan(s))
     arms = np.stack([z == 1, z == 0]) * complete * data.counts
     failure = {"an arm has fewer than two patients": arms.sum(axis=2).min(axis=0) < 2}
-    left_out = {INCOMPLETE: (~complete * data.counts).any(axis=1)}
+    warning = {INCOMPLETE: (~complete * data.counts).any(axis=1)}
     with np.errstate(divide="ignore", invalid="ignore"):  # in the data sets that fail
         placed_y, placed_s = _placements(y, z, arms), _placements(s, z, arms)
         u_y, u_s, delta = (_delong(p, arms) for p in (placed_y, placed_s, placed_y - placed_s))
@@ -76,14 +76,15 @@ def rank_test(
             epsilon = np.maximum(u_y[0] - _detectable(arms, level, power), 0)
         else:
             epsilon = np.full(data.size, float(threshold))
+    warning["an outcome is constant"] = _is_constant(*u_y) | _is_constant(*u_s)
     results = {
         "delta": _one_sided(*delta, epsilon, level),
         "u_y": _two_sided(*u_y, level),
         "u_s": _two_sided(*u_s, level),
     }
     for result in results.values():
-        result.warning, result.failure = left_out | {_NO_SPREAD: result.se < 1e-14}, failure
-    return results | {"threshold": Estimate(epsilon, warning=left_out, failure=failure)}
+        result.warning, result.failure = warning | {_NO_SPREAD: result.se < 1e-14}, failure
+    return results | {"threshold": Estimate(epsilon, warning=warning, failure=failure)}
 
 
 def _placements(values: Array, z: Array, arms: Array) -> Array:
@@ -117,6 +118,11 @@ def _delong(placements: Array, arms: Array) -> tuple[Array, Array]:
     mean = (arms[0] * placements).sum(axis=1) / sizes[0]
     squares = (arms * (placements - mean[:, None]) ** 2).sum(axis=2)
     return mean, np.sqrt((squares / (sizes - 1) / sizes).sum(axis=0))
+
+
+def _is_constant(u: Array, se: Array) -> Array:
+    """Every placement is 1/2 only if all patients are tied."""
+    return np.asarray((u == 0.5) & (se == 0))
 
 
 def _detectable(arms: Array, level: float, power: float) -> Array:

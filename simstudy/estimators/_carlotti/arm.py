@@ -129,23 +129,22 @@ class Arm:
         on the difference between the real measurements and simulated ones.
         """
         gain, across = self.gain[:, None], self.prior.across
-        noise = rng.standard_normal((2, 2, len(gain), len(first)))
-        components = np.einsum("ij,jdt->idt", np.linalg.cholesky(across), noise[0])
-        error = first * noise[1, 0]
-        simulated = gain * components + [error, slope * error + rest * noise[1, 1]]
-        one, two = self.observed[:, :, None] - simulated
+        noise = rng.standard_normal((4, len(gain), len(first)))
+        components = _times(np.linalg.cholesky(across), noise[:2])
+        error = first * noise[2]
+        one, two = self.observed[:, :, None] - gain * components
+        one -= error
+        two -= slope * error + rest * noise[3]
         variance, regression, remainder = self._measurement(first**2, rest**2, slope)
-        solved = (two - regression * one) / remainder
-        components += gain * np.einsum(
-            "ij,jdt->idt", across, [one / variance - regression * solved, solved]
-        )
+        two = (two - regression * one) / remainder
+        components += gain * _times(across, np.array([one / variance - regression * two, two]))
         return np.asarray(self.prior.mean[:, :, None] + self.basis @ components)
 
     def _guesses(self) -> list[Peak]:
         """Return a start for each way to explain the data.
 
         An outcome far from its prior mean has either unlikely coefficients or a large SD, and
-        each explanation can be a mode of its own.
+        each explanation can be a mode of its own. The last start is the right one for extreme data.
         """
         usual = self._guess(np.zeros(2))
         far = self._surprise(np.exp(2 * usual.centre[:2])).sum(axis=1) > self.freedom
@@ -168,6 +167,11 @@ class Arm:
         variance = 2 * squares / (self.freedom + curvature)
         widths = np.append(0.5 / curvature, 1 / (first / variance[1] + variance[0] * precision[1]))
         return Peak(np.append(np.log(variance) / 2, slope), np.diag(np.sqrt(widths)))
+
+
+def _times(matrix: Array, pairs: Array) -> Array:
+    """Return a 2 by 2 matrix times the first axis of ``pairs``."""
+    return np.asarray((matrix @ pairs.reshape(2, -1)).reshape(pairs.shape))
 
 
 def summarize_arm(design: Array, outcomes: Array, prior: Prior) -> Arm:

@@ -14,6 +14,7 @@ from simstudy.core.dataset import Array
 LogDensity = Callable[[Array], Array]
 
 _FREEDOM = 6  # of the proposal, whose tails must be heavier than the density's
+_ENOUGH = 0.75
 _DOUBLINGS = 6  # of the pool of proposals, at most
 _NEWTON_STEPS = 100
 _NEGLIGIBLE = 12.0  # a mode with e^-12 of the largest one's mass
@@ -39,20 +40,22 @@ def sample(
 ) -> tuple[Array, float]:
     """Return points of shape (3, draws), and their effective number.
 
-    The pool of proposals doubles until it is worth ``draws`` independent points. A density too
-    sharp for floating point gives its best guess every time, and an effective number of 1.
+    The pool of proposals doubles until three quarters of the points are effective. A density
+    too sharp for floating point gives the last guess every time, and an effective number of 1.
     """
-    heights = density(np.array([guess.centre for guess in guesses]).T)
-    if not heights.max() > -_UNRESOLVED:
-        return np.tile(guesses[heights.argmax()].centre[:, None], draws), 1.0
-    peaks = _distinct(density, [_climb(density, guess) for guess in guesses])
-    points, log_weights = _propose(density, peaks, max(2 * draws, 1000), rng)
-    for _ in range(_DOUBLINGS):
-        if _effective(np.exp(log_weights - log_weights.max())) >= draws:
-            break
-        more, more_weights = _propose(density, peaks, len(log_weights), rng)
-        points, log_weights = np.hstack([points, more]), np.append(log_weights, more_weights)
+    peaks = [peak for guess in guesses if (peak := _climb(density, guess))]
+    if not peaks:
+        return np.tile(guesses[-1].centre[:, None], draws), 1.0
+    peaks = _distinct(density, peaks)
+    size = max(draws * 4 // 3, 1000)
+    points, log_weights = _propose(density, peaks, size, rng)
     chosen, effective = resample(log_weights, draws, rng)
+    for doubling in range(_DOUBLINGS):
+        if effective >= _ENOUGH * draws:
+            break
+        more, more_weights = _propose(density, peaks, size * 2**doubling, rng)
+        points, log_weights = np.hstack([points, more]), np.append(log_weights, more_weights)
+        chosen, effective = resample(log_weights, draws, rng)
     return points.take(chosen, axis=1), effective
 
 
@@ -67,11 +70,11 @@ def resample(log_weights: Array, draws: int, rng: np.random.Generator) -> tuple[
 
 def _effective(weights: Array) -> float:
     """Return Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights**2).sum())
+    return float(weights.sum() ** 2 / (weights * weights).sum())
 
 
-def _climb(density: LogDensity, guess: Peak) -> Peak:
-    """Return the nearest mode and its curvature, by Newton's method.
+def _climb(density: LogDensity, guess: Peak) -> Peak | None:
+    """Return the nearest mode and its curvature, by Newton's method, or None if unresolved.
 
     Each step works in the units of the last approximation, as a peak can be a million times
     narrower in one direction than in another.
@@ -79,6 +82,8 @@ def _climb(density: LogDensity, guess: Peak) -> Peak:
     centre, root = guess.centre, guess.root
     for _ in range(_NEWTON_STEPS):
         around = density(centre[:, None] + root @ _CUBE)
+        if not around[0] > -_UNRESOLVED:
+            return None
         derivatives = _DERIVATIVES @ (around - around[0])
         if not np.isfinite(derivatives).all():
             root = root / 10
@@ -87,7 +92,7 @@ def _climb(density: LogDensity, guess: Peak) -> Peak:
         rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), 0.01))
         root, slope = root @ rescale, derivatives[:3] @ rescale
         step = root @ slope
-        if slope @ slope < 0.25 and curvatures[0] > 0.1 and curvatures[2] < 10:
+        if slope @ slope < 1 and curvatures[0] > 0.1 and curvatures[2] < 10:
             return Peak(centre + step, root)
         line = centre[:, None] + step[:, None] * _STEP_LENGTHS
         centre = line[:, density(line).argmax()]
@@ -102,7 +107,7 @@ def _distinct(density: LogDensity, peaks: list[Peak]) -> list[Peak]:
     masses += [np.linalg.slogdet(peak.root)[1] for peak in peaks]
     kept: list[Peak] = []
     for mass, peak in zip(masses, peaks, strict=True):
-        is_new = all(_squared_distance(other, peak.centre[:, None])[0] > 1 for other in kept)
+        is_new = all(np.linalg.norm(_noise_of(old, peak.centre[:, None])) > 1 for old in kept)
         if is_new and mass >= masses.max() - _NEGLIGIBLE:
             kept.append(peak)
     return kept
@@ -111,19 +116,23 @@ def _distinct(density: LogDensity, peaks: list[Peak]) -> list[Peak]:
 def _propose(
     density: LogDensity, peaks: list[Peak], size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return about ``size`` points, as many from each peak, and their log importance weights."""
-    shape = (len(peaks), 3, size // len(peaks))
-    noise = rng.standard_normal(shape)
-    noise *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (shape[0], 1, shape[2])))
-    points = np.hstack([p.centre[:, None] + p.root @ t for p, t in zip(peaks, noise, strict=True)])
-    proposals = [
-        -(_FREEDOM + 3) / 2 * np.log(_FREEDOM + _squared_distance(peak, points))
-        - np.linalg.slogdet(peak.root)[1]
-        for peak in peaks
-    ]
-    return points, density(points) - np.logaddexp.reduce(proposals)
+    """Return ``size`` points from each peak, and their log importance weights."""
+    if len(peaks) == 1:  # the usual case, where a point's distance is that of its own noise
+        noise = _student(size, rng)
+        points = peaks[0].centre[:, None] + peaks[0].root @ noise
+        return points, density(points) - _log_student(noise)
+    points = np.hstack([p.centre[:, None] + p.root @ _student(size, rng) for p in peaks])
+    each = [_log_student(_noise_of(p, points)) - np.linalg.slogdet(p.root)[1] for p in peaks]
+    return points, density(points) - np.logaddexp.reduce(each)
 
 
-def _squared_distance(peak: Peak, points: Array) -> Array:
-    standard = np.linalg.inv(peak.root) @ (points - peak.centre[:, None])
-    return np.asarray((standard**2).sum(axis=0))
+def _student(size: int, rng: np.random.Generator) -> Array:
+    return rng.standard_normal((3, size)) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, size))
+
+
+def _log_student(noise: Array) -> Array:
+    return np.asarray(-(_FREEDOM + 3) / 2 * np.log(_FREEDOM + (noise * noise).sum(axis=0)))
+
+
+def _noise_of(peak: Peak, points: Array) -> Array:
+    return np.asarray(np.linalg.inv(peak.root) @ (points - peak.centre[:, None]))

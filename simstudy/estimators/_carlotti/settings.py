@@ -14,7 +14,7 @@ from simstudy.estimators._carlotti.inputs import LowerIsBetter, check_test
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters of `bayes_imputation`. The priors are checked once the covariates are known."""
+    """The parameters of `bayes_imputation`. Checking the priors has to wait for the data."""
 
     draws: int
     threshold: float | None

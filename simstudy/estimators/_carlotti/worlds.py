@@ -89,22 +89,27 @@ def _count_higher(
     # The conditional mean less the observed outcome is linear in a patient's (design, y, s).
     weights = np.concatenate([shift, regression - np.eye(2)[:, :, None]], axis=1)
     patients = np.hstack([seen.design, seen.outcomes.T])
-    spread = _product(unseen_root, _unexplained_root(link))
+    sd, shared = _conditional_spread(unseen_root, link)
+    weights /= sd[:, None]
     draws = link.shape[2]
     higher, at_once = np.zeros((2, draws), int), max(_CELLS // draws, 1)
     for start in range(0, len(patients), at_once):
-        difference = patients[start : start + at_once] @ weights
-        difference += np.einsum("ijt,jmt->imt", spread, rng.standard_normal(difference.shape))
-        higher += (difference > 0).sum(axis=1, dtype=np.uint16)
+        margin = patients[start : start + at_once] @ weights
+        noise = rng.standard_normal(margin.shape)
+        noise[1] += shared * noise[0]
+        higher += (margin > noise).sum(axis=1, dtype=np.uint16)
     return higher
 
 
-def _unexplained_root(link: Array) -> Array:
-    """Return a square root of I - link link', which may be singular."""
-    (a, b), (_, c) = np.eye(2)[:, :, None] - _product(link, link.swapaxes(0, 1))
-    root_det = np.sqrt(np.maximum(a * c - b**2, 0))
-    norm = np.sqrt(np.maximum(a + c + 2 * root_det, 1e-15))
-    return np.asarray(np.array([[a + root_det, b], [b, c + root_det]]) / norm)
+def _conditional_spread(root: Array, link: Array) -> tuple[Array, Array]:
+    """Return the SDs of the imputed y and of s given y, and the slope of s on y in those units."""
+    explained = _product(root, link)
+    total = _product(root, root.swapaxes(0, 1))
+    left = total - _product(explained, explained.swapaxes(0, 1))
+    floor = 1e-15 * total  # a perfect link leaves no spread, which rounding could make negative
+    first = np.maximum(left[0, 0], floor[0, 0])
+    sd = np.sqrt([first, np.maximum(left[1, 1] - left[0, 1] ** 2 / first, floor[1, 1])])
+    return sd, left[0, 1] / (sd[0] * sd[1])
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -108,7 +108,9 @@ def bayes_imputation(
         "theta": _one_sided(posterior, level),
         "v_y": _two_sided(posterior, "v_y", level),
         "v_s": _two_sided(posterior, "v_s", level),
-        "threshold": Estimate(posterior.threshold, diagnostics=posterior.threshold_diagnostics),
+        "threshold": Estimate(
+            posterior.threshold, reject=np.nan, diagnostics=posterior.threshold_diagnostics
+        ),
     }
     for name, result in results.items():
         result.sensitivity = posterior.sensitivity.get(name)

@@ -22,7 +22,6 @@ from simstudy.estimators._carlotti.inputs import (
 )
 
 _quantile = NormalDist().inv_cdf
-_NO_SPREAD = "the standard error is 0, so the interval shows no uncertainty"
 
 
 @batched
@@ -82,9 +81,12 @@ def rank_test(
         "u_y": _two_sided(*u_y, level),
         "u_s": _two_sided(*u_s, level),
     }
-    for result in results.values():
-        result.warning, result.failure = warning | {_NO_SPREAD: result.se < 1e-14}, failure
-    return results | {"threshold": Estimate(epsilon, warning=warning, failure=failure)}
+    for name, result in results.items():
+        no_spread = f"the standard error of {name} is 0, so its interval shows no uncertainty"
+        result.warning, result.failure = warning | {no_spread: result.se < 1e-14}, failure
+    no_test = np.full(data.size, np.nan)
+    results["threshold"] = Estimate(epsilon, reject=no_test, warning=warning, failure=failure)
+    return results
 
 
 def _placements(values: Array, z: Array, arms: Array) -> Array:

@@ -83,7 +83,9 @@ def test_coverage_and_power_are_the_known_ones(number, coverage, power):
 @pytest.mark.parametrize(("option", "turned"), [(True, "ys"), ("y", "y"), ("s", "s")])
 def test_lower_is_better_undoes_a_change_of_sign(frame, option, turned):
     mirrored = Dataset(frame.assign(**{name: -frame[name] for name in turned}))
-    assert rank_test(mirrored, lower_is_better=option) == rank_test(Dataset(frame))
+    assert (
+        rank_test(mirrored, lower_is_better=option)["delta"] == rank_test(Dataset(frame))["delta"]
+    )
 
 
 def test_a_given_threshold_decides_the_test(frame):
@@ -116,14 +118,14 @@ def test_an_arm_too_small_for_a_standard_error_fails_with_the_reason(z):
 def test_a_constant_outcome_has_u_of_one_half_and_is_flagged(frame):
     result = rank_test(Dataset(frame.assign(y=3.0)))
     assert (result["u_y"].value, result["threshold"].value) == (0.5, 0)
-    assert "the standard error is 0" in result["u_y"].warning
+    assert "the standard error of u_y is 0" in result["u_y"].warning
     assert result["delta"].warning == "an outcome is constant"
 
 
 def test_a_surrogate_equal_to_the_outcome_has_delta_zero(frame):
     delta = rank_test(Dataset(frame.assign(s=frame.y)))["delta"]
     assert (delta.value, delta.se, delta.reject) == (0, 0, True)
-    assert "the standard error is 0" in delta.warning
+    assert "the standard error of delta is 0" in delta.warning
 
 
 def test_incomplete_patients_are_left_out_with_a_warning(frame):

@@ -130,15 +130,17 @@ class Arm:
         """
         gain, across = self.gain[:, None], self.prior.across
         noise = rng.standard_normal((4, len(gain), len(first)))
-        components = _times(np.linalg.cholesky(across), noise[:2])
+        components = np.einsum("ij,jdt->idt", np.linalg.cholesky(across), noise[:2])
         error = first * noise[2]
         one, two = self.observed[:, :, None] - gain * components
         one -= error
         two -= slope * error + rest * noise[3]
         variance, regression, remainder = self._measurement(first**2, rest**2, slope)
         two = (two - regression * one) / remainder
-        components += gain * _times(across, np.array([one / variance - regression * two, two]))
-        return np.asarray(self.prior.mean[:, :, None] + self.basis @ components)
+        one = one / variance - regression * two
+        components += gain * np.einsum("ij,jdt->idt", across, [one, two])
+        deviations = np.einsum("cd,idt->ict", self.basis, components)
+        return np.asarray(self.prior.mean[:, :, None] + deviations)
 
     def _guesses(self) -> list[Peak]:
         """Return a start for each way to explain the data.
@@ -167,11 +169,6 @@ class Arm:
         variance = 2 * squares / (self.freedom + curvature)
         widths = np.append(0.5 / curvature, 1 / (first / variance[1] + variance[0] * precision[1]))
         return Peak(np.append(np.log(variance) / 2, slope), np.diag(np.sqrt(widths)))
-
-
-def _times(matrix: Array, pairs: Array) -> Array:
-    """Return a 2 by 2 matrix times the first axis of ``pairs``."""
-    return np.asarray((matrix @ pairs.reshape(2, -1)).reshape(pairs.shape))
 
 
 def summarize_arm(design: Array, outcomes: Array, prior: Prior) -> Arm:

@@ -94,7 +94,7 @@ def _count_higher(
     draws = link.shape[2]
     higher, at_once = np.zeros((2, draws), int), max(_CELLS // draws, 1)
     for start in range(0, len(patients), at_once):
-        margin = patients[start : start + at_once] @ weights
+        margin = np.einsum("mk,ikt->imt", patients[start : start + at_once], weights)
         noise = rng.standard_normal(margin.shape)
         noise[1] += shared * noise[0]
         higher += (margin > noise).sum(axis=1, dtype=np.uint16)

@@ -1,0 +1,27 @@
+title: Carlotti and Parast (2026). A Bayesian critique of rank-based methods
+citation: >-
+  Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker evaluation.
+  2026. arXiv:2603.14381v1
+tables:
+  - name: Table 1
+    description: >-
+      Coverage is of delta (rank) and of theta (Bayes) by their upper limits, and power is the share
+      of trials that find the surrogate valid. The paper states 500 replicates, but its Monte Carlo
+      error is that of 50, or 40 in setting 5. Every entry is a multiple of 1/50 or 1/40, and the
+      results stored in the authors' R package BSET 1.0 repeat the same 50 data sets in ten batches.
+    study: carlotti2026_table1
+    replicates: 50
+    printed: parast/table1.csv
+    keys: [setting]
+    scenario: parast/setting{setting}
+    note: The paper's replicates repeat, so only the distinct ones count.
+    columns:
+      rank_coverage: {estimator: rank_test, estimand: delta, measure: coverage}
+      bayes_coverage: {estimator: bayes_imputation, estimand: theta, measure: coverage}
+      rank_power: {estimator: rank_test, estimand: delta, measure: power}
+      bayes_power: {estimator: bayes_imputation, estimand: theta, measure: power}
+    cells:
+      - where: {setting: 5}
+        replicates: 40
+      - where: {setting: 5, column: bayes_coverage}
+        note: Ours is coverage of the exact theta, 0.006, which the paper's text rounds to 0.

@@ -75,6 +75,7 @@ def loglinear(
         ``p11`` to ``p33``, ``ap``, ``dp``, ``sap``, ``sdp``, ``cap``, ``cet`` and ``corner_or1``
         to ``corner_or4``. ``se`` is the posterior SD. The diagnostics are ``ess``, the effective
         sample size of the mean, and ``overlap``, the area that prior and posterior share.
+        There is no test, since the model makes every estimand positive.
 
     Examples
     --------
@@ -106,6 +107,6 @@ def loglinear(
         diagnostics = {"ess": ess, "overlap": marginal.overlap(prior_values[name])}
         value = mean if point == "mean" else median
         estimates[name] = Estimate(
-            value, sd, lower, upper, diagnostics=diagnostics, warning=warning
+            value, sd, lower, upper, reject=np.nan, diagnostics=diagnostics, warning=warning
         )
     return estimates

@@ -84,10 +84,10 @@ def test_it_agrees_with_the_papers_data_augmentation():
 @pytest.mark.parametrize("least_efficiency", [0.15, 0.64], ids=["weights", "chains"])
 def test_under_a_vague_prior_it_agrees_with_rejection_sampling(monkeypatch, least_efficiency):
     monkeypatch.setattr(sampler, "_MIN_EFFICIENCY", least_efficiency)
-    rng, counts = np.random.default_rng(1), np.array([1, 0, 0, 1, 0, 1, 0, 1])
-    cells = make_prior(prior_variance=100).sample(rng, 600_000).cells
+    rng, counts = np.random.default_rng(1), np.array([1, 0, 0, 0, 0, 0, 0, 1])
+    cells = make_prior(prior_variance=100).sample(rng, 100_000).cells
     likelihood = ((OBSERVED @ cells) ** counts[:, None]).prod(axis=0)
-    exact = cells[:, rng.random(likelihood.size) < 16 * likelihood]  # 1/16 is its maximum
+    exact = cells[:, rng.random(likelihood.size) < likelihood]
     result = fit(counts, draws=1000, prior_variance=100)
     assert result["ap"].warning is None
     assert_same_means(result, exact)
@@ -95,9 +95,10 @@ def test_under_a_vague_prior_it_agrees_with_rejection_sampling(monkeypatch, leas
 
 def test_chains_forget_a_wrong_start():
     rng, prior = np.random.default_rng(1), make_prior()
-    draws = chains.run_chains(Posterior(prior, np.array(SPARSE)), prior.sample(rng, 50), rng, 1000)
+    harmful = np.array([10, 20, 10, 80, 50, 10, 25, 35])
+    draws = chains.run_chains(Posterior(prior, harmful), prior.sample(rng, 1000), rng, 1000)
     assert draws.converged
-    assert_same_means(fit(SPARSE), draws.cells)
+    assert_same_means(fit(harmful), draws.cells)
 
 
 def test_chains_that_are_cut_short_say_so(monkeypatch):

@@ -11,7 +11,8 @@ from simstudy.estimators._li.model import Draws, Posterior
 
 _MIN_CHAINS = 1000
 _SWEEPS = (16, 32, 64, 128, 256, 512)
-_FORGOTTEN = 0.15  # a correlation that chance does not reach with the fewest chains
+_MAX_MEMORY = 0.15  # a correlation that chance does not reach with the fewest chains
+_MAX_DRIFT = 3  # in standard errors
 # A step changes one parameter, or one cell against all the others. The corners are both.
 _DIRECTIONS = np.unique(np.vstack([np.eye(8), CONTRASTS.T]), axis=0)
 
@@ -19,7 +20,7 @@ _DIRECTIONS = np.unique(np.vstack([np.eye(8), CONTRASTS.T]), axis=0)
 def run_chains(posterior: Posterior, start: Draws, rng: np.random.Generator, draws: int) -> Draws:
     """Return the last states of chains that begin at a resample of ``start``.
 
-    The chains run for twice as long again until they forget where they were.
+    Their length doubles until they have settled.
     """
     size = max(draws, _MIN_CHAINS)
     state = CONTRASTS @ np.log(rng.choice(start.cells, size, p=start.weights, axis=1))
@@ -27,10 +28,17 @@ def run_chains(posterior: Posterior, start: Draws, rng: np.random.Generator, dra
         state = _advanced(state, posterior, rng, _SWEEPS[0])
         for sweeps in _SWEEPS:
             before, state = state, _advanced(state, posterior, rng, sweeps)
-            memory = np.corrcoef(before, state).diagonal(8).max()
-            if memory < _FORGOTTEN:
+            if settled := _has_settled(before, state):
                 break
-    return Draws(cell_probabilities(state), np.full(size, 1 / size), bool(memory < _FORGOTTEN))
+    return Draws(cell_probabilities(state), np.full(size, 1 / size), settled)
+
+
+def _has_settled(before: Array, after: Array) -> bool:
+    """Say whether each chain has forgotten its state, and all of them have stopped drifting."""
+    memory = np.corrcoef(before, after).diagonal(8)
+    change = after - before
+    drift = np.abs(change.mean(axis=1)) / change.std(axis=1) * np.sqrt(change.shape[1])
+    return bool(memory.max() < _MAX_MEMORY and drift.max() < _MAX_DRIFT)
 
 
 def _advanced(state: Array, posterior: Posterior, rng: np.random.Generator, sweeps: int) -> Array:

@@ -4,9 +4,9 @@ Moving probability from p12 and p23 to p13 and p22 changes nothing that can be o
 neither does moving it from p21 and p32 to p31 and p22. In the log-linear parameters these moves
 are curves, so a large trial has a thin, bent posterior that no simple proposal fits.
 
-In `by_odds` and `by_anchor`, a point is six coordinates that fix the observed probabilities, and then λ13
-and λ31. Each table with positive cells has exactly one point. A chart takes points, shape (8, n),
-and returns their cells, their parameters and log |d parameters / d point|.
+In `by_odds` and `by_anchor`, a point is six coordinates that fix the observed probabilities, and
+then λ13 and λ31. Each table with positive cells has exactly one point. A chart takes points, shape
+(8, n), and returns their cells, their parameters and log |d parameters / d point|.
 """
 
 from collections.abc import Callable

@@ -13,6 +13,6 @@ estimators: [pte, relative_effect, sensitivity]
 grid:
   selection_bias: [low, moderate, high]
   early_risk: [0.05]
-  pi: [0.99]
+  scenario.pi: [0.99]
   placebo_risk: [[0.12, 0.09]]
 replicates: 500

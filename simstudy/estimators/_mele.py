@@ -8,6 +8,7 @@ The assumptions are those of `_vaccine_table`.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,13 +84,12 @@ def mele(
         if constrained:
             marginal = _constrained(table, *shares)
         joint = joint_risks(marginal, *shares)
-        estimates = _by_level(table, "delta", joint.difference, joint.vaccine, joint.placebo)
+        estimates = {
+            f"delta{j + 1}": _estimate(table, j, value, joint.vaccine[j], joint.placebo[j])
+            for j, value in enumerate(joint.difference)
+        }
         if risks:
-            named = {"r1_": joint.vaccine, "r0_": joint.placebo}
-            for name, risk in (
-                named | {"r1m_": marginal.vaccine, "r0m_": marginal.placebo}
-            ).items():
-                estimates |= _by_level(table, name, risk, risk)
+            estimates |= _risks(table, "", joint) | _risks(table, "m", marginal)
         if new is not None:
             estimates["new_effect"] = _prediction(table, marginal, new)
     return estimates
@@ -116,14 +116,19 @@ def _new_distribution(given: object, designed: object, levels: int) -> Array | N
     return found[0] if found else None
 
 
-def _by_level(table: Table, name: str, values: Array, *risks: Array) -> dict[str, Estimate]:
+def _estimate(table: Table, levels: int | Array, value: Array, *risks: Array) -> Estimate:
+    """Return a value with the flags of the levels and the risks that it is made of."""
+    warnings = table.warnings | risk_warnings(*risks)
+    return Estimate(value, warning=warnings, failure=table.failures(levels))
+
+
+def _risks(table: Table, kind: str, risks: Risks) -> dict[str, Estimate]:
+    """Return both arms' risks. They have no test: that a risk is not 0 says nothing."""
+    no_test = np.full(risks.vaccine.shape[1], np.nan)
     return {
-        f"{name}{j + 1}": Estimate(
-            value,
-            warning=table.warnings | risk_warnings(*(risk[j] for risk in risks)),
-            failure=table.failures(j),
-        )
-        for j, value in enumerate(values)
+        f"r{z}{kind}_{j + 1}": replace(_estimate(table, j, risk, risk), reject=no_test)
+        for z, arm in ((1, risks.vaccine), (0, risks.placebo))
+        for j, risk in enumerate(arm)
     }
 
 
@@ -131,11 +136,7 @@ def _prediction(table: Table, marginal: Risks, distribution: Array) -> Estimate:
     """Predict by equation 10, from the levels that occur in the new setting."""
     used = distribution > 0
     needed = Risks(marginal.vaccine[used], marginal.placebo[used])
-    return Estimate(
-        predicted_effect(needed, distribution[used]),
-        warning=table.warnings | risk_warnings(*needed.placebo),
-        failure=table.failures(used),
-    )
+    return _estimate(table, used, predicted_effect(needed, distribution[used]), *needed.placebo)
 
 
 def _constrained(table: Table, pi: Array, pi_star: Array) -> Risks:

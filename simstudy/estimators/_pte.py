@@ -13,6 +13,8 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
 from simstudy.estimators._logistic_models import Patients, fit_logistic, patients_of
 
+_SEPARATION = "separation: a coefficient of the model with s is infinite"
+
 
 @batched
 def pte(data: Batch) -> dict[str, Estimate]:
@@ -39,15 +41,14 @@ def pte(data: Batch) -> dict[str, Estimate]:
         beta = fit_logistic(patients.y, [patients.z], patients.counts).coefficient
         adjusted = fit_logistic(patients.y, [patients.z, _centred(patients)], patients.counts)
         value = 1 - adjusted.coefficient / beta
-    failures["the treatment has no effect to explain"] = fitted & (np.abs(beta) < 1e-10)
-    failures["the effects of z and s cannot be told apart"] = fitted & np.isnan(
-        adjusted.coefficient
-    )
-    separation = {"separation: a coefficient of the model with s is infinite": adjusted.separated}
+    no_effect, collinear = np.abs(beta) < 1e-10, np.isnan(adjusted.coefficient)
+    failures["the treatment has no effect to explain"] = fitted & no_effect
+    failures["the effects of z and s cannot be told apart"] = fitted & collinear
+    separated = fitted & ~no_effect & adjusted.separated
     estimate = Estimate(
         value,
         diagnostics={"beta": np.where(fitted, beta, np.nan)},
-        warning=patients.warnings | {text: fitted & where for text, where in separation.items()},
+        warning=patients.warnings | {_SEPARATION: separated},
         failure=failures,
     )
     return {"pte": estimate}

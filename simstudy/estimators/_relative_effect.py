@@ -54,6 +54,7 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     no_effect = fitted & (~patients.has(raised) | (np.abs(alpha) < 1e-10))
     estimate = Estimate(
         value,
+        reject=np.full(data.size, np.nan),  # under separation a test would reject a true 0
         diagnostics={"alpha": np.where(fitted, alpha, np.nan)},
         warning=patients.warnings
         | {_SEPARATION: fitted & ~no_effect & patients.lacks_a_cell(raised)},

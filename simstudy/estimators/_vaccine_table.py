@@ -110,7 +110,7 @@ class Table:
         vaccine = self.infected / (self.infected + self.uninfected)
         return Risks(vaccine, 1 - mean_pi * survivors / self.biomarker)
 
-    def failures(self, levels: slice | int | Array) -> dict[str, Array]:
+    def failures(self, levels: int | Array) -> dict[str, Array]:
         """Say why there is no estimate of something that involves these levels, from 0."""
         no_arm = (self.vaccine.not_early == 0) | (self.placebo.not_early == 0)
         shares = self.biomarker[levels].reshape(-1, len(no_arm))

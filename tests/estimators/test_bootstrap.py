@@ -195,6 +195,7 @@ def test_the_test_is_walds_unless_the_estimator_has_its_own():
     assert (reject(1.9), reject(2.0), reject(2.0, null_value=1)) == (0, 1, 0)
     assert (reject(1.7, alternative="greater"), reject(1.7, alternative="less")) == (1, 0)
     assert (reject(Estimate(1.0, se=0.01)), reject(Estimate(9.0, reject=False))) == (0, 0)
+    assert np.isnan(reject(Estimate(9.0, reject=np.nan)))
 
 
 def test_failed_resamples_are_counted_and_left_out():

@@ -33,6 +33,7 @@ def test_r_gives_the_same_for_counts_and_for_patients(reference):
         found = {"relative_effect": relative.value, **relative.diagnostics}
         assert found == pytest.approx(expected["relative_effect"], abs=1e-6)
         assert explained.warning is None
+        assert np.isnan(relative.reject)
         assert relative.warning.startswith("separation: the effect on s is infinite")
 
 

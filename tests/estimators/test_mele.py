@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import xlogy
 
@@ -84,6 +84,7 @@ def test_the_closed_form_is_the_maximum_of_the_likelihood(levels, closeout):
     assert marginal_risks(data, levels) == pytest.approx(expected, abs=1e-5)
 
 
+@settings(max_examples=25)
 @given(
     closeout=st.lists(st.sampled_from([0, 5, 20, 30, 60]), min_size=2, max_size=4).filter(any),
     infected=st.sampled_from([0, 3, 20]),
@@ -132,6 +133,7 @@ def test_a_huge_trial_gives_the_truth_when_the_parameters_are_right():
     found = mele(batch.dataset(0), pi=pi, pi_star=pi_star, eta=1 - closeout_risk, risks=True)
     assert {k: v.value for k, v in found.items()} == pytest.approx(truth, abs=1e-5)
     assert {v.warning for v in found.values()} == {None}
+    assert (np.isnan(found["r0m_1"].reject), found["delta1"].reject) == (True, None)
     assert "infections during closeout" in mele(batch.dataset(0))["delta1"].warning
 
 

@@ -1,0 +1,60 @@
+title: Wolfson and Gilbert (2010). Statistical identifiability and the surrogate endpoint problem
+citation: >-
+  Wolfson J, Gilbert P. Statistical identifiability and the surrogate endpoint problem, with
+  application to vaccine trials. Biometrics 2010;66(4):1153-1161.
+  doi:10.1111/j.1541-0420.2009.01380.x
+description: >-
+  The design is reconstructed, since the paper's web appendices were not available. Four of its
+  constants were calibrated on the PTE and RE medians of Table 3.
+tables:
+  - name: Table 2
+    description: >-
+      The estimated likelihood with the true pi and pi*. Power is one-sided, by the standard
+      deviation over replicates. Coverage is of percentile intervals from 100 resamples.
+    study: wolfson2010_table2
+    replicates: 250
+    printed: wolfson/table2.csv
+    keys: [surrogate_value, n, delta1, delta2]
+    scenario: "wolfson/{surrogate_value}"
+    significant: 2
+    columns:
+      delta1_bias: {estimand: delta1, measure: bias}
+      delta1_power: {estimand: delta1, measure: power_empirical_se}
+      delta1_coverage: {estimand: delta1, measure: coverage}
+      delta2_bias: {estimand: delta2, measure: bias}
+      delta2_power: {estimand: delta2, measure: power_empirical_se}
+      delta2_coverage: {estimand: delta2, measure: coverage}
+
+  - name: Table 3
+    description: >-
+      Medians over trials of 10,000. MSIW is the median width of the union of the Wald intervals of
+      the 64 settings. RE is 0 in the limit, and its printed values show where R's glm stops.
+    study: wolfson2010_table3
+    replicates: 500
+    printed: wolfson/table3.csv
+    keys: [surrogate_value, selection_bias]
+    scenario: "wolfson/{surrogate_value}"
+    estimator: sensitivity
+    decimals: 3
+    columns:
+      pte_median: {estimator: pte, measure: median, decimals: 2}
+      pte_sd: {estimator: pte, measure: empirical_se, decimals: 2}
+      re_median: {estimator: relative_effect, measure: median}
+      re_sd: {estimator: relative_effect, measure: empirical_se}
+      delta1_min: {estimand: delta1, measure: sensitivity_min}
+      delta1_median: {estimand: delta1, measure: sensitivity_median}
+      delta1_max: {estimand: delta1, measure: sensitivity_max}
+      delta1_range: {estimand: delta1, measure: sensitivity_range}
+      delta1_msiw: {estimand: delta1, measure: msiw, decimals: 2}
+      delta2_min: {estimand: delta2, measure: sensitivity_min}
+      delta2_median: {estimand: delta2, measure: sensitivity_median}
+      delta2_max: {estimand: delta2, measure: sensitivity_max}
+      delta2_range: {estimand: delta2, measure: sensitivity_range}
+      delta2_msiw: {estimand: delta2, measure: msiw, decimals: 2}
+    cells:
+      - where: {column: [pte_median, re_median]}
+        note: The design was calibrated on these medians, so a match is no independent check.
+      - where: {column: pte_sd, surrogate_value: [no1, low, high1]}
+        not_comparable: >-
+          PTE divides by the treatment effect, which comes near 0 here. Single replicates decide
+          its standard deviation.

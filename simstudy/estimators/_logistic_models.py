@@ -59,6 +59,27 @@ def patients_of(data: Batch) -> Patients:
     return Patients(z, s, y, np.ascontiguousarray(data.counts * used, float), warnings)
 
 
+def log_odds_ratio(patients: Patients, response: Array) -> Array:
+    """Regress a binary response on the arm alone: `fit_logistic`, at a fraction of its cost.
+
+    The model is saturated, so each of the iterations is a Newton step for each arm's logit.
+    """
+    arms = [patients.counts * (patients.z == arm) for arm in (0, 1)]
+    sizes = np.array([counts.sum(axis=1) for counts in arms])
+    shares = np.array([(counts * response).sum(axis=1) for counts in arms]) / sizes
+    logit = (2 * shares - 1) * (np.log(3) + 4 / 3)  # the first step from R's start
+    deviance, going = 2 * sizes.sum(axis=0) * np.log(4 / 3), np.ones(sizes.shape[1], bool)
+    for _ in range(_MAX_ITERATIONS - 1):
+        yes, no = 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
+        each = -2 * sizes * (shares * np.log(yes) + (1 - shares) * np.log(no))
+        before, deviance = deviance, each.sum(axis=0)
+        going &= _goes_on(before, deviance)
+        if not going.any():
+            break
+        logit = np.where(going, logit + shares / yes - (1 - shares) / no, logit)
+    return np.asarray(logit[1] - logit[0])
+
+
 @dataclass(frozen=True)
 class Fit:
     """The coefficient of the first predictor, and what is wrong with it, shape (data sets,)."""
@@ -81,7 +102,7 @@ def fit_logistic(response: Array, predictors: list[Array], counts: Array) -> Fit
         coefficient[active] = found[:, 1]
         step[active] = np.where(counts > 0, np.abs(moved - logit), 0).max(axis=1, initial=0)
         before, deviance = deviance, _deviance(sign * moved, counts)
-        going = np.abs(deviance - before) / (deviance + 0.1) >= _TOLERANCE
+        going = _goes_on(before, deviance)
         if not going.any():
             break
         state = active, design, sign, moved, counts, deviance
@@ -101,6 +122,10 @@ def _reweighted_fit(design: Array, sign: Array, logit: Array, counts: Array) -> 
     information[singular] = np.eye(design.shape[1])
     solution = np.linalg.solve(information, target[..., None])[..., 0]
     return np.where(singular[:, None], np.nan, solution)
+
+
+def _goes_on(before: Array, deviance: Array) -> Array:
+    return np.asarray(np.abs(deviance - before) / (deviance + 0.1) >= _TOLERANCE)
 
 
 def _deviance(signed_logit: Array, counts: Array) -> Array:

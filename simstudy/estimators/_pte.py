@@ -11,7 +11,7 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
-from simstudy.estimators._logistic_models import Patients, fit_logistic, patients_of
+from simstudy.estimators._logistic_models import Patients, fit_logistic, log_odds_ratio, patients_of
 
 _SEPARATION = "separation: a coefficient of the model with s is infinite"
 
@@ -38,7 +38,7 @@ def pte(data: Batch) -> dict[str, Estimate]:
     failures = patients.failures()
     fitted = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
-        beta = fit_logistic(patients.y, [patients.z], patients.counts).coefficient
+        beta = log_odds_ratio(patients, patients.y)
         adjusted = fit_logistic(patients.y, [patients.z, _centred(patients)], patients.counts)
         value = 1 - adjusted.coefficient / beta
     no_effect, collinear = np.abs(beta) < 1e-10, np.isnan(adjusted.coefficient)

@@ -13,7 +13,7 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
-from simstudy.estimators._logistic_models import fit_logistic, patients_of
+from simstudy.estimators._logistic_models import log_odds_ratio, patients_of
 
 _SEPARATION = (
     "separation: the effect on s is infinite, so the relative effect is 0 in the limit "
@@ -46,10 +46,7 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     failures = patients.failures()
     fitted = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
-        beta, alpha = (
-            fit_logistic(response, [patients.z], patients.counts).coefficient
-            for response in (patients.y, raised)
-        )
+        beta, alpha = log_odds_ratio(patients, patients.y), log_odds_ratio(patients, raised)
         value = beta / alpha
     no_effect = fitted & (~patients.has(raised) | (np.abs(alpha) < 1e-10))
     estimate = Estimate(

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simstudy.analysis.analyze import analyze
     from simstudy.core.batching import batched
     from simstudy.core.dataset import Batch, Dataset
     from simstudy.core.errors import InputError
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "Results",
     "Study",
+    "analyze",
     "batched",
     "load",
     "run",
@@ -37,6 +39,7 @@ _HOMES = {
     "InputError": "core.errors",
     "Results": "store.results",
     "Study": "core.study",
+    "analyze": "analysis.analyze",
     "batched": "core.batching",
     "load": "store.results",
     "run": "runner.run",

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from simstudy.aggregate.mcse import mean_of
-from simstudy.core.dataset import Dataset
 from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes
@@ -20,6 +19,7 @@ from simstudy.core.streams import Streams
 from simstudy.plugins.loading import find, split_file
 from simstudy.plugins.method import make_method
 from simstudy.plugins.plugin import resolve
+from simstudy.readers.trial import read_trial
 from simstudy.reproduce.from_study import EXTENSION
 from simstudy.reproduce.paper import Claim, Settings, locate
 from simstudy.reproduce.verdict import Ours
@@ -66,9 +66,7 @@ class CodeSource:
         )
 
     def _of_estimator(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
-        import pandas as pd
-
-        data = Dataset(pd.read_csv(locate(str(settings.data), self._folder)))
+        data = read_trial(locate(str(settings.data), self._folder)).data
         spec = {"use": self._beside(str(settings.estimator)), **settings.parameters}
         method = make_method(resolve("estimator", str(settings.estimator), spec), Inference())
         return method.apply([data] * repeats, streams)

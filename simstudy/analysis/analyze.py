@@ -1,0 +1,198 @@
+"""Run estimators on a user's data."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from simstudy.analysis.fit import Fit
+from simstudy.analysis.five_criteria import Judgements, criteria_in_words, read_judgements
+from simstudy.analysis.validity import validity_in_words
+from simstudy.core.dataset import Dataset
+from simstudy.core.errors import InputError, require, unknown, whole_number
+from simstudy.core.inference import Inference
+from simstudy.core.outcomes import NUMBERS, TEXTS, WHOLE
+from simstudy.core.streams import Streams
+from simstudy.core.study import Specs, check_size, labelled
+from simstudy.estimands.causal_criteria import assess_criteria
+from simstudy.plugins.loading import Loaded
+from simstudy.plugins.method import make_method, with_level
+from simstudy.plugins.plugin import Plugin, resolve
+from simstudy.readers.files import Format
+from simstudy.readers.trial import ROLES, Reading, read_trial
+from simstudy.runner.grid import make_axes, settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Analysis:
+    """What `analyze` returns. Printing it shows all of it.
+
+    Attributes
+    ----------
+    estimates : pandas.DataFrame
+        A row for each estimator and estimand: ``estimate``, ``se``, ``lower``, ``upper``,
+        ``reject``, ``sensitivity``, any diagnostics, ``status`` and ``message``.
+    conclusions : dict of str to list of str
+        For each estimator, what its tests and criteria say, and its caveat.
+    data : Dataset
+        What the estimators were given.
+    """
+
+    def __init__(self, account: str, data: Dataset, findings: Sequence[Finding]) -> None:
+        self.data = data
+        self.conclusions = {each.fit.title: each.sentences for each in findings}
+        self._account, self._findings = account, findings
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(rows_of(self)).astype({"reject": "boolean"})
+
+    def __repr__(self) -> str:
+        table = self.estimates.dropna(axis="columns", how="all").to_string(index=False, na_rep="")
+        said = [f"{title}: {line}" for title, lines in self.conclusions.items() for line in lines]
+        return "\n".join([self._account, table, *said])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fit, and what there is to say about it."""
+
+    fit: Fit
+    sentences: list[str]
+
+
+def analyze(
+    data: pd.DataFrame | str | os.PathLike[str],
+    estimators: Specs,
+    *,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
+    treated: str | float | bool | None = None,
+    complete: Sequence[str] = (),
+    bootstrap: int | None = None,
+    grid: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    level: float = 0.95,
+    null_value: float | Mapping[str, float] | None = None,
+    alternative: str | None = None,
+    margin: float = 0.0,
+    criteria: Mapping[str, str | bool | None] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Analysis:
+    """Run estimators on one data set. Missing values are reported as warnings.
+
+    Parameters
+    ----------
+    data : DataFrame, path or name
+        A CSV, TSV, Parquet, Stata or .xlsx file, or a shipped data set such as "baker/table1".
+    estimators : mapping or list
+        As in a `Study`.
+    columns : mapping, optional
+        The data's name for each column that has another, as in ``{"z": "Treat"}``. ``x`` takes
+        a list of covariates. None leaves a column out.
+    treated : str, number or bool, optional
+        The treated arm, unless arms are coded 0/1, -1/1 or false/true.
+    complete : list of str
+        Leave out the rows that lack these columns, besides those that lack ``z`` or ``y``.
+    bootstrap : int, optional
+        Resamples for each estimator that does not set its own.
+    grid, seed, level, null_value, alternative
+        As in a `Study`.
+    margin : float
+        The largest risk difference that counts as no effect, for causal necessity and sufficiency.
+    criteria : mapping, optional
+        Baker's ``similar_mechanism``, ``similar_secondary_treatment`` and ``no_late_harm``,
+        each "yes", "no" or "unknown".
+    sheet, encoding, decimal : str, optional
+        A workbook's sheet, a text file's code page, and "point" or "comma".
+
+    Examples
+    --------
+    >>> found = analyze("baker/table1", ["baker_approx"])
+    >>> found.estimates.set_index("estimand")["estimate"].round(2)["separation_score"].item()
+    0.84
+    >>> found.conclusions["baker_approx"][1].split(".")[0]
+    'Criterion 2: not met'
+    """
+    inference = Inference(level, null_value, alternative)
+    streams = Streams().named(whole_number("seed", seed, 0), "analyze")
+    judgements = read_judgements(criteria or {})
+    assess_criteria({}, margin)  # refuses a bad margin before any work
+    variants = _variants(estimators, bootstrap, grid or {}, inference)
+    methods = [make_method(plugin, inference) for plugin, _ in variants]
+    needed = [complete] if isinstance(complete, str) else complete
+    reading = read_trial(data, columns, treated, needed, Format(sheet, encoding, decimal))
+    if all(plugin.is_built_in for plugin, _ in variants):
+        for name in (columns or {}).keys() - set(ROLES):
+            raise unknown("name in columns:", name, ROLES)
+    findings = []
+    for (plugin, swept), method in zip(variants, methods, strict=True):
+        fit = Fit(plugin, swept, method, streams, method.apply([reading.data], streams))
+        _refuse_bad_input(fit, reading)
+        findings.append(Finding(fit, _sentences(fit, reading.data, judgements, margin)))
+    return Analysis(reading.account, reading.data, findings)
+
+
+def account_of(analysis: Analysis) -> str:
+    """Return how the data were read."""
+    return analysis._account
+
+
+def findings_of(analysis: Analysis) -> Sequence[Finding]:
+    """Return each fit with its sentences."""
+    return analysis._findings
+
+
+def rows_of(analysis: Analysis) -> list[dict[str, Any]]:
+    """Return the rows of the estimates, all with the same keys."""
+    fits = [finding.fit for finding in analysis._findings]
+    rows = [row for fit in fits for row in fit.rows()]
+    swept = [name for fit in fits for name in fit.swept]
+    names = ["estimator", *swept, "estimand", *NUMBERS]
+    names += [name for row in rows for name in row if name not in TEXTS]
+    return [{name: row.get(name) for name in (*names, *TEXTS)} for row in rows]
+
+
+def _variants(
+    estimators: Specs, bootstrap: int | None, grid: Mapping[str, Any], inference: Inference
+) -> list[tuple[Plugin, dict[str, Any]]]:
+    """Return each estimator at each setting of the grid, with its swept values."""
+    loaded: Loaded = {}
+    plugins = [resolve("estimator", *e, loaded) for e in labelled("estimators", estimators).items()]
+    require(plugins, "estimators", [], "at least one name, as in estimators=[rank_test]")
+    require(isinstance(grid, Mapping), "grid", grid, "a list for each parameter")
+    if bootstrap is not None:
+        plugins = [p.with_values({"bootstrap": bootstrap, **p.given}) for p in plugins]
+    axes = make_axes(grid, plugins)
+    check_size(max(math.prod(len(a.values) for a in axes if a.applies(p)) for p in plugins))
+    return [(with_level(p, inference), swept) for e in plugins for p, swept in settings(e, axes)]
+
+
+def _refuse_bad_input(fit: Fit, reading: Reading) -> None:
+    if fit.outcomes.get(WHOLE, "status")[0] != "bad_input":
+        return
+    kind, _, reason = fit.outcomes.get(WHOLE, "message")[0].partition(": ")
+    if kind == "MissingColumnError":
+        reason += " Say which column of yours it is, as in columns.y=Outcome."
+    raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
+
+
+def _sentences(fit: Fit, data: Dataset, judgements: Judgements, margin: float) -> list[str]:
+    intervals = {
+        e: (fit.number(e, "lower"), fit.number(e, "upper")) for e in fit.outcomes.estimands
+    }
+    return [
+        *validity_in_words(fit),
+        *criteria_in_words(fit, data, judgements),
+        *map(str, assess_criteria(intervals, margin) if fit.has_estimates else []),
+        *([f"Note: {caveat}"] if (caveat := fit.plugin.caveat) else []),
+    ]

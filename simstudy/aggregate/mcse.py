@@ -60,7 +60,7 @@ def median_of(values: Array) -> Measured:
 
 
 @functools.lru_cache(maxsize=16)
-def _middle_ranks(n: int, draws: int = 2000) -> tuple[Array, Array]:
+def _middle_ranks(n: int, draws: int = 10_000) -> tuple[Array, Array]:
     """Draw the ranks of the middle two values of a resample, without drawing the resample.
 
     A resample picks the ranks floor(n U) for n uniform U. The k-th smallest U is

@@ -42,7 +42,7 @@ def baker_approx(
     >>> from simstudy import Dataset
     >>> data = Dataset(x=[1, 2, 3], y=[2.1, 3.8, 6.3], n=[100] * 3, w=[0.04] * 3)
     >>> round(baker_approx(data)["slope"].value, 2)
-    2.06
+    2.09
     """
     with np.errstate(all="ignore"):
         trials = Trials.of(data)

@@ -33,11 +33,13 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
     except ImportError:
         raise InputError('runner=dask needs the extra "dask": pip install ".[dask]".') from None
     with contextlib.ExitStack() as stack:
+        stack.callback(_close_guards)  # those of a cluster in this process
         target = address or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=n_jobs,
                 threads_per_worker=1,
                 processes=False,  # the guards are the processes
+                protocol="tcp://",
                 host="127.0.0.1",
                 dashboard_address=None,
                 silence_logs=logging.ERROR,
@@ -79,3 +81,8 @@ def do_task(task: Task, parcel: Parcel, limit: float | None, expected: dict[str,
 def _guards() -> Guards:
     """Return this worker's guards. Their processes end when the worker does."""
     return Guards()
+
+
+def _close_guards() -> None:
+    _guards().close()
+    _guards.cache_clear()

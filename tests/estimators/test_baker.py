@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simstudy import Dataset, InputError
+from simstudy.estimators import baker_approx, baker_mle
+from simstudy.plugins.catalog import shipped
+
+FILES = ["baker2018_table1.csv", "baker2018_table2.csv", "baker2018_table3.csv"]
+
+
+def trials(x, y, w=1.0, n=100):
+    return Dataset(x=x, y=y, w=np.broadcast_to(w, len(x)), n=np.broadcast_to(n, len(x)))
+
+
+@pytest.mark.parametrize("name", [*FILES, "meta_heterogeneous.csv"])
+@pytest.mark.parametrize(("estimator", "tolerance"), [(baker_approx, 1e-9), (baker_mle, 1e-5)])
+def test_fits_equal_the_reference(reference, name, estimator, tolerance):
+    path = shipped("data")[f"baker/{name[10:16]}"] if name in FILES else reference.folder / name
+    fit = estimator(Dataset(pd.read_csv(path)))
+    found = {key: estimate.value for key, estimate in fit.items()} | {"se_slope": fit["slope"].se}
+    for key, value in reference.expected[estimator.__name__][name].items():
+        assert found[key] == pytest.approx(value, abs=tolerance), key
+
+
+@given(st.integers(0, 10**6), st.integers(2, 12), st.booleans())
+def test_no_variance_has_a_higher_likelihood_than_the_fitted_one(seed, k, reml):
+    rng = np.random.default_rng(seed)
+    x, w = rng.normal(size=k), np.exp(rng.normal(0, 2, k))
+    y = x + rng.normal(0, np.sqrt(w + rng.exponential(3)))
+
+    def deviance(variance):
+        total = variance + w
+        best = scipy.optimize.minimize_scalar(lambda b: ((y - b * x) ** 2 / total).sum()).fun
+        return best + np.log(total).sum() + reml * np.log((x * x / total).sum())
+
+    fitted = baker_mle(trials(x, y, w), reml=reml)["sigma"].value ** 2
+    assert deviance(fitted) <= min(map(deviance, [0, *np.geomspace(1e-3, 1e4, 40)])) + 1e-7
+
+
+def test_the_band_follows_equations_11_and_13():
+    data = trials([1.0, 2, 4], [3.0, 1, 9], w=[1.0, 2, 3], n=[10, 20, 60])
+    fit = baker_approx(data, x_new=3, n_new=5)
+    variance = 9 * fit["slope"].se ** 2 + fit["sigma"].value ** 2 + (10 + 40 + 180) / (3 * 5)
+    assert fit["new_effect"].upper == pytest.approx(3 * fit["slope"].value + 1.96 * variance**0.5)
+
+
+def test_a_residual_of_zero_gives_the_limit():
+    exact, near = (baker_approx(trials([1.0, 1, 2], [1.0, 3, y]))["slope"] for y in (4, 4 + 1e-9))
+    assert (exact.value, exact.se, exact.failure) == (2, 0, None)
+    assert (near.value, near.se) == pytest.approx((2, 0), abs=1e-8)
+    assert baker_approx(trials([0.0, 1, 2], [0.0, 1, 3]))["slope"].se > 0
+
+
+@pytest.mark.parametrize("estimator", [baker_approx, baker_mle])
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (trials([1.0], [1.0]), "at least two trials"),
+        (trials([1.0, 2], [1.0, np.nan]), "missing"),
+        (trials([1.0, 2], [1.0, 3], w=-1), "above 0"),
+        (trials([0.0, 0], [1.0, 3]), "every x is 0"),
+    ],
+)
+def test_data_that_cannot_be_fitted_get_a_reason(estimator, data, reason):
+    assert all(reason in estimate.failure for estimate in estimator(data).values())
+
+
+def test_a_constant_x_fails_only_the_correlation_and_text_is_refused():
+    fit = baker_mle(trials([0.1] * 3, [1.0, 2, 3]))
+    assert [name for name, estimate in fit.items() if estimate.failure] == ["correlation"]
+    with pytest.raises(InputError, match="column x must be one number a trial"):
+        baker_mle(trials(["a", "b"], [1, 2]))
+
+
+def test_the_study_gives_the_independently_computed_values(go):
+    grid = {"trials": [10, 30], "sigma": [5, 2]}
+    summary = go(["baker/linear"], ["baker_approx"], grid=grid, replicates=20_000).summary
+    for estimand, measure, expected, rounding in (
+        ("sigma", "mean", [4.35, 1.39, 4.80, 1.68], 0.005),
+        ("new_effect", "coverage", [0.933, 0.995, 0.964, 0.998], 0.0005),
+        ("new_estimate", "coverage", [0.895, 0.922, 0.932, 0.937], 0.0005),
+        ("slope", "coverage", [0.35, 0.35, 0.24, 0.24], 0.005),
+    ):
+        rows = summary[(summary["estimand"] == estimand) & (summary["measure"] == measure)]
+        assert (abs(rows["value"] - expected) < rounding + 4 * rows["mcse"]).all(), estimand

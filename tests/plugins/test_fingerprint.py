@@ -1,0 +1,103 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from simstudy.plugins.fingerprint import fingerprint
+from simstudy.plugins.loading import find
+
+FILES = {
+    "method.py": """\
+import functools, logging
+from dataclasses import dataclass
+import numpy as np
+from scipy.stats import norm
+import whole
+from partly import used
+
+LOG = logging.getLogger("method")
+CONSTANT, TABLE, NAMES, FROZEN = 101, np.array([102.0]), {"a", "b", "c"}, norm(103)
+
+@functools.cache
+def cached():
+    return 104
+
+@dataclass(frozen=True)
+class Model:
+    field: int = 105
+    @property
+    def scale(self):
+        return 106
+
+def make(value):
+    return lambda: value
+closure = make(107)
+
+def estimator(data, *, default=108):
+    from late.inner import value
+    LOG.debug("a" in NAMES)
+    parts = [CONSTANT, TABLE[0], FROZEN.mean(), cached(), Model().field, Model().scale, closure()]
+    return {"mean": sum(p for p in parts) + default + whole.f() + used() + value + 109}
+
+def neighbour():
+    return 201
+""",
+    "whole.py": "import deep\ndef f():\n    return 110 + deep.VALUE\n",
+    "deep.py": "VALUE = 111\n",
+    "partly.py": "def used():\n    return 112\ndef unused():\n    return 202\n",
+    "late/__init__.py": "",
+    "late/inner.py": "value = 113\n",
+}
+
+
+@pytest.fixture
+def digest(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "late").mkdir()
+
+    def after(old="", new=""):
+        for name, text in FILES.items():
+            (tmp_path / name).write_text(text.replace(old, new))
+        return fingerprint(find("estimator", f"{tmp_path}/method.py:estimator", {})[0]).digest
+
+    return after
+
+
+@pytest.mark.parametrize("number", range(101, 114))
+def test_an_edit_to_anything_that_the_plugin_uses_is_seen(digest, number):
+    assert digest() != digest(str(number), "999")
+
+
+@pytest.mark.parametrize("edit", [("201", "999"), ("202", "999"), ("\ndef ", "\n# Note.\n\ndef ")])
+def test_an_edit_to_anything_else_is_not(digest, edit):
+    assert digest() == digest(*edit)
+
+
+def test_another_process_finds_the_same_fingerprint(digest, tmp_path):
+    expected = digest()
+    code = (
+        "from simstudy.plugins import fingerprint as f, loading;"
+        "print(f.fingerprint(loading.find('estimator', 'method.py:estimator', {})[0]).digest)"
+    )
+    environment = os.environ | {"PYTHONHASHSEED": "7"}
+    command = [sys.executable, "-c", code]
+    assert (
+        subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
+        == expected
+    )
+
+
+def test_workers_run_the_code_as_it_is_now(digest, go, toy, tmp_path):
+    for edit, change in ((("", ""), 0), (("111", "211"), 100), (("113", "313"), 200)):
+        digest(*edit)
+        results = go([toy.normal], [f"{tmp_path}/method.py:estimator"], n_jobs=2)
+        assert set(results.replicates["estimate"]) == {sum(range(101, 114)) + change}
+
+
+def test_a_file_that_holds_something_unpicklable_is_read_by_the_workers(go, toy, tmp_path):
+    path = tmp_path / "locked.py"
+    path.write_text(
+        "import threading\nL = threading.Lock()\ndef f(d): return {'mean': 1 + L.locked()}"
+    )
+    assert set(go([toy.normal], [f"{path}:f"], n_jobs=2).replicates["estimate"]) == {1}

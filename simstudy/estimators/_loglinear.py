@@ -32,7 +32,10 @@ _NOT_MONOTONE = (
     "the data contradict monotonicity: treatment lowers s or y, which the model rules out "
     "(are they coded the right way round?)"
 )
-_NOT_CONVERGED = "the sampler did not converge, so ess is too high (try a lower prior_variance)"
+_NOT_CONVERGED = (
+    "the sampler did not converge, so do not rely on these numbers: the posterior has modes far "
+    "apart, or the prior is too vague"
+)
 
 
 def loglinear(

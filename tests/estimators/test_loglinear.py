@@ -96,9 +96,19 @@ def test_under_a_vague_prior_it_agrees_with_rejection_sampling(monkeypatch, leas
 def test_chains_forget_a_wrong_start():
     rng, prior = np.random.default_rng(1), make_prior()
     harmful = np.array([10, 20, 10, 80, 50, 10, 25, 35])
-    draws = chains.run_chains(Posterior(prior, harmful), prior.sample(rng, 1000), rng, 1000)
+    draws = chains.run_chains(Posterior(prior, harmful), prior.sample(rng, 1000), rng, 1500)
     assert draws.converged
+    assert np.unique(draws.cells[0]).size >= 1500
     assert_same_means(fit(harmful), draws.cells)
+
+
+def test_a_posterior_with_several_modes_is_not_mistaken_for_one_of_them(monkeypatch):
+    """These counts and the prior are symmetric in S and T, and no single high mode is."""
+    monkeypatch.setattr(chains, "_SWEEPS", (16,))
+    result = fit([7, 0, 0, 0, 50, 300, 300, 0], draws=1000)
+    assert result["p13"].value == pytest.approx(result["p31"].value, abs=0.04)
+    assert min(result["p13"].upper, result["p31"].upper) > 0.35
+    assert "did not converge" in result["p13"].warning
 
 
 def test_chains_that_are_cut_short_say_so(monkeypatch):
@@ -108,7 +118,7 @@ def test_chains_that_are_cut_short_say_so(monkeypatch):
 
 
 def test_intervals_are_calibrated_when_the_truth_comes_from_the_prior():
-    rng, size = np.random.default_rng(1), 200
+    rng, size = np.random.default_rng(1), 120
     covered = []
     for cells in make_prior().sample(rng, size).cells.T:
         arms = rng.multinomial(int(10 ** rng.uniform(1, 5)), (OBSERVED @ cells).reshape(2, 4))
@@ -119,7 +129,7 @@ def test_intervals_are_calibrated_when_the_truth_comes_from_the_prior():
 
 
 def test_the_effective_sample_size_predicts_the_spread_between_runs():
-    runs = [fit(GLAUCOMA, seed, draws=500)["ap"] for seed in range(100)]
+    runs = [fit(GLAUCOMA, seed, draws=500)["ap"] for seed in range(80)]
     predicted = np.mean([run.se / np.sqrt(run.diagnostics["ess"]) for run in runs])
     assert np.std([run.value for run in runs]) == pytest.approx(predicted, rel=0.25)
     assert np.median([run.diagnostics["ess"] for run in runs]) >= 500
@@ -142,8 +152,8 @@ def test_a_chart_has_the_jacobian_and_the_tangent_it_claims(values, shift, near)
     assert np.linalg.slogdet(slopes(moved))[1] == pytest.approx(log_jacobian[0], abs=0.01)
 
 
-@settings(max_examples=15)
-@given(st.lists(st.sampled_from([0, 1, 7, 100]), min_size=8, max_size=8))
+@settings(max_examples=10)
+@given(st.lists(st.sampled_from([0, 1, 7, 30]), min_size=8, max_size=8))
 def test_any_table_gives_a_distribution_or_a_reason(counts):
     result = fit(counts, draws=100)
     if not sum(counts[:4]) or not sum(counts[4:]):

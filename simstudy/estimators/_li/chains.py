@@ -1,4 +1,4 @@
-"""Metropolis chains, one a draw, for a posterior that importance sampling does not fit."""
+"""Metropolis chains for a posterior that importance sampling does not fit."""
 
 from __future__ import annotations
 
@@ -9,28 +9,32 @@ from simstudy.estimands.monotone_table import CONTRASTS, cell_probabilities
 from simstudy.estimators._li.charts import by_anchor
 from simstudy.estimators._li.model import Draws, Posterior
 
-_MIN_CHAINS = 1000
+CHAINS = 1000
 _SWEEPS = (16, 32, 64, 128, 256, 512)
-_MAX_MEMORY = 0.15  # a correlation that chance does not reach with the fewest chains
+_MAX_MEMORY = 0.15  # a correlation that chance does not reach with this many chains
 _MAX_DRIFT = 3  # in standard errors
 # A step changes one parameter, or one cell against all the others. The corners are both.
 _DIRECTIONS = np.unique(np.vstack([np.eye(8), CONTRASTS.T]), axis=0)
 
 
 def run_chains(posterior: Posterior, start: Draws, rng: np.random.Generator, draws: int) -> Draws:
-    """Return the last states of chains that begin at a resample of ``start``.
+    """Return states of chains that begin at a resample of ``start``.
 
-    Their length doubles until they have settled.
+    Their length doubles until they have settled. Further draws lie that far apart. Chains that
+    never settle give their last states alone.
     """
-    size = max(draws, _MIN_CHAINS)
-    state = CONTRASTS @ np.log(rng.choice(start.cells, size, p=start.weights, axis=1))
+    state = CONTRASTS @ np.log(rng.choice(start.cells, CHAINS, p=start.weights, axis=1))
     with np.errstate(all="ignore"):  # a step whose cells underflow is rejected
         state = _advanced(state, posterior, rng, _SWEEPS[0])
         for sweeps in _SWEEPS:
             before, state = state, _advanced(state, posterior, rng, sweeps)
             if settled := _has_settled(before, state):
                 break
-    return Draws(cell_probabilities(state), np.full(size, 1 / size), settled)
+        states = [state]
+        while settled and len(states) * CHAINS < draws:
+            states.append(_advanced(states[-1], posterior, rng, sweeps))
+    size = len(states) * CHAINS
+    return Draws(cell_probabilities(np.hstack(states)), np.full(size, 1 / size), settled)
 
 
 def _has_settled(before: Array, after: Array) -> bool:

@@ -3,7 +3,8 @@
 The paper's data augmentation needs 200,000 iterations of burn-in. This is adaptive importance
 sampling of the same posterior: a multivariate t in the coordinates of `charts`, which starts from
 Laplace's approximation and is refitted to its own weighted draws. Where it fits badly, as under
-a vague prior, its draws only start the Markov chains of `chains`.
+a vague prior, its draws only start the Markov chains of `chains`. Where there are several modes,
+of which the weights would not show one that was missed, the chains start from the prior.
 """
 
 from __future__ import annotations
@@ -14,16 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.estimands.monotone_table import DESIGN, OBSERVED, cell_probabilities
-from simstudy.estimators._li.chains import run_chains
+from simstudy.estimators._li.chains import CHAINS, run_chains
 from simstudy.estimators._li.charts import (
     Chart,
     anchor_near,
-    observed_slopes,
+    by_odds,
     odds_near,
     parameters_near,
 )
 from simstudy.estimators._li.model import Draws, Posterior
+from simstudy.estimators._li.modes import find_mode, has_rival
 
 _DEGREES = 6  # of the t; any finite number gives heavier tails than the posterior's
 _PILOT = 1000
@@ -43,7 +44,10 @@ class _Proposal:
 
 def sample_posterior(posterior: Posterior, rng: np.random.Generator, draws: int) -> Draws:
     """Return weighted draws whose effective sample size is at least ``draws``."""
-    proposal = _adapted(posterior, rng)
+    mode, information = find_mode(posterior, posterior.prior.mean)
+    proposal = _adapted(posterior, mode, information, rng)
+    if proposal.chart is not by_odds and has_rival(posterior, mode, rng):
+        return run_chains(posterior, posterior.prior.sample(rng, CHAINS), rng, draws)
     cells, logs = [], np.empty(0)
     effective, efficiency = 0.0, 0.65
     while effective < draws and efficiency >= _MIN_EFFICIENCY:
@@ -62,9 +66,10 @@ def sample_posterior(posterior: Posterior, rng: np.random.Generator, draws: int)
     return weighted if effective >= draws else run_chains(posterior, weighted, rng, draws)
 
 
-def _adapted(posterior: Posterior, rng: np.random.Generator) -> _Proposal:
+def _adapted(
+    posterior: Posterior, mode: Array, information: Array, rng: np.random.Generator
+) -> _Proposal:
     """Return a proposal fitted to pilot draws: the first that fits well, or else the best."""
-    mode, information = _mode(posterior)
     root = np.linalg.inv(np.linalg.cholesky(information)).T
     tried = []
     for near, refits in ((odds_near, 1), (anchor_near, 4), (parameters_near, 4)):
@@ -117,32 +122,3 @@ def _normalised(logs: Array) -> Array:
 def _effective_size(weights: Array) -> float:
     """Return Kish's effective sample size."""
     return float(1 / np.square(weights).sum())
-
-
-def _mode(posterior: Posterior) -> tuple[Array, Array]:
-    """Return the posterior mode, roughly, by Newton's method, and the information there."""
-    lengths = 0.5 ** np.arange(12)
-    mode = posterior.prior.mean
-    for _ in range(200):
-        score, information = _derivatives(posterior, mode)
-        step = np.linalg.solve(information, score)
-        if score @ step < 0.01:
-            break
-        trials = mode[:, None] + np.outer(step / max(1, np.abs(step).max() / 2), lengths)
-        mode = trials[:, posterior.log_density(cell_probabilities(trials), trials).argmax()]
-    return mode, information
-
-
-def _derivatives(posterior: Posterior, parameters: Array) -> tuple[Array, Array]:
-    """Return the score and the observed information, or the expected if that is not positive."""
-    counts, prior = posterior.counts, posterior.prior
-    cells = cell_probabilities(parameters)
-    observed, slopes = OBSERVED @ cells, observed_slopes(cells)
-    score = counts @ slopes - (parameters - prior.mean) / prior.variance
-    precision, centred = np.diag(1 / prior.variance), DESIGN - cells @ DESIGN
-    residuals = cells * (counts.sum() - (counts / observed) @ OBSERVED)
-    information = precision + slopes.T * counts @ slopes + centred.T * residuals @ centred
-    if np.linalg.eigvalsh(information)[0] < precision.diagonal().min() / 4:
-        arm_sizes = counts.reshape(2, 4).sum(axis=1).repeat(4)
-        information = precision + slopes.T * (arm_sizes * observed) @ slopes
-    return score, information

@@ -58,6 +58,7 @@ def baseline_imputation(
     r0 = _linear_risk(trial, counts[0], s1 - s0, points.values, design, models[1])
     r1 = _linear_risk(trial, counts[1], s1 - s0, points.values, -design, models[0])
     warning[WEAK] = is_constant and is_weak(design, s, counts[1])
+    warning["S0 varies, so this assumes that S0 and S1 are uncorrelated given x"] = not is_constant
     failure = {"S1 - S0 does not vary in an arm once it is imputed": np.isnan(r0.value + r1.value)}
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)
 

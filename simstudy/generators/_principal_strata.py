@@ -93,7 +93,7 @@ class principal_strata:
         require(early < 1, "early_both + early_control + early_treated", early, "below 1")
         _check_strata(self.strata)
 
-    @batched
+    @batched(block=200)
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Batch, dict[str, float]]:
         arms = [self._observed(0), self._observed(1)]
         counts = [
@@ -179,7 +179,7 @@ def _truth(cells: list[_Cell]) -> dict[str, float]:
         return float(np.average(values[among], weights=share[among]))
 
     truth: dict[str, float] = {}
-    for a, b in zip(s0, s1, strict=True):
+    for a, b in dict.fromkeys(zip(s0, s1, strict=True)):
         for where, among in ((place(a, b), (s0 == a) & (s1 == b)), (place("at", b), s1 == b)):
             truth |= risk_values(where, mean(y0, among), mean(y1, among))
     ratios = associative_ratios(s0 != s1, y0 != y1)

@@ -92,7 +92,7 @@ def test_a_huge_trial_gives_the_true_risks(estimator, parameters, strata):
     [
         (closeout, {}, {}),
         (baseline_imputation, {}, {"link": "identity", "slope0": -0.02, "slope1": -0.04}),
-        (estimated_likelihood, {"closeout": False}, {}),
+        (estimated_likelihood, {}, {}),
         (shift_sensitivity, {"shift": -0.2, "scale": 1}, {"link": "log"}),
         (crossover, {}, None),
     ],
@@ -278,6 +278,7 @@ def unrelated_x(data):
             lambda d: changed(d, y_crossover=np.where(d.rows("x"), d.rows("y_crossover"), NAN)),
             "without a second period",
         ),
+        (baseline_imputation, lambda d: discrete(VARYING)[0][0], "S0 varies"),
         (baseline_imputation, unrelated_x, "weak predictor"),
         (estimated_likelihood, unrelated_x, "weak predictor"),
         (estimated_likelihood, lambda d: without(d, z=1, s=1, y=1), "where a risk is 0 or 1"),

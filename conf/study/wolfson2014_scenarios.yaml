@@ -1,0 +1,42 @@
+description: >-
+  Wolfson and Henn (2014), Table 1, on illustrative trials. sensitivity_range is the width of the
+  identified set: under what the table calls plausible, and (_plus) with what it calls sometimes
+  plausible too. Widths vary little, so there are few replicates; raise that to judge coverage.
+scenarios: [henn/hiv, henn/influenza, henn/heart_failure, henn/cardiovascular]
+estimators:
+  bounds_hiv: &hiv
+    use: bounds
+    scenarios: [henn/hiv]
+    estimands: [rd]
+    sa2: true
+    monotone_y: decreasing
+    baseline: false
+  bounds_hiv_plus: {<<: *hiv, sa1: true, baseline: true}
+  bounds_influenza: &influenza
+    use: bounds
+    scenarios: [henn/influenza]
+    estimands: [rd]
+    sa1: true
+    monotone_y: decreasing
+    monotone_s: increasing
+    closeout: false
+  bounds_influenza_plus: {<<: *influenza, closeout: true}
+  bounds_heart_failure: &heart_failure
+    use: bounds
+    scenarios: [henn/heart_failure]
+    estimands: [rd]
+    sa1: true
+    baseline: false
+  bounds_heart_failure_plus: {<<: *heart_failure, baseline: true}
+  bounds_cardiovascular: &cardiovascular
+    use: bounds
+    scenarios: [henn/cardiovascular]
+    estimands: [rd]
+    baseline: false
+    closeout: false
+  bounds_cardiovascular_plus: {<<: *cardiovascular, baseline: true, closeout: true}
+  closeout: {scenarios: [henn/hiv, henn/influenza, henn/cardiovascular]}
+  baseline_imputation: {}
+  estimated_likelihood: {scenarios: [henn/hiv, henn/influenza]}
+  shift_sensitivity: {scenarios: [henn/hiv]}
+replicates: 20

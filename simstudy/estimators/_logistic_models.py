@@ -105,7 +105,7 @@ def fit_logistic(response: Array, predictors: list[Array], counts: Array) -> Fit
         going = _goes_on(before, deviance)
         if not going.any():
             break
-        state = active, design, sign, moved, counts, deviance
+        state: tuple[Array, ...] = active, design, sign, moved, counts, deviance
         active, design, sign, logit, counts, deviance = (part[going] for part in state)
     # Towards a finite maximum the steps shrink quadratically. Towards infinity they stay near 1.
     return Fit(coefficient, step > 0.5)

@@ -33,6 +33,7 @@ from simstudy.config import editing
 from simstudy.config.overrides import Override, take_options
 from simstudy.core.errors import unknown
 from simstudy.report.analysis_text import analysis_text
+from simstudy.report.csv_text import csv_text
 from simstudy.report.terminal import paragraph
 
 _FORMATS = ("table", "json", "csv")
@@ -79,7 +80,7 @@ def _print_for_programs(analysis: Analysis, form: str) -> None:
     if form == "json":
         print(json.dumps([{k: _for_json(v) for k, v in row.items()} for row in rows], indent=2))
     else:
-        print(analysis.estimates.to_csv(index=False), end="")
+        print(csv_text([list(rows[0]), *(list(row.values()) for row in rows)]), end="")
     print(paragraph(account_of(analysis)), file=sys.stderr)
     for title, sentences in analysis.conclusions.items():
         for sentence in sentences:

@@ -76,11 +76,14 @@ class Table:
         shown = "an empty cell" if value in ("", None) else repr(str(value)[:60])
         return InputError(f"{self.place(column, index)}: {shown} {reason}")
 
-    def some_rows(self, where: Array) -> str:
-        """Return the first few of the rows that a mask picks, as "rows 2, 5"."""
+    def missing_values(self, column: Column, where: Array, fate: str) -> str:
+        """Return the count of a column's missing values, their first rows, and their fate."""
         rows = self.rows[where]
-        more = " and others" * (len(rows) > 5)
-        return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
+        first = ", ".join(map(str, rows[:5])) + " and others" * (len(rows) > 5)
+        found = (
+            f"{len(rows):,} missing values, in rows" if len(rows) > 1 else "1 missing value, in row"
+        )
+        return f"{self.name}, column {column.name!r}: {found} {first}. {fate}"
 
 
 def tidy(text: str) -> str:

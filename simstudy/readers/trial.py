@@ -168,15 +168,11 @@ def _left_out(
         unusable = missing & (role in needed) & ~(after_event & (role not in ("z", "x")))
         out |= unusable
         for where, fate in (
-            (unusable, "Those rows were left out."),
-            (missing & ~unusable, "Those rows were kept, for each estimator to judge."),
+            (unusable, "Such rows are left out."),
+            (missing & ~unusable, "Such rows are kept, for each estimator to judge."),
         ):
             if where.any():
-                warnings.warn(
-                    f"{table.name}, column {column.name!r}: {where.sum():,} missing value(s), in "
-                    f"{table.some_rows(where)}. {fate}",
-                    stacklevel=1,
-                )
+                warnings.warn(table.missing_values(column, where, fate), stacklevel=1)
     if out.all():
         raise InputError(f"every row of {table.name} has a missing value, so none is left.")
     return out

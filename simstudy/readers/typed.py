@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +36,7 @@ def read_stata(name: str, content: bytes) -> Table:
     import pandas as pd
 
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
-        frame, label_sets = reader.read(), reader.value_labels()
+        frame, label_sets = cast(Any, reader).read(), reader.value_labels()
         # pandas has no public way to ask which set of labels a variable uses.
         set_names = getattr(reader, "_lbllist", frame.columns)
     limits.check_cells(name, frame.size)

@@ -18,6 +18,7 @@ from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError
 from simstudy.store.assembly import TEXT, Layout
 from simstudy.store.folder import REPLICATES, SUMMARY, claim
+from simstudy.store.imported import is_imported, read_scored
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.tables import (
     as_table,
@@ -60,7 +61,7 @@ class Results:
 
     def _read_replicates(self, filters: pc.Expression | None = None) -> pa.Table:
         folder, manifest = self._folder, self._manifest
-        if self.complete and _is_current(folder, manifest):
+        if self.complete and (is_imported(folder) or _is_current(folder, manifest)):
             return read_table(folder / REPLICATES, filters=filters)
         # The run is unfinished, or a later one has replaced its file. Its chunks are still there.
         layout = Layout.of_work(folder, manifest)
@@ -82,7 +83,7 @@ def load(path: str | os.PathLike[str]) -> Results:
     Parameters
     ----------
     path : path-like
-        The ``output`` of a run.
+        The ``output`` of a run, or of ``simstudy summarize FILE``.
 
     Examples
     --------
@@ -95,6 +96,8 @@ def load(path: str | os.PathLike[str]) -> Results:
     9
     """
     folder = Path(path).expanduser()
+    if is_imported(folder):
+        return Results(folder, *read_scored(folder))
     manifest = read_manifest(folder)
     if manifest.status == "complete":
         return Results(folder, manifest, read_table(folder / SUMMARY))
@@ -107,6 +110,10 @@ def resummarize(folder: Path, custom: Mapping[str, Callable[..., Any]]) -> Resul
 
     A study's own measures are code, which is not run here. Their stored rows are kept.
     """
+    if is_imported(folder):
+        if custom:
+            raise InputError(f"{folder} came from a file. For new measures, summarize that file.")
+        return load(folder)
     read_manifest(folder)  # refuses what is not a study's folder, before it is claimed
     with contextlib.ExitStack() as stack:
         try:

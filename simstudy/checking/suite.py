@@ -1,0 +1,141 @@
+"""Find what a name stands for and data to try it on, and hold it to its contract."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from simstudy.checking.estimators import check_estimator
+from simstudy.checking.generators import check_generator
+from simstudy.checking.measures import check_measure
+from simstudy.checking.verdicts import Verdict
+from simstudy.core.dataset import Dataset
+from simstudy.core.errors import InputError, describe, unknown
+from simstudy.core.evaluation import FAILURES
+from simstudy.core.inference import Inference
+from simstudy.core.outcomes import WHOLE
+from simstudy.core.streams import Streams
+from simstudy.plugins import catalog
+from simstudy.plugins.loading import find
+from simstudy.plugins.method import Method, make_method
+from simstudy.plugins.plugin import Plugin, resolve
+from simstudy.plugins.scenario import make_scenario
+
+KINDS: tuple[catalog.Kind, ...] = ("estimator", "scenario", "measure")
+
+_KIND_OF_ARGUMENT: dict[str, catalog.Kind] = {"rng": "scenario", "replicates": "measure"}
+_DATA_SETS = 4
+_SEED = 1
+_SIGNATURE = "has the right signature and parameters"
+
+
+@dataclass(frozen=True)
+class Report:
+    """The verdicts on one plug-in, and what else its author should know."""
+
+    title: str
+    verdicts: Sequence[Verdict]
+    notes: Sequence[str] = field(default_factory=list)
+
+    @property
+    def faults(self) -> list[Verdict]:
+        """The rules that it breaks."""
+        return [each for each in self.verdicts if each.fault]
+
+
+@dataclass(frozen=True)
+class _Sample:
+    scenario: str
+    datasets: Sequence[Dataset]
+    truths: Sequence[str]
+
+
+def check(
+    name: str,
+    kind: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    scenario: Mapping[str, Any] | None = None,
+) -> Report:
+    """Check a plug-in. An estimator is tried on ``scenario``, or on a built-in one that suits."""
+    plugin = resolve(_kind_of(name, kind), name, {"use": name, **(parameters or {})})
+    if scenario and plugin.kind != "estimator":
+        raise InputError(f"scenario gives data to an estimator, and {name} is a {plugin.kind}.")
+    try:
+        plugin.build()
+    except InputError as error:
+        return Report(plugin.title, [Verdict(_SIGNATURE, str(error))])
+    if plugin.kind == "estimator":
+        return _of_estimator(plugin, scenario)
+    if plugin.kind == "scenario":
+        verdicts = check_generator(make_scenario(plugin, _SEED))
+    else:
+        verdicts = check_measure(plugin.build())
+    return Report(plugin.title, [Verdict(_SIGNATURE), *verdicts])
+
+
+def _kind_of(name: str, stated: str | None) -> catalog.Kind:
+    """Return the kind that was stated, or that the catalog or the first argument shows."""
+    for kind in KINDS:
+        if kind == stated or (stated is None and name in catalog.names(kind)):
+            return kind
+    if stated is not None:
+        raise unknown("kind", stated, KINDS)
+    target, _ = find("scenario" if "/" in name and ".py" not in name else "estimator", name, {})
+    is_class = inspect.isclass(target)
+    try:
+        arguments = list(inspect.signature(target.__call__ if is_class else target).parameters)
+    except (TypeError, ValueError):
+        return "estimator"  # `resolve` says what is wrong with it
+    return _KIND_OF_ARGUMENT.get(next(iter(arguments[is_class:]), ""), "estimator")
+
+
+def _of_estimator(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Report:
+    method, streams = make_method(plugin, Inference()), Streams().named("check")
+    sample = _sample(scenario) if scenario else _suitable_sample(method, streams)
+    rng = method.random_source(streams, 0, "estimator")
+    verdicts = [Verdict(_SIGNATURE), *check_estimator(method.estimator, sample.datasets, rng)]
+    estimands = method.estimate(sample.datasets[:1], streams, 0).estimands
+    notes = []
+    if not estimands and not scenario:
+        notes.append("No built-in scenario suits it. Name one that does: scenario=FILE.py:FUNCTION")
+    lacking = [name for name in estimands if name not in sample.truths]
+    if lacking and not plugin.is_built_in:  # those also return statistics with no true value
+        notes.append(
+            f"{sample.scenario} has no true value of {', '.join(lacking)}, so a study on it would "
+            f"give no bias or coverage for that. It has: {', '.join(sample.truths) or 'none'}."
+        )
+    return Report(f"{plugin.title}, on {sample.scenario}", verdicts, notes)
+
+
+def _sample(spec: Mapping[str, Any]) -> _Sample:
+    plugin = resolve("scenario", str(spec["use"]), spec)
+    scenario = make_scenario(plugin, _SEED)
+    try:
+        drawn = [scenario.replicate(index) for index in range(_DATA_SETS)]
+    except FAILURES as error:
+        raise InputError(f"{plugin.title} makes no data: {describe(error)}") from error
+    return _Sample(plugin.label, [data for data, _ in drawn], list(drawn[0][1]))
+
+
+def _suitable_sample(method: Method, streams: Streams) -> _Sample:
+    """Return the first scenario with a true value of something that the method estimates.
+
+    Failing that, it is the first on which it gives an estimate, or else has the columns it needs.
+    """
+    tried = []
+    for sample in _shipped_samples():
+        outcomes = method.estimate(sample.datasets[:1], streams, 0)
+        usable = [name for name in outcomes.estimands if outcomes.verdicts(name)[0][0] == "ok"]
+        if set(usable) & set(sample.truths):
+            return sample
+        lacks_column = "MissingColumnError" in str(outcomes.get(WHOLE, "message")[0])
+        tried.append(((bool(usable), not lacks_column), sample))
+    return max(tried, key=lambda pair: pair[0])[1]
+
+
+def _shipped_samples() -> Iterator[_Sample]:
+    """The plainest trials come first: two arms, and a continuous surrogate and outcome."""
+    for name in sorted(catalog.shipped("scenario"), key=lambda each: "parast" not in each):
+        yield _sample({"use": name})

@@ -1,0 +1,65 @@
+"""Write a small file that works, to start from. An existing file is never replaced.
+
+usage: simstudy new estimator|scenario|measure|study NAME
+"""
+
+from __future__ import annotations
+
+import keyword
+import shlex
+import sys
+from importlib import resources
+from pathlib import Path
+
+from simstudy.aggregate import MEASURES
+from simstudy.cli._arguments import parse
+from simstudy.config.overrides import take_options
+from simstudy.core.errors import InputError, require, unknown
+from simstudy.plugins import catalog
+
+#: For each kind, the arguments of `run` that try the new file.
+_TRIALS = {
+    "estimator": ["scenario=parast/setting3", "estimators=[rank_test,{}]"],
+    "scenario": ["scenario={}", "scenario.n=50,200", "estimators=[rank_test]"],
+    "measure": ["scenario=parast/setting3", "estimators=[rank_test]", "measures=[{}]"],
+    "study": ["{}"],
+}
+# What the templates use. A function of such a name would hide it.
+_USED = ("np", "Dataset", "Estimate", "NormalDist", "abs", "len")
+
+
+def main(arguments: list[str]) -> int:
+    given = parse(arguments)
+    take_options(given.overrides, {})
+    require(len(given.words) == 2, "the arguments", given.words, "like `new estimator my_method`")
+    kind, name = given.words
+    if kind not in _TRIALS:
+        raise unknown("kind", kind, _TRIALS)
+    suffix = ".yaml" if kind == "study" else ".py"
+    path = Path(name.removesuffix(suffix) + suffix).expanduser()
+    _check_name(kind, path.name.removesuffix(suffix))
+    template = resources.files("simstudy.checking") / "templates" / f"{kind}.txt"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(template.read_text(encoding="utf-8").replace("NAME", path.stem))
+    except FileExistsError:
+        raise InputError(f"{path} exists already, and was left as it is.") from None
+    source = path.as_posix() + f":{path.stem}" * (kind != "study")
+    print(f"Wrote {path}. Try:")
+    if kind != "study":
+        print(f"  simstudy check {shlex.quote(source)}")
+    print("  simstudy run", shlex.join(word.format(source) for word in _TRIALS[kind]))
+    return 0
+
+
+def _check_name(kind: str, name: str) -> None:
+    if kind == "study":
+        require(name.strip(), "NAME", name, "the name of a file")
+        return
+    is_name = name.isidentifier() and not keyword.iskeyword(name)
+    require(is_name, "NAME", name, "a Python name, such as my_method")
+    # A file named after a module would be imported in its place.
+    modules = [*sys.stdlib_module_names, "simstudy", "numpy", "scipy", "pandas"]
+    is_free = name not in (*_USED, *modules, *MEASURES, *catalog.shipped("estimator"))
+    require(is_free, "NAME", name, f"one that Python and simstudy do not use, such as my_{name}")

@@ -18,7 +18,7 @@ from simstudy.core.errors import InputError, unknown
 from simstudy.core.study import check_size
 
 #: Keys whose values are paths, and are taken as typed.
-_PATHS = ("output", "save")
+_PATHS = ("output", "save", "plot")
 
 
 @dataclass(frozen=True)

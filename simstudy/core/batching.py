@@ -97,4 +97,5 @@ def _first(result: Any) -> Estimate:
         batch.diagnostics and {name: number(v) for name, v in batch.diagnostics.items()},
         text(batch.warning),
         text(batch.failure),
+        batch.is_prediction,
     )

@@ -31,6 +31,8 @@ class Estimate:
         for each message whether it applies, or in a batch to which data sets.
     failure : str or mapping of str to bool, optional
         Why there is no estimate, in the same form. The replicate is counted as failed.
+    is_prediction : bool
+        Whether the interval is for a new random outcome. The bootstrap then leaves it alone.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Estimate:
     diagnostics: Mapping[str, Any] | None = None
     warning: Flags | None = None
     failure: Flags | None = None
+    is_prediction: bool = False
 
 
 def flag_text(flags: Flags | None) -> str | None:

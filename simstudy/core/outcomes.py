@@ -29,11 +29,12 @@ class Outcomes:
     The fields are those of ``NUMBERS`` and any diagnostics (floats; NaN where absent; ``reject``
     is 0 or 1), ``sensitivity`` (shape (size, settings)) and those of ``TEXTS`` (objects; None
     where all is well). A field that no data set has is left out. An estimate is usable exactly
-    where it is not NaN.
+    where it is not NaN. ``predictions`` are the estimands that have prediction intervals.
     """
 
     size: int
     columns: dict[str, dict[str, Array]] = field(default_factory=dict)
+    predictions: set[str] = field(default_factory=set)
 
     @property
     def estimands(self) -> list[str]:
@@ -117,6 +118,7 @@ def concatenate(parts: Sequence[Outcomes]) -> Outcomes:
     if len(parts) == 1:
         return parts[0]
     whole = Outcomes(sum(part.size for part in parts))
+    whole.predictions.update(*(part.predictions for part in parts))
     names = dict.fromkeys((e, n) for p in parts for e, fields in p.columns.items() for n in fields)
     for estimand, name in names:
         pieces = [part.get(estimand, name) for part in parts]

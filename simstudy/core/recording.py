@@ -29,7 +29,7 @@ def as_estimates(result: object) -> dict[str, Estimate]:
 
 def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
     """Return the outcomes of one call of a batched estimator."""
-    outcomes = Outcomes(size)
+    outcomes = Outcomes(size, predictions={k for k, e in results.items() if e.is_prediction})
     for estimand, estimate in results.items():
         given = {name: getattr(estimate, field) for name, field in _ATTRIBUTES.items()}
         given = {name: values for name, values in given.items() if values is not None}
@@ -58,6 +58,8 @@ def record_each(results: Sequence[Mapping[str, Estimate]]) -> Outcomes:
         values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
         for name in dict.fromkeys(n for e in estimates if e.diagnostics for n in _diagnostics(e)):
             values[name] = [(e.diagnostics or {}).get(name) for e in estimates]
+        if any(estimate.is_prediction for estimate in estimates):
+            outcomes.predictions.add(estimand)
         fields = outcomes.columns[estimand] = {}
         given = {}
         for name, column in values.items():

@@ -80,7 +80,8 @@ def estimates(
     failure = {k: where for k, where in trials.problems().items() if np.any(where)}
 
     centre, margin = line.slope * x, z * np.sqrt(line.prediction_variance(trials, x, n))
-    band = Estimate(centre, lower=centre - margin, upper=centre + margin, failure=failure)  # 14, 15
+    lower, upper = centre - margin, centre + margin  # 14 and 15
+    band = Estimate(centre, lower=lower, upper=upper, failure=failure, is_prediction=True)
     typical = line.prediction_variance(trials, x_median, n_median)
     multiplier = typical / _w_new(trials, n_median)  # 16
     # 17, with |b|: a falling line separates its predictions as well as a rising one.

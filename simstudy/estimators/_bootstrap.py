@@ -73,7 +73,7 @@ class Bootstrap:
                 _jackknife(estimator, batch.dataset(i), seeds[i : i + 1], per_call)
                 for i in range(batch.size if self.interval == "bca" else 0)
             ]
-            for estimand in outcomes.estimands:
+            for estimand in (e for e in outcomes.estimands if e not in outcomes.predictions):
                 group = _Group(outcomes, estimand, positions, resampled, jackknives)
                 with np.errstate(all="ignore"):
                     self._record(group, inference)

@@ -147,10 +147,10 @@ Entry = tuple[str, str, str, dict[str, str], Keys]
 def _from_file(name: str, table: Keys, folder: Path) -> Iterator[Entry]:
     if "printed" not in table:
         return
-    rows = read_printed_table(locate(str(table["printed"]), folder))
     keys, columns = table.get("keys", []), table.get("columns", {})
     require(isinstance(keys, list), f"keys of {name}", keys, "a list of column names")
     require(isinstance(columns, Mapping), f"columns of {name}", columns, "a mapping by name")
+    rows = read_printed_table(locate(str(table["printed"]), folder), [*keys, *columns])
     for column in (*keys, *columns):
         if column not in rows[0]:
             raise unknown(f"column of {table['printed']}:", column, rows[0])

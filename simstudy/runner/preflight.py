@@ -85,11 +85,12 @@ def _estimands_without_truth(plan: Plan, first: Sequence[Done]) -> Iterator[str]
         for unit, outcomes in zip(done.task.units, done.outcomes, strict=True):
             label = plan.jobs[done.task.job].cell.units[unit].estimator
             returned.setdefault(label, {}).update(dict.fromkeys(outcomes.estimands))
+    is_mismatch = truths and not any(name in truths for own in returned.values() for name in own)
     for plugin in plan.plugins:
         estimands = returned.get(plugin.label, {}) if plugin.kind == "estimator" else {}
         lacking = [name for name in estimands if name not in truths]
         # Built-in estimators also return descriptive statistics, which have no true value.
-        if lacking and (not plugin.is_built_in or len(lacking) == len(estimands)):
+        if lacking and (not plugin.is_built_in or is_mismatch):
             yield (
                 f"Warning: {plugin.title} returns {', '.join(map(repr, lacking))}, for which no "
                 "scenario has a true value, so there will be no bias or coverage. "

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simstudy.runner.plan import Job
-from simstudy.runner.worker import Done, Task
+from simstudy.runner.worker import GROUP_SECONDS, Done, Task
 from simstudy.store.chunks import Chunk, list_chunks
 
 Span = tuple[int, int]
@@ -129,4 +129,8 @@ class Schedule:
         block = self._jobs[task.job].scenario.block or 1
         if stop - stop % block > task.start:
             stop -= stop % block
-        return dataclasses.replace(task, stop=min(stop, task.stop), seconds=seconds)
+        # Another cell's speed will not do here: its data may be far smaller.
+        group = math.ceil(
+            GROUP_SECONDS / self._seconds_each.get(self._kinds(task)[0], GROUP_SECONDS)
+        )
+        return dataclasses.replace(task, stop=min(stop, task.stop), seconds=seconds, group=group)

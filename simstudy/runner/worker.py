@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,8 +24,8 @@ Failure = tuple[str, str]
 #: method or ``GENERATOR``. It may answer with a failure to record instead of taking the step.
 Watch = Callable[[int, int, int], Failure | None]
 
-# Replicates go through in groups, which grow until one takes this long or is this large.
-_GROUP_SECONDS = 0.05
+# Replicates go through in groups of about this long, and at most this large or a whole block.
+GROUP_SECONDS = 0.1
 _GROUP_SIZE = 256
 
 
@@ -32,7 +33,8 @@ _GROUP_SIZE = 256
 class Task:
     """Replicates ``start`` up to ``stop`` of some units of a cell.
 
-    The worker returns early, with what it has, once ``seconds`` have passed.
+    The worker returns early, with what it has, once ``seconds`` have passed. ``group`` is how
+    many replicates to take at first.
     """
 
     job: int
@@ -40,6 +42,7 @@ class Task:
     start: int
     stop: int
     seconds: float = 0.0
+    group: int = 1
     one_by_one: bool = False
 
 
@@ -75,7 +78,8 @@ def work(
     truths: list[Outcomes] = []
     outcomes: list[list[Outcomes]] = [[] for _ in task.units]
     failures: list[Failure] = []
-    position, size = task.start, 1
+    largest = 1 if task.one_by_one else scenario.block or _GROUP_SIZE
+    position, size = task.start, min(task.group, largest)
     began = now = time.perf_counter()
     while position < task.stop and (position == task.start or now - began < task.seconds):
         for made in maker.make(position, min(position + size, task.stop)):
@@ -86,10 +90,15 @@ def work(
             failures += [made.failure] * made.size if made.failure else []
             position += made.size
         before, now = now, time.perf_counter()
-        if not task.one_by_one and now - before < _GROUP_SECONDS:
-            size = min(4 * size, scenario.block or _GROUP_SIZE)
+        size = min(_next_size(size, now - before), largest)
     whole = [concatenate(parts) for parts in outcomes]
     return Done(task, concatenate(truths), whole, now - began, failures)
+
+
+def _next_size(size: int, seconds: float) -> int:
+    """Shrink only a group that was far too slow: a small batch costs nearly what a large does."""
+    factor = GROUP_SECONDS / max(seconds, GROUP_SECONDS / 16)
+    return size if 0.2 < factor < 1 else math.ceil(size * factor)
 
 
 def _estimate(method: Method, made: _Made, scenario: Scenario, failure: Failure | None) -> Outcomes:

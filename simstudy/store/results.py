@@ -59,10 +59,12 @@ class Results:
         frame: pd.DataFrame = self._read_replicates().to_pandas()
         return frame
 
-    def _read_replicates(self, filters: pc.Expression | None = None) -> pa.Table:
+    def _read_replicates(
+        self, filters: pc.Expression | None = None, columns: list[str] | None = None
+    ) -> pa.Table:
         folder, manifest = self._folder, self._manifest
         if self.complete and (is_imported(folder) or _is_current(folder, manifest)):
-            return read_table(folder / REPLICATES, filters=filters)
+            return read_table(folder / REPLICATES, filters=filters, columns=columns)
         # The run is unfinished, or a later one has replaced its file. Its chunks are still there.
         layout = Layout.of_work(folder, manifest)
         table = as_table((g for c in cells_of_work(folder, manifest, layout) for g in c), layout)
@@ -70,7 +72,7 @@ class Results:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
         plain = [f.with_type(pa.string()) if f.type == TEXT else f for f in table.schema]
         table = table.cast(pa.schema(plain))
-        return table if filters is None else table.filter(filters)
+        return _part(table, filters, columns)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "partial"
@@ -146,14 +148,23 @@ def manifest_of(results: Results) -> Manifest:
     return results._manifest
 
 
-def replicates_where(results: Results, labels: Mapping[str, Any]) -> pa.Table:
+def replicates_where(
+    results: Results, labels: Mapping[str, Any], columns: list[str] | None = None
+) -> pa.Table:
     """Return the replicates that have these labels, without loading all the others."""
     filters = pc.scalar(True)
     for name, value in labels.items():
         filters &= pc.field(name).is_null() if value is None else pc.field(name) == value
     if "replicates" in vars(results):
-        return pa.Table.from_pandas(results.replicates, preserve_index=False).filter(filters)
-    return results._read_replicates(filters)
+        return _part(
+            pa.Table.from_pandas(results.replicates, preserve_index=False), filters, columns
+        )
+    return results._read_replicates(filters, columns)
+
+
+def _part(table: pa.Table, filters: pc.Expression | None, columns: list[str] | None) -> pa.Table:
+    table = table if filters is None else table.filter(filters)
+    return table if columns is None else table.select(columns)
 
 
 def _is_current(folder: Path, manifest: Manifest) -> bool:

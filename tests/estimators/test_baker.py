@@ -87,3 +87,12 @@ def test_the_study_gives_the_independently_computed_values(go):
     ):
         rows = summary[(summary["estimand"] == estimand) & (summary["measure"] == measure)]
         assert (abs(rows["value"] - expected) < rounding + 4 * rows["mcse"]).all(), estimand
+
+
+def test_the_bootstrap_leaves_the_prediction_band_alone(go):
+    plain, resampled = (
+        go(["baker/linear"], {"baker_approx": {"bootstrap": b}}).replicates.set_index("estimand")
+        for b in (0, 40)
+    )
+    assert list(plain.loc["new_effect", "lower"]) == list(resampled.loc["new_effect", "lower"])
+    assert resampled.loc["slope", "se"].mean() > 2 * plain.loc["slope", "se"].mean()

@@ -1,0 +1,43 @@
+"""Print each ratio beside its target. `python -m benchmarks NAME ...` runs only some."""
+
+import os
+import platform
+import sys
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"  # before NumPy loads, so that the baselines have one core too
+
+from benchmarks import commands, methods, studies  # noqa: E402
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        studies.baker,
+        studies.plain_functions,
+        studies.bootstrap,
+        studies.two_workers,
+        methods.bayes_imputation,
+        methods.loglinear,
+        commands.start,
+        commands.reproduce,
+        commands.scaling,
+    )
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(BENCHMARKS):
+        print(f"Unknown: {', '.join(unknown)}. Valid: {', '.join(BENCHMARKS)}.", file=sys.stderr)
+        return 2
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(f"{'':<44}{'ours':>10}{'baseline':>10}{'ratio':>8}  target")
+    missed = 0
+    for name in names or BENCHMARKS:
+        for ratio in BENCHMARKS[name]():
+            print(ratio, flush=True)
+            missed += not ratio.is_met
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

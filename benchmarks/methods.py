@@ -1,0 +1,39 @@
+"""One fit of each sampler, against drawing normal variates."""
+
+import statistics
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.ratio import Ratio, in_turns
+from simstudy import Dataset, Study, estimators
+from simstudy.plugins.catalog import shipped
+from simstudy.runner.plan import make_plan
+
+
+def bayes_imputation() -> Iterator[Ratio]:
+    scenario = make_plan(Study(["parast/setting3"], ["bayes_imputation"])).jobs[0].scenario
+    rng, rounds, fits = np.random.default_rng(1), 101, []
+    trials = iter([scenario.replicate(index)[0] for index in range(rounds)])
+    ours, baseline = in_turns(
+        lambda: fits.append(estimators.bayes_imputation(next(trials), rng)),
+        lambda: rng.standard_normal(75_000),
+        rounds=rounds,
+    )
+    yield Ratio("bayes_imputation, one trial", 1e3 * ours, 1e3 * baseline, 8, unit="ms")
+    effective = min(fit["theta"].diagnostics["ess"] for fit in fits)
+    yield Ratio("  its draws over the fewest effective ones", 750, effective, 2, unit="")
+
+
+def loglinear() -> Iterator[Ratio]:
+    data = Dataset(pd.read_csv(shipped("data")["li/glaucoma"]))
+    rng, fits = np.random.default_rng(1), []
+    ours, baseline = in_turns(
+        lambda: fits.append(estimators.loglinear(data, rng, draws=1000)),
+        lambda: rng.standard_normal(1_000_000),
+        rounds=21,
+    )
+    effective = statistics.median(min(e.diagnostics["ess"] for e in fit.values()) for fit in fits)
+    ours *= max(1, 1000 / effective)
+    yield Ratio("loglinear, 1,000 effective draws", 1e3 * ours, 1e3 * baseline, 1, unit="ms")

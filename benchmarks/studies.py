@@ -1,0 +1,94 @@
+"""Whole studies through `run`, with planning, Parquet and the summary, but not the imports."""
+
+import dataclasses
+import itertools
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.ratio import Ratio, in_turns
+from simstudy import Dataset, Estimate, Study, run
+from simstudy.config.request import make_request
+from simstudy.runner.plan import make_plan
+
+
+def baker() -> Iterator[Ratio]:
+    study = _shipped("baker2018_table4", estimators=["baker_approx"], replicates=125_000)
+    share = 25  # the loop takes the same time for every replicate, so a part of it is timed
+
+    def loop() -> None:
+        rng = np.random.default_rng(1)
+        for setting in itertools.product(*study.grid.values()):
+            for _ in range(study.replicates // share):
+                _one_baker_replicate(rng, *setting)
+
+    ours, baseline = in_turns(lambda: _run(study), loop)
+    yield Ratio("Baker, a million replicates", ours, share * baseline, 8, is_speedup=True)
+
+
+def _one_baker_replicate(
+    rng: np.random.Generator, size_ratio: float, trials: int, sigma: float
+) -> tuple[float, float, bool]:
+    """Draw and fit only what Table 4 needs: three numbers, where `baker_approx` has seven."""
+    x, w, n = np.arange(1.0, trials + 1), np.full(trials, 9.0), np.full(trials, 100.0)
+    y = 2 * x + rng.normal(0, sigma, trials) + rng.normal(0, 3, trials)
+    h = (y - x * np.sum(x * y) / np.sum(x * x)) ** 2
+    precision = np.sum(x * x / h)
+    slope, v = np.sum(x * y / h) / precision, max(np.mean(h) - np.mean(w), 0)
+    x_new, w_new = (trials + 1) / 2, np.mean(w * n) / (100 * size_ratio)
+    margin = 1.96 * np.sqrt(x_new**2 / precision + v + w_new)
+    return slope, np.sqrt(v), abs(slope * x_new - rng.normal(2 * x_new, sigma)) <= margin
+
+
+def two_arm(rng: np.random.Generator, *, n: int = 100, effect: float = 0.5) -> Any:
+    z = rng.integers(0, 2, n)
+    return Dataset(z=z, y=effect * z + rng.standard_normal(n)), {"effect": effect}
+
+
+def difference(data: Dataset) -> dict[str, Estimate]:
+    treated, control = data["y"][data["z"] == 1], data["y"][data["z"] == 0]
+    se = (treated.var(ddof=1) / treated.size + control.var(ddof=1) / control.size) ** 0.5
+    return {"effect": Estimate(treated.mean() - control.mean(), se=se)}
+
+
+def plain_functions() -> Iterator[Ratio]:
+    study = Study([two_arm], [difference], replicates=100_000)
+
+    def loop() -> None:
+        rng = np.random.default_rng(1)
+        for _ in range(study.replicates):
+            difference(two_arm(rng)[0])
+
+    yield Ratio(
+        "Two plain functions, 100,000 replicates", *in_turns(lambda: _run(study), loop), 1.5
+    )
+
+
+def bootstrap() -> Iterator[Ratio]:
+    study = _shipped("wolfson2010_table2")
+    trials = [job.scenario.replicate(0)[0] for job in make_plan(study).jobs]
+    arms = [data.counts[data.rows("z") == z] for data in trials for z in (0, 1)]
+
+    def draws() -> None:
+        rng = np.random.default_rng(1)
+        for counts in arms:  # each replicate, and its 100 resamples
+            rng.multinomial(counts.sum(), counts / counts.sum(), study.replicates * 101)
+
+    yield Ratio("Wolfson and Gilbert's Table 2", *in_turns(lambda: _run(study), draws), 4)
+
+
+def two_workers() -> Iterator[Ratio]:
+    study = _shipped("carlotti2026_table1", estimators=["bayes_imputation"], replicates=2000)
+    times = in_turns(lambda: _run(study, 2), lambda: _run(study, 1), rounds=1)
+    yield Ratio("The Bayesian study, two workers against one", *times, 1.8, is_speedup=True)
+
+
+def _shipped(name: str, **changes: Any) -> Study:
+    return dataclasses.replace(make_request(name).study, **changes)
+
+
+def _run(study: Study, n_jobs: int = 1) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run(study, folder, n_jobs, progress=False)

@@ -40,3 +40,4 @@ estimators:
   estimated_likelihood: {scenarios: [henn/hiv, henn/influenza]}
   shift_sensitivity: {scenarios: [henn/hiv]}
 replicates: 20
+show: [sensitivity_range, bias, empirical_se, coverage]

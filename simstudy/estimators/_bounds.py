@@ -214,6 +214,7 @@ def _estimate(name: str, found: Array, fit: Projection, warning: dict[str, Any])
         failure = "the stratum has no risk under control" if no_risk else "the stratum is empty"
     return Estimate(
         points[0],
+        reject=None if name.startswith("rd") else np.nan,  # only rd has 0 for its null
         sensitivity=points[1:],
         diagnostics={"distance": fit.distance, "fit_p": fit.p_value, "min_share": share},
         warning=None if failure else warning | {"the stratum may be empty": share <= 0},

@@ -39,7 +39,10 @@ def test_the_other_studies_have_a_truth_for_every_estimate(cli, study):
 
 
 def test_the_bootstrap_gives_an_interval_around_the_bounds(cli):
-    settings = [f"estimators.bounds.{key}" for key in ("bootstrap=40", "estimands=[rd]")]
+    settings = [f"estimators.bounds.{key}" for key in ("bootstrap=40", "estimands=[rd,rr]")]
     cli("run", "scenario=henn/hiv", "estimators=[bounds]", "replicates=1", "output=out", *settings)
-    row = pd.read_parquet("out/replicates.parquet").set_index("estimand").loc["rd_0_1"]
+    table = pd.read_parquet("out/replicates.parquet").set_index("estimand")
+    row = table.loc["rd_0_1"]
+    assert row.reject
+    assert pd.isna(table.reject["rr_0_1"])  # a ratio is not tested against 0
     assert row.lower < row.sensitivity[0] < row.sensitivity[1] < row.upper

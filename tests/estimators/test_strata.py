@@ -184,6 +184,7 @@ def test_a_ratio_has_a_log_interval_and_a_test_of_one():
     margin = np.exp(special.ndtri(0.95) * found.se / found.value)
     assert (found.lower, found.upper) == pytest.approx((found.value / margin, found.value * margin))
     assert found.reject
+    assert np.isnan(crossover(small())["r0_0_1"].reject)
     null = Dataset(
         z=[0, 1], s=[0, 0], y=[0, 0], s_crossover=[0, 0], y_crossover=[1, 1], count=[9, 9]
     )

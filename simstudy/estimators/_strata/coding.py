@@ -51,7 +51,7 @@ def cut(trial: Trial, cuts: Sequence[float] | None) -> Trial:
 
 
 def with_constant_s0(trial: Trial) -> tuple[Trial, bool]:
-    """Give everyone the commonest S0, or the lowest S if S0 was not measured. Say if it varied."""
+    """Give everyone the commonest S0, and say if it varied. Unmeasured, it is min(0, S1)."""
     s0 = np.where(trial.treated, trial.s_crossover, trial.s)
     known = ~np.isnan(s0)
     values, index = np.unique(s0[known], return_inverse=True)

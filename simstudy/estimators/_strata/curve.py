@@ -135,7 +135,8 @@ def risk_estimates(
     for i, where in enumerate(points.places):
         failed = _flags_at(failure, i)
         for name, quantity in quantities.items():
-            estimate = Estimate(quantity.value[i], errors[name][i], failure=failed)
+            test = None if name == "rd" else np.nan  # only rd has 0 for its null
+            estimate = Estimate(quantity.value[i], errors[name][i], reject=test, failure=failed)
             if name == "rr" and not failed:
                 estimate = _ratio(estimate, r0.value[i], z)
             if not estimate.failure:

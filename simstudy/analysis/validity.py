@@ -13,15 +13,18 @@ def validity_in_words(fit: Fit) -> list[str]:
     for gap, effect in _EFFECT_OF.items():
         needed = fit.number(gap, "reject"), fit.number(effect), fit.number("threshold")
         if fit.plugin.is_built_in and not any(map(math.isnan, needed)):
-            return [_conclusion(fit, gap), *_cautions(fit, effect)]
+            return [_conclusion(fit, gap, effect), *_cautions(fit, effect)]
     return []
 
 
-def _conclusion(fit: Fit, gap: str) -> str:
+def _conclusion(fit: Fit, gap: str, effect: str) -> str:
     upper, threshold = fit.number(gap, "upper"), fit.number("threshold")
     limit = f"the upper limit of {gap}, {upper:.4g}, is"
     if fit.number(gap, "reject"):
-        return f"The surrogate is valid by this test: {limit} below the threshold, {threshold:.4g}."
+        reason = f"{limit} below the threshold, {threshold:.4g}"
+        if fit.number(effect) < 0.5:
+            return f"The test rejects ({reason}), but with no benefit that is no sign of validity."
+        return f"The surrogate is valid by this test: {reason}."
     return (
         f"The surrogate is not shown to be valid: {limit} not below the threshold, "
         f"{threshold:.4g}. That does not show that it is invalid."

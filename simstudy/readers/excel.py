@@ -36,12 +36,14 @@ def read_excel(
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
             for data_only in (True, False)
         )
-        title = _chosen_sheet(name, values, sheet)
+        title = _chosen_sheet(name, values, sheet, expected)
+        name += f" (sheet {title})" * (len(values.sheetnames) > 1)
         rows = list(_rows(name, values[title], formulas[title], as_shown))
     return grid.table_of(name, grid.from_header(name, rows, expected), "point")
 
 
-def _chosen_sheet(name: str, book: Any, sheet: object) -> str:
+def _chosen_sheet(name: str, book: Any, sheet: object, expected: Collection[str]) -> str:
+    """Return the sheet that was named, or the only one with data or with expected columns."""
     for each in book.worksheets:
         each.reset_dimensions()  # some programs state a wrong size, which would cut rows off
     if sheet is not None:
@@ -49,9 +51,15 @@ def _chosen_sheet(name: str, book: Any, sheet: object) -> str:
             raise unknown(f"sheet of {name}:", sheet, book.sheetnames)
         return str(sheet)
     used = [s.title for s in book.worksheets if any(map(any, s.iter_rows(values_only=True)))]
+    used = [title for title in used if _has_columns(book[title], expected)] or used
     if len(used) > 1:
         raise InputError(f"{name} has the sheets {', '.join(used)}. Choose one with sheet=NAME.")
     return str((used or book.sheetnames)[0])
+
+
+def _has_columns(sheet: Any, expected: Collection[str]) -> bool:
+    top = sheet.iter_rows(max_row=grid.TOP, values_only=True)
+    return any(grid.named([str(value) for value in row], expected) > 1 for row in top)
 
 
 def _rows(name: str, values: Any, formulas: Any, as_shown: bool) -> Iterator[grid.Row]:

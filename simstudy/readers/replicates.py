@@ -114,7 +114,7 @@ def _levels(table: Table, column: Column) -> Array:
         return _texts(table, column)
     values = cells.numbers(table, column)
     missing = np.isnan(values)
-    values[missing] = 0
+    values = np.where(missing, 0, values)
     return np.where(missing, np.array(None), values.astype(int) if _is_whole(values) else values)
 
 
@@ -130,8 +130,8 @@ def _numbers(table: Table, column: Column, role: str) -> Array:
         raise table.refusal(column, int(np.isinf(values).argmax()), "is not a finite number.")
     if role == "reject" and (odd := ~np.isin(values, (0, 1)) & ~np.isnan(values)).any():
         raise table.refusal(column, int(odd.argmax()), "is neither 0 nor 1, false nor true.")
-    if role in ("estimate", "truth") and (missing := np.isnan(values)).any():
-        fate = "count as failed" if role == "estimate" else "enter no bias or coverage"
+    if (missing := np.isnan(values)).any() and not missing.all():
+        fate = "count as failed" if role == "estimate" else "enter no measure that needs it"
         warnings.warn(table.missing_values(column, missing, f"Such rows {fate}."), stacklevel=1)
     return values
 

@@ -31,8 +31,8 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """Return a file's text."""
-    return decode(read_bytes(path), str(path))
+    """Return a file's text, with plain spaces for the no-break ones that web pages leave."""
+    return decode(read_bytes(path), str(path)).replace("\xa0", " ")
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:

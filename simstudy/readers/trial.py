@@ -59,7 +59,6 @@ def read_trial(
     values, arm = {}, ""
     for role, found in sources.items():
         if role == "z":
-            require(len(found) == 1, "columns.z", names.get("z"), "one column")
             values[role], label = read_arms(table, found[0], treated)
             arm = f" Treated: {found[0].name} = {label}."
         else:
@@ -71,7 +70,7 @@ def read_trial(
     kept = ~_left_out(table, sources, values, complete)
     others = _other_columns(table, sources, names)
     data = Dataset({name: column[kept] for name, column in (values | others).items()})
-    return Reading(data, table, _account(table, sources, data, kept) + arm)
+    return Reading(data, table, _account(table, sources, kept, values.get("count")) + arm)
 
 
 def _as_list(names: object) -> list[Any]:
@@ -81,6 +80,8 @@ def _as_list(names: object) -> list[Any]:
 def _sources(table: Table, names: Mapping[str, list[Any]]) -> Sources:
     """Return the columns of each role: those that the user named, or else those of its name."""
     sources = {r: [table.column(n, f"columns.{r}") for n in each] for r, each in names.items()}
+    for role in sources.keys() & set(ROLES) - {"x"}:
+        require(len(sources[role]) < 2, f"columns.{role}", names[role], "one column")
     taken = list(itertools.chain(*sources.values()))
     if twice := [column.name for column in taken if taken.count(column) > 1]:
         raise InputError(f"columns names {twice[0]!r} twice. Each column has one meaning.")
@@ -178,12 +179,12 @@ def _left_out(
     return out
 
 
-def _account(table: Table, sources: Sources, data: Dataset, kept: Array) -> str:
-    size = f"{kept.sum():,} rows"
-    if data.has_counts:
-        size = f"{len(data):,} patients in {size}"
-    if not kept.all():
-        size += f", after {(~kept).sum():,} with a missing value were left out"
+def _account(table: Table, sources: Sources, kept: Array, counts: Array | None) -> str:
+    def amount(rows: Array) -> str:
+        text = f"{rows.sum():,} row{'s' * int(rows.sum() != 1)}"
+        return text if counts is None else f"{counts[rows].sum():,.0f} patients in {text}"
+
+    size = amount(kept) + f", leaving out {amount(~kept)} with a missing value" * (not kept.all())
     roles = [
         role
         if [c.name for c in found] == [role]

@@ -33,7 +33,7 @@ def read_printed_table(path: Path, names: Collection[object] = ()) -> list[dict[
         for row, text in enumerate(cells):
             if _THOUSANDS.fullmatch(text):
                 cells[row] = _settled(table, column, row, text, has_point, has_comma)
-            elif _COMMA.fullmatch(text):
+            elif _COMMA.fullmatch(text) and not has_point:
                 cells[row] = text.replace(",", ".")
     return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]
 

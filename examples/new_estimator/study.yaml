@@ -1,0 +1,12 @@
+name: normal_theory
+description: What does assuming normality gain where it holds (setting 2), and cost where not (4)?
+
+scenarios: [parast/setting2, parast/setting4]
+
+estimators:
+  rank_test: {}
+  normal_theory: {use: normal_theory.py:normal_theory, bootstrap: 100}
+
+reference: rank_test
+replicates: 200
+show: [bias, empirical_se, rmse, relative_precision, coverage]

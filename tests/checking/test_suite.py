@@ -1,0 +1,87 @@
+from pathlib import Path
+
+import pytest
+
+from simstudy.checking.suite import check
+from simstudy.plugins import catalog
+
+BUILT_IN = [(kind, name) for kind in ("estimator", "scenario") for name in catalog.shipped(kind)]
+HEAD = "import random\nimport numpy as np\nfrom simstudy import *\ncalls = []\n"
+
+
+@pytest.mark.parametrize(("kind", "name"), BUILT_IN)
+def test_every_built_in_keeps_the_contract(kind, name):
+    report = check(name)
+    assert report.title.startswith(kind)
+    assert report.faults == []
+    assert len(report.verdicts) >= 5
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("f = lambda: 1", "wrong signature"),
+        ("f = lambda data, k: 1", "needs a value for k"),
+        ("f = lambda data: 1.0", "must return a dict"),
+        ("f = lambda data: {'a': data['y']}", "must be a number"),
+        ("f = lambda data: {'a': np.nan}", "no data set gave an estimate"),
+        ("f = lambda data: {'a': data['age']}", "No built-in scenario suits it"),
+        ("f = lambda data: {'a': Estimate(0, lower=1, upper=-1)}", "runs from 1 down to -1"),
+        ("f = lambda data: {'a': Estimate(0, se=-1)}", "the standard error of 'a' is -1"),
+        ("f = lambda data: {'a': np.random.default_rng().random()}", "FAILED gives the same"),
+        ("f = lambda data: {'a': calls.append(1) or len(calls)}", "FAILED gives the same"),
+        ("f = lambda data: {'a': np.random.seed(0) or np.random.rand()}", "uses numpy.random"),
+        ("f = lambda data: {'a': 0 * random.random()}", "uses the module random"),
+        ("f = batched(lambda data: {'a': data['y'][:, 0] - data['y'].mean()})", "in a batch."),
+        ("f = batched(lambda data: {'a': data['y'].mean()})", "one number a data set"),
+        ("f = lambda rng: Dataset(y=[1])", "must return a Dataset and a dict"),
+        ("f = lambda rng: (Dataset(y=np.random.rand(3)), {})", "uses numpy.random"),
+        ("f = lambda rng: (Dataset(y=[1]), {'a': calls.append(1) or len(calls)})", "the true a"),
+        ("f = lambda rng: (Dataset(y=[1]), {'a': 1})", "every replicate is the same"),
+        ("f = lambda replicates: replicates['estimate']", "it returned a Series"),
+        ("f = lambda replicates: (1, -1)", "its MCSE is -1"),
+        ("f = lambda replicates: replicates['estimate'].sample(5).mean()", "uses numpy.random"),
+    ],
+)
+def test_each_breach_is_found(cli, code, message):
+    Path("m.py").write_text(HEAD + code)
+    result = cli("check", "m.py:f")
+    assert result.code == 1
+    assert message in " ".join(result.out.split())
+
+
+def test_a_class_is_checked_with_its_parameters_on_the_users_scenario(cli, toy):
+    code = """
+from dataclasses import dataclass
+
+@dataclass(frozen=True)
+class Nth:
+    place: int
+
+    def __call__(self, data, rng):
+        return {"value": data["y"][self.place] + rng.random()}
+"""
+    Path("m.py").write_text(code)
+    arguments = ["check", "m.py:Nth", "parameters.place=15", "scenario=toy.py:normal"]
+    assert "IndexError" in cli(*arguments).out
+    result = cli(*arguments, "scenario.n=20")
+    assert result.code == 0
+    assert "no true value of value" in result.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "the plug-in to check must be given"),
+        ("rank_tst", "Did you mean 'rank_test'"),
+        ("baker/linea", "Did you mean 'baker/linear'"),
+        ("toy.py:average kind=model", "unknown kind"),
+        ("toy.py:average scenario.n=5", "name the scenario"),
+        ("toy.py:normal scenario=baker/linear", "is a scenario"),
+        ("toy.py:average scenario=toy.py:normal scenario.sd=-1", "makes no data"),
+    ],
+)
+def test_bad_arguments_are_explained(cli, toy, arguments, message):
+    result = cli("check", *arguments.split())
+    assert result.code == 2
+    assert message in result.err

@@ -21,25 +21,25 @@ def baker() -> Iterator[Ratio]:
     def loop() -> None:
         rng = np.random.default_rng(1)
         for setting in itertools.product(*study.grid.values()):
-            for _ in range(study.replicates // share):
-                _one_baker_replicate(rng, *setting)
+            _baker_loop(rng, study.replicates // share, *setting)
 
     ours, baseline = in_turns(lambda: _run(study), loop)
     yield Ratio("Baker, a million replicates", ours, share * baseline, 8, is_speedup=True)
 
 
-def _one_baker_replicate(
-    rng: np.random.Generator, size_ratio: float, trials: int, sigma: float
-) -> tuple[float, float, bool]:
+def _baker_loop(
+    rng: np.random.Generator, replicates: int, size_ratio: float, trials: int, sigma: float
+) -> list[tuple[float, float, bool]]:
     """Draw and fit only what Table 4 needs: three numbers, where `baker_approx` has seven."""
-    x, w, n = np.arange(1.0, trials + 1), np.full(trials, 9.0), np.full(trials, 100.0)
-    y = 2 * x + rng.normal(0, sigma, trials) + rng.normal(0, 3, trials)
-    h = (y - x * np.sum(x * y) / np.sum(x * x)) ** 2
-    precision = np.sum(x * x / h)
-    slope, v = np.sum(x * y / h) / precision, max(np.mean(h) - np.mean(w), 0)
-    x_new, w_new = (trials + 1) / 2, np.mean(w * n) / (100 * size_ratio)
-    margin = 1.96 * np.sqrt(x_new**2 / precision + v + w_new)
-    return slope, np.sqrt(v), abs(slope * x_new - rng.normal(2 * x_new, sigma)) <= margin
+    x, w, x_new, rows = np.arange(1.0, trials + 1), np.full(trials, 9.0), (trials + 1) / 2, []
+    for _ in range(replicates):
+        y = 2 * x + rng.normal(0, sigma, trials) + rng.normal(0, 3, trials)
+        h = (y - x * (x * y).sum() / (x * x).sum()) ** 2
+        precision = (x * x / h).sum()
+        slope, v = (x * y / h).sum() / precision, max(h.mean() - w.mean(), 0)
+        margin = 1.96 * (x_new**2 / precision + v + w.mean() / size_ratio) ** 0.5
+        rows.append((slope, v**0.5, abs(slope * x_new - rng.normal(2 * x_new, sigma)) <= margin))
+    return rows
 
 
 def two_arm(rng: np.random.Generator, *, n: int = 100, effect: float = 0.5) -> Any:

@@ -18,7 +18,7 @@ RESAMPLES = 200
 PROPORTIONS = ("coverage", "bias_eliminated_coverage", "power")
 
 _STREAMS = Streams().named("mcse")
-_VALUES_AT_ONCE = 1 << 18
+_VALUES_AT_ONCE = 1 << 16
 
 
 class Measured(NamedTuple):

@@ -148,18 +148,22 @@ def _sensitivity(settings: Array, truth: Array | None, z: float) -> Yielded:
         return
     # A grid repeats each estimate for every value of the settings that it does not depend on.
     distinct = np.array(list({column.tobytes(): column for column in settings.T}.values()))
-    resamples = (rows for some in resampled_rows(n) for rows in some)
     true = np.full(n, np.nan) if truth is None else truth
-    whole = _sensitivity_interval(distinct, true, z)
-    again = np.array([_sensitivity_interval(distinct.take(r, 1), true[r], z) for r in resamples])
-    yield "msiw", Measured(whole[0], sd(again[:, 0]), n)
+    whole = _sensitivity_intervals(distinct, true, z, np.arange(n)[None])[:, 0]
+    resamples = resampled_rows(n, len(distinct))
+    again = np.hstack([_sensitivity_intervals(distinct, true, z, rows) for rows in resamples])
+    yield "msiw", Measured(float(whole[0]), sd(again[0]), n)
     if not np.isnan(true).any():
-        yield "sensitivity_coverage", Measured(whole[1], sd(again[:, 1]), n)
+        yield "sensitivity_coverage", Measured(float(whole[1]), sd(again[1]), n)
 
 
-def _sensitivity_interval(settings: Array, truth: Array, z: float) -> tuple[float, float]:
-    """Return the median width and the coverage, for estimates of shape (settings, replicates)."""
-    margin = z * settings.std(axis=1, ddof=1, keepdims=True)
-    lower, upper = (settings - margin).min(axis=0), (settings + margin).max(axis=0)
-    covered = np.count_nonzero((lower <= truth) & (truth <= upper))
-    return float(np.median(upper - lower)), covered / len(truth)
+def _sensitivity_intervals(settings: Array, truth: Array, z: float, rows: Array) -> Array:
+    """Return the median width and the coverage in each resample, shape (2, resamples).
+
+    ``settings`` has shape (settings, replicates), and ``rows`` (resamples, replicates).
+    """
+    drawn, true = settings.take(rows, axis=1), truth[rows]
+    margin = z * drawn.std(axis=2, ddof=1, keepdims=True)
+    lower, upper = (drawn - margin).min(axis=0), (drawn + margin).max(axis=0)
+    covered = (lower <= true) & (true <= upper)
+    return np.array([np.median(upper - lower, axis=1), covered.mean(axis=1)])

@@ -14,6 +14,7 @@ usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
                              your judgement of Baker's criteria 3 to 5
   sheet=NAME encoding=cp1251 decimal=comma
                              only where the file does not show them
+  plot=FILE.pdf              save each estimator's figure, as PDF, SVG or PNG
   format=table               or json or csv, with all words on standard error
 
 Try:  simstudy analyze baker/table1 estimators=[baker_mle] estimators.baker_mle.x_new=0.05
@@ -34,6 +35,7 @@ from simstudy.config.overrides import Override, take_options
 from simstudy.core.errors import unknown
 from simstudy.report.analysis_text import analysis_text
 from simstudy.report.csv_text import csv_text
+from simstudy.report.saving import check_figure_path
 from simstudy.report.terminal import paragraph
 
 _FORMATS = ("table", "json", "csv")
@@ -47,11 +49,18 @@ def main(arguments: list[str]) -> int:
     form = options.pop("format")
     if form not in _FORMATS:
         raise unknown("format", form, _FORMATS)
+    plot = options.pop("plot")
+    figure = None if plot is None else check_figure_path("plot", plot)
     analysis = analyze(given.word("data file"), **options)
     if form == "table":
         print(analysis_text(account_of(analysis), findings_of(analysis)))
     else:
         _print_for_programs(analysis, form)
+    if figure is not None:
+        from simstudy.figures._analysis import save_analysis_figure  # matplotlib is slow to load
+
+        save_analysis_figure(analysis, figure)
+        print(f"The figure is in {figure}.", file=sys.stderr)
     failed = [each.fit.title for each in findings_of(analysis) if not each.fit.has_estimates]
     if failed:
         print(f"Error: no estimate from {', '.join(failed)}.", file=sys.stderr)
@@ -64,7 +73,7 @@ def _options(overrides: list[Override]) -> dict[str, Any]:
     of_study = [each for each in overrides if each.key.partition(".")[0] in _OF_A_STUDY]
     editing.apply(study, of_study)
     defaults = {k: p.default for k, p in list(inspect.signature(analyze).parameters.items())[1:]}
-    defaults |= {"columns": {}, "criteria": {}, "format": "table"}
+    defaults |= {"columns": {}, "criteria": {}, "format": "table", "plot": None}
     others = [_listed(each) for each in overrides if each not in of_study]
     return take_options(others, defaults, ["complete"]) | {key: study[key] for key in _OF_A_STUDY}
 

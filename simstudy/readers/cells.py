@@ -13,7 +13,7 @@ from simstudy.readers.table import Column, Table, fold, tidy
 
 # Stata has .a to .z besides the dot.
 _MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|null|\.[a-z]?)$"
-_TRUE, _FALSE = r"(?i)^(true|yes)$", r"(?i)^(false|no)$"
+_LOGICAL = r"(?i)^(true|false|yes|no)$"
 _SPACES = " \xa0\u202f'’"
 #: Each decimal mark, and the separator of thousands that goes with it.
 MARKS = {"point": (".", ","), "comma": (",", ".")}
@@ -30,7 +30,7 @@ _NUMBER = {name: _number_pattern(*marks) for name, marks in MARKS.items()}
 def is_missing(column: Column) -> Array:
     """Return where a cell is empty, NA or a dot."""
     if column.is_text:
-        return _matches(column, _MISSING)
+        return column.matches(_MISSING)
     return _array(pc.is_null(column.cells, nan_is_null=True))
 
 
@@ -43,14 +43,15 @@ def numbers(table: Table, column: Column) -> Array:
     """Return a column as floats, with NaN for missing. True and yes are 1, false and no are 0."""
     if not column.is_text:
         return _array(column.cells).astype(float)
-    missing, true = is_missing(column), _matches(column, _TRUE)
-    if (missing | true | _matches(column, _FALSE)).all():
-        return np.where(missing, np.nan, true)
+    missing = is_missing(column)
+    if (missing | column.matches(_LOGICAL)).all():
+        return np.where(missing, np.nan, column.matches("^[tTyY]"))
     mark, thousands = MARKS[_decimal_of(table, column)]
     text = pc.if_else(missing, "nan", column.cells)
     grouped = np.flatnonzero(_array(pc.match_substring(text, thousands)))
-    text = pc.replace_substring_regex(text, f"[{thousands}{_SPACES}]", "")
-    text = pc.replace_substring(pc.replace_substring(text, mark, "."), "−", "-")
+    if column.matches(f"[,−{thousands}{_SPACES}]").any():
+        text = pc.replace_substring_regex(text, f"[{thousands}{_SPACES}]", "")
+        text = pc.replace_substring(pc.replace_substring(text, mark, "."), "−", "-")
     values = _array(text.cast(pa.float64()))
     if grouped.size and not table.decimal:
         first = int(grouped[0])
@@ -104,12 +105,11 @@ def _decimal_of(table: Table, column: Column) -> str:
             else ("is not a number. A missing value is an empty cell, NA or a dot.")
         )
         raise table.refusal(column, index, reason)
-    marked = _matches(column, r"\d[.,]")
-    if len(readings) == 1 or not marked.any():
+    if len(readings) == 1 or not (marked := column.matches(r"\d[.,]")).any():
         return readings[0]
     if found := stated_decimal(table):
         return found
-    if table.usual_decimal and not _matches(column, ",").any():
+    if table.usual_decimal and not column.matches(",").any():
         return table.usual_decimal
     reason = (
         "can have decimals or thousands. Give the decimal mark: decimal=point or decimal=comma."
@@ -123,11 +123,7 @@ def _readings(column: Column) -> list[str]:
 
 
 def _unreadable(column: Column, mark: str) -> Array:
-    return np.asarray(~(_matches(column, _NUMBER[mark]) | is_missing(column)))
-
-
-def _matches(column: Column, pattern: str) -> Array:
-    return _array(pc.match_substring_regex(column.cells, pattern))
+    return np.asarray(~(column.matches(_NUMBER[mark]) | is_missing(column)))
 
 
 def _array(values: pa.Array) -> Array:

@@ -7,7 +7,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from simstudy.core.errors import InputError
 from simstudy.readers import grid, limits
@@ -26,7 +26,7 @@ def read_delimited(name: str, text: str, expected: Collection[str]) -> Table:
     limits.check_cells(name, text.count(separator) + text.count("\n"))
     rows = grid.from_header(name, list(_rows(name, text, separator)), expected)
     if _has_row_names(rows, text, separator):
-        rows[0][1].insert(0, "")
+        rows[0] = rows[0][0], ["", *rows[0][1]]
     _check_widths(name, rows, separator)
     return grid.table_of(name, rows, "point" if separator in ", " else None)
 
@@ -38,7 +38,7 @@ def _rows(name: str, text: str, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if not grid.is_blank(cells) and not cells[0].startswith("```"):
-                yield line, cells
+                yield line, tuple(cells)  # the garbage collector would visit a list again and again
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -48,7 +48,7 @@ def _rows(name: str, text: str, separator: str) -> Iterator[Row]:
 
 def _fit(text: str, separator: str, expected: Collection[str]) -> tuple[int, int, bool]:
     """Score a separator by the expected names that it shows, then by the rows of one width."""
-    top: list[list[str]] = []
+    top: list[Sequence[str]] = []
     try:
         for _, cells in itertools.islice(_rows("", text[:1_000_000], separator), grid.TOP):
             top.append(cells)
@@ -59,7 +59,7 @@ def _fit(text: str, separator: str, expected: Collection[str]) -> tuple[int, int
     alike = max(widths.values(), default=0)
     if separator == " " and alike < max(len(top) - 1, 2):  # words in a title or a label
         return -1, 0, False
-    return names, alike, not widths and separator == ","
+    return names, alike, not widths and separator == ","  # one column counts as CSV
 
 
 def _has_row_names(rows: list[Row], text: str, separator: str) -> bool:
@@ -89,6 +89,6 @@ def _check_widths(name: str, rows: list[Row], separator: str) -> None:
             )
 
 
-def _spills(cells: list[str], header: list[str], width: int) -> bool:
+def _spills(cells: Sequence[str], header: Sequence[str], width: int) -> bool:
     """Say whether a row goes beyond the named columns, other than with a note in a blank one."""
     return len(cells) != len(header) and not grid.is_blank(cells[width:])

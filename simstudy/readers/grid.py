@@ -14,7 +14,7 @@ from simstudy.core.errors import InputError
 from simstudy.readers.table import Column, Table, fold, tidy
 
 #: A row's number in its file, and its cells.
-Row = tuple[int, list[str]]
+Row = tuple[int, Sequence[str]]
 
 #: The header is looked for in this many rows.
 TOP = 50

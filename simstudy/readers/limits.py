@@ -1,4 +1,4 @@
-"""How large a file may be. Both limits are checked before its cells are parsed."""
+"""How large a file may be, so that a wrong one is refused at once."""
 
 from simstudy.core.errors import InputError
 

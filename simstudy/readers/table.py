@@ -6,9 +6,11 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
@@ -21,11 +23,18 @@ class Column:
     name: str
     cells: pa.Array
     labels: pa.Array | None = None
+    _matches: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_text(self) -> bool:
         """Whether the cells are text, which may still spell numbers."""
         return bool(self.cells.type == pa.string())
+
+    def matches(self, pattern: str) -> Array:
+        """Return where the text of a cell has a regular expression. Each is searched for once."""
+        if pattern not in self._matches:
+            self._matches[pattern] = np.asarray(pc.match_substring_regex(self.cells, pattern))
+        return self._matches[pattern]
 
 
 @dataclass(frozen=True, eq=False)

@@ -148,3 +148,11 @@ def test_bad_arguments_are_explained(cli, argument, message):
 def test_what_must_be_a_mapping_is_checked(key):
     with pytest.raises(InputError, match=f"{key} must be"):
         simstudy.analyze("baker/table1", ["baker_mle"], **{key: [1]})
+
+
+def test_the_figure_is_saved_and_its_path_is_checked_first(cli, tmp_path):
+    arguments = ["analyze", "baker/table1", "estimators=baker_mle", "format=json"]
+    assert len(json.loads(cli(*arguments, "plot=my fit.svg").out)) == 7
+    assert "<svg" in (tmp_path / "my fit.svg").read_text()
+    refused = cli(*arguments, "plot=fit.txt")
+    assert (refused.code, refused.out) == (2, "")

@@ -45,7 +45,7 @@ study = Study(
     estimators=[student, welch],
     grid={"sd_ratio": [1, 3]},
     measures=[median_width],
-    replicates=1000,
+    replicates=500,
 )
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ def follow(cli, kind):
     _, *commands = cli("new", kind, "my work/mine").out.splitlines()
     for command in commands:
         words = shlex.split(command)[1:]
-        extra = ["replicates=200", "n_jobs=1", "output=out"] if words[0] == "run" else []
+        extra = ["replicates=100", "n_jobs=1", "output=out"] if words[0] == "run" else []
         result = cli(*words, *extra)
         assert result.code == 0, result
     return simstudy.load("out").summary

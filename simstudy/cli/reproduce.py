@@ -22,6 +22,7 @@ from simstudy.config.request import folder_name, make_request
 from simstudy.core.errors import InputError, require, whole_number
 from simstudy.plugins import catalog
 from simstudy.report.comparison_text import comparison_text
+from simstudy.report.html import reproduction_html
 from simstudy.reproduce.comparison import Comparison
 from simstudy.reproduce.from_study import StudySource
 from simstudy.reproduce.paper import Paper, make_paper
@@ -29,7 +30,7 @@ from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute
-from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim
+from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim, write_text
 from simstudy.store.reproduction import About, Reproduction, write_reproduction
 from simstudy.store.results import Results
 
@@ -67,7 +68,8 @@ def main(arguments: list[str]) -> int:
         rows = [row for comparison in comparisons for row in comparison.rows()]
         reproduction = Reproduction(list(map(_about, comparisons)), rows, changes)
         write_reproduction(output, reproduction)
-    print(f"Results are in {output}.", file=sys.stderr)
+        write_text(output / REPORT, reproduction_html(output, reproduction))
+    print(f"Results are in {output}, and the report is {output / REPORT}.", file=sys.stderr)
     print(comparison_text(reproduction))
     return int(any(row["verdict"] == "differs" for row in rows))
 

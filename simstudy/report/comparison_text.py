@@ -70,19 +70,25 @@ def _paper(paper: About, reproduction: Reproduction) -> Iterator[str]:
     for name, description in paper.tables.items():
         rows = reproduction.table(paper.name, name)
         heading = terminal.paragraph(f"{name}. {description}" if description else name)
-        yield "\n".join([heading, "", _grid(rows) or _list(rows), *_notes(rows)])
+        said = (terminal.paragraph(text, f"{mark} ", "  ") for mark, text in notes(rows))
+        yield "\n".join([heading, "", _grid(rows) or _list(rows), *said])
+
+
+def as_grid(rows: Sequence[Row]) -> tuple[list[str], dict[str, list[Row | None]]] | None:
+    """Return the paper's own rows, and its columns, if the numbers fill most of that grid."""
+    cells = {(row["row"], row["column"]): row for row in rows}
+    titles, columns = (list(dict.fromkeys(key[i] for key in cells)) for i in (0, 1))
+    if len(cells) < len(rows) or 2 * len(cells) <= len(titles) * len(columns):
+        return None
+    return titles, {column: [cells.get((t, column)) for t in titles] for column in columns}
 
 
 def _grid(rows: Sequence[Row]) -> str | None:
-    """Return the numbers in the paper's own rows and columns, if they fill most of a grid."""
-    cells = {(row["row"], row["column"]): row for row in rows}
-    titles, columns = (list(dict.fromkeys(key[i] for key in cells)) for i in (0, 1))
-    is_grid = len(cells) == len(rows) and 2 * len(cells) > len(titles) * len(columns)
-    if not is_grid or any(row["published"] is None for row in rows):
+    if (grid := as_grid(rows)) is None or any(row["published"] is None for row in rows):
         return None
+    titles, columns = grid
     values = {}
-    for column in columns:
-        own = [cells.get((title, column)) for title in titles]
+    for column, own in columns.items():
         width = max(len(ours_text(row)) for row in own if row)
         values[column] = [
             f"{row['printed']} {MARKS[row['verdict']]} {ours_text(row):>{width}}" if row else ""
@@ -96,25 +102,25 @@ def _list(rows: Sequence[Row]) -> str:
     for row in rows:
         printed = row["printed"] if row["published"] is not None else f'"{row["printed"]}"'
         ours = with_mcse(row["ours"], row["mcse"] or None) or "none"
-        text = f"{_place(row)}: {printed} {MARKS[row['verdict']]} {ours}"
+        text = f"{place(row)}: {printed} {MARKS[row['verdict']]} {ours}"
         lines.append(terminal.paragraph(text, "  ", "      "))
     return "\n".join(lines)
 
 
-def _place(row: Row) -> str:
+def place(row: Row) -> str:
+    """Return where a number stands in its table."""
     return ", ".join(filter(None, [row["row"], row["column"]]))
 
 
-def _notes(rows: Sequence[Row]) -> Iterator[str]:
+def notes(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
     """Yield each difference with its tolerance, then each note once, with the cells it is on."""
     for row in (row for row in rows if row["verdict"] == "differs"):
         ours = with_mcse(row["ours"], row["mcse"] or None) or "none"
         limit = "" if row["tolerance"] is None else f", tolerance {row['tolerance']:.2g}"
-        text = f"differs at {_place(row)}: printed {row['printed']}, ours {ours}{limit}."
-        yield terminal.paragraph(text, "X ", "  ")
+        yield "X", f"differs at {place(row)}: printed {row['printed']}, ours {ours}{limit}."
     for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
         own = [row for row in rows if row["note"] == note]
         columns = ", ".join(dict.fromkeys(row["column"] for row in own))
         many = "All cells" if len(own) == len(rows) else f"{len(own)} cells of {columns}"
-        where = many if len(own) > _PLACES_NAMED else "; ".join(map(_place, own))
-        yield terminal.paragraph(f"{where}: {note}", "* ", "  ")
+        where = many if len(own) > _PLACES_NAMED else "; ".join(map(place, own))
+        yield "*", f"{where}: {note}"

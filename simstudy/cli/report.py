@@ -1,0 +1,39 @@
+"""Write the report of a run or a reproduction: one HTML file that needs no network.
+
+usage: simstudy report DIR [output=FILE.html]
+
+The default output is DIR/report.html. A run that has not finished is labelled as partial.
+"""
+
+from __future__ import annotations
+
+import sys
+
+from simstudy import figures
+from simstudy.cli._arguments import parse
+from simstudy.config.overrides import take_options
+from simstudy.report.html import Picture, reproduction_html, study_html
+from simstudy.report.saving import check_file_path, save_bytes
+from simstudy.store.folder import REPORT, read_header
+from simstudy.store.reproduction import read_reproduction
+
+
+def main(arguments: list[str]) -> int:
+    given = parse(arguments)
+    folder = given.path()
+    output = take_options(given.overrides, {"output": folder / REPORT})["output"]
+    path = check_file_path("output", output, (".html", ".htm"))
+    if read_header(folder)["kind"] == "reproduction":
+        reproduction = read_reproduction(folder)
+        pictures = {paper.name: _figures_of(paper.name) for paper in reproduction.papers}
+        text = reproduction_html(folder, reproduction, pictures)
+    else:
+        text = study_html(folder)
+    save_bytes(text.encode(), path)
+    print(f"The report is in {path}.", file=sys.stderr)
+    return 0
+
+
+def _figures_of(paper: str) -> list[Picture]:
+    names = [name for name in figures.__all__ if name.partition("_")[0] == paper != "of"]
+    return [Picture.of(getattr(figures, name)(), name) for name in names]

@@ -1,0 +1,1 @@
+"""The plots of a study, each from a `Selection`. `simstudy.plots` is their public face."""

@@ -7,6 +7,7 @@ another function in the file, or to a comment, leaves it alone. A library counts
 
 from __future__ import annotations
 
+import copyreg
 import dis
 import functools
 import importlib
@@ -15,6 +16,7 @@ import site
 import sys
 import sysconfig
 import types
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -25,6 +27,7 @@ import numpy as np
 
 from simstudy.core.evaluation import FAILURES
 from simstudy.plugins.loading import FILE_MODULE, mark_helpers, without_bytecode
+from simstudy.plugins.parameters import name_of
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _LIBRARY_FOLDERS = (
@@ -53,6 +56,7 @@ def fingerprint(root: object) -> Fingerprint:
     """Return the fingerprint of a plug-in, or of any value."""
     walk = _Walk(str(getattr(root, "__module__", "")).partition(".")[0])
     walk.add(root)
+    walk.finish()
     return Fingerprint(walk.hash.hexdigest(), walk.modules, walk.late_imports)
 
 
@@ -81,21 +85,30 @@ class _Walk:
         self.modules: set[str] = set()
         self.late_imports: set[str] = set()
         self._own_package = own_package
+        self._waiting: deque[Any] = deque()
         self._seen: dict[int, tuple[int, object]] = {}  # holds each object, so no id is reused
 
     def add(self, *values: Any) -> None:
-        for value in values:
+        """Queue the parts of the object in hand."""
+        self._waiting.extend(values)
+
+    def finish(self) -> None:
+        """Work through the queue. Recursion would overflow on a large package."""
+        while self._waiting:
+            value = self._waiting.popleft()
+            before = len(self._waiting)
             if value is None or type(value) in (bool, int, float, complex, str):
                 self._write(repr(value).encode(errors="backslashreplace"))
             elif isinstance(value, bytes | bytearray):
                 self._write(value)
             elif type(value) is tuple:
-                self.add("tuple", len(value), *value)
+                self.add("tuple", *value)
             elif id(value) in self._seen:
                 self.add("again", self._seen[id(value)][0])
             else:
                 self._seen[id(value)] = len(self._seen), value
                 self._object(value)
+            self._write(b"%d parts" % (len(self._waiting) - before))
 
     def _write(self, data: bytes | bytearray) -> None:
         self.hash.update(len(data).to_bytes(8, "little"))
@@ -103,11 +116,11 @@ class _Walk:
 
     def _object(self, value: Any) -> None:
         if type(value) is list:
-            self.add("list", len(value), *value)
+            self.add("list", *value)
         elif type(value) in (dict, types.MappingProxyType):
             self.add("dict", *value.items())
         elif isinstance(value, set | frozenset):
-            self.add("set", *sorted(fingerprint(item).digest for item in value))
+            self.add("set", *sorted(value, key=repr))
         elif type(value) is np.ndarray and not value.dtype.hasobject:
             self.add(str(value.dtype), value.shape, value.tobytes())
         elif isinstance(value, types.CodeType):
@@ -142,9 +155,10 @@ class _Walk:
         # SciPy's distributions hold NumPy's global generator, whose state differs in every process.
         elif value is not np.random.mtrand._rand:
             try:
-                state = value.__reduce_ex__(4)
+                reduce = copyreg.dispatch_table.get(type(value))
+                state = reduce(value) if reduce else value.__reduce_ex__(4)
             except Exception:  # a lock or an open file says nothing about results
-                return
+                state = name_of(value)
             parts = [state] if isinstance(state, str) else state
             self.add(*(list(part) if isinstance(part, Iterator) else part for part in parts))
 

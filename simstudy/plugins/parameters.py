@@ -106,6 +106,11 @@ def is_data(value: Any) -> bool:
     return value is None or isinstance(value, str | int | float | np.integer | np.floating)
 
 
+def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return parameters for a results folder. An object, which may be large, goes by its name."""
+    return {k: plain(v) if is_data(v) else f"<{name_of(v)}>" for k, v in values.items()}
+
+
 def name_of(target: object) -> str:
     """Return the name of a function or class, or that of an object's class."""
     return str(getattr(target, "__name__", type(target).__name__))

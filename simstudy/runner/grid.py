@@ -14,7 +14,7 @@ import numpy as np
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.outcomes import RESERVED
 from simstudy.core.study import CELL_LIMIT, check_size
-from simstudy.plugins.parameters import plain
+from simstudy.plugins.parameters import is_data, name_of, plain
 from simstudy.plugins.plugin import Plugin
 
 _TAKEN = RESERVED | {"measure", "value", "mcse", "n_ok", "n_warned", "n_failed", "n_used"}
@@ -97,6 +97,8 @@ def _shown(axis: Axis, plugin: Plugin) -> list[Any]:
     """Return an axis's values as the results show them, which must tell them apart."""
     values = [plugin.with_values({axis.parameter: v}).given[axis.parameter] for v in axis.values]
     shown = [value if isinstance(value, float) else plain(value) for value in values]
+    if not is_data(values) and len(set(map(json.dumps, shown))) < len(shown):
+        return [f"{name_of(value)} {number}" for number, value in enumerate(values, 1)]
     seen = set()
     for value in shown:
         if (text := json.dumps(value)) in seen:

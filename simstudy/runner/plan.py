@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from simstudy.core.study import Spec, Study, inference_of, labelled
 from simstudy.plugins.fingerprint import Fingerprint, fingerprint, source_digest
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.method import Method, make_method, with_level
-from simstudy.plugins.parameters import is_data, plain
+from simstudy.plugins.parameters import is_data, plain, recorded
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.plugins.scenario import Scenario, make_scenario
 from simstudy.runner.grid import Axis, make_axes, settings
@@ -48,6 +49,13 @@ class Plan:
     jobs: Sequence[Job]
     measures: Mapping[str, Callable[..., Any]]
     code: Mapping[str, Fingerprint]
+
+    @functools.cached_property
+    def code_to_ship(self) -> list[Fingerprint]:
+        """The fingerprints of the plug-ins, and of the objects among their parameters."""
+        values = [value for plugin in self.plugins for value in plugin.given.values()]
+        values += [value for axis in self.axes for value in axis.values]
+        return [*self.code.values(), *(fingerprint(v) for v in values if not is_data(v))]
 
     @property
     def is_built_in(self) -> bool:
@@ -85,11 +93,13 @@ def make_plan(study: Study) -> Plan:
         for plugin, swept in settings(scenario, axes):
             recipe = [*shared, _recipe(plugin, code)]
             units = [
-                Unit(p.label, s, plain(p.values), code[p.title].digest, _key([recipe, r]))
+                Unit(p.label, s, recorded(p.values), code[p.title].digest, _key([recipe, r]))
                 for p, s, _, r in own
             ]
             digest = code[plugin.title].digest
-            cell = Cell(plugin.label, swept, plain(plugin.values), digest, study.replicates, units)
+            cell = Cell(
+                plugin.label, swept, recorded(plugin.values), digest, study.replicates, units
+            )
             jobs.append(Job(cell, make_scenario(plugin, study.seed), [v[2] for v in own]))
     plugins = [*scenarios, *estimators, *measures]
     return Plan(study, plugins, limited, axes, jobs, build_measures(measures), code)

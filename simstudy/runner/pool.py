@@ -133,4 +133,4 @@ class Pool(contextlib.ExitStack):
 
     def _pack(self, index: int) -> Parcel:
         job = self._plan.jobs[index]
-        return pack((job.scenario, job.methods), self._plan.code.values())
+        return pack((job.scenario, job.methods), self._plan.code_to_ship)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 
 from simstudy.core.errors import InputError
@@ -32,9 +31,7 @@ def preflight(
     first = sorted(_all_of(tasks, pool), key=lambda done: done.task.job)
     for done in first:
         job = plan.jobs[done.task.job]
-        if done.generator_failures:
-            again = dataclasses.replace(done.task, units=(), stop=_GENERATOR_TRIES, seconds=10)
-            _check_generator(job, done, lambda: next(_all_of([again], pool)))  # noqa: B023
+        _check_generator(job, done, pool)
         _check_estimators(job, done)
     for note in _estimands_without_truth(plan, first):
         say(note)
@@ -59,13 +56,13 @@ def _reason(message: str) -> str:
     return message.removeprefix("InputError: ").removeprefix("MissingColumnError: ")
 
 
-def _check_generator(job: Job, done: Done, try_more: Callable[[], Done]) -> None:
-    status, message = done.generator_failures[0]
+def _check_generator(job: Job, done: Done, pool: Pool) -> None:
+    status, message = done.generator_failure or ("ok", "")
     if status == "bad_input":
         raise InputError(f"{_place(job)}: {_reason(message)}")
     if status in ("generator_error", "system_error"):
-        more = try_more()
-        if len(more.generator_failures) == more.truths.size:
+        tries = (Task(done.task.job, (), i, i + 1) for i in range(1, _GENERATOR_TRIES))
+        if all(again.generator_failure for task in tries for again in _all_of([task], pool)):
             raise InputError(f"{_place(job)} makes no data: {_reason(message)}")
 
 

@@ -18,7 +18,7 @@ import yaml
 import simstudy
 from simstudy.plugins.fingerprint import is_users
 from simstudy.plugins.loading import NOT_IN_A_FILE, split_file
-from simstudy.plugins.parameters import is_data, name_of, plain
+from simstudy.plugins.parameters import is_data, name_of, plain, recorded
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.plan import Plan, environment
 from simstudy.runner.schedule import Finished
@@ -115,8 +115,8 @@ def _spec(plugin: Plugin, plan: Plan, folder: Path) -> dict[str, Any]:
     swept = [value for axis in plan.axes if axis.applies(plugin) for value in axis.values]
     source = plugin.source or _source_of(plugin.target)
     if source is None or not is_data([dict(plugin.given), swept]):
-        source = f"{NOT_IN_A_FILE}{name_of(plugin.target)}"
-    elif in_file := split_file(source):
+        return {"use": f"{NOT_IN_A_FILE}{name_of(plugin.target)}", **recorded(plugin.given)}
+    if in_file := split_file(source):
         source = f"{_seen_from(folder, Path(in_file[0]))}:{in_file[1]}"
     return {"use": source, **plugin.given}
 

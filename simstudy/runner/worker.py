@@ -54,7 +54,7 @@ class Done:
     truths: Outcomes
     outcomes: list[Outcomes]
     seconds: float
-    generator_failures: list[Failure]
+    generator_failure: Failure | None
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def work(
     maker = _Maker(scenario, watch)
     truths: list[Outcomes] = []
     outcomes: list[list[Outcomes]] = [[] for _ in task.units]
-    failures: list[Failure] = []
+    generator_failure = None
     largest = 1 if task.one_by_one else scenario.block or _GROUP_SIZE
     position, size = task.start, min(task.group, largest)
     began = now = time.perf_counter()
@@ -87,12 +87,12 @@ def work(
             for unit, parts in zip(task.units, outcomes, strict=True):
                 failure = made.failure or watch(made.start, made.size, unit)
                 parts.append(_estimate(methods[unit], made, scenario, failure))
-            failures += [made.failure] * made.size if made.failure else []
+            generator_failure = generator_failure or made.failure
             position += made.size
         before, now = now, time.perf_counter()
         size = min(_next_size(size, now - before), largest)
     whole = [concatenate(parts) for parts in outcomes]
-    return Done(task, concatenate(truths), whole, now - began, failures)
+    return Done(task, concatenate(truths), whole, now - began, generator_failure)
 
 
 def _next_size(size: int, seconds: float) -> int:

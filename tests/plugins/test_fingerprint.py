@@ -1,8 +1,12 @@
 import os
+import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
+import scipy.special
 
 from simstudy.plugins.fingerprint import fingerprint
 from simstudy.plugins.loading import find
@@ -101,3 +105,17 @@ def test_a_file_that_holds_something_unpicklable_is_read_by_the_workers(go, toy,
         "import threading\nL = threading.Lock()\ndef f(d): return {'mean': 1 + L.locked()}"
     )
     assert set(go([toy.normal], [f"{path}:f"], n_jobs=2).replicates["estimate"]) == {1}
+
+
+def test_values_of_any_kind_and_depth_are_told_apart():
+    def nested(value):
+        for _ in range(5000):
+            value = [value]
+        return value
+
+    values = [
+        *(np.log, np.exp, scipy.special.expit, scipy.special.ndtr, np.mean, np.median, min, max),
+        *(re.compile("a"), re.compile("b"), pd.Series(["a"]), pd.Series(["b"]), 1, 1.0, "1"),
+        *(np.ones((2, 3)), np.ones((3, 2)), [[1], 2], [[1, 2]], nested(1), nested(2)),
+    ]
+    assert len({fingerprint(value).digest for value in values}) == len(values)

@@ -67,3 +67,9 @@ def test_the_studys_level_reaches_an_estimator_that_has_one(go, toy):
 def test_a_bad_grid_is_refused(go, toy, keys, message):
     with pytest.raises(InputError, match=message):
         go([toy.normal], [toy.noisy], **keys)
+
+
+def test_objects_that_look_alike_are_told_apart(go, toy):
+    estimators = {"apply": lambda data, f: {"mean": f(0)}}
+    results = go([toy.normal], estimators, grid={"f": [lambda x: x + 1, lambda x: x + 2]})
+    assert cells(results, "f", "estimate") == [["<lambda> 1", 1], ["<lambda> 2", 2]]

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import sys
 
-from simstudy import figures
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.report.html import Picture, reproduction_html, study_html
@@ -35,5 +34,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _figures_of(paper: str) -> list[Picture]:
+    from simstudy import figures  # it imports the built-in methods, which takes time
+
     names = [name for name in figures.__all__ if name.partition("_")[0] == paper != "of"]
     return [Picture.of(getattr(figures, name)(), name) for name in names]

@@ -61,8 +61,9 @@ def save_analysis_figure(analysis: Analysis, path: Path) -> None:
 
 def _choice(fitted: Fitted) -> tuple[Draw, tuple[float, float]]:
     """Return what draws a fit on a subfigure, and the inches it needs."""
-    fit = fitted.fit
-    name = fit.plugin.identity[0] if fit.plugin.is_built_in and fit.has_estimates else None
+    fit, name = fitted.fit, fitted.built_in
+    if not fit.has_estimates:
+        return _draw_nothing, (_WIDTH, 0.5)
     if name == "loglinear":
         return _li.draw_densities, _li.SIZE
     draw, height = _draw_estimates, 0.8 + 0.25 * len(fit.outcomes.estimands)
@@ -73,13 +74,20 @@ def _choice(fitted: Fitted) -> tuple[Draw, tuple[float, float]]:
     return lambda part, each: draw(canvas.panels(part, 1, 1)[0], each), (_WIDTH, height)
 
 
+def _draw_nothing(part: Any, fitted: Fitted) -> Legend:
+    (axes,) = canvas.panels(part, 1, 1)
+    axes.set_axis_off()
+    axes.text(0, 0.5, "No estimate.", va="center")
+    return {}
+
+
 def _draw_estimates(axes: Axes, fitted: Fitted) -> Legend:
     rows = list(fitted.fit.rows())
     y = np.arange(len(rows))
     value, lower, upper = (np.array([r[k] for r in rows]) for k in ("estimate", "lower", "upper"))
     least, most = settings_range(rows)
     legend: Legend = {}
-    if np.isfinite(value).any() and fitted.fit.plugin.identity[0] != "bounds":
+    if fitted.built_in != "bounds":  # their middle is no estimate
         (legend["estimate"],) = axes.plot(value, y, **canvas.style(0), linestyle="", zorder=3)
     numbers = np.array([value, lower, upper, least, most])
     axes.update_datalim([(number, 0) for number in numbers[np.isfinite(numbers)]])
@@ -92,7 +100,7 @@ def _draw_estimates(axes: Axes, fitted: Fitted) -> Legend:
         ends = least.clip(*limits), most.clip(*limits)
         axes.hlines(y, *ends, color=canvas.ORANGE, alpha=0.7, linewidth=7)
         legend["range over settings"] = band(canvas.ORANGE, 0.7)
-    names = [(r["estimand"] or "") + " (no estimate)" * (r["status"] != "ok") for r in rows]
+    names = [r["estimand"] + " (no estimate)" * (r["status"] != "ok") for r in rows]
     axes.set_yticks(y, list(map(canvas.plain, names)))
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Estimate")
     axes.grid(axis="x", color="0.9")

@@ -57,8 +57,9 @@ def draw_band(axes: Axes, fitted: Fitted) -> Legend:
     axes.margins(y=0.05)
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.18 * (high - low))
+    basis = " (by the 95% band)" * (fitted.level != "95%")
     scores = (
-        f"separation score {fit.number('separation_score'):.2f}\n"
+        f"separation score {fit.number('separation_score'):.2f}{basis}\n"
         f"sample size multiplier {fit.number('sample_size_multiplier'):.2f}"
     )
     axes.text(0.03, 0.99, scores, transform=axes.transAxes, va="top", size=8)

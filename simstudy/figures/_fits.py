@@ -17,6 +17,7 @@ from simstudy.analysis.analyze import Analysis, analyze, findings_of
 from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import whole_number
+from simstudy.plugins.parameters import name_of
 from simstudy.plugins.plugin import resolve
 from simstudy.plugins.scenario import make_scenario
 from simstudy.report.drawing import canvas
@@ -33,10 +34,15 @@ class Fitted:
     truth: Mapping[str, float] = field(default_factory=dict)
 
     @property
+    def built_in(self) -> str | None:
+        """The estimator's own name, whatever its label, unless it is a user's."""
+        return name_of(self.fit.plugin.target) if self.fit.plugin.is_built_in else None
+
+    @property
     def level(self) -> str:
         """The level of its intervals, as in "95%"."""
         level = self.fit.method.inference.level
-        if self.fit.plugin.is_built_in:
+        if self.built_in:
             level = self.fit.plugin.values.get("level", level)
         return f"{100 * level:.4g}%"
 

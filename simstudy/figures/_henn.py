@@ -62,7 +62,7 @@ def draw_differences(axes: Axes, fitted: Fitted) -> Legend:
     x, is_curve = _places(axes, rows)
     value, lower, upper = (np.array([r[k] for r in rows]) for k in ("estimate", "lower", "upper"))
     least, most = settings_range(rows)
-    is_bounds = fitted.fit.plugin.identity[0] == "bounds"
+    is_bounds = fitted.built_in == "bounds"
     legend: Legend = {}
     for name, ends, colour, alpha, width in (
         (f"{fitted.level} interval", (lower, upper), canvas.SKY, 0.35, 18),

@@ -91,8 +91,8 @@ def _plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | Unit]) -> 
         else f"{key} swept"
         for key, value in uses[0].parameters.items()
     ]
-    source = [f"{spec['use']}"] if spec.get("use", name) != name else []
-    return ": ".join(filter(None, [*source, ", ".join(parameters)]))
+    source = f"(from {spec['use']})" if spec.get("use", name) != name else ""
+    return f"{', '.join(parameters)} {source}".strip()
 
 
 def _text(value: Any) -> str:

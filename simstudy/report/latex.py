@@ -12,12 +12,12 @@ from simstudy.report.table import Table
 from simstudy.report.terminal import printable
 
 # In \footnotesize, on A4 or letter paper with margins of an inch.
-_CHARACTERS, _LINES = 104, 44
+_CHARACTERS, _LINES = 114, 44
 _FLOATS_AT_ONCE = 12  # LaTeX stops when it holds too many
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -98,7 +98,8 @@ def _panels(table: Table) -> list[Table]:
 
 def _tabular(table: Table, start: int) -> str:
     paths = list(table.values)
-    lines = [rf"\begin{{tabular}}{{{'l' * len(table.keys)}{'r' * len(paths)}}}", r"\toprule"]
+    alignment = ("l" * table.left_aligned).ljust(len(table.headings), "r")
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     for depth in range(1, len(paths[0])):
         lines += _spanners([path[:depth] for path in paths], len(table.keys))
     lines += [_row([*table.keys, *(path[-1] for path in paths)]), r"\midrule"]

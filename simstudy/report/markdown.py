@@ -25,7 +25,7 @@ def markdown_table(table: Table) -> str:
     """Return a table with its title and notes. Columns are padded, to be read as text too."""
     rows = [list(map(escaped, row)) for row in (table.headings, *table.rows)]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
-    keys = len(table.keys)
+    keys = table.left_aligned
     rule = ["-" * w if i < keys else "-" * (w - 1) + ":" for i, w in enumerate(widths)]
 
     def line(row: list[str]) -> str:

@@ -32,9 +32,15 @@ def check_figure_path(key: str, value: object) -> Path:
 
 
 def figure_bytes(figure: Figure, form: str) -> bytes:
-    """Return a figure as PDF, SVG or PNG. A PDF has TrueType fonts, as journals ask."""
+    """Return a figure as PDF, SVG or PNG. A PDF has TrueType fonts, as journals ask.
+
+    This fixes the layout, since `savefig` would otherwise draw everything twice.
+    """
     import matplotlib
 
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     file = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "simstudy"}):
         figure.savefig(file, format=form, dpi=200, metadata=_UNDATED[form])

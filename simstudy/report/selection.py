@@ -78,7 +78,8 @@ class Selection:
 
     def constant(self) -> str:
         """Return the labels that all groups share, in words."""
-        shared = {k: label(v) for k, v in self.groups[0].labels.items() if k not in self.varying()}
+        names = sorted(self.names, key=lambda name: name != "estimand")
+        shared = {k: label(self.groups[0].labels[k]) for k in names if len(self.levels(k)) == 1}
         return ", ".join(f"{k}{' ' if k in _NOUNS else '='}{v}" for k, v in shared.items() if v)
 
     def having(self, test: Callable[[Group], object]) -> Selection:

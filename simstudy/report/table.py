@@ -38,6 +38,11 @@ class Table:
         return list(zip(*self.keys.values(), *self.values.values(), strict=True))
 
     @property
+    def left_aligned(self) -> int:
+        """The number of columns that are set flush left, as are compared numbers."""
+        return len(self.keys) + len(self.values) * bool(self.verdicts)
+
+    @property
     def headings(self) -> list[str]:
         """The headings of all columns, on one level."""
         return [*self.keys, *(", ".join(filter(None, path)) for path in self.values)]
@@ -114,8 +119,12 @@ def _text_table(part: Selection, chosen: Arrangement) -> Table:
         for column, own in cells.items()
     }
     title = part.constant()
+    if len(measures) == 1 and columns[1:] and columns[-1] == MEASURE:  # name it once
+        values = {path[:-1]: column for path, column in values.items()}
+        title = f"{measures[0]}; {title}".removesuffix("; ")
     if len(sizes) == 1:
-        title += "; " * bool(title) + f"{sizes.pop():,} replicates"
+        size = sizes.pop()
+        title += "; " * bool(title) + f"{size:,} replicate" + "s" * (size > 1)
     notes = [*part.cautions(), _BRACKETS]
     if any(text.endswith("*") for column in values.values() for text in column):
         notes.append(_STARRED)
@@ -128,7 +137,7 @@ def _placed(needed: Sequence[str], chosen: Arrangement) -> tuple[list[str], list
     rows, columns = list(chosen.rows), list(chosen.columns)
     rest = [name for name in needed if name not in (*rows, *columns)]
     if rows and not columns:
-        columns = rest
+        columns = sorted(rest, key=lambda name: name not in ("estimand", "estimator"))
     else:
         rows += rest
     return rows, columns if MEASURE in (*rows, *columns) else [*columns, MEASURE]

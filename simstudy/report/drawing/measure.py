@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.aggregate.mcse import PROPORTIONS, wilson_interval
 from simstudy.core.dataset import Array
 from simstudy.core.errors import unknown
+from simstudy.report.drawing.facets import needing
 from simstudy.report.selection import Group, Selection
 
 _Z = 1.96
@@ -39,7 +40,7 @@ class Measure:
     @classmethod
     def of(cls, selection: Selection, name: str | None) -> Measure:
         """Return the measure that the user named: by default bias, or without a truth the mean."""
-        present = selection.measures
+        present = needing(selection, "estimates", "mean").measures
         if name is None:
             name = "bias" if "bias" in present else "mean"
         if name not in present:

@@ -23,7 +23,7 @@ def best_kind(selection: Selection) -> str:
     """Return "curve", "lollipop" or "nested_loop", whichever shows a measure best."""
     cells = selection.varying("estimand", *Series.of_methods(selection).names)
     x = sweep_of(selection)
-    if x is not None and len(selection.levels(x)) > 2:
+    if x is not None and len(set(selection.levels(x)) - {None}) > 2:
         methods = Series.of_methods(selection, x).names
         others = selection.varying(x, *methods)
         lines = 1 if methods else len(selection.levels(others[0])) if others else 1
@@ -35,7 +35,7 @@ def best_kind(selection: Selection) -> str:
 def overview(selection: Selection) -> Iterator[tuple[str, list[str], Figure]]:
     """Yield each plot's options for `simstudy plot`, the estimands left out, and the figure."""
     present = selection.measures
-    for name in ("bias" if "bias" in present else "mean", "empirical_se", "coverage", "power"):
+    for name in ("bias" if "bias" in present else "mean", "coverage", "power", "empirical_se"):
         if name not in present:
             continue
         part, left_out = _leading(selection, name)

@@ -20,10 +20,10 @@ _PANEL = (2.4, 2.3)
 
 
 def draw_zip(selection: Selection, most: int = 24) -> Figure:
-    """Return a panel for each group, or for the ``most`` whose coverage is worst."""
+    """Return a panel for each group, or for the ``most`` whose coverage is lowest."""
     shown = needing(selection, "intervals and true values", "coverage")
     level, names = shown.manifest.inference.level, shown.varying()
-    worst = sorted(shown.groups, key=lambda g: -abs(g.measures["coverage"].value - level))[:most]
+    worst = sorted(shown.groups, key=lambda group: group.measures["coverage"].value)[:most]
     drawn = shown.having(worst.__contains__)
     columns = ("truth", "estimate", "lower", "upper")
     ends = {group: ranked_intervals(own) for group, own in drawn.replicates(*columns)}
@@ -31,7 +31,7 @@ def draw_zip(selection: Selection, most: int = 24) -> Figure:
     if any(group.measures["coverage"].n > _MOST_INTERVALS for group in worst):
         notes.append(f"{_MOST_INTERVALS} evenly spaced ranks stand for all.")
     if len(worst) < len(shown.groups):
-        notes.append(f"The {most} of {len(shown.groups)} panels furthest from nominal coverage.")
+        notes.append(f"The {most} of {len(shown.groups)} panels with the lowest coverage.")
     across = canvas.columns_for(len(worst), 4)
     figure = canvas.sheet(
         (across * _PANEL[0], math.ceil(len(worst) / across) * _PANEL[1] + 0.5),

@@ -1,0 +1,63 @@
+"""results/README.md is what the code gives today. To write it again:
+
+simstudy reproduce
+simstudy table results/reproduce output=results/README.md
+"""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+README = Path(__file__).parent.parent / "results" / "README.md"
+OURS = re.compile(r"(-?[\d.]+(?:e[+-]\d+)?)(?: \(([\d.e+-]+)\))?( \S+)?")
+
+
+def is_near(old, new):
+    """Last bits differ between machines. That can move a last digit, or turn one replicate."""
+    old, new = OURS.fullmatch(old), OURS.fullmatch(new)
+    if not (old and new) or old[3] != new[3]:
+        return False
+    last_digit = 10.0 ** Decimal(old[1]).as_tuple().exponent
+    allowed = max(last_digit, float(old[2] or 0), float(new[2] or 0), 1e-12)
+    return abs(float(old[1]) - float(new[1])) <= 1.001 * allowed
+
+
+def stale_parts(stored, fresh):
+    """Return what changed. One in twenty of our numbers may have moved as `is_near` allows."""
+    pages = [re.sub("-{3,}", "-", page).splitlines() for page in (stored, fresh)]
+    if len(pages[0]) != len(pages[1]):
+        return ["the number of lines"]
+    changed, moved, ours = [], [], 0
+    for lines in zip(*pages, strict=True):
+        old, new = ([cell.strip() for cell in line.split("|")] for line in lines)
+        ours += len(old[old.index("ours") :]) - 2 if "ours" in old else 0
+        pairs = [(a, b) for a, b in zip(old, new, strict=False) if a != b]
+        is_noise = len(old) == len(new) and "ours" in old and all(is_near(*p) for p in pairs)
+        (moved if is_noise else changed).extend(pairs)
+    return changed + (moved if len(moved) > ours / 20 else [])
+
+
+def test_nothing_differs_from_the_papers_and_the_page_is_current(cli):
+    done = cli("reproduce", "output=out")
+    assert done.code == 0, done.out + done.err
+    assert not stale_parts(README.read_text(encoding="utf-8"), cli("table", "out").out), __doc__
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "count", "is_stale"),
+    [
+        ("0.512 (0.010)", "0.516 (0.011)", 1, False),
+        ("0.838", "0.839", 1, False),
+        ("0.512 (0.010)", "0.516 (0.011)", 9, True),
+        ("0.512 (0.010)", "0.530 (0.010)", 1, True),
+        ("0.838", "0.840", 1, True),
+        ("0.838", "0.838 X", 1, True),
+        ("0.84", "0.85", 1, True),
+        ("\n", "\nA note.\n", 1, True),
+    ],
+)
+def test_only_noise_passes_for_current(old, new, count, is_stale):
+    page = "| paper | 0.51 | 0.84 |\n| ours | 0.512 (0.010) | 0.838 |\n" * 20
+    assert bool(stale_parts(page, page.replace(old, new, count))) == is_stale

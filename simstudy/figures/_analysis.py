@@ -75,9 +75,7 @@ def _choice(fitted: Fitted) -> tuple[Draw, tuple[float, float]]:
 
 
 def _draw_nothing(part: Any, fitted: Fitted) -> Legend:
-    (axes,) = canvas.panels(part, 1, 1)
-    axes.set_axis_off()
-    axes.text(0, 0.5, "No estimate.", va="center")
+    part.text(0.01, 0.5, "No estimate.", va="center")
     return {}
 
 

@@ -83,6 +83,7 @@ def test_any_estimator_gets_its_intervals_and_a_failed_one_its_reason():
     axes = figure.axes[0]
     assert axes.lines[0].get_xdata().tolist() == [1, 3]
     assert axes.collections[0].get_segments()[0][:, 0].tolist() == [0.5, axes.get_xlim()[1]]
+    assert len(figure.axes) == 1
     assert "no luck" in figure.subfigs[1].get_supxlabel()
 
 

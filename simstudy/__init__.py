@@ -1,6 +1,6 @@
 """Simulation studies: scenarios make data, estimators analyse it, measures score them.
 
-Everything public is in ``__all__``, in `simstudy.generators` and in `simstudy.estimators`.
+Public are ``__all__`` and the modules `generators`, `estimators`, `plots` and `figures`.
 Names are imported on first use, so that the command line and the workers start fast.
 """
 

@@ -25,7 +25,7 @@ def read_excel(
         import openpyxl
     except ImportError:
         raise InputError(
-            f"{name} is an Excel file. Save it as CSV, or: pip install 'simstudy[excel]'"
+            f"{name} is an Excel file. Save it as CSV, or: pip install openpyxl"
         ) from None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(part.file_size for part in archive.infolist())

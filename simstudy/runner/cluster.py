@@ -31,7 +31,7 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
     try:
         import distributed
     except ImportError:
-        raise InputError('runner=dask needs the extra "dask": pip install ".[dask]".') from None
+        raise InputError('runner=dask needs Dask: pip install "dask[distributed]".') from None
     with contextlib.ExitStack() as stack:
         stack.callback(_close_guards)  # those of a cluster in this process
         target = address or stack.enter_context(

@@ -104,13 +104,15 @@ def as_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
 def _schema(layout: Layout) -> pa.Schema:
     labels = [f.with_type(TEXT) if f.type == pa.string() else f for f in layout.labels]
     # A column that cannot be null takes half as long to write.
-    return pa.schema([f.with_nullable(f.name not in _NEVER_NULL) for f in (*labels, *layout.values)])
+    return pa.schema(
+        [f.with_nullable(f.name not in _NEVER_NULL) for f in (*labels, *layout.values)]
+    )
 
 
 def _written(cells: Cells, layout: Layout, path: Path) -> Cells:
     """Pass the cells on, and write them to ``path`` on the way."""
     repetitive = [*layout.labels.names, "status", "message"]
-    with pq.ParquetWriter(
+    writer = pq.ParquetWriter(
         path,
         _schema(layout),
         store_schema=False,  # so that readers get text, not categories
@@ -118,7 +120,8 @@ def _written(cells: Cells, layout: Layout, path: Path) -> Cells:
         write_statistics=layout.labels.names[:-2],  # lets a reader skip the other cells
         column_encoding={"replicate": "DELTA_BINARY_PACKED"},
         write_page_checksum=True,
-    ) as writer:
+    )
+    with writer:
         waiting: list[Replicates] = []
         rows = 0
         for groups in cells:

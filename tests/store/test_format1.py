@@ -1,0 +1,56 @@
+"""Folders written in format 1. They must open for ever, so never write them again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from simstudy import load
+
+
+@pytest.fixture(autouse=True)
+def folders(cli):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "format1", "old")
+
+
+def test_a_study_opens_whole():
+    results = load("old/reproduction/study")
+    rows = results.replicates
+    assert results.complete
+    assert list(rows["n"]) == [3] * 6 + [5] * 6
+    first = rows.iloc[0]
+    numbers = [first[name] for name in ("truth", "estimate", "se", "lower", "first")]
+    assert numbers == pytest.approx([1, 0.361927, 0.5, -0.618055, -1.159557], abs=1e-6)
+    assert list(first["sensitivity"]) == pytest.approx([-0.638073, 1.361927], abs=1e-6)
+    assert list(rows.loc[7, ["status", "message"]]) == ["error", "ValueError: an outlier"]
+    means = results.summary.query("measure == 'mean'")
+    assert list(means["value"]) == pytest.approx(list(rows.groupby("n")["estimate"].mean()))
+    assert means[["n_ok", "n_warned", "n_failed"]].values.tolist() == [[6, 6, 0], [4, 1, 2]]
+
+
+def test_its_chunks_open_as_those_of_an_unfinished_run():
+    expected = load("old/reproduction/study").replicates
+    path = Path("old/reproduction/study/manifest.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"status": "partial"}))
+    with pytest.warns(UserWarning, match="partial"):
+        assert_frame_equal(load(path.parent).replicates, expected)
+
+
+def test_a_summary_of_a_file_opens():
+    assert list(load("old/summary").replicates["estimate"]) == [1, 2, 6]
+
+
+@pytest.mark.parametrize(
+    ("command", "folder", "text"),
+    [
+        ("summarize", "reproduction/study", "0.343 (0.062)"),
+        ("table", "summary", "3.0 (1.5)"),
+        ("table", "reproduction", "7 of our replicates failed"),
+    ],
+)
+def test_the_commands_read_them(cli, command, folder, text):
+    result = cli(command, f"old/{folder}", *["measures=mean"] * (folder == "summary"))
+    assert result.code == 0, result.err
+    assert text in result.out

@@ -1,5 +1,6 @@
 """One fit of each sampler, against drawing normal variates."""
 
+import itertools
 import statistics
 from collections.abc import Iterator
 
@@ -28,12 +29,17 @@ def bayes_imputation() -> Iterator[Ratio]:
 
 def loglinear() -> Iterator[Ratio]:
     data = Dataset(pd.read_csv(shipped("data")["li/glaucoma"]))
-    rng, fits = np.random.default_rng(1), []
-    ours, baseline = in_turns(
-        lambda: fits.append(estimators.loglinear(data, rng, draws=1000)),
+    rng = np.random.default_rng(1)
+
+    def fewest_effective(draws: int) -> float:
+        """The means of the corner odds ratios have heavy tails, and fewer than ``draws``."""
+        fits = [estimators.loglinear(data, rng, draws=draws) for _ in range(21)]
+        return statistics.median(min(e.diagnostics["ess"] for e in fit.values()) for fit in fits)
+
+    draws = next(n for n in itertools.count(1000, 100) if fewest_effective(n) >= 1000)
+    times = in_turns(
+        lambda: estimators.loglinear(data, rng, draws=draws),
         lambda: rng.standard_normal(1_000_000),
-        rounds=21,
+        rounds=51,
     )
-    effective = statistics.median(min(e.diagnostics["ess"] for e in fit.values()) for fit in fits)
-    ours *= max(1, 1000 / effective)
-    yield Ratio("loglinear, 1,000 effective draws", 1e3 * ours, 1e3 * baseline, 1, unit="ms")
+    yield Ratio("loglinear, 1,000 effective draws", *(1e3 * t for t in times), 1, unit="ms")

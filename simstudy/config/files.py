@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import copy
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -68,6 +70,18 @@ def find_file(group: str, name: object, folders: Sequence[Path], base: Path = Pa
 
 def compose(study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]) -> Config:
     """Return conf/config.yaml with a runner and a study's keys, which are under ``study``."""
+    if "defaults" in study:
+        return _composed(study, runner, folders)
+    # Composing takes a fifth of a second, and the studies of `reproduce` share all but their keys.
+    return copy.deepcopy(_base(runner, tuple(map(Path.resolve, folders))) | {"study": dict(study)})
+
+
+@functools.lru_cache(maxsize=1)
+def _base(runner: str | None, folders: tuple[Path, ...]) -> Config:
+    return _composed({}, runner, folders)
+
+
+def _composed(study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]) -> Config:
     if runner is not None and runner not in (runners := group_files("runner", folders)):
         raise unknown("runner", runner, runners)
     search = (QuotedString(f"file://{f.resolve()}", Quote.single).with_quotes() for f in folders)

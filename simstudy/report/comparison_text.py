@@ -43,15 +43,17 @@ def count_text(rows: Sequence[Row]) -> str:
 
 
 def ours_text(row: Row) -> str:
-    """Return our number with one digit more than the paper prints."""
-    if row["ours"] is None:
+    """Return our number with one digit more than the paper prints, and at least to its MCSE."""
+    ours, mcse = row["ours"], row["mcse"] or 0
+    if ours is None:
         return "none"
+    if row["published"] is None or not abs(ours) < 1e6:
+        return f"{ours:.3g}"
     digits = re.search(r"\.(\d+)", row["printed"])
-    if row["published"] is None or not math.isfinite(row["ours"]) or abs(row["ours"]) >= 1e6:
-        return f"{row['ours']:.3g}"
-    if "e" in row["printed"].lower() or (not digits and 0 < abs(row["ours"]) < 10):
-        return f"{row['ours']:.3f}" if abs(row["ours"]) >= 5e-4 else f"{row['ours']:.1e}"
-    return f"{row['ours']:z.{len(digits[1]) + 1 if digits else 1}f}"
+    needed = -math.floor(math.log10(mcse)) if 1e-9 < mcse < math.inf else None
+    if "e" in row["printed"].lower() or not digits:  # these say little of the precision
+        return f"{ours:z.{max(needed + 1, 0)}f}" if needed is not None else f"{ours:z.4g}"
+    return f"{ours:z.{max(len(digits[1]) + 1, needed or 0)}f}"
 
 
 def row_keys(titles: Sequence[str]) -> dict[str, list[str]]:

@@ -49,12 +49,9 @@ class CodeSource:
             compute = self._of_function if settings.function else self._of_estimator
             self._known[key] = compute(settings, Streams().named(self._seed, "paper"), repeats)
         outcomes = self._known[key]
-        estimand = settings.estimand or claim.keys.get("estimand")
         if not outcomes.estimands:
             raise InputError(f"{settings.estimator} failed: {outcomes.get(WHOLE, 'message')[0]}")
-        if estimand not in outcomes.estimands and (estimand or len(outcomes.estimands) > 1):
-            raise unknown("estimand", estimand, outcomes.estimands)
-        estimand = estimand or outcomes.estimands[0]
+        estimand = claim.estimand_among(outcomes.estimands)
         quantities = outcomes.columns[estimand].keys() - {*TEXTS, "sensitivity"}
         if settings.quantity not in quantities:
             raise unknown(f"quantity of {estimand}:", settings.quantity, quantities)

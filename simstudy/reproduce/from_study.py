@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from simstudy.aggregate import MEASURES
 from simstudy.aggregate.mcse import PROPORTIONS, bootstrapped
@@ -20,8 +22,9 @@ from simstudy.reproduce.paper import Claim, is_same
 from simstudy.reproduce.verdict import Ours
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.selection import labels_of, narrowed
+from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Unit
-from simstudy.store.results import Results, replicates_where
+from simstudy.store.results import Results, having, manifest_of, replicates_where
 
 #: Runs a plan in a folder.
 Execute = Callable[[Plan, Path], Results]
@@ -69,7 +72,7 @@ class StudySource:
 
     def ours(self, claim: Claim) -> Ours:
         """Return our number."""
-        return self._runs[""].ours(claim, labels_of(*self.unit_of(claim)))
+        return self._runs[""].ours(claim, *self.unit_of(claim))
 
     def extended(self, claim: Claim) -> Ours | None:
         """Return our number from five times the replicates, the first of which are the same."""
@@ -88,54 +91,46 @@ class StudySource:
             )
             folder = self.folder.with_name(f"{self.folder.name}_extended") / name
             self._runs[name] = _Run(self._execute(make_plan(longer), folder))
-        return self._runs[name].ours(claim, {"estimator": unit.estimator})
+        return self._runs[name].ours(claim, cell, unit)
 
 
 class _Run:
+    """The results of one run, looked up by the labels of a unit."""
+
     def __init__(self, results: Results) -> None:
         self._results = results
-        self._units: dict[str, list[dict[Any, Any]]] = {}
+        self._layout = Layout(manifest_of(results), ())
+        self._rows: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+        for row in pa.Table.from_pandas(results.summary).to_pylist():
+            self._rows.setdefault(self._key(row), []).append(row)
 
-    def ours(self, claim: Claim, labels: Mapping[str, Any]) -> Ours:
-        # A column of mixed or nested values holds them as JSON.
-        text = self._results.summary.select_dtypes(["object", "string"])
-        is_plain = (str, bool, type(None))
-        labels = {
-            k: json.dumps(v) if k in text and not isinstance(v, is_plain) else v
-            for k, v in labels.items()
-        }
-        rows = self._rows(labels)
-        estimands = list(dict.fromkeys(row["estimand"] for row in rows))
-        estimand = claim.settings.estimand or claim.keys.get("estimand")
+    def ours(self, claim: Claim, cell: Cell, unit: Unit) -> Ours:
+        rows = self._rows.get(self._key(self._layout.labels_of(cell, unit, "")), [])
         if not any(row["n_ok"] for row in rows):
             return Ours(math.nan, note="Every replicate failed.")
-        if estimand not in estimands and (estimand or len(estimands) > 1):
-            raise unknown("estimand", estimand, estimands)
-        labels = {**labels, "estimand": estimand or estimands[0]}
-        measure = claim.settings.measure
+        estimand = claim.estimand_among(list(dict.fromkeys(row["estimand"] for row in rows)))
+        labels, measure = self._layout.labels_of(cell, unit, estimand), claim.settings.measure
         if measure == "truth":
             truth = self._group(labels).numbers("truth")
             return Ours(math.nan if truth is None else float(truth.mean()))
-        row = next(
-            (r for r in rows if (r["estimand"], r["measure"]) == (labels["estimand"], measure)),
-            None,
-        )
+        row = next((r for r in rows if (r["estimand"], r["measure"]) == (estimand, measure)), None)
         if row is None or not row["n_used"]:
             return Ours(math.nan, note=f"{measure} is undefined here.")
         mcse = self._bootstrap_mcse_of_sd(labels) if measure == "empirical_se" else row["mcse"]
         note = f"{row['n_failed']:,} of our replicates failed." if row["n_failed"] else ""
+        mcse = math.nan if mcse is None else mcse
         return Ours(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
 
-    def _rows(self, labels: Mapping[str, Any]) -> list[dict[Any, Any]]:
-        if (key := json.dumps(labels)) not in self._units:
-            part = self._results.summary
-            for name, value in labels.items():
-                part = part[part[name].isna() if value is None else part[name] == value]
-            self._units[key] = part.to_dict("records")
-        return self._units[key]
+    def _key(self, labels: Mapping[str, Any]) -> tuple[Any, ...]:
+        return tuple(labels[name] for name in self._layout.labels.names if name != "estimand")
+
+    @functools.cached_property
+    def _replicates(self) -> pa.Table:
+        columns = [*self._layout.labels.names, "truth", "estimate", "status"]
+        return replicates_where(self._results, {}, columns)
 
     def _group(self, labels: Mapping[str, Any]) -> Replicates:
-        return Replicates(labels, replicates_where(self._results, labels))
+        return Replicates(labels, self._replicates.filter(having(labels)))
 
     def _bootstrap_mcse_of_sd(self, labels: Mapping[str, Any]) -> float:
         """The summary's MCSE assumes normal estimates, and a paper's may have heavy tails."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,13 @@ class Claim:
     def place(self) -> str:
         """How messages refer to it."""
         return f"{self.table}, row {self.row!r}, column {self.column!r}"
+
+    def estimand_among(self, estimands: Sequence[str]) -> str:
+        """Return the estimand that it names. It need not name the only one."""
+        estimand = self.settings.estimand or self.keys.get("estimand")
+        if estimand not in estimands and (estimand or len(estimands) > 1):
+            raise unknown("estimand", estimand, estimands)
+        return estimand or estimands[0]
 
 
 @dataclass(frozen=True)

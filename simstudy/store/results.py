@@ -152,14 +152,20 @@ def replicates_where(
     results: Results, labels: Mapping[str, Any], columns: list[str] | None = None
 ) -> pa.Table:
     """Return the replicates that have these labels, without loading all the others."""
-    filters = pc.scalar(True)
-    for name, value in labels.items():
-        filters &= pc.field(name).is_null() if value is None else pc.field(name) == value
+    filters = having(labels)
     if "replicates" in vars(results):
         return _part(
             pa.Table.from_pandas(results.replicates, preserve_index=False), filters, columns
         )
     return results._read_replicates(filters, columns)
+
+
+def having(labels: Mapping[str, Any]) -> pc.Expression:
+    """Return the filter for the rows that have these labels."""
+    filters = pc.scalar(True)
+    for name, value in labels.items():
+        filters &= pc.field(name).is_null() if value is None else pc.field(name) == value
+    return filters
 
 
 def _part(table: pa.Table, filters: pc.Expression | None, columns: list[str] | None) -> pa.Table:

@@ -242,5 +242,5 @@ def test_a_formula_with_no_result_is_not_taken_for_missing(path):
 def test_excel_without_the_extra_says_what_to_install(path, monkeypatch):
     workbook(path, a=[["z"], [1]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"simstudy\[excel\]"):
+    with pytest.raises(InputError, match="pip install openpyxl"):
         read_table(path)

@@ -4,8 +4,9 @@ Public are ``__all__`` and the modules `generators`, `estimators`, `plots` and `
 Names are imported on first use, so that the command line and the workers start fast.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from simstudy.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from simstudy.analysis.analyze import analyze
@@ -44,13 +45,6 @@ _HOMES = {
     "load": "store.results",
     "run": "runner.run",
 }
+_MODULES = ("estimators", "figures", "generators", "plots")
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
-    return getattr(import_module(f"simstudy.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__, __dir__ = lazy_names(__name__, _HOMES | {name: name for name in _MODULES})

@@ -99,15 +99,16 @@ def _anchor_files(config: Config, base: Path) -> None:
 
 def _name(config: Config, file: Path | None) -> None:
     """Fill in the name and the output that were not given."""
-    if config["name"] is None:
-        config["name"] = file.stem if file else next(iter(config["scenarios"]), "study")
-    config["name"] = str(config["name"])
+    first, *others = list(config["scenarios"]) or ["study"]
+    given = config["name"] if config["name"] is not None else file and file.stem
+    name = first if given is None else str(given)
+    # The folder is named after the first scenario alone, so that adding one resumes the run.
+    config["name"] = f"{name} and {len(others)} more" if given is None and others else name
     if config["output"] is None:
         is_stored = file is not None and file.name == STUDY and (file.parent / MANIFEST).exists()
-        default = (
-            file.parent if file and is_stored else Path("results", folder_name(config["name"]))
+        config["output"] = str(
+            file.parent if file and is_stored else Path("results", folder_name(name))
         )
-        config["output"] = str(default)
 
 
 def folder_name(name: str) -> str:

@@ -1,18 +1,22 @@
-"""Import a package's public callables on first use."""
+"""Import a package's public names on first use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 
-def lazy_attribute(package: str) -> Callable[[str], Any]:
-    """Return a module ``__getattr__`` that finds ``name`` in the module ``package._name``."""
+def lazy_names(
+    package: str, homes: Mapping[str, str]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """Return a package's ``__getattr__`` and ``__dir__``, given the submodule of each name.
+
+    A name that is its own home stands for the submodule itself.
+    """
 
     def find(name: str) -> Any:
-        home = f"{package}._{name}"
-        if not name.startswith("_") and find_spec(home) and hasattr(import_module(home), name):
-            return getattr(import_module(home), name)
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module = import_module(f"{package}.{homes[name]}")
+        return module if homes[name] == name else getattr(module, name)
 
-    return find
+    return find, lambda: sorted(homes)

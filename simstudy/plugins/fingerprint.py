@@ -30,6 +30,7 @@ from simstudy.plugins.loading import FILE_MODULE, mark_helpers, without_bytecode
 from simstudy.plugins.parameters import name_of
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_METHODS = ("generators", "estimators", "estimands")
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
     *site.getsitepackages([sys.prefix, sys.base_prefix]),
@@ -200,8 +201,9 @@ class _Walk:
         top, _, rest = module.partition(".")
         part = rest.partition(".")[0]
         if top == "simstudy":
-            is_method = part in ("generators", "estimators", "estimands")
-            self.add(module, is_method and source_digest(part, "estimands"))
+            # Through the package itself, a plug-in can reach any built-in method.
+            reached = [name for name in _METHODS if part in (name, "")]
+            self.add(module, source_digest(*reached, "estimands") if reached else None)
         elif top in sys.stdlib_module_names:
             self.add(module)
         else:

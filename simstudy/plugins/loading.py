@@ -50,6 +50,11 @@ def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, 
             return point.load(), {}
     if "/" not in name and ("." in name or ":" in name):
         return _from_module(name), {}
+    if kind == "measure":
+        raise InputError(
+            f"unknown measure {name!r}. `measures` adds your own, as file.py:function or by an "
+            "installed name. The built-in ones are always computed: choose with show=[...]."
+        )
     error = unknown(kind, name, catalog.names(kind))
     raise InputError(f"{error} Your own is named as file.py:function.")
 

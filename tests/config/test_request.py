@@ -27,6 +27,10 @@ def test_sweeps_become_one_grid(config):
         "estimators.baker_approx.x_new=1e1",
     )
     assert list(job["scenarios"]) == ["parast/setting1", "baker/linear"]
+    assert (job["name"], Path(job["output"]).name) == (
+        "parast/setting1 and 1 more",
+        "parast_setting1",
+    )
     assert job["grid"] == {"scenario.n": [50, 100, 150], "estimators.baker_mle.reml": [True, False]}
     assert job["estimators"]["baker_approx"] == {"use": "baker_approx", "x_new": 10}
 
@@ -115,6 +119,7 @@ def test_users_text_stays_text(config):
         ([BAKER, "runner=slurm"], "unknown runner"),
         ([BAKER, "runner.adress=x"], "Did you mean 'runner.address'"),
         ([BAKER, "show=bais"], "Did you mean 'bias'"),
+        ([BAKER, "measures=[bias]"], "built-in ones are always computed"),
         ([BAKER, "output="], "output must be a folder"),
         ([BAKER, "output=toy.py/out"], "is a file, not a folder"),
         ([BAKER, "--dryrun"], "Did you mean '--dry-run'"),

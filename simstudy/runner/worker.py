@@ -73,6 +73,7 @@ def work(
     task: Task, scenario: Scenario, methods: Sequence[Method], watch: Watch | None = None
 ) -> Done:
     """Do a task. ``methods`` are those of the whole cell."""
+    _keep_freed_memory()
     watch = watch or (lambda *_: None)
     maker = _Maker(scenario, watch)
     truths: list[Outcomes] = []
@@ -93,6 +94,14 @@ def work(
         size = min(_next_size(size, now - before), largest)
     whole = [concatenate(parts) for parts in outcomes]
     return Done(task, concatenate(truths), whole, now - began, generator_failure)
+
+
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc stops handing smaller ones back to the system.
+
+    A fresh process otherwise spends a tenth of its time faulting the same pages in again.
+    """
+    np.empty(16 << 20, np.uint8)
 
 
 def _next_size(size: int, seconds: float) -> int:

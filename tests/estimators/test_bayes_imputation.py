@@ -1,4 +1,5 @@
 import re
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 def fit(data, **parameters):
     data = Dataset(data) if isinstance(data, pd.DataFrame) else data
     return bayes_imputation(data, np.random.default_rng(1), **parameters)
+
+
+def assert_same(one, other):
+    """Unlike ==, this takes NaN to equal NaN."""
+    np.testing.assert_equal(*({k: asdict(e) for k, e in each.items()} for each in (one, other)))
 
 
 @pytest.fixture
@@ -70,15 +76,15 @@ def test_a_given_threshold_decides_the_test(frame):
 def test_a_harmful_treatment_has_threshold_zero_unless_lower_is_better(frame):
     mirrored = frame.assign(y=-frame.y, s=-frame.s)
     assert fit(mirrored)["threshold"].value == 0
-    assert fit(mirrored, lower_is_better=True) == fit(frame)
+    assert_same(fit(mirrored, lower_is_better=True), fit(frame))
 
 
 def test_counts_stand_for_patients(frame):
-    assert fit(frame.assign(count=2)) == fit(frame.loc[frame.index.repeat(2)])
+    assert_same(fit(frame.assign(count=2)), fit(frame.loc[frame.index.repeat(2)]))
 
 
 def test_covariates_can_be_ignored(adjusted):
-    assert fit(adjusted, covariates=False) == fit(adjusted.drop(columns="x"))
+    assert_same(fit(adjusted, covariates=False), fit(adjusted.drop(columns="x")))
 
 
 def test_fixed_and_swept_correlations_give_the_v_of_equation_10():

@@ -1,6 +1,8 @@
 """A user's plug-ins, named in each of the three ways, and run in worker processes."""
 
+import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -69,11 +71,17 @@ def test_a_study_file_names_files_beside_it_and_targets(cli, folder, monkeypatch
 
 
 def test_an_installed_package_is_listed_and_used_by_name(cli, folder, monkeypatch):
-    record = folder / "tiny-1.0.dist-info"  # what an installer leaves beside the modules
-    record.mkdir()
-    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: tiny\nVersion: 1.0\n")
-    (record / "entry_points.txt").write_text(ENTRY_POINTS)
-    monkeypatch.syspath_prepend(folder)
+    wheel, record = Path("tiny-1.0-py3-none-any.whl"), "tiny-1.0.dist-info"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        for module in folder.glob("*.py"):
+            archive.write(module, module.name)
+        archive.writestr(f"{record}/METADATA", "Metadata-Version: 2.1\nName: tiny\nVersion: 1.0\n")
+        archive.writestr(f"{record}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
+        archive.writestr(f"{record}/RECORD", "")
+        archive.writestr(f"{record}/entry_points.txt", ENTRY_POINTS)
+    install = ["-m", "pip", "install", "--no-index", "--target=site-packages", str(wheel)]
+    subprocess.run([sys.executable, *install], check=True, capture_output=True)
+    monkeypatch.syspath_prepend(Path("site-packages").absolute())
     catalog.installed.cache_clear()
     assert "Twice the mean. (installed: tiny:twice)" in cli("list", "tiny_twice").out
     names = ["scenario=tiny_steps", "estimators=tiny_twice", "measures=tiny_largest"]

@@ -201,6 +201,11 @@ class Batch(_Columns):
         return Dataset._of({k: pick(v) for k, v in self._columns.items()}, counts, self._design)
 
 
+def compact(column: Array) -> Array:
+    """Return a column of a batch with a leading axis of length 1 if the data sets share it."""
+    return column[:1] if column.strides[0] == 0 else column
+
+
 def part_of(batch: Batch, start: int, stop: int) -> Batch:
     """Return the data sets from ``start`` up to ``stop``."""
     shared = batch.size > 1

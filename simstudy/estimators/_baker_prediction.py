@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch
+from simstudy.core.dataset import Array, Batch, compact
 from simstudy.core.errors import is_number, require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
@@ -35,7 +35,7 @@ class Trials:
         for name, column in zip("xynw", (x, y, n, w), strict=True):
             is_numeric = column.ndim == 2 and column.dtype.kind in "iuf"
             require(is_numeric, f"column {name}", column.dtype.name, "one number a trial")
-        x, n, w = (column[:1] if column.strides[0] == 0 else column for column in (x, n, w))
+        x, n, w = map(compact, (x, n, w))
         return cls(*(np.asarray(column, float) for column in (x, y, n, w)))
 
     def problems(self) -> dict[str, Array | bool]:

@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from simstudy.core.dataset import Dataset, stack_one
+from simstudy.core.dataset import Array, Dataset, stack_one
 from simstudy.core.errors import require, whole_number
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
@@ -24,7 +24,7 @@ from simstudy.estimators._li.counts import (
     contradicts_monotonicity,
     count_table,
 )
-from simstudy.estimators._li.model import ASSOCIATION, VARIANCE, Posterior, make_prior
+from simstudy.estimators._li.model import ASSOCIATION, VARIANCE, Draws, Posterior, Prior, make_prior
 from simstudy.estimators._li.sampler import sample_posterior
 from simstudy.estimators._li.summaries import marginals
 
@@ -92,11 +92,10 @@ def loglinear(
     tail = (1 - Inference(level).level) / 2
     prior = make_prior(association, prior_mean, prior_variance)
     table, incomplete = (part[..., 0] for part in count_table(stack_one(data)))
-    prior_values = causal_measures(prior.sample(rng, 2 * draws).cells)
-    if not table.sum(axis=(1, 2)).all():
+    prior_values, sample = prior_and_posterior(prior, table, rng, draws)
+    if sample is None:
         return {name: Estimate(np.nan, failure=EMPTY_ARM) for name in prior_values}
 
-    sample = sample_posterior(Posterior(prior, table.ravel()), rng, draws)
     flags = {
         _NOT_MONOTONE: contradicts_monotonicity(table),
         _NOT_CONVERGED: not sample.converged,
@@ -113,3 +112,16 @@ def loglinear(
             value, sd, lower, upper, reject=np.nan, diagnostics=diagnostics, warning=warning
         )
     return estimates
+
+
+def prior_and_posterior(
+    prior: Prior, table: Array, rng: np.random.Generator, draws: int
+) -> tuple[dict[str, Array], Draws | None]:
+    """Return the draws that `loglinear` summarises, for counts of shape (2, 2, 2).
+
+    There is no posterior if an arm is empty.
+    """
+    prior_values = causal_measures(prior.sample(rng, 2 * draws).cells)
+    if not table.sum(axis=(1, 2)).all():
+        return prior_values, None
+    return prior_values, sample_posterior(Posterior(prior, table.ravel()), rng, draws)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch, Dataset
+from simstudy.core.dataset import Array, Batch, Dataset, compact
 
 #: Resamples of count data are drawn this many at a time. It decides the random numbers.
 COUNT_BLOCK = 100
@@ -47,7 +47,7 @@ class Resampler:
 
     def __init__(self, batch: Batch, rngs: Sequence[np.random.Generator]) -> None:
         self._batch, self._rngs = batch, rngs
-        if "z" not in batch or len(_held(batch, "z")) == 1:
+        if "z" not in batch or len(compact(batch.rows("z"))) == 1:
             self._arms = [arms_of(batch.dataset(0))] * batch.size
             tables: Sequence[Array] | Array = self._arms[0].counts(batch.counts)
             self._sizes, self._shares = _sizes_and_shares(np.asarray(tables))
@@ -64,7 +64,7 @@ class Resampler:
     def draw(self, number: int) -> Batch:
         """Return ``number`` more resamples of the first data set, then of the second, and so on."""
         batch = self._batch
-        held = {name: _held(batch, name) for name in batch.columns}
+        held = {name: compact(batch.rows(name)) for name in batch.columns}
         if batch.has_counts:
             counts = np.concatenate([self._counts(i, number) for i in range(batch.size)])
             columns = {k: v if len(v) == 1 else v.repeat(number, axis=0) for k, v in held.items()}
@@ -94,7 +94,7 @@ class Resampler:
 
 def select(batch: Batch, positions: Array) -> Batch:
     """Return the data sets at ``positions``. A column that they share stays shared."""
-    held = {name: _held(batch, name) for name in batch.columns}
+    held = {name: compact(batch.rows(name)) for name in batch.columns}
     columns = {k: v if len(v) == 1 else v[positions] for k, v in held.items()}
     if batch.has_counts:
         columns["count"] = batch.counts[positions]
@@ -120,12 +120,6 @@ def without_each(data: Dataset, rows: Array) -> Batch:
         kept = everyone[:-1] + (everyone[:-1] >= rows[:, None])
         columns = {name: data.rows(name)[kept] for name in data.columns}
     return Batch(columns, design=data.design)
-
-
-def _held(batch: Batch, name: str) -> Array:
-    """Return a column with a leading axis of length 1 if the data sets share it."""
-    column = batch.rows(name)
-    return column[:1] if column.strides[0] == 0 else column
 
 
 def _codes(values: Array) -> Array:

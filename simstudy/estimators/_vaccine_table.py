@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch
+from simstudy.core.dataset import Array, Batch, compact
 from simstudy.core.errors import InputError, require
 from simstudy.estimands.vaccine_risks import Risks
 
@@ -35,7 +35,7 @@ class Rows:
         column = self._data.rows(name)
         if column.ndim != 2 or column.dtype.kind not in "biuf":
             raise InputError(f"column {name} must hold one number a patient.")
-        return (column[:1] if column.strides[0] == 0 else column).astype(float)
+        return compact(column).astype(float)
 
     def binary(self, name: str, absent: float | None = None) -> Array:
         """Return a column of 0, 1 and NaN. If it may be ``absent``, that is its value then."""

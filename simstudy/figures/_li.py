@@ -11,11 +11,10 @@ from matplotlib.figure import Figure
 
 from simstudy.analysis.analyze import analyze
 from simstudy.core.dataset import Array, stack_one
-from simstudy.estimands.monotone_table import causal_measures
 from simstudy.estimators._li.counts import count_table
-from simstudy.estimators._li.model import Posterior, make_prior
-from simstudy.estimators._li.sampler import sample_posterior
+from simstudy.estimators._li.model import make_prior
 from simstudy.estimators._li.summaries import Marginal, marginals
+from simstudy.estimators._loglinear import prior_and_posterior
 from simstudy.figures._fits import Fitted, Legend, fits_of
 from simstudy.report.drawing import canvas
 
@@ -38,9 +37,10 @@ def draw_densities(figure: Any, fitted: Fitted) -> Legend:
     """Draw a panel for each estimand, from the draws behind the printed numbers."""
     values, rng = fitted.fit.plugin.values, fitted.rng()
     prior = make_prior(values["association"], values["prior_mean"], values["prior_variance"])
-    before = causal_measures(prior.sample(rng, 2 * values["draws"]).cells)
-    table = count_table(stack_one(fitted.data))[0].ravel()
-    after = marginals(sample_posterior(Posterior(prior, table), rng, values["draws"]))
+    table = count_table(stack_one(fitted.data))[0][..., 0]
+    before, sample = prior_and_posterior(prior, table, rng, values["draws"])
+    assert sample is not None  # a fit with no estimates gets a notice, not this figure
+    after = marginals(sample)
     for i, (axes, name) in enumerate(zip(canvas.panels(figure, len(after), 5), after, strict=True)):
         is_ratio = name.startswith("corner_or")
         scale = np.log if is_ratio else np.positive

@@ -20,10 +20,10 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.outcomes import NUMBERS, TEXTS
 from simstudy.core.recording import record_batch
 from simstudy.store import folder as files
-from simstudy.store.assembly import TEXT, Layout
+from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Manifest, Problem, Unit
 from simstudy.store.problems import ProblemCounter
-from simstudy.store.tables import as_table, read_table, write_table
+from simstudy.store.tables import as_plain_table, read_table, write_table
 
 if TYPE_CHECKING:
     from simstudy.readers.replicates import Group, Imported
@@ -60,9 +60,8 @@ def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
             problems.add(cell, unit, own)
             cells[-1] += own
     manifest.problems = problems.commonest()
-    table = as_table((group for groups in cells for group in groups), layout)
-    plain = pa.schema(f.with_type(pa.string()) if f.type == TEXT else f for f in table.schema)
-    return Scored(manifest, table.cast(plain), summarize(cells, layout.labels, scoring))
+    table = as_plain_table((group for groups in cells for group in groups), layout)
+    return Scored(manifest, table, summarize(cells, layout.labels, scoring))
 
 
 def write_scored(folder: Path, scored: Scored) -> None:

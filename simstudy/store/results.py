@@ -16,12 +16,12 @@ import pyarrow.compute as pc
 from simstudy.aggregate import MEASURES
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError
-from simstudy.store.assembly import TEXT, Layout
+from simstudy.store.assembly import Layout
 from simstudy.store.folder import REPLICATES, SUMMARY, claim
 from simstudy.store.imported import is_imported, read_scored
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.tables import (
-    as_table,
+    as_plain_table,
     cells_of_file,
     cells_of_work,
     read_table,
@@ -67,11 +67,11 @@ class Results:
             return read_table(folder / REPLICATES, filters=filters, columns=columns)
         # The run is unfinished, or a later one has replaced its file. Its chunks are still there.
         layout = Layout.of_work(folder, manifest)
-        table = as_table((g for c in cells_of_work(folder, manifest, layout) for g in c), layout)
+        table = as_plain_table(
+            (g for c in cells_of_work(folder, manifest, layout) for g in c), layout
+        )
         if self.complete and len(table) != manifest.rows:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
-        plain = [f.with_type(pa.string()) if f.type == TEXT else f for f in table.schema]
-        table = table.cast(pa.schema(plain))
         return _part(table, filters, columns)
 
     def __repr__(self) -> str:

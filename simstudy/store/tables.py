@@ -101,6 +101,13 @@ def as_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
     return pa.concat_tables(tables or [schema.empty_table()])
 
 
+def as_plain_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
+    """Return those rows as reading the file gives them, with text that is not categories."""
+    table = as_table(groups, layout)
+    plain = [f.with_type(pa.string()) if f.type == TEXT else f for f in table.schema]
+    return table.cast(pa.schema(plain))
+
+
 def _schema(layout: Layout) -> pa.Schema:
     labels = [f.with_type(TEXT) if f.type == pa.string() else f for f in layout.labels]
     # A column that cannot be null takes half as long to write.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from simstudy.runner.run import run
     from simstudy.store.results import Results, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Batch",

@@ -64,7 +64,9 @@ def _folder(folder: Path, given: Arguments) -> int:
 
 def _file(path: Path, given: Arguments) -> int:
     by_estimand = {o.key.partition(".")[0] for o in given.overrides if "." in o.key}
-    defaults = _OF_A_FILE | {key: {} for key in by_estimand & {"truth", "null_value"}}
+    defaults: dict[str, Any] = _OF_A_FILE | {
+        key: {} for key in by_estimand & {"truth", "null_value"}
+    }
     options = take_options(given.overrides, defaults, _LISTS)
     inference = Inference(options["level"], options["null_value"], options["alternative"])
     reference = None if options["reference"] is None else str(options["reference"])

@@ -34,7 +34,9 @@ class Request:
                     "`simstudy list` shows the names."
                 )
         given = {f.name: self.config[f.name] for f in dataclasses.fields(Study)}
-        return Study(**given | {key: given[key] or {} for key in ("grid", "target_mcse")})
+        for key in ("grid", "target_mcse"):
+            given[key] = given[key] or {}
+        return Study(**given)
 
     @property
     def output(self) -> Path:

@@ -11,10 +11,12 @@ import scipy
 from numpy.typing import ArrayLike
 
 from simstudy.core.dataset import Array
+from simstudy.core.versions import built_in
 
 __all__ = ["gap"]
 
 
+@built_in(version=1)
 def gap(d_y: ArrayLike, d_s: ArrayLike, effect: ArrayLike = 5.0) -> Array:
     """Return |θ - δ| for a perfect surrogate and two equally large groups (equation 23).
 

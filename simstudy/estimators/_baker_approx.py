@@ -9,9 +9,11 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._baker_prediction import Line, Trials, estimates
 
 
+@built_in(version=1)
 @batched
 def baker_approx(
     data: Batch, *, x_new: float | None = None, n_new: float | None = None, level: float = 0.95

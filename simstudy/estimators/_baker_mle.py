@@ -9,12 +9,14 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._baker_prediction import Line, Trials, estimates
 
 _GRID_POINTS = 32
 _BISECTIONS = 40
 
 
+@built_in(version=1)
 @batched
 def baker_mle(
     data: Batch,

@@ -12,6 +12,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import place
 from simstudy.estimators._strata import curve
 from simstudy.estimators._strata.delta import Smooth, regression
@@ -19,6 +20,7 @@ from simstudy.estimators._strata.marker import WEAK, is_weak, linear_design
 from simstudy.estimators._strata.trial import MAX_LEVELS, Trial, levels_of, read_trial
 
 
+@built_in(version=1)
 @np.errstate(all="ignore")
 def baseline_imputation(
     data: Dataset, *, at: Sequence[float] | None = None, level: float = 0.95

@@ -15,12 +15,14 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.estimate import Estimate, flag_text
+from simstudy.core.versions import built_in
 from simstudy.estimators._carlotti.arm import NoPosteriorError
 from simstudy.estimators._carlotti.inputs import LowerIsBetter
 from simstudy.estimators._carlotti.posterior import Posterior, draw_posterior
 from simstudy.estimators._carlotti.settings import Settings
 
 
+@built_in(version=1)
 def bayes_imputation(
     data: Dataset,
     rng: np.random.Generator,

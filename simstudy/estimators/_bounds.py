@@ -15,6 +15,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import RISKS, associative_ratios, place
 from simstudy.estimators._strata.coding import Coded, code, cut, with_constant_s0
 from simstudy.estimators._strata.margins import Margins, observed_margins
@@ -39,6 +40,7 @@ class _Ratio(NamedTuple):
     stratum: Array
 
 
+@built_in(version=1)
 def bounds(
     data: Dataset,
     *,
@@ -200,7 +202,8 @@ def _extremes(ratios: list[_Ratio], margins: Margins, orderings: Array, fit: Pro
         fit.table[live],
     )
     lower, negated_upper, share = least.round(_DIGITS).reshape(3, -1)
-    return np.column_stack([lower, np.maximum(lower, -negated_upper), share]) + 0.0  # no -0
+    limits = np.column_stack([lower, np.maximum(lower, -negated_upper), share])
+    return np.asarray(limits + 0.0)  # turns -0 into 0
 
 
 def _estimate(name: str, found: Array, fit: Projection, warning: dict[str, Any]) -> Estimate:

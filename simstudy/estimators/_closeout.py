@@ -10,11 +10,13 @@ import numpy as np
 
 from simstudy.core.dataset import Dataset
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._strata import curve
 from simstudy.estimators._strata.delta import mean
 from simstudy.estimators._strata.trial import read_trial
 
 
+@built_in(version=1)
 @np.errstate(all="ignore")
 def closeout(
     data: Dataset,

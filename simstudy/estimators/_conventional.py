@@ -15,6 +15,7 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
+from simstudy.core.versions import built_in
 from simstudy.estimands.monotone_table import conventional_measures
 from simstudy.estimators._li.counts import EMPTY_ARM, LEFT_OUT, count_table
 
@@ -43,6 +44,7 @@ class _Fit:
     reject: Array | None = None
 
 
+@built_in(version=1)
 @batched
 def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
     """Estimate the proportion explained, and the association of S and T in each arm.

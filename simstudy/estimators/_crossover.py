@@ -11,12 +11,14 @@ import numpy as np
 
 from simstudy.core.dataset import Dataset
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import place
 from simstudy.estimators._strata import curve
 from simstudy.estimators._strata.delta import mean
 from simstudy.estimators._strata.trial import MAX_LEVELS, levels_of, read_trial
 
 
+@built_in(version=1)
 @np.errstate(all="ignore")
 def crossover(
     data: Dataset,

@@ -14,6 +14,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._strata import curve
 from simstudy.estimators._strata.delta import Smooth
 from simstudy.estimators._strata.likelihood import (
@@ -31,6 +32,7 @@ _LINKS = {"logit": logit, "probit": probit}
 _EDGE = "the likelihood is greatest where a risk is 0 or 1: intervals are too short"
 
 
+@built_in(version=1)
 @np.errstate(all="ignore")
 def estimated_likelihood(
     data: Dataset,

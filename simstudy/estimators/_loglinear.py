@@ -17,6 +17,7 @@ from simstudy.core.dataset import Array, Dataset, stack_one
 from simstudy.core.errors import require, whole_number
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
+from simstudy.core.versions import built_in
 from simstudy.estimands.monotone_table import causal_measures
 from simstudy.estimators._li.counts import (
     EMPTY_ARM,
@@ -38,6 +39,7 @@ _NOT_CONVERGED = (
 )
 
 
+@built_in(version=1)
 def loglinear(
     data: Dataset,
     rng: np.random.Generator,

@@ -16,6 +16,7 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimands.vaccine_risks import (
     Risks,
     joint_risks,
@@ -35,6 +36,7 @@ from simstudy.estimators._vaccine_table import (
 )
 
 
+@built_in(version=1)
 @batched
 def mele(
     data: Batch,

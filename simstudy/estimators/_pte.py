@@ -11,11 +11,13 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._logistic_models import Patients, fit_logistic, log_odds_ratio, patients_of
 
 _SEPARATION = "separation: a coefficient of the model with s is infinite"
 
 
+@built_in(version=1)
 @batched
 def pte(data: Batch) -> dict[str, Estimate]:
     """Estimate ``pte`` among the patients with no early infection.

@@ -14,6 +14,7 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._carlotti.inputs import (
     INCOMPLETE,
     LowerIsBetter,
@@ -24,6 +25,7 @@ from simstudy.estimators._carlotti.inputs import (
 _quantile = NormalDist().inv_cdf
 
 
+@built_in(version=1)
 @batched
 def rank_test(
     data: Batch,

@@ -13,6 +13,7 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimators._logistic_models import log_odds_ratio, patients_of
 
 _SEPARATION = (
@@ -21,6 +22,7 @@ _SEPARATION = (
 )
 
 
+@built_in(version=1)
 @batched
 def relative_effect(data: Batch) -> dict[str, Estimate]:
     """Estimate ``relative_effect`` among the patients with no early infection.

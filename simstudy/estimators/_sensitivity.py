@@ -16,6 +16,7 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require, unknown, whole_number
 from simstudy.core.estimate import Estimate
+from simstudy.core.versions import built_in
 from simstudy.estimands.vaccine_risks import Risks, joint_risks, positive_shares
 from simstudy.estimators._vaccine_table import Rows, number_of_levels, risk_warnings, tabulate
 
@@ -23,6 +24,7 @@ _LIMITS = ("pi", "logical")
 _MAX_POINTS = 32
 
 
+@built_in(version=1)
 @batched
 def sensitivity(
     data: Batch,

@@ -14,12 +14,14 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import checked_numbers
 from simstudy.estimators._strata import curve
 from simstudy.estimators._strata.delta import Smooth, mean
 from simstudy.estimators._strata.trial import Trial, read_trial
 
 
+@built_in(version=1)
 @np.errstate(all="ignore")
 def shift_sensitivity(
     data: Dataset,

@@ -77,7 +77,8 @@ def draw_differences(axes: Axes, fitted: Fitted) -> Legend:
     if is_bounds:  # their middle is no estimate, and bounds that meet must still be seen
         axes.plot([*x, *x], [*least, *most], "_", color=canvas.RED, markersize=14)
     else:
-        look = canvas.style(0) | {"linestyle": "-" if is_curve else "", "markersize": 3}
+        look = canvas.style(0)
+        look |= {"linestyle": "-" if is_curve else "", "markersize": 3}
         (legend["estimate"],) = axes.plot(x, value, **look)
     if fitted.truth:
         truth = [fitted.truth.get(row["estimand"], np.nan) for row in rows]

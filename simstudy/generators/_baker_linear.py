@@ -8,8 +8,10 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
 from simstudy.core.errors import is_number, require
+from simstudy.core.versions import built_in
 
 
+@built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
 class baker_linear:
     """A meta-analysis: y = slope · x + μ + ε in trials with x = 1, 2, ... (equation 1).

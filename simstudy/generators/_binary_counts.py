@@ -8,8 +8,10 @@ import numpy as np
 
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import require, whole_number
+from simstudy.core.versions import built_in
 
 
+@built_in(version=1)
 def binary_counts(
     rng: np.random.Generator, *, counts: Sequence[int]
 ) -> tuple[Dataset, dict[str, float]]:

@@ -10,6 +10,7 @@ import scipy
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import checked_numbers, place, risk_values
 
 #: Each link and its inverse. The lambdas put off loading scipy.special.
@@ -21,6 +22,7 @@ _LINKS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
+@built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
 class continuous_marker:
     """A two-arm trial in which S0 is 0, and S1 and a baseline predictor x are standard normal.

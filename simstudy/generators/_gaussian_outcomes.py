@@ -14,12 +14,14 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import is_number, require, unknown, whole_number
+from simstudy.core.versions import built_in
 from simstudy.estimands.discrepancy import gaussian_values
 from simstudy.estimands.normal_parameters import as_covariance, as_vector
 
 Covariance = float | Sequence[float] | Sequence[Sequence[float]]
 
 
+@built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
 class gaussian_outcomes:
     """A trial in which (Y1, S1, Y0, S0) is normal with mean ``means + slopes * x``.

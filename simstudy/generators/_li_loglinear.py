@@ -7,6 +7,7 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
 from simstudy.core.errors import is_number, require
+from simstudy.core.versions import built_in
 from simstudy.estimands.monotone_table import (
     DESIGN,
     OBSERVED,
@@ -18,6 +19,7 @@ from simstudy.estimands.monotone_table import (
 _MAX_LOG = 30  # counts stay exact as floats
 
 
+@built_in(version=1)
 @batched
 def li_loglinear(
     rng: np.random.Generator,

@@ -15,6 +15,7 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import is_number, require
+from simstudy.core.versions import built_in
 from simstudy.estimands.principal_strata import associative_ratios, place, risk_values
 
 _KEYS = {"s0", "s1", "share", "r0", "r1"}
@@ -37,6 +38,7 @@ class _Cell(NamedTuple):
     share: float
 
 
+@built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
 class principal_strata:
     """A two-arm trial whose patients belong to principal strata with known risks.

@@ -12,12 +12,14 @@ import scipy
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import whole_number
+from simstudy.core.versions import built_in
 from simstudy.estimands.discrepancy import true_values
 
 # On the log scale:
 _TREATED_MEAN, _CONTROL_MEAN, _SURROGATE_SD, _NOISE_SD = 2.5, 0.5, 1.5, 0.3**0.5
 
 
+@built_in(version=1)
 def skewed_outcomes(rng: np.random.Generator, *, n: int = 50) -> tuple[Dataset, dict[str, float]]:
     """Draw a trial that no normal model fits.
 

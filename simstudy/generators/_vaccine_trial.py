@@ -17,6 +17,7 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require, unknown, whole_number
+from simstudy.core.versions import built_in
 from simstudy.estimands.vaccine_risks import (
     Risks,
     by_level,
@@ -64,6 +65,7 @@ class _Population(NamedTuple):
     marginal: Risks
 
 
+@built_in(version=1)
 @dataclass(frozen=True)
 class vaccine_trial:
     """A placebo-controlled vaccine trial, as counts of distinct patients.

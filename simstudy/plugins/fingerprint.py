@@ -26,6 +26,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.evaluation import FAILURES
+from simstudy.core.versions import declared_version
 from simstudy.plugins.loading import FILE_MODULE, mark_helpers, without_bytecode
 from simstudy.plugins.parameters import name_of
 
@@ -116,7 +117,9 @@ class _Walk:
         self.hash.update(data)
 
     def _object(self, value: Any) -> None:
-        if type(value) is list:
+        if (version := declared_version(value)) is not None:
+            self.add("built-in", name_of(value), version)
+        elif type(value) is list:
             self.add("list", *value)
         elif type(value) in (dict, types.MappingProxyType):
             self.add("dict", *value.items())
@@ -202,8 +205,7 @@ class _Walk:
         part = rest.partition(".")[0]
         if top == "simstudy":
             # Through the package itself, a plug-in can reach any built-in method.
-            reached = [name for name in _METHODS if part in (name, "")]
-            self.add(module, source_digest(*reached, "estimands") if reached else None)
+            self.add(top, source_digest(".") if part in (*_METHODS, "") else None)
         elif top in sys.stdlib_module_names:
             self.add(module)
         else:

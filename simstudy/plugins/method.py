@@ -16,7 +16,7 @@ from simstudy.core.streams import Streams
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng
 
 if TYPE_CHECKING:
-    from simstudy.estimators._bootstrap import Bootstrap
+    from simstudy.bootstrap.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def make_method(plugin: Plugin, inference: Inference) -> Method:
         return Method(estimator, plugin.identity, inference)
     if "resamples" not in options:
         raise InputError(f"{plugin.title}: set bootstrap, the number of resamples, as well.")
-    from simstudy.estimators._bootstrap import Bootstrap
+    from simstudy.bootstrap.bootstrap import Bootstrap
 
     try:
         return Method(estimator, plugin.identity, inference, Bootstrap(**options))

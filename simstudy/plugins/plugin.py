@@ -12,6 +12,7 @@ from typing import Any, cast
 from simstudy.core import batching
 from simstudy.core.errors import InputError, describe, require, unknown
 from simstudy.core.study import Spec
+from simstudy.core.versions import declared_version
 from simstudy.plugins import catalog
 from simstudy.plugins.catalog import Kind
 from simstudy.plugins.loading import Loaded, find
@@ -49,7 +50,7 @@ class Plugin:
     @property
     def is_built_in(self) -> bool:
         """Whether its code is part of simstudy."""
-        return str(getattr(self.target, "__module__", "")).startswith("simstudy.")
+        return declared_version(self.target) is not None
 
     @property
     def caveat(self) -> str | None:

@@ -61,9 +61,8 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
 
 def versions() -> dict[str, str]:
     """Return what must be the same on every machine, if they are to give the same numbers."""
-    methods = source_digest("generators", "estimators", "estimands")
     python = ".".join(platform.python_version_tuple()[:2])
-    return environment() | {"built-in methods": methods, "python": python}
+    return environment() | {"simstudy code": source_digest("."), "python": python}
 
 
 def do_task(task: Task, parcel: Parcel, limit: float | None, expected: dict[str, str]) -> Done:

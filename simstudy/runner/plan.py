@@ -15,7 +15,8 @@ import scipy
 from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Spec, Study, inference_of, labelled
-from simstudy.plugins.fingerprint import Fingerprint, fingerprint, source_digest
+from simstudy.core.versions import BOOTSTRAP_VERSION, FRAMEWORK_VERSION
+from simstudy.plugins.fingerprint import Fingerprint, fingerprint
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.method import Method, make_method, with_level
 from simstudy.plugins.parameters import is_data, plain, recorded
@@ -80,11 +81,7 @@ def make_plan(study: Study) -> Plan:
         for plugin, swept in settings(estimator, axes):
             plugin = with_level(plugin, inference)
             method = make_method(plugin, inference)
-            # The bootstrap's intervals and tests are stored. Wald's are added when they are read.
-            resampling = (
-                method.bootstrap and fingerprint((method.bootstrap, vars(inference))).digest
-            )
-            variants.append((plugin, swept, method, [_recipe(plugin, code), resampling]))
+            variants.append((plugin, swept, method, [_recipe(plugin, code), _resampling(method)]))
 
     jobs, shared = [], [study.seed, environment()]
     for scenario in scenarios:
@@ -115,8 +112,7 @@ def build_measures(plugins: Sequence[Plugin]) -> dict[str, Callable[..., Any]]:
 
 def environment() -> dict[str, str]:
     """Return what every result depends on: the libraries, and the code that calls plug-ins."""
-    ours = source_digest("core", "plugins/method.py", "plugins/scenario.py", "runner/worker.py")
-    return {"simstudy": ours, "numpy": np.__version__, "scipy": scipy.__version__}
+    return {"simstudy": str(FRAMEWORK_VERSION), "numpy": np.__version__, "scipy": scipy.__version__}
 
 
 def _recipe(plugin: Plugin, code: Mapping[str, Fingerprint]) -> list[Any]:
@@ -124,6 +120,17 @@ def _recipe(plugin: Plugin, code: Mapping[str, Fingerprint]) -> list[Any]:
     values = {k: v for k, v in plugin.values.items() if k in plugin.parameters or plugin.takes_any}
     content = {k: plain(v) if is_data(v) else fingerprint(v).digest for k, v in values.items()}
     return [code[plugin.title].digest, plugin.identity, content]
+
+
+def _resampling(method: Method) -> list[Any] | None:
+    """Return what decides a method's bootstrap, if it has one."""
+    bootstrap, inference = method.bootstrap, method.inference
+    if bootstrap is None:
+        return None
+    # The bootstrap's intervals and tests are stored. Wald's are added when they are read.
+    options = [bootstrap.resamples, bootstrap.interval, bootstrap.max_failed]
+    test = [inference.level, inference.null_value, inference.alternative]
+    return [BOOTSTRAP_VERSION, plain(options), plain(test)]
 
 
 def _key(recipe: list[Any]) -> str:

@@ -86,7 +86,7 @@ def _run_changes(earlier: Manifest, now: Manifest) -> Iterator[str]:
         if earlier.versions[name] != now.versions[name]:
             yield f"{name} changed from {earlier.versions[name]} to {now.versions[name]}"
     if earlier.fingerprints["framework"] != now.fingerprints["framework"]:
-        yield "simstudy's own code changed"
+        yield "simstudy's arithmetic changed"
 
 
 def _changes(kind: str, old: Cell | Unit, new: Cell | Unit) -> Iterator[str]:

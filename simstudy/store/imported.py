@@ -45,7 +45,7 @@ class Scored:
 def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
     """Compute the measures of a file's replicates as a run computes its own."""
     _check_reference(imported, scoring.reference)
-    study = {"name": name, "description": "Replicates made by other software."}
+    study: dict[str, Any] = {"name": name, "description": "Replicates made by other software."}
     study |= vars(scoring.inference) | {"reference": scoring.reference}
     sizes = [(group.labels, len(group.values["replicate"])) for group in imported.groups]
     manifest = _manifest(study, imported.by, sizes, {"simstudy": simstudy.__version__})

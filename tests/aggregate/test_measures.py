@@ -109,3 +109,11 @@ def test_no_estimates_make_a_measure_infinite(estimates):
 def test_wilsons_interval_is_scipys():
     expected = scipy.stats.binomtest(50, 50).proportion_ci(method="wilson")
     assert wilson_interval(1.0, 50, Z) == pytest.approx(tuple(expected))
+
+
+@pytest.mark.parametrize("end", ["lower", "upper"])
+def test_an_interval_covers_a_value_at_its_end(end):
+    columns = {"lower": [-1.0, -1.0], "upper": [1.0, 1.0], end: [0.0, 0.0]}
+    columns |= {"estimate": [0.0, 0.0], "truth": [0.0, 0.0], "status": ["ok", "ok"]}
+    found = measure(Replicates({"estimand": "mean"}, pa.table(columns)), Inference())
+    assert found["coverage"].value == found["bias_eliminated_coverage"].value == 1

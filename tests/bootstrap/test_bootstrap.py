@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import Batch, Dataset, Estimate, InputError, batched
+from simstudy.bootstrap import bootstrap as _bootstrap
+from simstudy.bootstrap.resampling import Resampler
+from simstudy.core.dataset import stack_one
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
-from simstudy.estimators import _bootstrap
 from simstudy.plugins.method import make_method
 from simstudy.plugins.plugin import resolve
 
@@ -310,3 +312,10 @@ def test_a_resample_with_other_settings_is_a_failed_one():
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         apply(mean, SMALL, **{"bootstrap": 10} | keys)
+
+
+def test_resamples_come_from_a_stream_that_the_data_and_the_estimator_do_not_use():
+    data = skewed_trial()
+    own_stream = Streams().named("bootstrap", ["mean", {}]).at(3)
+    means = Resampler(stack_one(data), [own_stream]).draw(50)["y"].mean(axis=1)
+    assert only(apply(mean, data, first=3, bootstrap=50))["se"] == pytest.approx(means.std(ddof=1))

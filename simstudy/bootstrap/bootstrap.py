@@ -13,6 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.bootstrap.intervals import INTERVALS, Distribution, acceleration
+from simstudy.bootstrap.resampling import (
+    COUNT_BLOCK,
+    Resampler,
+    arms_of,
+    distinct_patients,
+    select,
+    without_each,
+)
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
 from simstudy.core.errors import is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
@@ -21,15 +30,6 @@ from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
 from simstudy.core.recording import as_estimates
 from simstudy.core.streams import Streams
-from simstudy.estimators._bootstrap_intervals import INTERVALS, Distribution, acceleration
-from simstudy.estimators._resampling import (
-    COUNT_BLOCK,
-    Resampler,
-    arms_of,
-    distinct_patients,
-    select,
-    without_each,
-)
 
 #: About how many numbers one call of the estimator takes and returns. It changes no result.
 _CALL_SIZE = 2_000_000

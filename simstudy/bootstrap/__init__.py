@@ -1,0 +1,1 @@
+"""The bootstrap that any estimator can have: resampling, intervals and tests."""

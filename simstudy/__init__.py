@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.analyze import analyze
     from simstudy.core.batching import batched
     from simstudy.core.dataset import Batch, Dataset
+    from simstudy.core.declarations import declare
     from simstudy.core.errors import InputError
     from simstudy.core.estimate import Estimate
     from simstudy.core.study import Study
@@ -29,6 +30,7 @@ __all__ = [
     "Study",
     "analyze",
     "batched",
+    "declare",
     "load",
     "run",
 ]
@@ -42,6 +44,7 @@ _HOMES = {
     "Study": "core.study",
     "analyze": "analysis.analyze",
     "batched": "core.batching",
+    "declare": "core.declarations",
     "load": "store.results",
     "run": "runner.run",
 }

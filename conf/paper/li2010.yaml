@@ -30,7 +30,7 @@ tables:
     columns:
       truth: &study {study: li2010_table3, replicates: 100, at: {point: mean}, measure: truth}
       prior_lower: &prior
-        function: simstudy.estimators._li.figures.prior_quantiles
+        function: simstudy.papers.li2010.printed_numbers.prior_quantiles
         repeats: 30
         replicates: 1
         parameters:
@@ -66,7 +66,7 @@ tables:
       - row: patients
         column: expected
         published: "565"
-        function: simstudy.estimators._li.figures.expected_patients
+        function: simstudy.papers.li2010.printed_numbers.expected_patients
         parameters: {log_size: 3.5, lambdas: *truth}
 
   - name: Table 4
@@ -75,7 +75,7 @@ tables:
       paper writes AP and DP of the first as 1/3 and 2/3.
     printed: li/table4.csv
     keys: [example]
-    function: simstudy.estimators._li.figures.example
+    function: simstudy.papers.li2010.printed_numbers.example
     estimand: "{column}"
     columns:
       {marginal1: {}, marginal2: {}, marginal3: {}, ap: {}, sap: {}, dp: {}, sdp: {}, cap: {},
@@ -148,7 +148,7 @@ tables:
       - row: f_wt
         column: median
         published: "0.588"
-        function: simstudy.estimators._li.figures.bootstrap_median
+        function: simstudy.papers.li2010.printed_numbers.bootstrap_median
         parameters: {counts: [28, 29, 14, 55, 11, 8, 10, 73], resamples: 10000}
       - &percentile
         row: f_wt

@@ -1,1 +1,1 @@
-"""Estimators on one real data set, and what their results say in words."""
+"""Estimators on one real data set, with their conclusions and figures."""

@@ -10,20 +10,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.fit import Fit
-from simstudy.analysis.five_criteria import Judgements, criteria_in_words, read_judgements
-from simstudy.analysis.validity import validity_in_words
 from simstudy.core.dataset import Dataset
+from simstudy.core.declarations import declaration_of, load
 from simstudy.core.errors import InputError, require, unknown, whole_number
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import NUMBERS, TEXTS, WHOLE
 from simstudy.core.streams import Streams
 from simstudy.core.study import Specs, check_size, labelled
-from simstudy.estimands.causal_criteria import assess_criteria
+from simstudy.plugins import catalog
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.method import make_method, with_level
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
-from simstudy.readers.trial import ROLES, Reading, read_trial
+from simstudy.readers.roles import Roles
+from simstudy.readers.trial import Reading, read_dataset
 from simstudy.runner.grid import make_axes, settings
 
 if TYPE_CHECKING:
@@ -125,20 +125,21 @@ def analyze(
     """
     inference = Inference(level, null_value, alternative)
     streams = Streams().named(whole_number("seed", seed, 0), "analyze")
-    judgements = read_judgements(criteria or {})
-    assess_criteria({}, margin)  # refuses a bad margin before any work
+    options = _validated(criteria=criteria or {}, margin=margin)
     variants = _variants(estimators, bootstrap, grid or {}, inference)
     methods = [make_method(plugin, inference) for plugin, _ in variants]
     needed = [complete] if isinstance(complete, str) else complete
-    reading = read_trial(data, columns, treated, needed, Format(sheet, encoding, decimal))
+    roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
+    reading = read_dataset(data, columns, treated, needed, Format(sheet, encoding, decimal), roles)
     if all(plugin.is_built_in for plugin, _ in variants):
-        for name in (columns or {}).keys() - set(ROLES):
-            raise unknown("name in columns:", name, ROLES)
+        for name in (columns or {}).keys() - set(roles.names):
+            raise unknown("name in columns:", name, roles.names)
     findings = []
     for (plugin, swept), method in zip(variants, methods, strict=True):
-        fit = Fit(plugin, swept, method, streams, method.apply([reading.data], streams))
+        outcomes = method.apply([reading.data], streams)
+        fit = Fit(plugin, swept, method, streams, outcomes, reading.data, options)
         _refuse_bad_input(fit, reading)
-        findings.append(Finding(fit, _sentences(fit, reading.data, judgements, margin)))
+        findings.append(Finding(fit, _sentences(fit)))
     return Analysis(reading.account, reading.data, findings)
 
 
@@ -160,6 +161,12 @@ def rows_of(analysis: Analysis) -> list[dict[str, Any]]:
     names = ["estimator", *swept, "estimand", *NUMBERS]
     names += [name for row in rows for name in row if name not in TEXTS]
     return [{name: row.get(name) for name in (*names, *TEXTS)} for row in rows]
+
+
+def _validated(**options: object) -> dict[str, Any]:
+    """Return the options as conclusions use them. A bad one is refused before any work."""
+    validators = catalog.conventions()["options"]
+    return {name: load(validators[name])(value) for name, value in options.items()}
 
 
 def _variants(
@@ -186,13 +193,24 @@ def _refuse_bad_input(fit: Fit, reading: Reading) -> None:
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
 
 
-def _sentences(fit: Fit, data: Dataset, judgements: Judgements, margin: float) -> list[str]:
-    intervals = {
-        e: (fit.number(e, "lower"), fit.number(e, "upper")) for e in fit.outcomes.estimands
-    }
-    return [
-        *validity_in_words(fit),
-        *criteria_in_words(fit, data, judgements),
-        *map(str, assess_criteria(intervals, margin) if fit.has_estimates else []),
-        *([f"Note: {caveat}"] if (caveat := fit.plugin.caveat) else []),
-    ]
+def _sentences(fit: Fit) -> list[str]:
+    sentences = []
+    if fit.has_estimates:
+        sentences += _conclusions(fit)
+    if fit.plugin.caveat:
+        sentences.append(f"Note: {fit.plugin.caveat}")
+    return sentences
+
+
+def _conclusions(fit: Fit) -> list[str]:
+    """Return the conclusions that the estimator declares, or else the conventional ones."""
+    hooks = catalog.conventions()["conclusions"]
+    if fit.declaration.conclusions is not None:
+        hooks = [fit.declaration.conclusions]
+    sentences: list[str] = []
+    for hook in hooks:
+        found = fit.call("conclusions", hook)
+        is_valid = isinstance(found, list | tuple) and all(isinstance(each, str) for each in found)
+        require(is_valid, f"the conclusions of {fit.plugin.title}", found, "a list of sentences")
+        sentences += found
+    return sentences

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -136,6 +137,9 @@ def _suitable_sample(method: Method, streams: Streams) -> _Sample:
 
 
 def _shipped_samples() -> Iterator[_Sample]:
-    """The plainest trials come first: two arms, and a continuous surrogate and outcome."""
-    for name in sorted(catalog.shipped("scenario"), key=lambda each: "parast" not in each):
+    """Yield data from each shipped scenario, the plainest ones first."""
+    names = list(catalog.shipped("scenario"))
+    first = fnmatch.filter(names, catalog.conventions()["first_scenarios"])
+    others = [name for name in names if name not in first]
+    for name in first + others:
         yield _sample({"use": name})

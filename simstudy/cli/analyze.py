@@ -29,11 +29,11 @@ import sys
 from typing import Any
 
 from simstudy.analysis.analyze import Analysis, account_of, analyze, findings_of, rows_of
+from simstudy.analysis.text import analysis_text
 from simstudy.cli._arguments import parse
 from simstudy.config import editing
 from simstudy.config.overrides import Override, take_options
 from simstudy.core.errors import unknown
-from simstudy.report.analysis_text import analysis_text
 from simstudy.report.csv_text import csv_text
 from simstudy.report.saving import check_figure_path
 from simstudy.report.terminal import paragraph
@@ -57,7 +57,7 @@ def main(arguments: list[str]) -> int:
     else:
         _print_for_programs(analysis, form)
     if figure is not None:
-        from simstudy.figures._analysis import save_analysis_figure  # matplotlib is slow to load
+        from simstudy.analysis.figure import save_analysis_figure  # matplotlib is slow to load
 
         save_analysis_figure(analysis, figure)
         print(f"The figure is in {figure}.", file=sys.stderr)

@@ -8,15 +8,16 @@ from typing import Any
 def lazy_names(
     package: str, homes: Mapping[str, str]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """Return a package's ``__getattr__`` and ``__dir__``, given the submodule of each name.
+    """Return a package's ``__getattr__`` and ``__dir__``, given the module of each name.
 
-    A name that is its own home stands for the submodule itself.
+    Modules are named from ``simstudy`` down, as in "core.study". A name that is its own home
+    stands for the module itself.
     """
 
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = import_module(f"{package}.{homes[name]}")
+        module = import_module(f"simstudy.{homes[name]}")
         return module if homes[name] == name else getattr(module, name)
 
     return find, lambda: sorted(homes)

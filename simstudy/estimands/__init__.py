@@ -1,1 +1,1 @@
-"""Formulas that a true value and an estimator both need."""
+"""Public formulas for true values."""

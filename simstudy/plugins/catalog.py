@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import pkgutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -40,6 +41,23 @@ def caveat(estimator: str) -> str | None:
     """Return what every user of a shipped estimator has to be told, if anything."""
     path = shipped("estimator").get(estimator)
     return read_shipped(path).get("caveat") if path else None
+
+
+@functools.cache
+def conventions() -> dict[str, Any]:
+    """Return conf/conventions.yaml, which names what holds for every estimator."""
+    return read_shipped(CONF / "conventions.yaml")
+
+
+def public_path(target: object) -> str | None:
+    """Return the dotted path by which the shipped files name a built-in, or None."""
+    suffix = f".{getattr(target, '__name__', '')}"
+    for kind in ("estimator", "scenario"):
+        for file in shipped(kind).values():
+            path: str = read_shipped(file)["_target_"]
+            if path.endswith(suffix) and pkgutil.resolve_name(path) is target:
+                return path
+    return None
 
 
 @functools.cache

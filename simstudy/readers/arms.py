@@ -9,12 +9,12 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.readers import cells
-from simstudy.readers.table import Column, Table, fold
+from simstudy.readers.table import Column, SourceTable, fold
 
 _USUAL = ({0, 1}, {-1, 1})
 
 
-def read_arms(table: Table, column: Column, treated: object) -> tuple[Array, str]:
+def read_arms(table: SourceTable, column: Column, treated: object) -> tuple[Array, str]:
     """Return 1 for treated, 0 for control and NaN for missing, and the treated arm's label."""
     shown, missing = cells.labels(column), cells.is_missing(column)
     is_logical = {fold(text) for text in set(shown[~missing])} <= {"true", "false"}

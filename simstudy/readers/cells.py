@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
-from simstudy.readers.table import Column, Table, fold, tidy
+from simstudy.readers.table import Column, SourceTable, fold, tidy
 
 # Stata has .a to .z besides the dot.
 _MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|null|\.[a-z]?)$"
@@ -39,7 +39,7 @@ def is_numeric(column: Column) -> bool:
     return not column.is_text or bool(_readings(column))
 
 
-def numbers(table: Table, column: Column) -> Array:
+def numbers(table: SourceTable, column: Column) -> Array:
     """Return a column as floats, with NaN for missing. True and yes are 1, false and no are 0."""
     if not column.is_text:
         return _array(column.cells).astype(float)
@@ -68,7 +68,7 @@ def labels(column: Column) -> Array:
     return np.where(is_missing(column), np.array(None), distinct[_array(coded.indices)])
 
 
-def warn_of_lookalikes(table: Table, column: Column, texts: Array) -> None:
+def warn_of_lookalikes(table: SourceTable, column: Column, texts: Array) -> None:
     """Warn of labels that differ only in case or punctuation, which splits a group in two."""
     seen: dict[str, str] = {}
     for text in filter(None, dict.fromkeys(texts)):
@@ -82,7 +82,7 @@ def warn_of_lookalikes(table: Table, column: Column, texts: Array) -> None:
             return
 
 
-def stated_decimal(table: Table) -> str | None:
+def stated_decimal(table: SourceTable) -> str | None:
     """Return the decimal mark that the user gave, or that all the telling columns agree on."""
     if table.decimal:
         return table.decimal
@@ -91,7 +91,7 @@ def stated_decimal(table: Table) -> str | None:
     return evidence.pop() if len(evidence) == 1 else None
 
 
-def _decimal_of(table: Table, column: Column) -> str:
+def _decimal_of(table: SourceTable, column: Column) -> str:
     """Return a column's decimal mark. Only 1.234 and 1,234 need more than the column itself."""
     readings = _readings(column)
     if not readings or (table.decimal and table.decimal not in readings):

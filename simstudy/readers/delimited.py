@@ -12,12 +12,12 @@ from collections.abc import Collection, Iterator, Sequence
 from simstudy.core.errors import InputError
 from simstudy.readers import grid, limits
 from simstudy.readers.grid import Row
-from simstudy.readers.table import Table
+from simstudy.readers.table import SourceTable
 
 _SEPARATORS = "\t;,| "  # the first wins a tie: a comma can be a decimal mark
 
 
-def read_delimited(name: str, text: str, expected: Collection[str]) -> Table:
+def read_delimited(name: str, text: str, expected: Collection[str]) -> SourceTable:
     """Return the table in a text."""
     stated = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     if stated:

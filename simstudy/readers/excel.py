@@ -11,7 +11,7 @@ from typing import Any
 
 from simstudy.core.errors import InputError, unknown
 from simstudy.readers import grid, limits
-from simstudy.readers.table import Table
+from simstudy.readers.table import SourceTable
 
 # XML takes several times the room of CSV.
 _MARKUP = 3
@@ -19,7 +19,7 @@ _MARKUP = 3
 
 def read_excel(
     name: str, content: bytes, expected: Collection[str], sheet: object, as_shown: bool
-) -> Table:
+) -> SourceTable:
     """Return the table on a sheet. ``as_shown`` keeps the decimals that the cells display."""
     try:
         import openpyxl

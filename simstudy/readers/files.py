@@ -15,7 +15,7 @@ from simstudy.plugins import catalog
 from simstudy.readers import typed
 from simstudy.readers.delimited import read_delimited
 from simstudy.readers.excel import read_excel
-from simstudy.readers.table import Table
+from simstudy.readers.table import SourceTable
 from simstudy.readers.text import decode, read_bytes
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def read_table(
     stated: Format | None = None,
     *,
     as_shown: bool = False,
-) -> Table:
+) -> SourceTable:
     """Return the table in a file, a shipped data set or a DataFrame.
 
     ``expected`` are column names that help to tell the header from a title above it.
@@ -78,7 +78,7 @@ def _located(name: str) -> Path:
     return shipped[name]
 
 
-def _of_file(name: str, expected: Collection[str], stated: Format, as_shown: bool) -> Table:
+def _of_file(name: str, expected: Collection[str], stated: Format, as_shown: bool) -> SourceTable:
     content = read_bytes(_located(name))
     for start, kind in _UNREAD.items():
         if content.startswith(start):

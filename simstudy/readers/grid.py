@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.core.errors import InputError
-from simstudy.readers.table import Column, Table, fold, tidy
+from simstudy.readers.table import Column, SourceTable, fold, tidy
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[str]]
@@ -48,7 +48,7 @@ def from_header(name: str, rows: list[Row], expected: Collection[str]) -> list[R
     return rows[matches.index(max(matches)) if max(matches) > 1 else first_full :]
 
 
-def table_of(name: str, rows: Sequence[Row], usual_decimal: str | None) -> Table:
+def table_of(name: str, rows: Sequence[Row], usual_decimal: str | None) -> SourceTable:
     """Return the table under the first row. A column with no name, such as R's, is left out."""
     (header_row, header), body = rows[0], rows[1:]
     if not body:
@@ -58,7 +58,9 @@ def table_of(name: str, rows: Sequence[Row], usual_decimal: str | None) -> Table
         if title:
             cells = [row[index] if index < len(row) else "" for _, row in body]
             columns.append(Column(title, trimmed(pa.array(cells, pa.string()))))
-    return Table(name, columns, np.array([row for row, _ in body]), usual_decimal=usual_decimal)
+    return SourceTable(
+        name, columns, np.array([row for row, _ in body]), usual_decimal=usual_decimal
+    )
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
@@ -66,7 +68,7 @@ def trimmed(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim(cells.fill_null(""), " \t\n\0\xa0\u200b\u202f\u3000\ufeff")
 
 
-def refuse_total(table: Table) -> None:
+def refuse_total(table: SourceTable) -> None:
     """Refuse a last row that sums up the others, which would count as one more."""
     for column in table.columns:
         last = column.cells[-1].as_py()

@@ -17,7 +17,7 @@ from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.core.outcomes import NUMBERS, RESERVED
 from simstudy.readers import cells
 from simstudy.readers.files import Format, read_table
-from simstudy.readers.table import Column, Table
+from simstudy.readers.table import Column, SourceTable
 
 _LABELS = ("scenario", "estimator", "estimand")
 _ROLES = (*_LABELS, "replicate", "truth", *NUMBERS)
@@ -71,7 +71,7 @@ def read_replicates(
     return Imported(groups, list(levels), "replicate" in sources)
 
 
-def _sources(table: Table, columns: Mapping[str, Any]) -> dict[str, Column]:
+def _sources(table: SourceTable, columns: Mapping[str, Any]) -> dict[str, Column]:
     for role in columns.keys() - set(_ROLES):
         raise unknown("name in columns:", role, _ROLES)
     sources = {k: table.column(v, f"columns.{k}") for k, v in columns.items() if v is not None}
@@ -86,7 +86,7 @@ def _sources(table: Table, columns: Mapping[str, Any]) -> dict[str, Column]:
     return sources
 
 
-def _factors(table: Table, by: Sequence[Any], sources: Mapping[str, Column]) -> list[Column]:
+def _factors(table: SourceTable, by: Sequence[Any], sources: Mapping[str, Column]) -> list[Column]:
     """Return the columns to group by, besides those that are labels already."""
     labels = [sources.get(role) for role in _LABELS]
     factors = [c for c in dict.fromkeys(table.column(name, "by") for name in by) if c not in labels]
@@ -96,19 +96,19 @@ def _factors(table: Table, by: Sequence[Any], sources: Mapping[str, Column]) -> 
     return factors
 
 
-def _names(table: Table, column: Column) -> Array:
+def _names(table: SourceTable, column: Column) -> Array:
     if (missing := cells.is_missing(column)).any():
         raise table.refusal(column, int(missing.argmax()), "names nothing. Every row needs a name.")
     return _texts(table, column)
 
 
-def _texts(table: Table, column: Column) -> Array:
+def _texts(table: SourceTable, column: Column) -> Array:
     texts = cells.labels(column)
     cells.warn_of_lookalikes(table, column, texts)
     return texts
 
 
-def _levels(table: Table, column: Column) -> Array:
+def _levels(table: SourceTable, column: Column) -> Array:
     """Return the values of a factor: whole numbers, numbers or text, with None for missing."""
     if column.labels is not None or not cells.is_numeric(column):
         return _texts(table, column)
@@ -122,7 +122,7 @@ def _is_whole(values: Array) -> bool:
     return bool(((np.abs(values) < 2**53) & (values == np.floor(values))).all())
 
 
-def _numbers(table: Table, column: Column, role: str) -> Array:
+def _numbers(table: SourceTable, column: Column, role: str) -> Array:
     values = cells.numbers(table, column)
     if role == "estimate" and np.isnan(values).all():
         raise InputError(f"{table.name}, column {column.name!r} has no values.")
@@ -157,7 +157,7 @@ def _truth(truth: object, estimands: pd.Series[Any], has_column: bool) -> dict[s
     return {"truth": estimands.map({str(k): v for k, v in given.items()}).to_numpy(float)}
 
 
-def _replicate_numbers(table: Table, column: Column | None, group: Array) -> Array:
+def _replicate_numbers(table: SourceTable, column: Column | None, group: Array) -> Array:
     if column is None:
         return pd.Series(group).groupby(group).cumcount().to_numpy()
     if (missing := cells.is_missing(column)).any():
@@ -175,7 +175,7 @@ def _replicate_numbers(table: Table, column: Column | None, group: Array) -> Arr
     return numbers
 
 
-def _warn_of_pooling(table: Table, unused: Sequence[Column], group: Array) -> None:
+def _warn_of_pooling(table: SourceTable, unused: Sequence[Column], group: Array) -> None:
     """Warn of a column that looks like a factor of the design, whose cells would be mixed."""
     for column in unused:
         coded = column.cells.dictionary_encode(null_encoding="encode")

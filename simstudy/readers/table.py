@@ -38,7 +38,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SourceTable:
     """``rows`` has the number of each row as an editor or a spreadsheet shows it.
 
     ``decimal`` is the decimal mark that the user stated, and ``usual_decimal`` the one that the

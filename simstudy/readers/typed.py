@@ -12,13 +12,13 @@ import pyarrow.parquet as pq
 from simstudy.core.errors import InputError
 from simstudy.readers import limits
 from simstudy.readers.grid import trimmed
-from simstudy.readers.table import Column, Table, tidy
+from simstudy.readers.table import Column, SourceTable, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_parquet(name: str, content: bytes) -> Table:
+def read_parquet(name: str, content: bytes) -> SourceTable:
     """Return the table in a Parquet file, without its columns of lists."""
     file = pq.ParquetFile(pa.BufferReader(content))
     limits.check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
@@ -31,7 +31,7 @@ def read_parquet(name: str, content: bytes) -> Table:
     return _table(name, columns, len(table))
 
 
-def read_stata(name: str, content: bytes) -> Table:
+def read_stata(name: str, content: bytes) -> SourceTable:
     """Return the table in a .dta file. A labelled column keeps its numbers and its labels."""
     import pandas as pd
 
@@ -50,16 +50,16 @@ def read_stata(name: str, content: bytes) -> Table:
     return _table(name, columns, len(frame))
 
 
-def read_frame(frame: pd.DataFrame) -> Table:
+def read_frame(frame: pd.DataFrame) -> SourceTable:
     """Return a DataFrame as a table. Its rows are counted from 1."""
     columns = [Column(tidy(str(title)), _of_series(series)) for title, series in frame.items()]
     return _table("the DataFrame", columns, len(frame))
 
 
-def _table(name: str, columns: list[Column], size: int) -> Table:
+def _table(name: str, columns: list[Column], size: int) -> SourceTable:
     if not size or not columns:
         raise InputError(f"{name} has no rows of data.")
-    return Table(name, columns, np.arange(1, size + 1))
+    return SourceTable(name, columns, np.arange(1, size + 1))
 
 
 def _of_series(series: pd.Series[Any]) -> pa.Array:

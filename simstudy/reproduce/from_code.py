@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.aggregate.mcse import mean_of
+from simstudy.core.declarations import declaration_of
 from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes
@@ -19,7 +20,8 @@ from simstudy.core.streams import Streams
 from simstudy.plugins.loading import find, split_file
 from simstudy.plugins.method import make_method
 from simstudy.plugins.plugin import resolve
-from simstudy.readers.trial import read_trial
+from simstudy.readers.roles import Roles
+from simstudy.readers.trial import read_dataset
 from simstudy.reproduce.from_study import EXTENSION
 from simstudy.reproduce.paper import Claim, Settings, locate
 from simstudy.reproduce.verdict import Ours
@@ -63,9 +65,11 @@ class CodeSource:
         )
 
     def _of_estimator(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
-        data = read_trial(locate(str(settings.data), self._folder)).data
+        path = locate(str(settings.data), self._folder)
         spec = {"use": self._beside(str(settings.estimator)), **settings.parameters}
-        method = make_method(resolve("estimator", str(settings.estimator), spec), Inference())
+        plugin = resolve("estimator", str(settings.estimator), spec)
+        data = read_dataset(path, roles=Roles([declaration_of(plugin.target).columns])).data
+        method = make_method(plugin, Inference())
         return method.apply([data] * repeats, streams)
 
     def _of_function(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from simstudy.core.errors import InputError
 from simstudy.readers.files import read_table
-from simstudy.readers.table import Column, Table, tidy
+from simstudy.readers.table import Column, SourceTable, tidy
 
 # What may stand around the digits of a printed number.
 _AROUND = r"[<>=≤≥ ]*[-+−]?{}(?:[eE][-+]?\d+)? ?%?"
@@ -43,7 +43,7 @@ def _texts(column: Column) -> list[str]:
 
 
 def _settled(
-    table: Table, column: Column, row: int, text: str, has_point: bool, has_comma: bool
+    table: SourceTable, column: Column, row: int, text: str, has_point: bool, has_comma: bool
 ) -> str:
     """Return 1.234 or 1,234 as the table's other numbers show it to be meant."""
     text = text.replace(" ", "")

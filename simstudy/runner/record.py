@@ -16,6 +16,7 @@ import pyarrow as pa
 import yaml
 
 import simstudy
+from simstudy.plugins import catalog
 from simstudy.plugins.fingerprint import is_users
 from simstudy.plugins.loading import NOT_IN_A_FILE, split_file
 from simstudy.plugins.parameters import is_data, name_of, plain, recorded
@@ -128,7 +129,7 @@ def _source_of(target: Any) -> str | None:
     if module is None or getattr(module, name, None) is not target:
         return None
     if not is_users(module.__name__):
-        return f"{module.__name__.removesuffix(f'._{name}')}.{name}"
+        return catalog.public_path(target) or f"{module.__name__}.{name}"
     file = getattr(module, "__file__", None) or ""
     if module.__package__:
         return f"{module.__spec__.name if module.__spec__ else module.__name__}.{name}"

@@ -6,14 +6,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from simstudy import InputError
-from simstudy.readers.trial import read_trial
+from simstudy.readers.trial import read_dataset
 
 
 @pytest.fixture
 def read(tmp_path):
     def call(text, **options):
         (tmp_path / "t.csv").write_text(text.replace(" / ", "\n"))
-        return read_trial(tmp_path / "t.csv", **options)
+        return read_dataset(tmp_path / "t.csv", **options)
 
     return call
 
@@ -43,7 +43,7 @@ def test_stata_arms_are_named_by_label_or_by_code(tmp_path):
     path, labels = tmp_path / "t.dta", {"z": {1: "Drug", 2: "Placebo"}}
     pd.DataFrame({"z": [1, 2], "y": [5, 6]}).to_stata(path, value_labels=labels, write_index=False)
     for treated in ("Drug", 1):
-        reading = read_trial(path, treated=treated)
+        reading = read_dataset(path, treated=treated)
         assert_array_equal(reading.data["z"], [1, 0])
         assert "z = Drug" in reading.account
 
@@ -120,7 +120,7 @@ def test_other_columns_reach_a_plug_in_and_the_frame_is_left_alone():
     frame = pd.read_csv(io.StringIO("y,age,site\nyes,50,Oslo\nno,,Rome")).convert_dtypes()
     frame["mixed"] = [1, "2.5"]
     before = frame.copy()
-    data = read_trial(frame).data
+    data = read_dataset(frame).data
     assert_array_equal(data["y"], [1, 0])
     assert_array_equal(data["age"], [50, np.nan])
     assert (list(data["site"]), list(data["mixed"])) == (["Oslo", "Rome"], [1, 2.5])

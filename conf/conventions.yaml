@@ -1,0 +1,22 @@
+# What holds for every estimator, so that a user's own is treated like the built-in ones without
+# declaring anything. A new paper needs no entry here: its estimators use simstudy.declare.
+
+# The designs whose columns are always read from a data file, besides z, s, y, x and count.
+columns:
+  - simstudy.papers.wolfson2010.declaration.COLUMNS
+  - simstudy.papers.wolfson2014.declaration.COLUMNS
+  - simstudy.papers.baker2018.declaration.COLUMNS
+
+# For an estimator that declares no conclusions. Each is silent unless it finds its estimands.
+conclusions:
+  - simstudy.papers.baker2018.conclusions.five_criteria
+  - simstudy.papers.wolfson2010.conclusions.causal_criteria
+
+# The arguments of `analyze` that only conclusions use, and the function that validates each.
+options:
+  criteria: simstudy.papers.baker2018.conclusions.read_judgements
+  margin: simstudy.papers.wolfson2010.conclusions.read_margin
+
+# `simstudy check` tries an estimator on these scenarios before the others. They are the plainest
+# trials: two arms, and a continuous surrogate and outcome.
+first_scenarios: parast/*

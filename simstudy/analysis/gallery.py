@@ -1,0 +1,70 @@
+"""What the papers' figures are built from: fits, and a figure with a panel for each."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy.analysis.analyze import Analysis, analyze, findings_of
+from simstudy.analysis.fit import Fit
+from simstudy.core.errors import whole_number
+from simstudy.plugins.plugin import resolve
+from simstudy.plugins.scenario import make_scenario
+from simstudy.report.drawing import canvas
+
+Legend = dict[str, Artist]
+
+
+def fits_of(analysis: Analysis) -> list[Fit]:
+    """Return each fit of an analysis."""
+    return [finding.fit for finding in findings_of(analysis)]
+
+
+def simulated(scenario: Any, estimators: Any, seed: int) -> list[Fit]:
+    """Analyse the first replicate of a scenario."""
+    seed = whole_number("seed", seed, 0)
+    data, truth = make_scenario(resolve("scenario", "", scenario), seed).replicate(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of values that the design leaves missing
+        analysis = analyze(data.to_frame(), estimators, seed=seed)
+    return [replace(fit, truth=truth) for fit in fits_of(analysis)]
+
+
+def gallery(
+    title: str, fits: Mapping[str, Fit], draw: Callable[[Axes, Fit], Legend], note: str
+) -> Figure:
+    """Return a figure with a named panel for each fit."""
+    across = canvas.columns_for(len(fits), 3)
+    width, height = (3.4, 3.0) if len(fits) > 1 else (6.5, 3.4)
+    size = (across * width, math.ceil(len(fits) / across) * height)
+    figure = Figure()
+    legend: Legend = {}
+    found = canvas.panels(figure, len(fits), across)
+    for axes, (name, fit) in zip(found, fits.items(), strict=True):
+        legend |= draw(axes, fit)
+        canvas.set_title(axes, name, width - 0.4)
+    return canvas.frame(figure, size, title, legend, [note])
+
+
+def only_panel(subfigure: Any) -> Axes:
+    """Return one panel that fills a subfigure."""
+    return canvas.panels(subfigure, 1, 1)[0]
+
+
+def band(colour: str, alpha: float = 0.3) -> Artist:
+    """Return a shaded band for a legend."""
+    return canvas.key(color=colour, linewidth=7, alpha=alpha, solid_capstyle="butt")
+
+
+def settings_range(rows: Sequence[Mapping[str, Any]]) -> tuple[Any, Any]:
+    """Return each row's least and greatest estimate over the settings, NaN where it has none."""
+    settings = [row["sensitivity"] or [np.nan] for row in rows]
+    return np.array(list(map(min, settings))), np.array(list(map(max, settings)))

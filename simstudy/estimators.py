@@ -1,0 +1,66 @@
+"""The built-in estimators. ``simstudy list`` shows them with their parameters.
+
+Each is imported on first use, from the package of its paper.
+"""
+
+from typing import TYPE_CHECKING
+
+from simstudy.core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from simstudy.papers.baker2018.approximate import baker_approx
+    from simstudy.papers.baker2018.mle import baker_mle
+    from simstudy.papers.carlotti2026.bayes_imputation import bayes_imputation
+    from simstudy.papers.carlotti2026.rank_test import rank_test
+    from simstudy.papers.li2010.conventional import conventional
+    from simstudy.papers.li2010.loglinear import loglinear
+    from simstudy.papers.wolfson2010.mele import mele
+    from simstudy.papers.wolfson2010.pte import pte
+    from simstudy.papers.wolfson2010.relative_effect import relative_effect
+    from simstudy.papers.wolfson2010.sensitivity import sensitivity
+    from simstudy.papers.wolfson2014.baseline_imputation import baseline_imputation
+    from simstudy.papers.wolfson2014.bounds import bounds
+    from simstudy.papers.wolfson2014.closeout import closeout
+    from simstudy.papers.wolfson2014.crossover import crossover
+    from simstudy.papers.wolfson2014.estimated_likelihood import estimated_likelihood
+    from simstudy.papers.wolfson2014.shift_sensitivity import shift_sensitivity
+
+__all__ = [
+    "baker_approx",
+    "baker_mle",
+    "baseline_imputation",
+    "bayes_imputation",
+    "bounds",
+    "closeout",
+    "conventional",
+    "crossover",
+    "estimated_likelihood",
+    "loglinear",
+    "mele",
+    "pte",
+    "rank_test",
+    "relative_effect",
+    "sensitivity",
+    "shift_sensitivity",
+]
+
+_HOMES = {
+    "baker_approx": "papers.baker2018.approximate",
+    "baker_mle": "papers.baker2018.mle",
+    "baseline_imputation": "papers.wolfson2014.baseline_imputation",
+    "bayes_imputation": "papers.carlotti2026.bayes_imputation",
+    "bounds": "papers.wolfson2014.bounds",
+    "closeout": "papers.wolfson2014.closeout",
+    "conventional": "papers.li2010.conventional",
+    "crossover": "papers.wolfson2014.crossover",
+    "estimated_likelihood": "papers.wolfson2014.estimated_likelihood",
+    "loglinear": "papers.li2010.loglinear",
+    "mele": "papers.wolfson2010.mele",
+    "pte": "papers.wolfson2010.pte",
+    "rank_test": "papers.carlotti2026.rank_test",
+    "relative_effect": "papers.wolfson2010.relative_effect",
+    "sensitivity": "papers.wolfson2010.sensitivity",
+    "shift_sensitivity": "papers.wolfson2014.shift_sensitivity",
+}
+
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

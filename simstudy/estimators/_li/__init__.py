@@ -1,1 +1,0 @@
-"""The workings of `loglinear` and `conventional` (Li, Taylor and Elliott, 2010)."""

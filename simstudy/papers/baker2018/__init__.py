@@ -1,0 +1,1 @@
+"""Baker (2018): five criteria for using a surrogate endpoint, from earlier trials."""

@@ -1,0 +1,1 @@
+"""The model, sampler and threshold behind `bayes_imputation`."""

@@ -1,0 +1,1 @@
+"""The prior, posterior and sampler behind `loglinear`."""

@@ -1,0 +1,1 @@
+"""Wolfson and Gilbert (2010): principal surrogates in vaccine trials."""

@@ -1,0 +1,1 @@
+"""The table of potential outcomes and the linear programs behind `bounds`."""

@@ -1,0 +1,17 @@
+"""What this paper's estimators declare to `analyze`."""
+
+from simstudy.core.declarations import declare
+
+#: An event before the marker is measured, and the closeout and crossover designs.
+COLUMNS = {
+    "early": "early_event",
+    "s_closeout": "optional",
+    "s_crossover": "optional",
+    "y_crossover": "optional",
+}
+
+for_analyze = declare(
+    columns=COLUMNS,
+    figure="simstudy.papers.wolfson2014.figures.draw_fit",
+    figure_size="simstudy.papers.wolfson2014.figures.size_of_fit",
+)

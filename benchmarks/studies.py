@@ -62,7 +62,7 @@ def plain_functions() -> Iterator[Ratio]:
             difference(two_arm(rng)[0])
 
     yield Ratio(
-        "Two plain functions, 100,000 replicates", *in_turns(lambda: _run(study), loop), 1.5
+        "Two plain functions, 100,000 replicates", *in_turns(lambda: _run(study), loop), 1.25
     )
 
 

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import declaration_of, load
-from simstudy.core.errors import InputError, require, unknown, whole_number
+from simstudy.core.errors import InputError, MissingColumnError, require, unknown, whole_number
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import NUMBERS, TEXTS, WHOLE
+from simstudy.core.outcomes import NUMBERS, TEXTS
 from simstudy.core.streams import Streams
 from simstudy.core.study import Specs, check_size, labelled
 from simstudy.plugins import catalog
 from simstudy.plugins.loading import Loaded
-from simstudy.plugins.method import make_method, with_level
+from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
@@ -127,7 +127,8 @@ def analyze(
     streams = Streams().named(whole_number("seed", seed, 0), "analyze")
     options = _validated(criteria=criteria or {}, margin=margin)
     variants = _variants(estimators, bootstrap, grid or {}, inference)
-    methods = [make_method(plugin, inference) for plugin, _ in variants]
+    for plugin, _ in variants:
+        make_method(plugin, inference)  # refuses a bad parameter before the file is read
     needed = [complete] if isinstance(complete, str) else complete
     roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
     reading = read_dataset(data, columns, treated, needed, Format(sheet, encoding, decimal), roles)
@@ -135,7 +136,9 @@ def analyze(
         for name in (columns or {}).keys() - set(roles.names):
             raise unknown("name in columns:", name, roles.names)
     findings = []
-    for (plugin, swept), method in zip(variants, methods, strict=True):
+    for given, swept in variants:
+        plugin = with_needed_ints(given, inference, lambda _: reading.data, streams)
+        method = make_method(plugin, inference)
         outcomes = method.apply([reading.data], streams)
         fit = Fit(plugin, swept, method, streams, outcomes, reading.data, options)
         _refuse_bad_input(fit, reading)
@@ -185,10 +188,11 @@ def _variants(
 
 
 def _refuse_bad_input(fit: Fit, reading: Reading) -> None:
-    if fit.outcomes.get(WHOLE, "status")[0] != "bad_input":
+    error = fit.outcomes.input_error
+    if error is None:
         return
-    kind, _, reason = fit.outcomes.get(WHOLE, "message")[0].partition(": ")
-    if kind == "MissingColumnError":
+    reason = str(error)
+    if isinstance(error, MissingColumnError):
         reason += " Say which column of yours it is, as in columns.y=Outcome."
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
 

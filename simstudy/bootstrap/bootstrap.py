@@ -30,6 +30,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
 from simstudy.core.recording import as_estimates
 from simstudy.core.streams import Streams
+from simstudy.core.study import REPLICATE_LIMIT
 
 #: About how many numbers one call of the estimator takes and returns. It changes no result.
 _CALL_SIZE = 2_000_000
@@ -44,7 +45,8 @@ class Bootstrap:
     max_failed: float = 0.1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "resamples", whole_number("bootstrap", self.resamples, 2))
+        resamples = whole_number("bootstrap", self.resamples, 2, REPLICATE_LIMIT)
+        object.__setattr__(self, "resamples", resamples)
         if str(self.interval).lower() not in INTERVALS:
             raise unknown("bootstrap_interval", self.interval, INTERVALS)
         object.__setattr__(self, "interval", self.interval.lower())

@@ -7,23 +7,25 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simstudy.checking.verdicts import Snapshot, Verdict, difference, randomness, verdict
-from simstudy.core.dataset import Dataset, stack, stack_one
+from simstudy.core.dataset import Dataset, stack
 from simstudy.core.estimate import Estimate
-from simstudy.core.evaluation import Estimator, RandomSource
 from simstudy.core.outcomes import NUMBERS, Outcomes
 from simstudy.core.recording import record_batch, record_each
+from simstudy.core.streams import Streams
+from simstudy.plugins.binding import isolated
+from simstudy.plugins.method import Method
 
 
 def check_estimator(
-    estimator: Estimator, datasets: Sequence[Dataset], rng: RandomSource
+    method: Method, datasets: Sequence[Dataset], streams: Streams
 ) -> Iterator[Verdict]:
-    """Yield the verdict of each rule. The estimator is called as it is, with no safety net."""
-    indices = range(len(datasets))
+    """Yield the verdict of each rule. An exception of the estimator's is a fault."""
+    estimator, indices = method.estimator, range(len(datasets))
+    rng = method.random_source(streams, 0, "estimator")
     returned: list[dict[str, Estimate]] = []
 
     def call(index: int) -> dict[str, Estimate]:
-        data = stack_one(datasets[index]) if estimator.is_batched else datasets[index]
-        return estimator.call(data, rng, index)
+        return method.call(datasets[index], streams, index)
 
     def record(result: dict[str, Estimate]) -> Outcomes:
         return record_batch(result, 1) if estimator.is_batched else record_each([result])
@@ -45,7 +47,8 @@ def check_estimator(
         if batch is None or len(datasets) == 1:
             batch, rows = stack([datasets[0]] * 2), [0, 0]
         assert batch is not None
-        together = record_batch(estimator.call(batch, lambda i: rng(rows[i])), len(rows))
+        result = isolated([method.binding], lambda: estimator.call(batch, lambda i: rng(rows[i])))
+        together = record_batch(result, len(rows))
         for position, index in enumerate(rows):
             if found := difference(alone(index), _snapshot(together, position)):
                 return f"{found} in a batch. Compute each entry from its own data set, on axis=1."
@@ -54,8 +57,8 @@ def check_estimator(
     yield (first := verdict("returns an Estimate or a number for each estimand", returns))
     if not first.fault:
         yield verdict("has lower <= upper and se >= 0", lambda: _disorder(returned))
-        yield from randomness(alone, indices)
-        if estimator.is_batched:
+        yield from randomness(alone, indices, method.binding)
+        if estimator.is_batched and not method.binding.needs_seeds:  # else it gets no batches
             yield verdict("gives in a batch what it gives one by one", equals_loop)
 
 

@@ -38,5 +38,5 @@ def check_generator(scenario: Scenario) -> Iterator[Verdict]:
 
     yield (returned := verdict("returns data and a dict of true values", returns))
     if not returned.fault:
-        yield from randomness(draw, range(_DRAWS))
+        yield from randomness(draw, range(_DRAWS), scenario.binding)
         yield verdict("gives other data from another stream", varies)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy.checking.verdicts import Snapshot, Verdict, randomness, verdict
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
+from simstudy.plugins.measure import Measure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _REPLICATES = 100
 
 
-def check_measure(measure: Callable[..., Any]) -> Iterator[Verdict]:
+def check_measure(measure: Measure) -> Iterator[Verdict]:
     """Yield the verdict of each rule, on the replicates of an unbiased normal estimator."""
 
     def result(index: int) -> Snapshot:
@@ -33,7 +34,7 @@ def check_measure(measure: Callable[..., Any]) -> Iterator[Verdict]:
 
     yield (returned := verdict("returns a number, or a number and its MCSE", returns))
     if not returned.fault:
-        yield from randomness(result, range(2))
+        yield from randomness(result, range(2), measure.binding)
 
 
 def _replicates(index: int) -> pd.DataFrame:

@@ -12,15 +12,16 @@ from simstudy.checking.estimators import check_estimator
 from simstudy.checking.generators import check_generator
 from simstudy.checking.measures import check_measure
 from simstudy.checking.verdicts import Verdict
+from simstudy.checking.workers import check_in_worker
 from simstudy.core.dataset import Dataset
-from simstudy.core.errors import InputError, describe, unknown
+from simstudy.core.errors import InputError, MissingColumnError, describe, unknown
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import WHOLE
 from simstudy.core.streams import Streams
 from simstudy.plugins import catalog
 from simstudy.plugins.loading import find
-from simstudy.plugins.method import Method, make_method
+from simstudy.plugins.measure import Measure
+from simstudy.plugins.method import Method, make_method, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.plugins.scenario import make_scenario
 
@@ -49,6 +50,7 @@ class Report:
 @dataclass(frozen=True)
 class _Sample:
     scenario: str
+    spec: Mapping[str, Any]
     datasets: Sequence[Dataset]
     truths: Sequence[str]
 
@@ -69,11 +71,26 @@ def check(
         return Report(plugin.title, [Verdict(_SIGNATURE, str(error))])
     if plugin.kind == "estimator":
         return _of_estimator(plugin, scenario)
-    if plugin.kind == "scenario":
-        verdicts = check_generator(make_scenario(plugin, _SEED))
-    else:
-        verdicts = check_measure(plugin.build())
-    return Report(plugin.title, [Verdict(_SIGNATURE), *verdicts])
+    if plugin.kind == "measure":
+        return Report(plugin.title, [Verdict(_SIGNATURE), *check_measure(Measure(plugin))])
+    verdicts = [Verdict(_SIGNATURE), *check_generator(make_scenario(plugin, _SEED))]
+    return Report(plugin.title, _with_worker(verdicts, plugin, _spec(plugin), None))
+
+
+def _spec(plugin: Plugin) -> dict[str, Any]:
+    return {"use": plugin.source, **plugin.newly_set}
+
+
+def _with_worker(
+    verdicts: list[Verdict],
+    plugin: Plugin,
+    scenario: Mapping[str, Any],
+    estimator: Mapping[str, Any] | None,
+) -> list[Verdict]:
+    """Add the try in a worker, for a plug-in of the user's that has kept every other rule."""
+    if plugin.is_built_in or any(each.fault for each in verdicts):
+        return verdicts
+    return [*verdicts, check_in_worker(scenario, estimator, _SEED)]
 
 
 def _kind_of(name: str, stated: str | None) -> catalog.Kind:
@@ -93,11 +110,12 @@ def _kind_of(name: str, stated: str | None) -> catalog.Kind:
 
 
 def _of_estimator(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Report:
-    method, streams = make_method(plugin, Inference()), Streams().named("check")
-    sample = _sample(scenario) if scenario else _suitable_sample(method, streams)
-    rng = method.random_source(streams, 0, "estimator")
-    verdicts = [Verdict(_SIGNATURE), *check_estimator(method.estimator, sample.datasets, rng)]
-    estimands = method.estimate(sample.datasets[:1], streams, 0).estimands
+    streams = Streams().named("check")
+    sample = _sample(scenario) if scenario else _suitable_sample(plugin, streams)
+    method = _method(plugin, sample, streams)
+    verdicts = [Verdict(_SIGNATURE), *check_estimator(method, sample.datasets, streams)]
+    estimands = method.apply(sample.datasets[:1], streams).estimands
+    verdicts = _with_worker(verdicts, plugin, sample.spec, _spec(plugin))
     notes = []
     if not estimands and not scenario:
         notes.append("No built-in scenario suits it. Name one that does: scenario=FILE.py:FUNCTION")
@@ -110,6 +128,13 @@ def _of_estimator(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Report:
     return Report(f"{plugin.title}, on {sample.scenario}", verdicts, notes)
 
 
+def _method(plugin: Plugin, sample: _Sample, streams: Streams) -> Method:
+    def data_of(replicate: int) -> Dataset:
+        return sample.datasets[replicate % len(sample.datasets)]
+
+    return make_method(with_needed_ints(plugin, Inference(), data_of, streams), Inference())
+
+
 def _sample(spec: Mapping[str, Any]) -> _Sample:
     plugin = resolve("scenario", str(spec["use"]), spec)
     scenario = make_scenario(plugin, _SEED)
@@ -117,21 +142,21 @@ def _sample(spec: Mapping[str, Any]) -> _Sample:
         drawn = [scenario.replicate(index) for index in range(_DATA_SETS)]
     except FAILURES as error:
         raise InputError(f"{plugin.title} makes no data: {describe(error)}") from error
-    return _Sample(plugin.label, [data for data, _ in drawn], list(drawn[0][1]))
+    return _Sample(plugin.label, spec, [data for data, _ in drawn], list(drawn[0][1]))
 
 
-def _suitable_sample(method: Method, streams: Streams) -> _Sample:
+def _suitable_sample(plugin: Plugin, streams: Streams) -> _Sample:
     """Return the first scenario with a true value of something that the method estimates.
 
     Failing that, it is the first on which it gives an estimate, or else has the columns it needs.
     """
     tried = []
     for sample in _shipped_samples():
-        outcomes = method.estimate(sample.datasets[:1], streams, 0)
-        usable = [name for name in outcomes.estimands if outcomes.verdicts(name)[0][0] == "ok"]
+        outcomes = _method(plugin, sample, streams).apply(sample.datasets[:1], streams)
+        usable = outcomes.usable(0)
         if set(usable) & set(sample.truths):
             return sample
-        lacks_column = "MissingColumnError" in str(outcomes.get(WHOLE, "message")[0])
+        lacks_column = isinstance(outcomes.input_error, MissingColumnError)
         tried.append(((bool(usable), not lacks_column), sample))
     return max(tried, key=lambda pair: pair[0])[1]
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-
-import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, describe
 from simstudy.core.evaluation import FAILURES, caught_warnings
+from simstudy.plugins.binding import Binding
+from simstudy.plugins.randomness import GLOBAL_NAMES, OtherRandomness
 
 #: A result as arrays by name, so that any two can be compared.
 Snapshot = Mapping[str, Array]
@@ -44,7 +43,9 @@ def difference(one: Snapshot, other: Snapshot) -> str | None:
     return None
 
 
-def randomness(result: Callable[[int], Snapshot], indices: Iterable[int]) -> Iterator[Verdict]:
+def randomness(
+    result: Callable[[int], Snapshot], indices: Iterable[int], binding: Binding
+) -> Iterator[Verdict]:
     """Check that the result at each index depends on nothing but what the plug-in is given."""
     order = list(indices)
 
@@ -55,20 +56,18 @@ def randomness(result: Callable[[int], Snapshot], indices: Iterable[int]) -> Ite
                 return f"{found}. Draw only from the argument rng, and keep nothing between calls."
         return None
 
+    def leaves_global_state() -> str | None:
+        watcher = OtherRandomness()
+        watcher.run(lambda: [result(index) for index in order])
+        # The safeguards of a user's plug-in put the state back, and have noted what it used.
+        seen = (binding.randomness or watcher).used
+        if used := [name for name in GLOBAL_NAMES if name in seen]:
+            return (
+                f"it uses {' and '.join(used)}. A run seeds that for each replicate, which is "
+                "slower, and fails if the plug-in sets a seed itself. Draw from the argument rng "
+                "instead, as in rvs(random_state=rng)."
+            )
+        return None
+
     yield verdict("gives the same result from the same stream", repeats)
-    yield verdict("leaves the global random state alone", lambda: _global_use(result, order))
-
-
-def _global_use(result: Callable[[int], Snapshot], indices: list[int]) -> str | None:
-    # Move both on first, or a plug-in that seeds them could leave them as it found them.
-    np.random.random(), random.random()  # noqa: NPY002
-    before = _global_states()
-    for index in indices:
-        result(index)
-    used = [name for name, state in _global_states().items() if state != before[name]]
-    return f"it uses {' and '.join(used)}. Draw from the argument rng instead." if used else None
-
-
-def _global_states() -> dict[str, object]:
-    state = [np.asarray(part).tolist() for part in np.random.get_state()]  # noqa: NPY002
-    return {"numpy.random": state, "the module random": random.getstate()}
+    yield verdict("leaves the global random state alone", leaves_global_state)

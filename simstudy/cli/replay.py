@@ -18,16 +18,21 @@ from pathlib import Path
 
 from simstudy.cli._arguments import parse
 from simstudy.config.request import make_request
-from simstudy.core.dataset import Dataset, stack_one
+from simstudy.core.dataset import Dataset
 from simstudy.core.errors import require, whole_number
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.outcomes import NUMBERS, WHOLE
+from simstudy.plugins.method import make_method, with_needed_ints
+from simstudy.plugins.scenario import make_scenario
 from simstudy.report import terminal
 from simstudy.report.digits import label
+from simstudy.runner.generating import GENERATOR
+from simstudy.runner.manifest import is_from_first_release
 from simstudy.runner.plan import Job, make_plan
 from simstudy.runner.selection import narrowed, select
 from simstudy.store.folder import STUDY
-from simstudy.store.manifest import read_manifest
+from simstudy.store.manifest import Manifest, Unit, read_manifest
+from simstudy.store.trials import DataFiles, StoredTrials, Trial, code_key
 
 
 def main(arguments: list[str]) -> int:
@@ -54,9 +59,11 @@ def main(arguments: list[str]) -> int:
     require(index < cell.replicates, "replicate", index, f"from 0 to {cell.replicates - 1}")
     study = narrowed(make_request(str(folder / STUDY)).study, cell, [unit])
     job = make_plan(dataclasses.replace(study, measures={})).jobs[0]
-    if job.cell.units[0].key != unit.key:
-        print("Warning: the code or its settings have changed since the run.", file=sys.stderr)
-    method = job.methods[0]
+    files = DataFiles()
+    trial = StoredTrials(folder, files).read(unit.key)
+    if change := _change(manifest, unit, job, trial, files):
+        print(f"Warning: {change}, so this may not be what was stored.", file=sys.stderr)
+    _set_ints(job, trial, study.seed)
     try:
         data, truths = job.scenario.replicate(index)
     except FAILURES:
@@ -65,12 +72,40 @@ def main(arguments: list[str]) -> int:
     if save is not None:
         _save(data, Path(save).expanduser())
     try:
-        rng = method.random_source(job.scenario.streams, index, "estimator")
-        method.estimator.call(stack_one(data) if method.estimator.is_batched else data, rng)
+        job.methods[0].call(data, job.scenario.streams, index)
     except FAILURES:
         traceback.print_exc()
         return 1
     return _print_estimates(job, data, truths, index)
+
+
+def _change(
+    manifest: Manifest, unit: Unit, job: Job, trial: Trial | None, files: DataFiles
+) -> str | None:
+    """Return what is no longer as it was in the run, if anything."""
+    if is_from_first_release(manifest):
+        return "the run was made by simstudy 0.1"
+    if job.cell.units[0].key != code_key(unit.key):
+        return "the code or its settings have changed since the run"
+    for path, digest in trial.files.items() if trial else ():
+        if files.digest(path) != digest:
+            return f"{path} has changed since the run"
+    return None
+
+
+def _set_ints(job: Job, trial: Trial | None, seed: int) -> None:
+    """Pass as ints the whole floats that the run did. Without its record, find them again."""
+    generator, estimator = job.steps[GENERATOR].plugin, job.steps[0].plugin
+    if trial is not None:
+        job.set_ints(GENERATOR, [k for k in trial.scenario_ints if k in generator.whole_floats])
+        job.set_ints(0, [k for k in trial.estimator_ints if k in estimator.whole_floats])
+        return
+    scenario = job.scenario = make_scenario(generator, seed)
+    inference = job.methods[0].inference
+    estimator = with_needed_ints(
+        estimator, inference, lambda index: scenario.replicate(index)[0], scenario.streams
+    )
+    job.methods[0] = make_method(estimator, inference)
 
 
 def _save(data: Dataset, path: Path) -> None:

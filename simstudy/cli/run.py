@@ -34,11 +34,12 @@ from simstudy.config.request import Request, make_request
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
+from simstudy.runner.findings import Findings
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute
-from simstudy.runner.schedule import Finished
+from simstudy.runner.schedule import CompletedRanges
 from simstudy.runner.selection import labels_of
 from simstudy.store.folder import check_usable
 
@@ -64,8 +65,9 @@ def main(arguments: list[str]) -> int:
 
 def _print_plan(plan: Plan, request: Request) -> None:
     check_usable(request.output, "study")
+    Findings(plan, request.output).recall()
     units = [(job.cell, unit) for job in plan.jobs for unit in job.cell.units]
-    finished = Finished.scan(
+    finished = CompletedRanges.scan(
         request.output, [u.key for _, u in units], request.config["time_limit"]
     )
     rows = [labels_of(cell, unit) for cell, unit in units]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
+import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -25,12 +27,14 @@ from simstudy.readers.text import read_text
 Config = dict[str, Any]
 
 _STUDY_IN_HAND = "study_in_hand"
+_ALIAS_LIMIT = 100_000
 
 
 def read_yaml(path: Path) -> Config:
     """Return the keys of a YAML file, with interpolations left as they are."""
     text = read_text(path)
     try:
+        _refuse_runaway_aliases(path, text)
         content = OmegaConf.to_container(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
@@ -43,6 +47,27 @@ def read_yaml(path: Path) -> Config:
     if not isinstance(content, dict) or not content:
         raise InputError(f"{path} must hold lines of the form `key: value`.")
     return {str(key): value for key, value in content.items()}
+
+
+def _refuse_runaway_aliases(path: Path, text: str) -> None:
+    """Count the values that aliases add. A few lines can nest them to billions, or for ever."""
+    sizes: dict[int, float] = {}
+
+    def size_of(node: yaml.Node) -> float:
+        if id(node) not in sizes:
+            sizes[id(node)] = math.inf  # in case it holds itself
+            children = node.value if isinstance(node, yaml.CollectionNode) else []
+            if isinstance(node, yaml.MappingNode):
+                children = list(itertools.chain.from_iterable(children))
+            sizes[id(node)] = 1 + sum(map(size_of, children))
+        return sizes[id(node)]
+
+    root = yaml.compose(text, yaml.SafeLoader) if "*" in text else None
+    if root is not None and size_of(root) - len(sizes) > _ALIAS_LIMIT:
+        raise InputError(
+            f"the aliases (*name) in {path} expand to more than {_ALIAS_LIMIT:,} values. Nest "
+            "them less deeply, and not inside their own anchors."
+        )
 
 
 def group_files(group: str, folders: Sequence[Path]) -> dict[str, Path]:

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
-from simstudy.core.errors import InputError, unknown
+from simstudy.core.errors import InputError, is_number, unknown
 from simstudy.core.study import check_size
 
 #: Keys whose values are paths, and are taken as typed.
@@ -104,14 +105,21 @@ def _parse(argument: str) -> Override:
         raise InputError(f"cannot read the argument {argument!r}: {reason}.") from None
     value = parsed._value
     if isinstance(value, RangeSweep):
-        if not value.step:
-            raise InputError(f"the step of a range must not be 0, got {argument!r}.")
-        check_size(math.ceil((value.stop - value.start) / value.step))  # type: ignore[operator]
+        _check_range(value, argument)
     if isinstance(value, RangeSweep | ChoiceSweep):
         return Override(key, _plain(list(parsed.sweep_iterator())), True, prefix)
     if parsed.is_interval_sweep():
         raise InputError(f"{argument!r} has no values to run. Use range(start,stop,step).")
     return Override(key, _plain(value), isinstance(value, Glob), prefix)
+
+
+def _check_range(sweep: Any, argument: str) -> None:
+    if not all(map(is_number, (sweep.start, sweep.stop, sweep.step))):
+        raise InputError(f"the ends and the step of a range must be finite, got {argument!r}.")
+    if not sweep.step:
+        raise InputError(f"the step of a range must not be 0, got {argument!r}.")
+    start, stop, step = Fraction(sweep.start), Fraction(sweep.stop), Fraction(sweep.step)
+    check_size(math.ceil((stop - start) / step))  # as floats, this could overflow
 
 
 def _quote_foreign(text: str) -> str:

@@ -15,6 +15,7 @@ from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
 from simstudy.plugins.loading import split_file
+from simstudy.plugins.parameters import with_tuples
 from simstudy.store.folder import MANIFEST, STUDY
 
 
@@ -36,7 +37,7 @@ class Request:
         given = {f.name: self.config[f.name] for f in dataclasses.fields(Study)}
         for key in ("grid", "target_mcse"):
             given[key] = given[key] or {}
-        return Study(**given)
+        return Study(**with_tuples(given))
 
     @property
     def output(self) -> Path:

@@ -12,16 +12,16 @@ from simstudy.core.dataset import Dataset, stack_one
 from simstudy.core.errors import whole_number
 from simstudy.core.estimate import Estimate, Flags, flag_text
 
-Plugin = Callable[..., Any]
+Function = Callable[..., Any]
 
 _MARK = "_simstudy_block"
 
 
 @overload
-def batched(function: Plugin, /) -> Plugin: ...
+def batched(function: Function, /) -> Function: ...
 @overload
-def batched(*, block: int) -> Callable[[Plugin], Plugin]: ...
-def batched(function: Plugin | None = None, /, *, block: int = 1000) -> Any:
+def batched(*, block: int) -> Callable[[Function], Function]: ...
+def batched(function: Function | None = None, /, *, block: int = 1000) -> Any:
     """Declare that a function, or the ``__call__`` of a dataclass, works on a `Batch`.
 
     A batched estimator gets a `Batch` and returns arrays with one entry a data set. The entry
@@ -46,7 +46,7 @@ def batched(function: Plugin | None = None, /, *, block: int = 1000) -> Any:
     """
     size = whole_number("block", block, 1)
 
-    def mark(plugin: Plugin) -> Plugin:
+    def mark(plugin: Function) -> Function:
         @functools.wraps(plugin)
         def wrapper(*arguments: Any, **keywords: Any) -> Any:
             if not any(isinstance(argument, Dataset) for argument in arguments):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Array = NDArray[Any]
+
+_COUNT_IN_A_FRAME = (
+    "the DataFrame's column 'count' was taken as the number of patients in each row. To keep it "
+    "as a column, rename it: Dataset(frame.rename(columns={'count': 'y'})). If it does count "
+    "patients, write Dataset(frame, count=frame['count'])."
+)
 
 
 class _Columns:
@@ -32,6 +39,8 @@ class _Columns:
         **named: ArrayLike,
     ) -> None:
         given = named if columns is None else {str(k): v for k, v in columns.items()} | named
+        if "count" in given and "count" not in named and hasattr(columns, "columns"):
+            warnings.warn(_COUNT_IN_A_FRAME, stacklevel=2)
         arrays = {name: _frozen(np.array(values, order="C")) for name, values in given.items()}
         _check_rows(arrays, self._ROW_AXIS)
         counts = arrays.pop("count", None)
@@ -68,9 +77,13 @@ class _Columns:
         try:
             return self._columns[name]
         except KeyError:
-            raise MissingColumnError(
-                f"the data have no column {name!r}; they have {', '.join(self._columns)}."
-            ) from None
+            message = f"the data have no column {name!r}; they have {', '.join(self._columns)}."
+            if name == "count" and self._counts is not None:
+                message += (
+                    " The name count is for the number of patients in each row (data.counts). "
+                    "Give an outcome another name."
+                )
+            raise MissingColumnError(message) from None
 
     def _row_count(self) -> int:
         return int(next(iter(self._columns.values())).shape[self._ROW_AXIS])

@@ -37,14 +37,18 @@ def require(holds: object, name: str, value: object, valid: str) -> None:
 
 def is_number(value: object) -> bool:
     """Say whether ``value`` is a finite real number. True and False are not numbers."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not isinstance(value, Real) or isinstance(value, bool):
+        return False
+    return isinstance(value, int) or math.isfinite(value)  # an int may be too large for a float
 
 
-def whole_number(name: str, value: object, minimum: int) -> int:
+def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
     """Return ``value`` as an int, so that 1e4 is 10000, or refuse it."""
-    if isinstance(value, Real) and is_number(value) and value % 1 == 0 and not value < minimum:
-        return operator.index(math.floor(value))
-    raise InputError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    if not (isinstance(value, Real) and is_number(value) and value % 1 == 0) or value < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    if maximum is not None:
+        require(value <= maximum, name, value, f"at most {maximum:,}")
+    return operator.index(math.floor(value))
 
 
 def describe(error: BaseException) -> str:

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.batching import Plugin
 from simstudy.core.dataset import Batch, Dataset, part_of, stack
-from simstudy.core.errors import InputError, describe
+from simstudy.core.errors import InputError, MissingColumnError, describe
 from simstudy.core.estimate import Estimate
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.recording import as_estimates, record_batch, record_each
@@ -29,7 +28,7 @@ FAILURES = (Exception, SystemExit)
 class Estimator:
     """An estimator with its parameters bound, and how it wants to be called."""
 
-    function: Plugin
+    function: Callable[..., Any]
     is_batched: bool = False
     wants_rng: bool = False
 
@@ -84,11 +83,26 @@ def error_status(error: BaseException) -> str:
     return "system_error" if isinstance(error, OSError | MemoryError | ImportError) else "error"
 
 
+def detached(error: BaseException) -> InputError | None:
+    """Return a copy of an `InputError` that holds no traceback and can be pickled, else None."""
+    for kind in (MissingColumnError, InputError):
+        if isinstance(error, kind):
+            return kind(str(error))
+    return None
+
+
+def _raised(error: BaseException) -> Outcomes:
+    outcomes = failed(1, error_status(error), describe(error))
+    outcomes.input_error = detached(error)
+    return outcomes
+
+
 def _one_by_one(
     estimator: Estimator, datasets: Sequence[Dataset], rng: RandomSource, caught: list[Any]
 ) -> Outcomes:
     results: list[dict[str, Estimate]] = []
     errors: dict[int, tuple[str, str]] = {}
+    input_error = None
     notes: dict[int, str] = {}
     for row, dataset in enumerate(datasets):
         try:
@@ -96,9 +110,11 @@ def _one_by_one(
         except FAILURES as error:
             results.append({})
             errors[row] = error_status(error), describe(error)
+            input_error = input_error or detached(error)
         if caught:
             notes[row] = drain(caught)
     outcomes = _recorded(results)
+    outcomes.input_error = input_error or outcomes.input_error
     for row, (status, message) in errors.items():
         outcomes.fail(WHOLE, row, status, message)
     for row, message in notes.items():
@@ -111,7 +127,7 @@ def _recorded(results: list[dict[str, Estimate]]) -> Outcomes:
         return record_each(results)
     except Exception as error:  # a malformed estimate: find whose it is
         if len(results) == 1:
-            return failed(1, error_status(error), describe(error))
+            return _raised(error)
         return concatenate([_recorded([result]) for result in results])
 
 
@@ -125,7 +141,7 @@ def _in_batches(
         try:
             outcomes, clean = record_batch(estimator.call(batch, rng, first), size), True
         except FAILURES as error:
-            outcomes, clean = failed(1, error_status(error), describe(error)), False
+            outcomes, clean = _raised(error), False
         message = drain(caught)
         if size == 1 and message:
             outcomes.warn(WHOLE, 0, message)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.core.dataset import Array
+from simstudy.core.errors import InputError
 from simstudy.core.inference import Inference
 
 NUMBERS = ("estimate", "se", "lower", "upper", "reject")
@@ -30,11 +31,13 @@ class Outcomes:
     is 0 or 1), ``sensitivity`` (shape (size, settings)) and those of ``TEXTS`` (objects; None
     where all is well). A field that no data set has is left out. An estimate is usable exactly
     where it is not NaN. ``predictions`` are the estimands that have prediction intervals.
+    ``input_error`` is the first `InputError` that was raised, which the statuses call bad_input.
     """
 
     size: int
     columns: dict[str, dict[str, Array]] = field(default_factory=dict)
     predictions: set[str] = field(default_factory=set)
+    input_error: InputError | None = None
 
     @property
     def estimands(self) -> list[str]:
@@ -99,6 +102,17 @@ class Outcomes:
             if "reject" in fields:
                 fields["reject"] = np.where(fields["reject"] == NO_TEST, np.nan, fields["reject"])
 
+    def usable(self, row: int) -> list[str]:
+        """Return the estimands that have an estimate on one data set."""
+        return [name for name in self.estimands if not np.isnan(self.get(name, "estimate")[row])]
+
+    def reason(self, row: int) -> str | None:
+        """Return why one data set has no estimate at all, or None if it has one."""
+        if self.usable(row):
+            return None
+        estimand = self.estimands[0] if self.estimands else WHOLE
+        return str(self.verdicts(estimand)[1][row])
+
     def _texts(self, estimand: str, name: str) -> Array:
         fields = self.columns.setdefault(estimand, {})
         if name not in fields:
@@ -118,7 +132,9 @@ def concatenate(parts: Sequence[Outcomes]) -> Outcomes:
     if len(parts) == 1:
         return parts[0]
     whole = Outcomes(sum(part.size for part in parts))
-    whole.predictions.update(*(part.predictions for part in parts))
+    for part in parts:
+        whole.predictions |= part.predictions
+        whole.input_error = whole.input_error or part.input_error
     names = dict.fromkeys((e, n) for p in parts for e, fields in p.columns.items() for n in fields)
     for estimand, name in names:
         pieces = [part.get(estimand, name) for part in parts]

@@ -31,7 +31,11 @@ class Streams:
 
     def named(self, *parts: object) -> Streams:
         """Return the independent family that ``parts``, any JSON values, name in this one."""
-        name = json.dumps(parts, sort_keys=True).encode()
+        return self.named_in_json(*(json.dumps(part, sort_keys=True) for part in parts))
+
+    def named_in_json(self, *parts: str) -> Streams:
+        """Return the same family, from parts that are JSON text already."""
+        name = f"[{', '.join(parts)}]".encode()
         return Streams(blake2b(name, key=self.key, digest_size=32, person=b"family").digest())
 
     def at(self, index: int) -> np.random.Generator:

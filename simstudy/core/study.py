@@ -14,6 +14,8 @@ Spec = Callable[..., Any] | str | Mapping[str, Any] | None
 Specs = Mapping[str, Spec] | Sequence[Spec] | str
 
 CELL_LIMIT = 100_000
+#: The replicates of a cell are summarised in memory, and this many take about 100 GB.
+REPLICATE_LIMIT = 10**9
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,9 @@ class Study:
     def __post_init__(self) -> None:
         for key in ("scenarios", "estimators", "measures"):
             object.__setattr__(self, key, labelled(key, getattr(self, key)))
-        for key, minimum in (("replicates", 1), ("seed", 0), ("max_replicates", 1)):
-            object.__setattr__(self, key, whole_number(key, getattr(self, key), minimum))
+        limits = {"replicates": (1, REPLICATE_LIMIT), "seed": (0,), "max_replicates": (1,)}
+        for key, limit in limits.items():
+            object.__setattr__(self, key, whole_number(key, getattr(self, key), *limit))
         for key in ("scenarios", "estimators"):
             require(getattr(self, key), key, [], "at least one name or callable")
         for key in ("name", "description"):

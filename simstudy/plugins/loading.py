@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import importlib
 import pkgutil
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from hashlib import blake2b
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.evaluation import FAILURES
+from simstudy.core.printing import prints_to_stderr
 from simstudy.plugins import catalog
+from simstudy.plugins.importing import importing_from_source, module_name
+from simstudy.plugins.modules import FILE_MODULE, file_of
+from simstudy.plugins.randomness import preserved_global_state
+from simstudy.plugins.scripts import require_defined
 
-#: The modules of plug-in files have names that start so.
-FILE_MODULE = "_simstudy_file_"
 #: What study.yaml says of a plug-in that no name can find again.
 NOT_IN_A_FILE = "only in Python: "
 #: The files that one study has loaded, so that each runs once.
 Loaded = dict[Path, ModuleType]
+
+# Marks a module that a plug-in file imported from its own folder.
+_HELPER = "__simstudy_helper__"
 
 
 def split_file(name: str) -> tuple[str, str] | None:
@@ -29,7 +35,9 @@ def split_file(name: str) -> tuple[str, str] | None:
     path, _, attribute = name.rpartition(":")
     if path.endswith(".py"):
         return path, attribute
-    return (name, "") if name.endswith(".py") else None
+    if name.endswith(".py"):
+        return name, ""
+    return None
 
 
 def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, Any]]:
@@ -70,43 +78,68 @@ def _from_file(path: Path, attribute: str, loaded: Loaded) -> Any:
     if not path.is_file():
         raise InputError(f"the plug-in file {str(path)!r} does not exist.")
     path = path.resolve()
-    module = loaded[path] = loaded.get(path) or load_file(path)
+    if path not in loaded:
+        _forget_helpers(path.parent, is_first_file=not loaded)
+        loaded[path] = _load_file(path)
+    module = loaded[path]
+    require_defined(vars(module), attribute)
     if not hasattr(module, attribute):
-        own = [k for k, v in vars(module).items() if getattr(v, "__module__", 0) == module.__name__]
+        own = []
+        for name, value in vars(module).items():
+            if getattr(value, "__module__", None) == module.__name__:
+                own.append(name)
         raise unknown(f"function in {path.name}:", attribute, own)
     return getattr(module, attribute)
 
 
-def load_file(path: Path) -> ModuleType:
+def _load_file(path: Path) -> ModuleType:
     """Run a file afresh, so that what runs is what is on disk now."""
-    module = ModuleType(FILE_MODULE + blake2b(bytes(path), digest_size=6).hexdigest())
-    module.__file__ = str(path)
-    _forget_helpers()
     _search(path.parent, first=True)
-    sys.modules[module.__name__] = module  # dataclasses look their module up there
+    sys.modules.pop(module_name(path), None)
+    with _loading(path.name), _marking_helpers(path.parent):
+        return importlib.import_module(module_name(path))
+
+
+def import_for(namespace: Mapping[str, Any], name: str, members: tuple[str, ...]) -> None:
+    """Do an import that a function with these globals would do when it is called."""
+    folder = None
+    if namespace["__name__"].startswith(FILE_MODULE) or _HELPER in namespace:
+        folder = Path(namespace["__file__"]).parent
+    with running_top_level(), _marking_helpers(folder):
+        importlib.__import__(name, fromlist=members)
+
+
+@contextmanager
+def running_top_level() -> Iterator[None]:
+    """Import the user's modules without touching standard output or the global random state."""
+    with importing_from_source(), prints_to_stderr(), preserved_global_state():
+        yield
+
+
+@contextmanager
+def _marking_helpers(folder: Path | None) -> Iterator[None]:
+    """Mark the modules that are imported from a plug-in's folder, to be read afresh next time."""
     known = set(sys.modules)
     try:
-        with _loading(path.name):
-            exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        yield
     finally:
-        mark_helpers(set(sys.modules) - known, path.parent)
-    return module
+        for name in set(sys.modules) - known:
+            file, top = Path(file_of(sys.modules[name])), name.partition(".")[0]
+            if folder is None or top == "simstudy" or file.suffix != ".py":
+                continue
+            if file == folder / f"{top}.py" or file.is_relative_to(folder / top):
+                vars(sys.modules[name])[_HELPER] = folder
 
 
-def mark_helpers(names: set[str], folder: Path) -> None:
-    """Mark the modules that a plug-in imported from beside it, to be read afresh next time."""
-    for name in names:
-        module, top = sys.modules[name], name.partition(".")[0]
-        file = Path(getattr(module, "__file__", None) or "")
-        if top != "simstudy" and (
-            file == folder / f"{top}.py" or file.is_relative_to(folder / top)
-        ):
-            vars(module)["__simstudy_helper__"] = True
-
-
-def _forget_helpers() -> None:
+def _forget_helpers(folder: Path, *, is_first_file: bool) -> None:
+    """Forget an earlier study's helpers, and those that would hide a namesake in ``folder``."""
     for name, module in list(sys.modules.items()):
-        if "__simstudy_helper__" in getattr(module, "__dict__", ()):
+        home = getattr(module, "__dict__", {}).get(_HELPER)
+        if home is None:
+            continue
+        top = name.partition(".")[0]
+        has_namesake = (folder / f"{top}.py").exists() or (folder / top).is_dir()
+        if is_first_file or (home != folder and has_namesake):
             del sys.modules[name]
 
 
@@ -120,24 +153,13 @@ def _search(folder: Path, *, first: bool) -> None:
 
 
 @contextmanager
-def without_bytecode() -> Iterator[None]:
-    """Import without writing .pyc files, which miss an edit within the same second."""
-    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        yield
-    finally:
-        sys.dont_write_bytecode = before
-
-
-@contextmanager
 def _loading(what: str) -> Iterator[None]:
     try:
-        with without_bytecode():
+        with running_top_level():
             yield
     except FAILURES as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [
-            f"{Path(f.filename).name}, line {f.lineno}" for f in frames if f.name == "<module>"
-        ]
-        place = f" ({lines[-1]})" if lines else ""
+        place = ""
+        for frame in traceback.extract_tb(error.__traceback__):
+            if frame.name == "<module>":
+                place = f" ({Path(frame.filename).name}, line {frame.lineno})"
         raise InputError(f"cannot load {what}: {describe(error)}{place}") from error

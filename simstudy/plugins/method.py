@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy.core.batching import block_size
-from simstudy.core.errors import InputError
-from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
+from simstudy.core.dataset import Batch, Dataset, part_of, stack_one
+from simstudy.core.errors import InputError, describe
+from simstudy.core.estimate import Estimate
+from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import Outcomes
+from simstudy.core.outcomes import Outcomes, concatenate
 from simstudy.core.streams import Streams
+from simstudy.plugins.binding import Binding, bind, isolated
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng
+from simstudy.plugins.whole_floats import Names, fewest_ints
 
 if TYPE_CHECKING:
     from simstudy.bootstrap.bootstrap import Bootstrap
@@ -21,34 +27,76 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator that is ready to run."""
+    """An estimator that is ready to run. ``identity`` is that of its `Plugin`."""
 
+    binding: Binding
     estimator: Estimator
-    identity: list[Any]
+    identity: str
     inference: Inference
     bootstrap: Bootstrap | None = None
+    _streams: dict[tuple[Streams, str], Streams] = field(default_factory=dict, compare=False)
+
+    def own_streams(self, streams: Streams, purpose: str) -> Streams:
+        """Return this method's streams for the data of ``streams``."""
+        # The identity spells out every parameter, so hashing it is slow if one is a large array.
+        if (streams, purpose) not in self._streams:
+            own = streams.named_in_json(json.dumps(purpose), self.identity)
+            self._streams[streams, purpose] = own
+        return self._streams[streams, purpose]
 
     def random_source(self, streams: Streams, first: int, purpose: str) -> RandomSource:
         """Return this method's generators for the data of ``streams`` from replicate ``first``."""
-        own = streams.named(purpose, self.identity)
 
         def at(position: int) -> np.random.Generator:
-            return own.at(first + position)
+            return self.own_streams(streams, purpose).at(first + position)
 
         return at
 
+    def seed(self, streams: Streams, replicate: int) -> None:
+        """Seed the generators other than ``rng``, if the estimator draws from any."""
+        if self.binding.needs_seeds:
+            self.binding.seed(self.own_streams(streams, "other generators"), replicate)
+
     def estimate(self, data: Data, streams: Streams, first: int) -> Outcomes:
-        """Return the outcomes on replicates ``first`` and up, without Wald's defaults."""
+        """Return the outcomes on replicates ``first`` and up, without Wald's defaults.
+
+        The caller applies the binding's safeguards.
+        """
+        if not self.binding.needs_seeds:
+            return self._estimate(data, streams, first)
+        parts = []
+        for row in range(size_of(data)):  # one at a time, since they share the seeded generators
+            self.seed(streams, first + row)
+            one = part_of(data, row, row + 1) if isinstance(data, Batch) else data[row : row + 1]
+            parts.append(self._estimate(one, streams, first + row))
+        return concatenate(parts)
+
+    def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
+        """Return the outcomes as the results show them."""
+
+        def estimate() -> Outcomes:
+            return self.binding.repeatably(lambda: self.estimate(data, streams, first))
+
+        outcomes = isolated([self.binding], estimate)
+        outcomes.complete(self.inference)
+        return outcomes
+
+    def call(self, data: Dataset, streams: Streams, replicate: int) -> dict[str, Estimate]:
+        """Call the estimator as a run does on one replicate, but catch nothing."""
+        given = stack_one(data) if self.estimator.is_batched else data
+        rng = self.random_source(streams, replicate, "estimator")
+
+        def seeded() -> dict[str, Estimate]:
+            self.seed(streams, replicate)
+            return self.estimator.call(given, rng)
+
+        return isolated([self.binding], lambda: self.binding.repeatably(seeded))
+
+    def _estimate(self, data: Data, streams: Streams, first: int) -> Outcomes:
         outcomes = evaluate(self.estimator, data, self.random_source(streams, first, "estimator"))
         if self.bootstrap is not None:
             rng = self.random_source(streams, first, "bootstrap")
             self.bootstrap.extend(outcomes, self.estimator, data, rng, self.inference)
-        return outcomes
-
-    def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
-        """Return the outcomes as the results show them."""
-        outcomes = self.estimate(data, streams, first)
-        outcomes.complete(self.inference)
         return outcomes
 
 
@@ -63,20 +111,47 @@ def with_level(plugin: Plugin, inference: Inference) -> Plugin:
     return plugin
 
 
+def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Method:
+    """Set up an estimator and its bootstrap."""
+    is_batched = block_size(binding.function) is not None
+    estimator = Estimator(binding.callable, is_batched, wants_rng(binding.function))
+    return Method(binding, estimator, plugin.identity, inference, _bootstrap(plugin))
+
+
 def make_method(plugin: Plugin, inference: Inference) -> Method:
-    """Bind an estimator's parameters and set up its bootstrap."""
+    """Return an estimator ready to run in this process."""
     plugin = with_level(plugin, inference)
-    function = plugin.build()
-    estimator = Estimator(function, block_size(function) is not None, wants_rng(function))
-    own = plugin.arguments
-    options = {BOOTSTRAP_KEYS[k]: value for k, value in plugin.given.items() if k not in own}
+    return bound_method(plugin, bind(plugin)[0], inference)
+
+
+def with_needed_ints(
+    plugin: Plugin, inference: Inference, data_of: Callable[[int], Dataset], streams: Streams
+) -> Plugin:
+    """Return an estimator with the ints that it needs on the replicates of ``data_of``."""
+
+    def error_of(names: Names, replicate: int) -> str | None:
+        method = make_method(plugin.with_ints(names), inference)
+        try:
+            data = data_of(replicate)
+        except FAILURES as error:
+            return describe(error)
+        return method.apply([data], streams, replicate).reason(0)
+
+    return plugin.with_ints(fewest_ints(plugin.whole_floats, error_of))
+
+
+def _bootstrap(plugin: Plugin) -> Bootstrap | None:
+    options = {}
+    for key, value in plugin.given.items():
+        if key not in plugin.arguments:
+            options[BOOTSTRAP_KEYS[key]] = value
     if not options or options.get("resamples", 1) in (0, None):
-        return Method(estimator, plugin.identity, inference)
+        return None
     if "resamples" not in options:
         raise InputError(f"{plugin.title}: set bootstrap, the number of resamples, as well.")
     from simstudy.bootstrap.bootstrap import Bootstrap
 
     try:
-        return Method(estimator, plugin.identity, inference, Bootstrap(**options))
+        return Bootstrap(**options)
     except InputError as error:
         raise InputError(f"{plugin.title}: {error}") from None

@@ -1,4 +1,4 @@
-"""A plug-in's parameters: which it has, and the one form that each value takes."""
+"""A plug-in's parameters: which it has, and the form in which it gets each value."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ import numpy as np
 from simstudy.core.errors import InputError, is_number, require, unknown
 
 REQUIRED = inspect.Parameter.empty
+#: YAML has no tuples, so a study file writes one as ``{_tuple_: [1, 2]}``.
+TUPLE = "_tuple_"
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,30 @@ class Parameter:
         literals = [kind for kind in self.types if typing.get_origin(kind) is Literal]
         return [choice for kind in literals for choice in typing.get_args(kind)]
 
+    @property
+    def number_type(self) -> type | None:
+        """``int`` or ``float``, where the annotation or else the default is one of them."""
+        declared = [*self.types, *map(type, self.choices)] or [type(self.default)]
+        if float in declared and int not in declared:
+            return float
+        if int in declared and float not in declared:
+            return int
+        return None
+
     def convert(self, value: Any) -> Any:
-        """Return the value as the plug-in gets it, the same for 1e4 and 10000, or refuse it."""
-        if isinstance(value, np.generic):
-            value = value.item()
-        if is_number(value):
-            wants_float = float in self.types or (not self.types and type(self.default) is float)
-            value = float(value) if wants_float else int(value) if value % 1 == 0 else value
-        self._check(value)
+        """Return the value as the plug-in gets it, or refuse it."""
+        if isinstance(value, np.float64 | np.int64 | np.bool_ | np.str_):
+            value = value.item()  # as from np.linspace, and the same as in a study file
+        if is_number(value) and self.number_type is float:
+            value = float(value)
+        elif is_whole_float(value) and self.number_type is int:
+            value = int(value)
+        self._check(value.item() if isinstance(value, np.generic) else value)
         return value
+
+    def may_need_int(self, value: Any) -> bool:
+        """Say whether only a call can show if the plug-in needs this value as an int."""
+        return is_whole_float(value) and self.number_type is not float and float not in self.types
 
     def _check(self, value: Any) -> None:
         words = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
@@ -54,6 +71,11 @@ class Parameter:
         valid = " or ".join([*(words[kind] for kind in plain_types), *map(repr, self.choices)])
         is_nan = isinstance(value, float) and np.isnan(value)
         require(type(value) in plain_types and not is_nan, self.name, value, valid)
+
+
+def is_whole_float(value: object) -> bool:
+    """Say whether a value is a float such as 1e4."""
+    return isinstance(value, float | np.floating) and float(value).is_integer()
 
 
 def parameters_of(target: Any, skip: int) -> tuple[dict[str, Parameter], bool]:
@@ -84,6 +106,8 @@ def plain(value: Any) -> Any:
 
     Any other object is known by its name, which is enough to name a random stream.
     """
+    if isinstance(value, np.ndarray) and _is_plain_already(value):
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, float) and value.is_integer():
@@ -97,6 +121,13 @@ def plain(value: Any) -> Any:
     return f"<{name_of(value)}>"
 
 
+def _is_plain_already(array: np.ndarray[Any, Any]) -> bool:
+    """Say so of a large array at once, rather than number by number."""
+    if type(array) is not np.ndarray or array.dtype.kind not in "biuf" or array.itemsize > 8:
+        return False
+    return array.dtype.kind != "f" or not (array == np.floor(array)).any()
+
+
 def is_data(value: Any) -> bool:
     """Say whether a study file can hold a value."""
     if isinstance(value, dict):
@@ -104,6 +135,17 @@ def is_data(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(is_data, value))
     return value is None or isinstance(value, str | int | float | np.integer | np.floating)
+
+
+def with_tuples(value: Any) -> Any:
+    """Return the content of a study file with the tuples that it marks."""
+    if isinstance(value, list):
+        return [with_tuples(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if list(value) == [TUPLE] and isinstance(value[TUPLE], list):
+        return tuple(with_tuples(value[TUPLE]))
+    return {key: with_tuples(item) for key, item in value.items()}
 
 
 def recorded(values: Mapping[str, Any]) -> dict[str, Any]:

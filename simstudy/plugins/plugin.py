@@ -5,18 +5,22 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from simstudy.core import batching
 from simstudy.core.errors import InputError, describe, require, unknown
+from simstudy.core.printing import prints_to_stderr
 from simstudy.core.study import Spec
 from simstudy.core.versions import declared_version
-from simstudy.plugins import catalog
+from simstudy.plugins import catalog, instances
 from simstudy.plugins.catalog import Kind
 from simstudy.plugins.loading import Loaded, find
-from simstudy.plugins.parameters import REQUIRED, Parameter, name_of, parameters_of, plain
+from simstudy.plugins.parameters import REQUIRED, Parameter, is_data, name_of, parameters_of, plain
+from simstudy.plugins.randomness import fixed_global_state
+from simstudy.plugins.whole_floats import subsets
 
 #: Keys that every estimator takes, and the field of `Bootstrap` that each sets.
 BOOTSTRAP_KEYS = {
@@ -31,7 +35,8 @@ _FIRST_ARGUMENT = {"scenario": "rng", "estimator": "data", "measure": "replicate
 class Plugin:
     """A function or a class, the parameters it takes, and the values given to them.
 
-    ``source`` is the name it was found by, or None if it came as an object.
+    ``source`` is the name it was found by, or None if it came as an object. Where it came as an
+    ``instance`` of a dataclass, ``target`` is the class, and ``given`` starts as its fields.
     """
 
     kind: Kind
@@ -41,6 +46,7 @@ class Plugin:
     parameters: Mapping[str, Parameter]
     takes_any: bool
     given: Mapping[str, Any]
+    instance: Any = None
 
     @property
     def title(self) -> str:
@@ -51,6 +57,11 @@ class Plugin:
     def is_built_in(self) -> bool:
         """Whether its code is part of simstudy."""
         return declared_version(self.target) is not None
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether it is the user's, or a built-in that was given an object such as a function."""
+        return not (self.is_built_in and is_data(dict(self.given)))
 
     @property
     def caveat(self) -> str | None:
@@ -76,16 +87,49 @@ class Plugin:
         return defaults | dict(self.given)
 
     @property
-    def identity(self) -> list[Any]:
-        """What names its random streams: its own name, and the values that are not defaults.
+    def own_values(self) -> dict[str, Any]:
+        """The values that the plug-in itself has, given or default."""
+        shared = set(self.keys) - set(self.parameters)
+        return {name: value for name, value in self.values.items() if name not in shared}
 
-        The label and the file are left out, so renaming or moving changes no number. Defaults
-        are left out, so a parameter that is added later changes none either.
+    @property
+    def newly_set(self) -> dict[str, Any]:
+        """The arguments that differ from the fields of the instance, if it came as one."""
+        fields = {} if self.instance is None else instances.init_fields(self.instance)
+        changed = {}
+        for name, value in self.arguments.items():
+            if name not in fields or value is not fields[name]:
+                changed[name] = value
+        return changed
+
+    @property
+    def whole_floats(self) -> list[str]:
+        """The arguments that are floats such as 1e4, and that it might need as ints."""
+        names = []
+        for name, value in self.newly_set.items():
+            if self.parameters.get(name, Parameter(name)).may_need_int(value):
+                names.append(name)
+        # The signature's order, so that the order in which they were written decides nothing.
+        known = [name for name in self.parameters if name in names]
+        return known + sorted(set(names) - set(known))
+
+    @functools.cached_property
+    def identity(self) -> str:
+        """The JSON text that names its random streams: its name, and the values it was given.
+
+        The label and the file are left out, so renaming or moving changes no number. Values that
+        are defaults are left out, so a parameter that is added later changes none either.
         """
-        defaults = {name: plain(parameter.default) for name, parameter in self.parameters.items()}
-        given = plain(self.arguments)
-        changed = {k: v for k, v in given.items() if k not in defaults or v != defaults[k]}
-        return [name_of(self.target), changed]
+        changed = {}
+        for name, value in plain(self.arguments).items():
+            if name not in self.parameters or value != plain(self.parameters[name].default):
+                changed[name] = value
+        return json.dumps([name_of(self.target), changed], sort_keys=True)
+
+    def with_ints(self, names: Iterable[str]) -> Plugin:
+        """Return the plug-in with these of its `whole_floats` as ints. Its streams are the same."""
+        ints = {name: int(self.given[name]) for name in names}
+        return dataclasses.replace(self, given={**self.given, **ints}) if ints else self
 
     def with_values(self, values: Mapping[str, Any]) -> Plugin:
         """Return the plug-in with more parameters set."""
@@ -99,26 +143,44 @@ class Plugin:
             raise InputError(f"{self.title}: {error}") from None
         return dataclasses.replace(self, given=given)
 
-    def build(self) -> batching.Plugin:
+    def build(self) -> Callable[..., Any]:
         """Return the callable with its parameters bound. A class checks them as it is made."""
-        if lacking := [name for name in self.parameters if name not in self.values]:
+        built: Callable[..., Any]
+        if self.instance is not None and not self.newly_set:
+            built = self.instance
+        elif lacking := [name for name in self.parameters if name not in self.values]:
             raise InputError(
                 f"{self.title} needs a value for {', '.join(lacking)}. Set it, or give it a "
                 f"default: only {_FIRST_ARGUMENT[self.kind]} is passed without being set."
             )
-        arguments = self.arguments
-        built: Any
-        try:
-            if inspect.isclass(self.target):
-                built = self.target(**arguments)
-            else:
-                built = functools.partial(self.target, **arguments) if arguments else self.target
-        except Exception as error:
-            reason = str(error) if isinstance(error, InputError) else describe(error)
-            raise InputError(f"{self.title}: {reason}") from error
+        elif inspect.isclass(self.target):
+            built = self._new_instance()
+        elif self.arguments:
+            built = functools.partial(self.target, **self.arguments)
+        else:
+            built = self.target
         require(callable(built), self.title, built, "callable (a class needs __call__)")
         self._check_call(built)
-        return cast(batching.Plugin, built)
+        return built
+
+    def _new_instance(self) -> Any:
+        """Call the class, with ints for the fewest whole floats that its constructor accepts."""
+        for names in subsets(self.whole_floats):
+            try:
+                return self.with_ints(names)._construct()
+            except Exception as error:
+                last = error
+        reason = str(last) if isinstance(last, InputError) else describe(last)
+        raise InputError(f"{self.title}: {reason}") from last
+
+    def _construct(self) -> Any:
+        if self.is_built_in:
+            return self.target(**self.arguments)
+        with prints_to_stderr(), fixed_global_state():
+            made = self.target(**self.arguments)
+            if self.instance is not None:
+                instances.require_nothing_lost(self.instance, made, self.newly_set)
+        return made
 
     def _check_call(self, built: Any) -> None:
         leading = _leading(self.kind, built)
@@ -145,17 +207,18 @@ def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) ->
     while isinstance(target, functools.partial) and not target.args:
         given = target.keywords | given
         target = target.func
-    if dataclasses.is_dataclass(target) and not inspect.isclass(target):
-        fields = {f.name: getattr(target, f.name) for f in dataclasses.fields(target) if f.init}
-        target, given = type(target), fields | given
+    instance, fields = None, {}
+    if instances.is_dataclass_instance(target):
+        instance, fields, target = target, instances.init_fields(target), type(target)
     is_class = inspect.isclass(target)
     parameters, takes_any = parameters_of(target, 0 if is_class else len(_leading(kind, target)))
     if kind == "estimator" and not is_class:
         parameters.pop("rng", None)
-    return Plugin(kind, label, source, target, parameters, takes_any, {}).with_values(given)
+    plugin = Plugin(kind, label, source, target, parameters, takes_any, fields, instance)
+    return plugin.with_values(given)
 
 
-def wants_rng(estimator: batching.Plugin) -> bool:
+def wants_rng(estimator: Callable[..., Any]) -> bool:
     """Say whether an estimator's signature asks for a random generator."""
     return "rng" in inspect.signature(estimator).parameters
 

@@ -1,4 +1,4 @@
-"""The processes that do the work: joblib's workers, and the ones that a guard supervises."""
+"""The processes that do the work: joblib's workers, and the ones that a `Supervisor` watches."""
 
 from __future__ import annotations
 
@@ -6,23 +6,27 @@ import functools
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from typing import Any
 
 from simstudy.core.errors import InputError
-from simstudy.runner.shipping import Parcel, unpack
-from simstudy.runner.worker import Done, Failure, Task, work
+from simstudy.runner.generating import Failure
+from simstudy.runner.shipping import Payload, unpack
+from simstudy.runner.trial import perform
+from simstudy.runner.worker import Task, TaskResult
 
 
-def do_task(task: Task, parcel: Parcel) -> Done:
+def do_task(task: Task, payload: Payload) -> TaskResult:
     """Do a task in one of joblib's worker processes."""
-    return work(task, *unpack(parcel))
+    return perform(task, unpack(payload))
 
 
-def follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even by ``kill -9``."""
+def follow_parent(parent: int, *_: object) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even by ``kill -9``.
+
+    joblib reuses its workers for as long as the arguments of this function stay the same.
+    """
 
     def wait_and_exit() -> None:
         while os.getppid() == parent:
@@ -40,6 +44,8 @@ def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plug-in prints must not get among the replies
+    if os.name == "posix":  # a plug-in's own pool would keep the pipe open after a crash
+        os.register_at_fork(after_in_child=lambda: os.dup2(2, replies.fileno()))
 
     def send(reply: Any) -> None:
         replies.write(pickle.dumps(reply))
@@ -50,10 +56,8 @@ def serve() -> None:
         return barred.get((start, step))
 
     while requests.peek(1):
-        task, parcel, barred = pickle.load(requests)
+        task, payload, barred = pickle.load(requests)
         try:
-            done = work(task, *unpack(parcel), functools.partial(watch, barred))
-            sys.stdout.flush()
-            send(done)
+            send(perform(task, unpack(payload), functools.partial(watch, barred)))
         except InputError as error:
             send(error)

@@ -1,7 +1,7 @@
 """Dask, through joblib's back end.
 
-Each task runs under a guard on the Dask worker. So a crash never takes the worker with it, and
-the worker's threads share neither the interpreter lock nor the record of warnings.
+Each task runs in a supervised process on the Dask worker. So a crash never takes the worker with
+it, and the worker's threads share neither the interpreter lock nor the record of warnings.
 """
 
 from __future__ import annotations
@@ -16,11 +16,11 @@ from typing import Any
 import joblib
 
 from simstudy.core.errors import InputError
-from simstudy.plugins.fingerprint import source_digest
-from simstudy.runner.guard import Guards
-from simstudy.runner.plan import environment
-from simstudy.runner.shipping import Parcel
-from simstudy.runner.worker import Done, Task
+from simstudy.plugins.modules import PACKAGE, code_digest
+from simstudy.runner.keys import environment
+from simstudy.runner.shipping import Payload
+from simstudy.runner.supervisor import Supervisor
+from simstudy.runner.worker import Task, TaskResult
 
 _CONNECT_SECONDS = 5
 
@@ -33,12 +33,12 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
     except ImportError:
         raise InputError('runner=dask needs Dask: pip install "dask[distributed]".') from None
     with contextlib.ExitStack() as stack:
-        stack.callback(_close_guards)  # those of a cluster in this process
+        stack.callback(_close_supervisor)  # those of a cluster in this process
         target = address or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=n_jobs,
                 threads_per_worker=1,
-                processes=False,  # the guards are the processes
+                processes=False,  # each thread starts a supervised process
                 protocol="tcp://",
                 host="127.0.0.1",
                 dashboard_address=None,
@@ -59,13 +59,22 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
         yield client
 
 
+def is_lost_worker(error: Exception) -> bool:
+    """Say whether Dask gave up on a task because the workers that had it kept dying."""
+    import distributed
+
+    return isinstance(error, distributed.KilledWorker)
+
+
 def versions() -> dict[str, str]:
     """Return what must be the same on every machine, if they are to give the same numbers."""
     python = ".".join(platform.python_version_tuple()[:2])
-    return environment() | {"simstudy code": source_digest("."), "python": python}
+    return environment() | {"simstudy code": code_digest(str(PACKAGE)), "python": python}
 
 
-def do_task(task: Task, parcel: Parcel, limit: float | None, expected: dict[str, str]) -> Done:
+def do_task(
+    task: Task, payload: Payload, limit: float | None, expected: dict[str, str]
+) -> TaskResult:
     """Do a task on a Dask worker."""
     for name, version in versions().items():
         if version != expected[name]:
@@ -73,15 +82,15 @@ def do_task(task: Task, parcel: Parcel, limit: float | None, expected: dict[str,
                 f"the Dask worker on {platform.node()} has {name} {version}, and this machine has "
                 f"{expected[name]}. Install the same versions on both."
             )
-    return _guards().do_task(task, parcel, limit)
+    return _supervisor().do_task(task, payload, limit)
 
 
 @functools.cache
-def _guards() -> Guards:
-    """Return this worker's guards. Their processes end when the worker does."""
-    return Guards()
+def _supervisor() -> Supervisor:
+    """Return this worker's supervisor. Its processes end when the worker does."""
+    return Supervisor()
 
 
-def _close_guards() -> None:
-    _guards().close()
-    _guards.cache_clear()
+def _close_supervisor() -> None:
+    _supervisor().close()
+    _supervisor.cache_clear()

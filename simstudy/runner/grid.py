@@ -14,7 +14,7 @@ import numpy as np
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.outcomes import RESERVED
 from simstudy.core.study import CELL_LIMIT, check_size
-from simstudy.plugins.parameters import is_data, name_of, plain
+from simstudy.plugins.parameters import Parameter, is_data, name_of, plain
 from simstudy.plugins.plugin import Plugin
 
 _TAKEN = RESERVED | {"measure", "value", "mcse", "n_ok", "n_warned", "n_failed", "n_used"}
@@ -49,7 +49,7 @@ def make_axes(grid: Mapping[str, Any], plugins: Sequence[Plugin]) -> list[Axis]:
         for axis in axes:
             if axis.parameter == parameter and any(map(axis.applies, owning)):
                 raise InputError(f"the grid sweeps {parameter} twice, as {axis.key} and as {key}.")
-        axes.append(Axis(key, parameter, column, kind, labels, _values(key, grid[key])))
+        axes.append(Axis(key, parameter, column, kind, labels, swept_values(key, grid[key])))
     sizes = {p.title: math.prod(len(a.values) for a in axes if a.applies(p)) for p in plugins}
     scenario_cells = sum(sizes[p.title] for p in plugins if p.kind == "scenario")
     check_size(scenario_cells * max(sizes[p.title] for p in plugins if p.kind == "estimator"))
@@ -96,7 +96,12 @@ def settings(plugin: Plugin, axes: Sequence[Axis]) -> Iterator[tuple[Plugin, dic
 def _shown(axis: Axis, plugin: Plugin) -> list[Any]:
     """Return an axis's values as the results show them, which must tell them apart."""
     values = [plugin.with_values({axis.parameter: v}).given[axis.parameter] for v in axis.values]
-    shown = [value if isinstance(value, float) else plain(value) for value in values]
+    parameter = plugin.parameters.get(axis.parameter, Parameter(axis.parameter))
+    shown = []
+    for value in values:
+        # 1e4 is shown as 10000, unless the parameter is known to be a float.
+        stays_float = isinstance(value, float) and not parameter.may_need_int(value)
+        shown.append(value if stays_float else plain(value))
     if not is_data(values) and len(set(map(json.dumps, shown))) < len(shown):
         return [f"{name_of(value)} {number}" for number, value in enumerate(values, 1)]
     seen = set()
@@ -107,7 +112,8 @@ def _shown(axis: Axis, plugin: Plugin) -> list[Any]:
     return shown
 
 
-def _values(key: str, values: Any) -> Sequence[Any]:
+def swept_values(key: str, values: Any) -> Sequence[Any]:
+    """Return the values that an entry of the grid lists."""
     if isinstance(values, str | Mapping) or not np.iterable(values):
         return [values]
     if isinstance(values, range):  # too long a range has no len()

@@ -3,103 +3,148 @@
 from __future__ import annotations
 
 import functools
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from hashlib import blake2b
+from types import ModuleType
 from typing import Any
-
-import numpy as np
-import scipy
 
 from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.inference import Inference
 from simstudy.core.study import Spec, Study, inference_of, labelled
-from simstudy.core.versions import BOOTSTRAP_VERSION, FRAMEWORK_VERSION
-from simstudy.plugins.fingerprint import Fingerprint, fingerprint
+from simstudy.plugins.binding import Binding, bind
+from simstudy.plugins.catalog import Kind
+from simstudy.plugins.fingerprint import Fingerprint, Fingerprinter
 from simstudy.plugins.loading import Loaded
-from simstudy.plugins.method import Method, make_method, with_level
-from simstudy.plugins.parameters import is_data, plain, recorded
+from simstudy.plugins.measure import Measure
+from simstudy.plugins.method import Method, bound_method, with_level
+from simstudy.plugins.parameters import recorded
 from simstudy.plugins.plugin import Plugin, resolve
-from simstudy.plugins.scenario import Scenario, make_scenario
+from simstudy.plugins.scenario import Scenario, bound_scenario
+from simstudy.runner import keys
+from simstudy.runner.generating import GENERATOR
 from simstudy.runner.grid import Axis, make_axes, settings
+from simstudy.runner.snapshot import modules_in_files
+from simstudy.runner.worker import CellPlugins
 from simstudy.store.manifest import Cell, Unit
 
 
-@dataclass(frozen=True)
+class Step:
+    """The generator or an estimator at one point of the grid. Cells share an estimator's."""
+
+    def __init__(self, plugin: Plugin, swept: dict[str, Any], fingerprinter: Fingerprinter) -> None:
+        self.plugin = plugin
+        self.swept = swept
+        binding, self.fingerprint = bind(plugin, fingerprinter)
+        self._fingerprinter = fingerprinter
+        self._bindings: dict[tuple[str, ...], Binding] = {(): binding}
+
+    def binding(self, ints: tuple[str, ...] = ()) -> Binding:
+        """Return the plug-in ready to call, with these of its whole floats as ints."""
+        if ints not in self._bindings:
+            self._bindings[ints] = bind(self.plugin.with_ints(ints), self._fingerprinter)[0]
+        return self._bindings[ints]
+
+
+@dataclass
 class Job:
-    """A cell with what runs in it: one method for each of its units."""
+    """A cell with what runs in it. ``steps`` has the generator, and an estimator for each unit."""
 
     cell: Cell
+    steps: dict[int, Step]
     scenario: Scenario
-    methods: Sequence[Method]
+    methods: list[Method]
+    #: The whole floats that each step gets as ints, as far as they are decided.
+    ints: dict[int, tuple[str, ...]]
+
+    @property
+    def plugins(self) -> CellPlugins:
+        """What a worker needs."""
+        return CellPlugins(self.scenario, self.methods)
+
+    @property
+    def fingerprints(self) -> list[Fingerprint]:
+        """Those of the steps that run the user's code."""
+        return [step.fingerprint for step in self.steps.values() if step.fingerprint]
+
+    def runs_users_code(self, unit: int) -> bool:
+        """Say whether a unit's generator or estimator is the user's."""
+        return bool(self.steps[GENERATOR].fingerprint or self.steps[unit].fingerprint)
+
+    def set_ints(self, position: int, names: Sequence[str]) -> None:
+        """Give one step these whole floats as ints. Its streams and its key stay as they are."""
+        ints, step = tuple(names), self.steps[position]
+        if ints == self.ints.get(position, ()):
+            return
+        self.ints[position] = ints
+        binding = step.binding(ints)
+        if position == GENERATOR:
+            self.scenario = Scenario(binding, self.scenario.block, self.scenario.streams)
+        else:
+            inference = self.methods[position].inference
+            self.methods[position] = bound_method(step.plugin, binding, inference)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A study whose names, parameters and grid have been checked.
-
-    ``plugins`` are as the study gave them, before the grid. ``limited`` has the scenarios of
-    each estimator that does not run on all. ``code`` has a fingerprint for each plug-in.
-    """
+    """A study whose names, parameters and grid have been checked."""
 
     study: Study
+    #: As the study gave them, before the grid.
     plugins: Sequence[Plugin]
+    #: The scenarios of each estimator that does not run on all.
     limited: Mapping[str, list[str]]
     axes: Sequence[Axis]
     jobs: Sequence[Job]
     measures: Mapping[str, Callable[..., Any]]
+    #: The fingerprint of each generator's and estimator's code, by its title.
     code: Mapping[str, Fingerprint]
+    #: The user's modules as they were loaded for this study.
+    modules: dict[str, ModuleType]
 
     @functools.cached_property
-    def code_to_ship(self) -> list[Fingerprint]:
-        """The fingerprints of the plug-ins, and of the objects among their parameters."""
-        values = [value for plugin in self.plugins for value in plugin.given.values()]
-        values += [value for axis in self.axes for value in axis.values]
-        return [*self.code.values(), *(fingerprint(v) for v in values if not is_data(v))]
+    def steps(self) -> list[Step]:
+        """Each step once."""
+        return _distinct_steps(self.jobs)
+
+    @property
+    def fingerprints(self) -> list[Fingerprint]:
+        """Those of the steps that run the user's code."""
+        return [step.fingerprint for step in self.steps if step.fingerprint]
 
     @property
     def is_built_in(self) -> bool:
         """Whether the workers will run nothing but simstudy's own code."""
-        return all(plugin.is_built_in for plugin in self.plugins if plugin.kind != "measure")
+        return not any(step.fingerprint for step in self.steps)
 
 
 def make_plan(study: Study) -> Plan:
     """Check a study and lay out its work. Runs no generator and no estimator."""
     loaded: Loaded = {}
-    scenarios = [resolve("scenario", *e, loaded) for e in labelled("", study.scenarios).items()]
+    scenarios = _resolve_all("scenario", labelled("", study.scenarios), loaded)
     specs, limited = _split_limits(labelled("", study.estimators), [s.label for s in scenarios])
-    estimators = [resolve("estimator", *entry, loaded) for entry in specs.items()]
-    measures = [resolve("measure", *e, loaded) for e in labelled("", study.measures).items()]
+    estimators = _resolve_all("estimator", specs, loaded)
+    measures = _resolve_all("measure", labelled("", study.measures), loaded)
     axes = make_axes(study.grid, [*scenarios, *estimators])
     _check_scoring(study, estimators, axes)
-    code = {p.title: fingerprint(p.target) for p in (*scenarios, *estimators)}
-    inference = inference_of(study)
 
-    variants = []
-    for estimator in estimators:
-        for plugin, swept in settings(estimator, axes):
-            plugin = with_level(plugin, inference)
-            method = make_method(plugin, inference)
-            variants.append((plugin, swept, method, [_recipe(plugin, code), _resampling(method)]))
-
-    jobs, shared = [], [study.seed, environment()]
+    fingerprinter = Fingerprinter()
+    code = {p.title: fingerprinter.take(p.target) for p in (*scenarios, *estimators)}
+    variants = _variants(estimators, axes, inference_of(study), fingerprinter)
+    jobs = []
     for scenario in scenarios:
-        own = [v for v in variants if scenario.label in limited.get(v[0].label, [scenario.label])]
+        own = []
+        for variant in variants:
+            if scenario.label in limited.get(variant.step.plugin.label, [scenario.label]):
+                own.append(variant)
         require(own, f"the estimators of {scenario.title}", [], "at least one")
         for plugin, swept in settings(scenario, axes):
-            recipe = [*shared, _recipe(plugin, code)]
-            units = [
-                Unit(p.label, s, recorded(p.values), code[p.title].digest, _key([recipe, r]))
-                for p, s, _, r in own
-            ]
-            digest = code[plugin.title].digest
-            cell = Cell(
-                plugin.label, swept, recorded(plugin.values), digest, study.replicates, units
-            )
-            jobs.append(Job(cell, make_scenario(plugin, study.seed), [v[2] for v in own]))
+            jobs.append(_job(study, Step(plugin, swept, fingerprinter), own, code))
+    found = [step.fingerprint for step in _distinct_steps(jobs) if step.fingerprint]
     plugins = [*scenarios, *estimators, *measures]
-    return Plan(study, plugins, limited, axes, jobs, build_measures(measures), code)
+    return Plan(
+        study, plugins, limited, axes, jobs, build_measures(measures), code, modules_in_files(found)
+    )
 
 
 def build_measures(plugins: Sequence[Plugin]) -> dict[str, Callable[..., Any]]:
@@ -107,34 +152,61 @@ def build_measures(plugins: Sequence[Plugin]) -> dict[str, Callable[..., Any]]:
     for plugin in plugins:
         if plugin.label in MEASURES:
             raise InputError(f"{plugin.title} is built in. Give yours another label.")
-    return {plugin.label: plugin.build() for plugin in plugins}
+    return {plugin.label: Measure(plugin) for plugin in plugins}
 
 
-def environment() -> dict[str, str]:
-    """Return what every result depends on: the libraries, and the code that calls plug-ins."""
-    return {"simstudy": str(FRAMEWORK_VERSION), "numpy": np.__version__, "scipy": scipy.__version__}
+@dataclass(frozen=True)
+class _Variant:
+    """An estimator at one setting, with all that its units have in common."""
+
+    step: Step
+    method: Method
+    recipe: list[Any]
+    parameters: dict[str, Any]
 
 
-def _recipe(plugin: Plugin, code: Mapping[str, Fingerprint]) -> list[Any]:
-    """Return a plug-in's code and values. A value that is an object counts by its content."""
-    values = {k: v for k, v in plugin.values.items() if k in plugin.parameters or plugin.takes_any}
-    content = {k: plain(v) if is_data(v) else fingerprint(v).digest for k, v in values.items()}
-    return [code[plugin.title].digest, plugin.identity, content]
+def _resolve_all(kind: Kind, specs: Mapping[str, Spec], loaded: Loaded) -> list[Plugin]:
+    return [resolve(kind, label, spec, loaded) for label, spec in specs.items()]
 
 
-def _resampling(method: Method) -> list[Any] | None:
-    """Return what decides a method's bootstrap, if it has one."""
-    bootstrap, inference = method.bootstrap, method.inference
-    if bootstrap is None:
-        return None
-    # The bootstrap's intervals and tests are stored. Wald's are added when they are read.
-    options = [bootstrap.resamples, bootstrap.interval, bootstrap.max_failed]
-    test = [inference.level, inference.null_value, inference.alternative]
-    return [BOOTSTRAP_VERSION, plain(options), plain(test)]
+def _variants(
+    estimators: Sequence[Plugin],
+    axes: Sequence[Axis],
+    inference: Inference,
+    fingerprinter: Fingerprinter,
+) -> list[_Variant]:
+    variants = []
+    for estimator in estimators:
+        for plugin, swept in settings(estimator, axes):
+            step = Step(with_level(plugin, inference), swept, fingerprinter)
+            method = bound_method(step.plugin, step.binding(), inference)
+            recipe = [keys.recipe(step.plugin, step.fingerprint), keys.bootstrap_recipe(method)]
+            variants.append(_Variant(step, method, recipe, recorded(step.plugin.values)))
+    return variants
 
 
-def _key(recipe: list[Any]) -> str:
-    return blake2b(json.dumps(recipe, sort_keys=True).encode(), digest_size=12).hexdigest()
+def _job(
+    study: Study, generator: Step, variants: Sequence[_Variant], code: Mapping[str, Fingerprint]
+) -> Job:
+    plugin = generator.plugin
+    data_recipe = [study.seed, keys.environment(), keys.recipe(plugin, generator.fingerprint)]
+    units, steps = [], {GENERATOR: generator}
+    for position, variant in enumerate(variants):
+        step = steps[position] = variant.step
+        key = keys.key_of([data_recipe, variant.recipe])
+        digest = code[step.plugin.title].digest
+        units.append(Unit(step.plugin.label, step.swept, variant.parameters, digest, key))
+    parameters, digest = recorded(plugin.values), code[plugin.title].digest
+    cell = Cell(plugin.label, generator.swept, parameters, digest, study.replicates, units)
+    scenario = bound_scenario(plugin, generator.binding(), study.seed)
+    return Job(cell, steps, scenario, [variant.method for variant in variants], {})
+
+
+def _distinct_steps(jobs: Sequence[Job]) -> list[Step]:
+    steps: dict[Step, None] = {}
+    for job in jobs:
+        steps.update(dict.fromkeys(job.steps.values()))
+    return list(steps)
 
 
 def _split_limits(
@@ -158,9 +230,11 @@ def _check_scoring(study: Study, estimators: Sequence[Plugin], axes: Sequence[Ax
     if study.reference is not None:
         if not isinstance(study.reference, str) or study.reference not in by_label:
             raise unknown("reference estimator", study.reference, by_label)
-        if any(len(axis.values) > 1 and axis.applies(by_label[study.reference]) for axis in axes):
-            raise InputError(f"the reference {study.reference!r} must not be swept itself.")
+        for axis in axes:
+            if len(axis.values) > 1 and axis.applies(by_label[study.reference]):
+                raise InputError(f"the reference {study.reference!r} must not be swept itself.")
     known = [*MEASURES, *labelled("", study.measures)]
     for target in study.target_mcse:
-        if (name := str(target).rpartition(".")[2]) not in known:
-            raise unknown("measure in target_mcse:", name, known)
+        measure = str(target).rpartition(".")[2]
+        if measure not in known:
+            raise unknown("measure in target_mcse:", measure, known)

@@ -1,12 +1,13 @@
-"""Where tasks run: this process, joblib's workers, guarded processes or a Dask cluster."""
+"""Where tasks run: this process, joblib's workers, supervised processes or a Dask cluster."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import os
+import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,16 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
 from simstudy.runner import child, cluster
-from simstudy.runner.guard import Guards
-from simstudy.runner.plan import Plan
-from simstudy.runner.shipping import Parcel, pack
-from simstudy.runner.worker import Done, Task, work
+from simstudy.runner.plan import Job, Plan
+from simstudy.runner.shipping import Payload, Shipper
+from simstudy.runner.snapshot import SnapshotError
+from simstudy.runner.supervisor import Supervisor
+from simstudy.runner.trial import perform
+from simstudy.runner.worker import Task, TaskResult
 
 RUNNERS = ("local", "dask")
+
+_MOST_WORKERS = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,14 +44,17 @@ class Resources:
 
     def __post_init__(self) -> None:
         if self.n_jobs not in (None, -1):
-            whole_number("n_jobs", self.n_jobs, 1)
+            whole_number("n_jobs", self.n_jobs, 1, _MOST_WORKERS)
         if self.runner not in RUNNERS:
             raise unknown("runner", self.runner, RUNNERS)
         if self.address is not None:
             require(isinstance(self.address, str), "the address", self.address, "tcp://HOST:PORT")
             require(self.runner == "dask", "runner", self.runner, "dask where there is an address")
-        limit = self.time_limit
-        require(limit is None or (is_number(limit) and limit > 0), "time_limit", limit, "seconds")
+        if self.time_limit is not None:
+            longest = int(threading.TIMEOUT_MAX)
+            is_valid = is_number(self.time_limit) and 0 < self.time_limit <= longest
+            valid = f"between 0 and {longest:,} seconds, or left out for no limit"
+            require(is_valid, "time_limit", self.time_limit, valid)
 
     @property
     def workers(self) -> int:
@@ -60,12 +68,17 @@ class Pool(contextlib.ExitStack):
     def __init__(self, plan: Plan, resources: Resources, say: Callable[[str], None]) -> None:
         super().__init__()
         self._plan, self._resources, self._say = plan, resources, say
-        self._guards = Guards()
+        self._supervisor = Supervisor()
         self._client: Any = None
-        self._parcel = functools.lru_cache(maxsize=8)(self._pack)
+        self._payload = functools.lru_cache(maxsize=8)(self._pack)
+        self._shipper: Shipper | None = None
+        #: Whether any task has run in this process.
+        self.has_run_here = False
+        #: What the run has to say about its workers, each as "label: sentence".
+        self.warnings: list[str] = []
         is_isolated = resources.isolate and resources.workers == 1 and not plan.is_built_in
-        self._is_guarded = is_isolated or resources.time_limit is not None
-        self.callback(self._guards.close)
+        self._is_supervised = is_isolated or resources.time_limit is not None
+        self.callback(self._supervisor.close)
 
     def start(self) -> None:
         """Connect to the cluster, if there is one."""
@@ -81,26 +94,26 @@ class Pool(contextlib.ExitStack):
             return self._resources.workers
         return max(1, int(sum(self._client.nthreads().values())))
 
-    def do(self, tasks: Iterable[Task], *, are_light: bool = False) -> Generator[Done]:
+    def do(self, tasks: Iterable[Task], *, are_light: bool = False) -> Generator[TaskResult]:
         """Yield tasks' results as they come. Those that were lost with a worker do not come.
 
         Light tasks of built-in code are not worth starting a process for.
         """
-        is_local = self._client is None and not self._is_guarded
+        is_local = self._client is None and not self._is_supervised
         if is_local and (self.workers == 1 or (are_light and self._plan.is_built_in)):
-            for task in tasks:
-                job = self._plan.jobs[task.job]
-                yield work(task, job.scenario, job.methods)
+            yield from map(self.do_here, tasks)
             return
-        parallel, function, extra = self._parallel()
-        calls = (joblib.delayed(function)(task, self._parcel(task.job), *extra) for task in tasks)
-        results = parallel(calls)
+        self._shipper = self._shipper or self._new_shipper(None)
+        parallel, function, extra = self._parallel(self._shipper.setup.session)
+        results = parallel(self._calls(tasks, function, extra))
         try:
-            for done in results:  # noqa: UP028 - `yield from` would close it before the filter
-                yield done
+            for result in results:  # noqa: UP028 - `yield from` would close it before the filter
+                yield result
+        except SnapshotError as error:
+            self._shipper = self._new_shipper(error)
         except TerminatedWorkerError:
             self._say("A worker died. From here on, each is watched and replaced if it dies.")
-            self._is_guarded = True
+            self._is_supervised = True
         except Exception as error:
             if self._client is None or isinstance(error, InputError):
                 raise
@@ -109,28 +122,69 @@ class Pool(contextlib.ExitStack):
             with warnings.catch_warnings(action="ignore"):  # joblib's, of the tasks it cancels
                 results.close()
 
-    def _parallel(self) -> tuple[joblib.Parallel, Callable[..., Done], tuple[Any, ...]]:
+    def do_here(self, task: Task) -> TaskResult:
+        """Do a task in this process."""
+        self.has_run_here = True
+        return perform(task, self._plan.jobs[task.job].plugins)
+
+    def lacks_top_level(self, job: Job) -> bool:
+        """Say whether workers on this machine have some of a cell's code without its file."""
+        if self._shipper is None or self._client is not None:
+            return False
+        return self._shipper.sends_code_by_value(job)
+
+    def _calls(
+        self, tasks: Iterable[Task], function: Callable[..., TaskResult], extra: tuple[Any, ...]
+    ) -> Iterator[Any]:
+        for task in tasks:
+            ints = tuple(self._plan.jobs[task.job].ints.items())
+            yield joblib.delayed(function)(task, self._payload(task.job, ints), *extra)
+
+    def _new_shipper(self, error: SnapshotError | None) -> Shipper:
+        """Return the run's shipper. After an ``error``, it sends the user's code by value."""
+        shipper = Shipper(self._plan, by_value=error is not None)
+        self._payload.cache_clear()
+        lost: dict[str, None] = {}
+        for found in self._plan.fingerprints if shipper.by_value else []:
+            for setting in found.settings:
+                if setting.namespace["__name__"] != "__main__" and not setting.is_about_warnings:
+                    lost[setting.text] = None
+        if lost:
+            reason = error or "two of its modules have the same name"
+            self.warnings.append(
+                f"{self._plan.study.name}: the workers cannot run your files as a whole, since "
+                f"{reason}. They have the functions and the values that those use, but not these "
+                f"settings: {'; '.join(lost)}."
+            )
+        return shipper
+
+    def _parallel(
+        self, session: str
+    ) -> tuple[joblib.Parallel, Callable[..., TaskResult], tuple[Any, ...]]:
         options = {"return_as": "generator_unordered", "batch_size": 1}
         limit = self._resources.time_limit
         if self._client is not None:
             parallel = joblib.Parallel(-1, pre_dispatch=2 * self.workers, **options)
             return parallel, cluster.do_task, (limit, cluster.versions())
-        if self._is_guarded:
+        if self._is_supervised:
             parallel = joblib.Parallel(self.workers, backend="threading", **options)
-            return parallel, self._guards.do_task, (limit,)
-        start = {"initializer": child.follow_parent, "initargs": (os.getpid(),)}
+            return parallel, self._supervisor.do_task, (limit,)
+        # Workers of an earlier run serve again, unless they would differ from new ones.
+        arguments = os.getpid(), session, hash(frozenset(os.environ.items()))
+        start = {"initializer": child.follow_parent, "initargs": arguments}
         with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
             return joblib.Parallel(self.workers, max_nbytes=None, **options), child.do_task, ()
 
     def _survive(self, error: Exception) -> None:
         """Go on after Dask gave up on a task whose workers kept dying. Stop for anything else."""
-        if type(error).__name__ != "KilledWorker":
+        if not cluster.is_lost_worker(error):
             raise InputError(
                 f"the Dask cluster failed: {error!r}. Finished work is kept, and the same command "
                 "goes on from there."
             ) from error
         self._say("Dask workers died. Their tasks are sent again.")
 
-    def _pack(self, index: int) -> Parcel:
-        job = self._plan.jobs[index]
-        return pack((job.scenario, job.methods), self._plan.code_to_ship)
+    def _pack(self, index: int, ints: object) -> Payload:
+        """Pack a cell. ``ints`` is part of the cache's key, since they change the plug-ins."""
+        assert self._shipper is not None
+        return self._shipper.pack(self._plan.jobs[index])

@@ -2,90 +2,180 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from simstudy.core.errors import InputError
 from simstudy.core.outcomes import WHOLE
+from simstudy.plugins.whole_floats import IntSearch
+from simstudy.runner.findings import Findings
+from simstudy.runner.generating import GENERATOR
 from simstudy.runner.plan import Job, Plan
 from simstudy.runner.pool import Pool
-from simstudy.runner.worker import Done, Task
+from simstudy.runner.trial import differing_steps
+from simstudy.runner.worker import Task, TaskResult
 
 # A generator may fail by chance. One that fails this often from the start has a bad parameter.
 _GENERATOR_TRIES = 20
+# A scenario's first cell is always tried twice, and the others if they are quicker than this.
+_QUICK_SECONDS = 0.25
+_LOST = ("crashed", "timeout")
 
 
-def preflight(
-    plan: Plan, work: Sequence[Task], pool: Pool, say: Callable[[str], None]
-) -> list[Done]:
-    """Make the first replicate of each new cell, and estimate it in each scenario's first.
+class Preflight:
+    """Computes the first replicate of each new cell, and gathers `Findings` on the user's code."""
 
-    Returns the finished replicates, which are part of the study.
-    """
-    tasks, tried = [], set()
-    for task in work:
-        cell = plan.jobs[task.job].cell
-        if task.start == 0:
-            units = tuple(unit for unit in task.units if (cell.scenario, unit) not in tried)
-            tried |= {(cell.scenario, unit) for unit in units}
-            tasks.append(Task(task.job, units, 0, 1))
-    first = sorted(_all_of(tasks, pool), key=lambda done: done.task.job)
-    for done in first:
-        job = plan.jobs[done.task.job]
-        _check_generator(job, done, pool)
-        _check_estimators(job, done)
-    for note in _estimands_without_truth(plan, first):
-        say(note)
-    return [done for done in first if done.task.units]
+    def __init__(self, plan: Plan, pool: Pool, findings: Findings) -> None:
+        self._plan = plan
+        self._pool = pool
+        self._findings = findings
+
+    def run(self, work: Sequence[Task], say: Callable[[str], None]) -> list[TaskResult]:
+        """Try the tasks that start a unit. The replicates returned are part of the study."""
+        first_cells, other_cells = self._tasks(work)
+        results = self._try(list(first_cells))
+        for result in results:
+            self._check_estimators(result, first_cells[result.task])
+            self._compare_with_this_process(result)
+        results += self._try(other_cells)
+        for note in _estimands_without_truth(self._plan, results):
+            say(note)
+        return [result for result in results if result.task.units]
+
+    def _tasks(self, work: Sequence[Task]) -> tuple[dict[Task, set[int]], list[Task]]:
+        """Return the tasks that try an estimator on a scenario for the first time, and the rest.
+
+        The user's estimators are tried in every cell, and built-in ones only in the first.
+        """
+        first_cells, other_cells = {}, []
+        tried: dict[str, set[int]] = {}
+        for task in work:
+            job = self._plan.jobs[task.job]
+            seen = tried.setdefault(job.cell.scenario, set())
+            new = set(task.units) - seen
+            seen |= new
+            units = tuple(unit for unit in task.units if unit in new or job.steps[unit].fingerprint)
+            trial = Task(task.job, units, 0, 1)
+            if job.fingerprints:
+                repeat_below = math.inf if new else _QUICK_SECONDS
+                trial = dataclasses.replace(trial, is_trial=True, repeat_below=repeat_below)
+            if new:
+                first_cells[trial] = new
+            else:
+                other_cells.append(trial)
+        return first_cells, other_cells
+
+    def _try(self, tasks: list[Task]) -> list[TaskResult]:
+        generators = [(task.job, GENERATOR) for task in tasks]
+        estimators = [(task.job, unit) for task in tasks for unit in task.units]
+        decide_ints(self._plan, generators, self._results)
+        decide_ints(self._plan, estimators, self._results)
+        results = self._results(tasks)
+        for result in results:
+            self._check_generator(result)
+        return results
+
+    def _results(self, tasks: Sequence[Task]) -> list[TaskResult]:
+        results = results_of(self._pool, tasks)
+        for result in results:
+            self._findings.note(self._plan.jobs[result.task.job], result)
+        return results
+
+    def _check_generator(self, result: TaskResult) -> None:
+        failure, job = result.generator_failure, self._plan.jobs[result.task.job]
+        if failure is None or failure.status in _LOST:
+            return
+        if failure.invalid_input is not None:
+            raise InputError(f"{_place(job)}: {failure.invalid_input}")
+        for index in range(1, _GENERATOR_TRIES):
+            task = Task(result.task.job, (), index, index + 1, is_trial=result.task.is_trial)
+            if not self._results([task])[0].generator_failure:
+                return
+        raise InputError(f"{_place(job)} makes no data: {failure.reason}")
+
+    def _check_estimators(self, result: TaskResult, units: set[int]) -> None:
+        job = self._plan.jobs[result.task.job]
+        for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
+            if unit in units and outcomes.input_error is not None:
+                title = job.steps[unit].plugin.title
+                raise InputError(f"{title} on {_place(job)}: {outcomes.input_error}")
+
+    def _compare_with_this_process(self, result: TaskResult) -> None:
+        """A worker does not run a script's top level, so it lacks the settings that were made."""
+        job = self._plan.jobs[result.task.job]
+        if result.unrepeatable or _was_lost(result) or not self._pool.lacks_top_level(job):
+            return
+        here = self._pool.do_here(dataclasses.replace(result.task, is_trial=False))
+        self._findings.note_difference_from_caller(job, differing_steps(result, here))
 
 
-def _all_of(tasks: Sequence[Task], pool: Pool) -> Iterator[Done]:
-    left = dict.fromkeys(tasks)
-    while left:
-        for done in list(pool.do(list(left), are_light=True)):
-            del left[done.task]
-            yield done
+def results_of(pool: Pool, tasks: Sequence[Task]) -> list[TaskResult]:
+    """Return the result of every task, in their order. One that is lost is sent again."""
+    results: dict[Task, TaskResult] = {}
+    while left := [task for task in tasks if task not in results]:
+        for result in pool.do(left, are_light=True):
+            results[result.task] = result
+    return [results[task] for task in tasks]
+
+
+def decide_ints(
+    plan: Plan, steps: list[tuple[int, int]], do: Callable[[Sequence[Task]], list[TaskResult]]
+) -> None:
+    """Set the ints that these steps need, each a job and a position. They try theirs in rounds."""
+    searches = {}
+    for index, position in steps:
+        if names := plan.jobs[index].steps[position].plugin.whole_floats:
+            searches[index, position] = IntSearch(names)
+    while searches:
+        tasks = []
+        for (index, position), search in searches.items():
+            plan.jobs[index].set_ints(position, search.ints)
+            units = () if position == GENERATOR else (position,)
+            tasks.append(Task(index, units, search.replicate, search.replicate + 1, is_trial=True))
+        for (index, position), result in zip(list(searches), do(tasks), strict=True):
+            search = searches[index, position]
+            search.report(_error_of(result))
+            if search.is_done:
+                plan.jobs[index].set_ints(position, search.ints)
+                del searches[index, position]
+
+
+def _was_lost(result: TaskResult) -> bool:
+    statuses = [outcomes.get(WHOLE, "status")[0] for outcomes in result.outcomes]
+    if result.generator_failure:
+        statuses.append(result.generator_failure.status)
+    return any(status in _LOST for status in statuses)
+
+
+def _error_of(result: TaskResult) -> str | None:
+    """Return why a try of one step failed. A crash or a timeout is not a matter of types."""
+    if _was_lost(result):
+        return None
+    if result.generator_failure:
+        return result.generator_failure.reason
+    return result.outcomes[0].reason(0) if result.outcomes else None
 
 
 def _place(job: Job) -> str:
-    swept = ", ".join(f"{name}={value}" for name, value in job.cell.swept.items())
-    return f"scenario {job.cell.scenario!r}" + (f" with {swept}" if swept else "")
+    place = f"scenario {job.cell.scenario!r}"
+    if job.cell.swept:
+        place += " with " + ", ".join(f"{name}={value}" for name, value in job.cell.swept.items())
+    return place
 
 
-def _reason(message: str) -> str:
-    message = message.removeprefix("in the generator: ")
-    return message.removeprefix("InputError: ").removeprefix("MissingColumnError: ")
-
-
-def _check_generator(job: Job, done: Done, pool: Pool) -> None:
-    status, message = done.generator_failure or ("ok", "")
-    if status == "bad_input":
-        raise InputError(f"{_place(job)}: {_reason(message)}")
-    if status in ("generator_error", "system_error"):
-        tries = (Task(done.task.job, (), i, i + 1) for i in range(1, _GENERATOR_TRIES))
-        if all(again.generator_failure for task in tries for again in _all_of([task], pool)):
-            raise InputError(f"{_place(job)} makes no data: {_reason(message)}")
-
-
-def _check_estimators(job: Job, done: Done) -> None:
-    for unit, outcomes in zip(done.task.units, done.outcomes, strict=True):
-        if outcomes.get(WHOLE, "status")[0] == "bad_input":
-            reason = _reason(outcomes.get(WHOLE, "message")[0])
-            label = job.cell.units[unit].estimator
-            raise InputError(f"estimator {label!r} on {_place(job)}: {reason}")
-
-
-def _estimands_without_truth(plan: Plan, first: Sequence[Done]) -> Iterator[str]:
+def _estimands_without_truth(plan: Plan, results: Sequence[TaskResult]) -> Iterator[str]:
     """Yield a note for each estimator of the user's with an estimand that cannot be scored."""
-    truths = {name: None for done in first for name in done.truths.estimands}
+    truths: dict[str, None] = {}
     returned: dict[str, dict[str, None]] = {}
-    for done in first:
-        for unit, outcomes in zip(done.task.units, done.outcomes, strict=True):
-            label = plan.jobs[done.task.job].cell.units[unit].estimator
-            returned.setdefault(label, {}).update(dict.fromkeys(outcomes.estimands))
-    is_mismatch = truths and not any(name in truths for own in returned.values() for name in own)
+    for result in results:
+        truths.update(dict.fromkeys(result.truths.estimands))
+        for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
+            title = plan.jobs[result.task.job].steps[unit].plugin.title
+            returned.setdefault(title, {}).update(dict.fromkeys(outcomes.estimands))
+    is_mismatch = truths and all(truths.keys().isdisjoint(own) for own in returned.values())
     for plugin in plan.plugins:
-        estimands = returned.get(plugin.label, {}) if plugin.kind == "estimator" else {}
-        lacking = [name for name in estimands if name not in truths]
+        lacking = [name for name in returned.get(plugin.title, {}) if name not in truths]
         # Built-in estimators also return descriptive statistics, which have no true value.
         if lacking and (not plugin.is_built_in or is_mismatch):
             yield (

@@ -7,11 +7,11 @@ import itertools
 import math
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from simstudy.runner.plan import Job
-from simstudy.runner.worker import GROUP_SECONDS, Done, Task
+from simstudy.runner.worker import GROUP_SECONDS, Task, TaskResult
 from simstudy.store.chunks import Chunk, list_chunks
 
 Span = tuple[int, int]
@@ -23,7 +23,7 @@ _MOST_REPLICATES = 100_000
 
 
 @dataclasses.dataclass
-class Finished:
+class CompletedRanges:
     """The spans of replicates that each key has, and the chunks that no longer count."""
 
     spans: dict[str, list[Span]]
@@ -31,7 +31,7 @@ class Finished:
     retried: list[Chunk]
 
     @classmethod
-    def scan(cls, folder: Path, keys: Sequence[str], time_limit: float | None) -> Finished:
+    def scan(cls, folder: Path, keys: Sequence[str], time_limit: float | None) -> CompletedRanges:
         """Check every chunk of these keys."""
         finished = cls({key: [] for key in keys}, [], [])
         for key, spans in finished.spans.items():
@@ -53,15 +53,24 @@ class Finished:
             reached = max(reached, stop)
         return gaps
 
+    def has(self, key: str, start: int, stop: int) -> bool:
+        """Say whether one chunk of a key holds all these replicates."""
+        return any(begin <= start and stop <= end for begin, end in self.spans[key])
+
+    def forget(self, keys: Iterable[str]) -> None:
+        """Count none of the work of these keys."""
+        for key in keys:
+            self.spans[key] = []
+
     def count(self, key: str, replicates: int) -> int:
         """Return how many of the first ``replicates`` a key has."""
         return replicates - sum(stop - start for start, stop in self.gaps(key, replicates))
 
 
-def missing(jobs: Sequence[Job], finished: Finished) -> list[Task]:
+def missing(jobs: Sequence[Job], finished: CompletedRanges) -> list[Task]:
     """Return the work left, with the units that lack the same replicates in one task."""
     tasks = []
-    claimed = Finished({key: list(spans) for key, spans in finished.spans.items()}, [], [])
+    claimed = CompletedRanges({key: list(spans) for key, spans in finished.spans.items()}, [], [])
     for index, job in enumerate(jobs):
         gaps = []
         for unit in job.cell.units:  # two labels may stand for the same work, which is done once
@@ -101,7 +110,7 @@ class Schedule:
                     self._waiting.appendleft(dataclasses.replace(whole, start=task.stop))
             yield task
 
-    def note(self, done: Done) -> None:
+    def note(self, done: TaskResult) -> None:
         """Learn a task's speed, and take back the replicates that it had no time for."""
         task, size = done.task, done.truths.size
         with self._lock:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.study import Study, labelled
+from simstudy.plugins.parameters import plain
+from simstudy.runner.grid import swept_values
 from simstudy.store.manifest import Cell, Unit
 
 
@@ -36,21 +39,38 @@ def labels_of(cell: Cell, unit: Unit) -> dict[str, Any]:
 def narrowed(study: Study, cell: Cell, units: list[Unit]) -> Study:
     """Return the study of one cell and some of its units, with the swept values as parameters."""
 
-    def fixed(specs: object, label: str, swept: Mapping[str, Any]) -> dict[str, Any]:
+    def fixed(kind: str, specs: object, label: str, swept: Mapping[str, Any]) -> dict[str, Any]:
         spec = labelled("", specs)[label]
         entry = dict(spec) if isinstance(spec, Mapping) else {"use": spec or label}
         entry.pop("scenarios", None)
-        return entry | {column.rpartition(".")[2]: value for column, value in swept.items()}
+        for column, shown in swept.items():
+            parameter = column.rpartition(".")[2]
+            entry[parameter] = _as_in_grid(study, kind, label, parameter, shown)
+        return entry
 
-    estimators = {u.estimator: fixed(study.estimators, u.estimator, u.swept) for u in units}
+    estimators = {
+        u.estimator: fixed("estimator", study.estimators, u.estimator, u.swept) for u in units
+    }
     return dataclasses.replace(
         study,
-        scenarios={cell.scenario: fixed(study.scenarios, cell.scenario, cell.swept)},
+        scenarios={cell.scenario: fixed("scenario", study.scenarios, cell.scenario, cell.swept)},
         estimators=estimators,
         grid={},
         target_mcse={},
         reference=study.reference if study.reference in estimators else None,
     )
+
+
+def _as_in_grid(study: Study, kind: str, label: str, parameter: str, shown: Any) -> Any:
+    """Return the value that the results show in a plainer form, such as (1.0, 2.0) as [1, 2]."""
+    keys = [f"scenario.{parameter}", parameter]
+    if kind == "estimator":
+        keys = [f"estimators.{label}.{parameter}", f"{label}.{parameter}", parameter]
+    for key in keys:
+        for value in swept_values(key, study.grid[key]) if key in study.grid else []:
+            if json.dumps(plain(value)) == json.dumps(plain(shown)):
+                return value
+    return shown
 
 
 def _is_same(stored: Any, typed: Any) -> bool:

@@ -5,102 +5,174 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
-import io
+import multiprocessing
+import os
 import pickle
 import sys
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import uuid
+from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from simstudy.core.errors import InputError, describe
-from simstudy.plugins.fingerprint import Fingerprint, is_users
-from simstudy.plugins.loading import FILE_MODULE, load_file, without_bytecode
-from simstudy.plugins.method import Method
-from simstudy.plugins.scenario import Scenario
-
-Cargo = tuple[Scenario, Sequence[Method]]
-
-_CACHED_FUNCTION = type(functools.cache(len))
+from simstudy.core.evaluation import FAILURES
+from simstudy.plugins import modules
+from simstudy.plugins.content import home_of
+from simstudy.plugins.fingerprint import Fingerprint
+from simstudy.plugins.loading import running_top_level
+from simstudy.runner import snapshot
+from simstudy.runner.pickling import Pickling
+from simstudy.runner.plan import Job, Plan
+from simstudy.runner.snapshot import Snapshot
+from simstudy.runner.worker import CellPlugins
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """Pickled plug-ins, and what to load before them.
+class Setup:
+    """What a worker does once, before it runs any of a study's plug-ins."""
 
-    The user's code travels by value, as it was when it was fingerprinted. Only if it holds
-    something that cannot be pickled does the worker read ``files`` itself.
+    #: A process that has run the user's files cannot forget them. It serves only this session.
+    session: str
+    working_folder: str = field(compare=False)
+    search_path: list[str] = field(compare=False)
+    script: str = field(compare=False)
+    start_method: str | None = field(compare=False)
+    libraries: list[str] = field(compare=False)
+    files: Snapshot | None = field(compare=False)
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+@dataclass(frozen=True)
+class Payload:
+    """The pickled plug-ins of one cell."""
+
+    setup: Setup
+    content: bytes = field(compare=False)
+    identifier: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+class Shipper:
+    """Packs the cells of one run.
+
+    Workers import a snapshot of the user's files. Where that cannot work, ``by_value`` sends
+    only the functions and the values that they use, as is always done for a script.
     """
 
-    content: bytes
-    search_path: tuple[str, ...]
-    libraries: tuple[str, ...]
-    files: tuple[str, ...] = ()
+    def __init__(self, plan: Plan, *, by_value: bool = False) -> None:
+        found = plan.fingerprints
+        self.by_value = by_value or any(map(_has_replaced_module, found))
+        self._helpers = {}
+        files = None
+        if self.by_value:
+            sources = {k: m for k, m in plan.modules.items() if not modules.is_extension(m)}
+            self._pickling = Pickling(found, {}, list(sources.values()))
+            self._helpers = _imported_late(found, sources)
+        else:
+            self._pickling = Pickling(found, plan.modules)
+            files = snapshot.take_snapshot(found, self._pickling) if plan.modules else None
+        late = {name for each in found for name in each.gathered("late_imports")}
+        self.setup = Setup(
+            uuid.uuid4().hex if plan.modules else "",
+            os.getcwd(),
+            list(sys.path),
+            modules.file_of(sys.modules["__main__"]),
+            multiprocessing.get_start_method(allow_none=True),
+            sorted(name for name in late if not modules.is_users(name)),
+            files,
+        )
+
+    def pack(self, job: Job) -> Payload:
+        """Return the plug-ins of a cell, or refuse those that cannot leave this process."""
+        try:
+            content = self._pickling.dumps((job.plugins, _script_definitions(job), self._helpers))
+        except Exception as error:
+            raise InputError(
+                f"a plug-in cannot be sent to the workers: {describe(error)}. Make that object "
+                "inside the function, or at the top of a file that you import, or call run with "
+                "n_jobs=1."
+            ) from error
+        return Payload(self.setup, content)
+
+    def sends_code_by_value(self, job: Job) -> bool:
+        """Say whether a worker has some of a cell's code without the top level around it."""
+        for found in job.fingerprints:
+            if "__main__" in found.modules or (self.by_value and found.modules):
+                return True
+        return False
 
 
-def pack(cargo: Cargo, code: Iterable[Fingerprint]) -> Parcel:
-    """Return plug-ins as a parcel, or refuse those that cannot leave this process."""
-    code = list(code)
-    late = {name for each in code for name in each.late_imports}
-    tops = {name.partition(".")[0] for name in late if is_users(name)}
-    helpers = {k: m for k, m in list(sys.modules.items()) if tops and k.partition(".")[0] in tops}
-    own = {name for each in code for name in each.modules if name in sys.modules} | set(helpers)
-    path, libraries = tuple(sys.path), tuple(sorted(late - set(helpers)))
+def unpack(payload: Payload) -> CellPlugins:
+    """Return the plug-ins of a payload, ready to run."""
+    if failure := _prepare(payload.setup):
+        raise failure
     try:
-        return Parcel(_dumps((cargo, helpers), own - {"__main__"}), path, libraries)
-    except Exception:
-        files = [str(sys.modules[name].__file__) for name in own if name.startswith(FILE_MODULE)]
-    try:
-        return Parcel(_dumps((cargo, {}), set()), path, libraries, tuple(sorted(files)))
-    except Exception as error:
-        raise InputError(
-            f"a plug-in cannot be sent to the workers: {describe(error)}. Make that object inside "
-            "the function, or define the plug-in in a file, or call run with n_jobs=1."
-        ) from error
-
-
-def unpack(parcel: Parcel) -> Cargo:
-    """Return the plug-ins of a parcel, ready to run."""
-    try:
-        cargo, helpers = _opened(parcel)
-    except Exception as error:
-        raise InputError(f"a worker cannot load the plug-ins: {describe(error)}.") from error
+        plugins, definitions, helpers = _unpickled(payload)
+    except FAILURES as error:
+        reason = f"a worker cannot load the plug-ins: {describe(error)}"
+        if payload.setup.files is not None:
+            raise snapshot.SnapshotError(reason) from error
+        raise InputError(f"{reason}.") from error
     sys.modules.update(helpers)
-    return cargo
+    vars(sys.modules["__main__"]).update(definitions)
+    return plugins
+
+
+@functools.lru_cache(maxsize=1)
+def _prepare(setup: Setup) -> InputError | None:
+    """Set this process up. A failure is returned, so that it is remembered and not repeated."""
+    with contextlib.suppress(OSError):  # a machine of a cluster may have no such folder
+        os.chdir(setup.working_folder)
+    sys.path[:] = dict.fromkeys([*setup.search_path, *sys.path])
+    # For a plug-in's own process pool: it starts as it would in the caller, and finds a script's
+    # functions in __main__.
+    multiprocessing.set_start_method(setup.start_method, force=True)
+    sys.modules["__main__"] = main = ModuleType("__main__")
+    if setup.script:
+        main.__file__ = setup.script
+    if setup.files is not None:
+        try:
+            snapshot.install(setup.files)
+        except InputError as error:
+            return error
+    for library in setup.libraries:  # now, so that the import is not on a replicate's clock
+        with contextlib.suppress(ImportError):
+            importlib.import_module(library)
+    return None
 
 
 @functools.lru_cache(maxsize=2)
-def _opened(parcel: Parcel) -> tuple[Cargo, dict[str, Any]]:
-    sys.path += [folder for folder in parcel.search_path if folder not in sys.path]
-    for library in parcel.libraries:  # now, so that the import is not on a replicate's clock
-        with contextlib.suppress(ImportError):
-            importlib.import_module(library)
-    for file in parcel.files:
-        load_file(Path(file))
-    with without_bytecode():
-        return pickle.loads(parcel.content)  # type: ignore[no-any-return]
+def _unpickled(payload: Payload) -> tuple[CellPlugins, dict[str, Any], dict[str, ModuleType]]:
+    with running_top_level():
+        return pickle.loads(payload.content)  # type: ignore[no-any-return]
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: Any) -> Any:
-        # A cached function is pickled by name, which would need its file.
-        if type(value) is _CACHED_FUNCTION and is_users(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+def _script_definitions(job: Job) -> dict[str, Any]:
+    """Return the functions and classes of the script or notebook that a cell uses."""
+    definitions = {}
+    for found in job.fingerprints:
+        for each in found.globals:
+            is_in_script = getattr(each.value, "__module__", None) == "__main__"
+            if is_in_script and home_of(each.value) and each not in found.named_in_strings:
+                definitions[each.value.__qualname__] = each.value
+    return definitions
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+def _has_replaced_module(found: Fingerprint) -> bool:
+    """Say whether code is from a module whose name another has since taken, as two helpers can."""
+    for function in found.gathered("functions"):
+        namespace = function.__globals__
+        name = namespace.get("__name__", "__main__")
+        is_imported = name != "__main__" and namespace.get("__spec__") is not None
+        if is_imported and modules.is_users(name) and vars(sys.modules[name]) is not namespace:
+            return True
+    return False
 
 
-def _dumps(value: object, by_value: set[str]) -> bytes:
-    modules = [sys.modules[name] for name in by_value - cloudpickle.list_registry_pickle_by_value()]
-    with contextlib.ExitStack() as stack:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        buffer = io.BytesIO()
-        _Pickler(buffer).dump(value)
-        return buffer.getvalue()
+def _imported_late(
+    fingerprints: list[Fingerprint], own: dict[str, ModuleType]
+) -> dict[str, ModuleType]:
+    """Return the user's modules and packages that are imported inside functions."""
+    packages: set[str] = set()
+    for found in fingerprints:
+        packages.update(name.partition(".")[0] for name in found.gathered("late_imports"))
+    return {name: module for name, module in own.items() if name.partition(".")[0] in packages}

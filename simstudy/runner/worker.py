@@ -1,28 +1,20 @@
-"""What a worker does: make each data set once, and give it to every estimator."""
+"""What a worker does: generate each data set once, and give it to every estimator."""
 
 from __future__ import annotations
 
-import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch, part_of
-from simstudy.core.errors import describe
-from simstudy.core.evaluation import FAILURES, Data, caught_warnings, drain, error_status
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
+from simstudy.plugins.binding import isolated
 from simstudy.plugins.method import Method
 from simstudy.plugins.scenario import Scenario
-
-GENERATOR = -1
-#: A status and a message.
-Failure = tuple[str, str]
-#: Is told of each step before it starts: its first replicate, its size, and the position of the
-#: method or ``GENERATOR``. It may answer with a failure to record instead of taking the step.
-Watch = Callable[[int, int, int], Failure | None]
+from simstudy.runner import duplicates
+from simstudy.runner.generating import DataSource, Failure, GeneratedData, Watch
 
 # Replicates go through in groups of about this long, and at most this large or a whole block.
 GROUP_SECONDS = 0.1
@@ -30,24 +22,34 @@ _GROUP_SIZE = 256
 
 
 @dataclass(frozen=True)
-class Task:
-    """Replicates ``start`` up to ``stop`` of some units of a cell.
+class CellPlugins:
+    """The generator of a cell, and the method of each of its units."""
 
-    The worker returns early, with what it has, once ``seconds`` have passed. ``group`` is how
-    many replicates to take at first.
-    """
+    scenario: Scenario
+    methods: Sequence[Method]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Replicates ``start`` up to ``stop`` of some units of a cell."""
 
     job: int
     units: tuple[int, ...]
     start: int
     stop: int
+    #: The worker returns early, with what it has, once this long has passed.
     seconds: float = 0.0
+    #: How many replicates to take in the first group.
     group: int = 1
     one_by_one: bool = False
+    #: In a trial, the files that are read are noted. See `simstudy.runner.trial`.
+    is_trial: bool = False
+    #: A trial that takes less than this many seconds is done twice, to compare the results.
+    repeat_below: float = 0.0
 
 
 @dataclass(frozen=True)
-class Done:
+class TaskResult:
     """The first ``truths.size`` replicates of a task, with outcomes for each of its units."""
 
     task: Task
@@ -55,45 +57,43 @@ class Done:
     outcomes: list[Outcomes]
     seconds: float
     generator_failure: Failure | None
+    #: Whether a replicate was lost to signal 9, which a machine short of memory sends.
+    was_killed: bool = False
+    #: What a trial found: the files that each step read, the files that changed meanwhile, and
+    #: the steps that gave another result the second time.
+    files_read: dict[int, set[str]] = field(default_factory=dict)
+    files_written: set[str] = field(default_factory=set)
+    unrepeatable: set[int] = field(default_factory=set)
 
 
-@dataclass(frozen=True)
-class _Made:
-    """Consecutive replicates that all have data, or all have the same failure."""
-
-    start: int
-    size: int
-    data: Data
-    truths: dict[str, Array]
-    warnings: dict[int, str]
-    failure: Failure | None = None
-
-
-def work(
-    task: Task, scenario: Scenario, methods: Sequence[Method], watch: Watch | None = None
-) -> Done:
-    """Do a task. ``methods`` are those of the whole cell."""
+def work(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
+    """Do a task."""
     _keep_freed_memory()
-    watch = watch or (lambda *_: None)
-    maker = _Maker(scenario, watch)
+    bindings = [plugins.methods[unit].binding for unit in task.units]
+    bindings.append(plugins.scenario.binding)
+    return isolated(bindings, lambda: _in_groups(task, plugins, watch))
+
+
+def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
+    scenario = plugins.scenario
+    source = DataSource(scenario, watch)
     truths: list[Outcomes] = []
-    outcomes: list[list[Outcomes]] = [[] for _ in task.units]
+    outcomes: dict[int, list[Outcomes]] = {unit: [] for unit in task.units}
     generator_failure = None
     largest = 1 if task.one_by_one else scenario.block or _GROUP_SIZE
     position, size = task.start, min(task.group, largest)
     began = now = time.perf_counter()
     while position < task.stop and (position == task.start or now - began < task.seconds):
-        for made in maker.make(position, min(position + size, task.stop)):
-            truths.append(Outcomes(made.size, {k: {"truth": v} for k, v in made.truths.items()}))
-            for unit, parts in zip(task.units, outcomes, strict=True):
-                failure = made.failure or watch(made.start, made.size, unit)
-                parts.append(_estimate(methods[unit], made, scenario, failure))
-            generator_failure = generator_failure or made.failure
-            position += made.size
+        for generated in source.generate(position, min(position + size, task.stop)):
+            truths.append(_truths(generated, scenario))
+            for unit in task.units:
+                outcomes[unit].append(_estimate(plugins, unit, generated, watch))
+            generator_failure = generator_failure or generated.failure
+            position += generated.size
         before, now = now, time.perf_counter()
         size = min(_next_size(size, now - before), largest)
-    whole = [concatenate(parts) for parts in outcomes]
-    return Done(task, concatenate(truths), whole, now - began, generator_failure)
+    whole = [concatenate(parts) for parts in outcomes.values()]
+    return TaskResult(task, concatenate(truths), whole, now - began, generator_failure)
 
 
 def _keep_freed_memory() -> None:
@@ -107,73 +107,29 @@ def _keep_freed_memory() -> None:
 def _next_size(size: int, seconds: float) -> int:
     """Shrink only a group that was far too slow: a small batch costs nearly what a large does."""
     factor = GROUP_SECONDS / max(seconds, GROUP_SECONDS / 16)
-    return size if 0.2 < factor < 1 else math.ceil(size * factor)
+    if 0.2 < factor < 1:
+        return size
+    return math.ceil(size * factor)
 
 
-def _estimate(method: Method, made: _Made, scenario: Scenario, failure: Failure | None) -> Outcomes:
-    if failure:
-        return failed(made.size, *failure)
-    outcomes = method.estimate(made.data, scenario.streams, made.start)
-    for row, message in made.warnings.items():
-        outcomes.warn(WHOLE, row, f"in the generator: {message}")
-    return outcomes
+def _truths(generated: GeneratedData, scenario: Scenario) -> Outcomes:
+    columns = {name: {"truth": values} for name, values in generated.truths.items()}
+    is_compared = scenario.binding.is_users and generated.start < duplicates.COMPARED
+    if is_compared and not generated.failure:
+        columns[WHOLE] = duplicates.marks(generated.data)
+    return Outcomes(generated.size, columns)
 
 
-class _Maker:
-    """Calls the generator, and keeps a batched one's current block."""
+def _estimate(plugins: CellPlugins, unit: int, generated: GeneratedData, watch: Watch) -> Outcomes:
+    method = plugins.methods[unit]
 
-    def __init__(self, scenario: Scenario, watch: Watch) -> None:
-        self._scenario, self._watch = scenario, watch
-        self._block: _Made | None = None
+    def estimate() -> Outcomes:
+        failure = generated.failure or watch(generated.start, generated.size, unit)
+        if failure:
+            return failed(generated.size, failure.status, failure.message)
+        outcomes = method.estimate(generated.data, plugins.scenario.streams, generated.start)
+        for row, message in generated.warnings.items():
+            outcomes.warn(WHOLE, row, f"in the generator: {message}")
+        return outcomes
 
-    def make(self, start: int, stop: int) -> list[_Made]:
-        """Return replicates from ``start``, up to ``stop`` or the end of a block."""
-        size = self._scenario.block
-        if size is None:
-            if failure := self._watch(start, stop - start, GENERATOR):
-                return [_Made(start, stop - start, [], {}, {}, failure)]
-            return list(self._each(start, stop))
-        first = start - start % size
-        if self._block is None or self._block.start != first:
-            self._block = self._whole_block(first, size)
-        block, begin, end = self._block, start - first, min(stop - first, size)
-        data: Data = part_of(block.data, begin, end) if isinstance(block.data, Batch) else []
-        truths = {name: values[begin:end] for name, values in block.truths.items()}
-        notes = dict.fromkeys(range(end - begin), block.warnings[0]) if block.warnings else {}
-        return [_Made(start, end - begin, data, truths, notes, block.failure)]
-
-    def _whole_block(self, first: int, size: int) -> _Made:
-        if failure := self._watch(first, 1, GENERATOR):
-            return _Made(first, size, [], {}, {}, failure)
-        with caught_warnings() as caught:
-            try:
-                data, truths = self._scenario.batch(first, first + size)
-            except FAILURES as error:
-                return _Made(first, size, [], {}, {}, _generator_failure(error))
-            return _Made(first, size, data, truths, {0: drain(caught)} if caught else {})
-
-    def _each(self, start: int, stop: int) -> Iterator[_Made]:
-        made, failures, notes = {}, {}, {}
-        with caught_warnings() as caught:
-            for index in range(start, stop):
-                try:
-                    made[index] = self._scenario.replicate(index)
-                except FAILURES as error:
-                    failures[index] = _generator_failure(error)
-                if caught:
-                    notes[index] = drain(caught)
-        for failure, run in itertools.groupby(range(start, stop), failures.get):
-            indices = list(run)
-            pairs = [] if failure else [made[index] for index in indices]
-            names = dict.fromkeys(name for _, truth in pairs for name in truth)
-            truths = {k: np.array([truth.get(k, np.nan) for _, truth in pairs]) for k in names}
-            warned = {index - indices[0]: notes[index] for index in notes.keys() & indices}
-            yield _Made(indices[0], len(indices), [d for d, _ in pairs], truths, warned, failure)
-
-
-def _generator_failure(error: BaseException) -> Failure:
-    status = error_status(error)
-    return (
-        "generator_error" if status == "error" else status,
-        f"in the generator: {describe(error)}",
-    )
+    return method.binding.repeatably(estimate)

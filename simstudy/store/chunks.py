@@ -46,7 +46,10 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Stored:
-    """What the chunks of a unit hold. ``truths`` has the one field ``truth``."""
+    """What the chunks of a unit hold.
+
+    ``truths`` has the field ``truth``, and under `WHOLE` any marks of the data sets.
+    """
 
     replicate: Array
     truths: Outcomes
@@ -65,10 +68,22 @@ def list_chunks(folder: Path, key: str) -> list[Chunk]:
     return sorted(chunks, key=lambda chunk: (chunk.start, chunk.stop))
 
 
+def retry_limit(outcomes: Outcomes, time_limit: float | None, *, was_killed: bool) -> float | None:
+    """Return the time limit above which to compute these replicates again, or None for never."""
+    statuses: set[str] = set()
+    for fields in outcomes.columns.values():
+        statuses.update(fields.get("status", ()))
+    if "system_error" in statuses or (was_killed and "crashed" in statuses):
+        return 0
+    if "timeout" in statuses:
+        return time_limit
+    return None
+
+
 def write_chunk(
-    folder: Path, key: str, start: int, truths: Outcomes, outcomes: Outcomes, limit: float | None
+    folder: Path, key: str, start: int, truths: Outcomes, outcomes: Outcomes, retry: float | None
 ) -> None:
-    """Store finished replicates. ``limit`` is the time limit that they ran under."""
+    """Store finished replicates. ``retry`` is their `retry_limit`."""
     columns = {
         json.dumps([estimand, name]): _to_arrow(name, values)
         for part in (truths, outcomes)
@@ -79,9 +94,8 @@ def write_chunk(
     with pa.ipc.new_file(sink, table.schema) as writer:
         writer.write_table(table)
     content = memoryview(sink.getvalue())
-    statuses = set(outcomes.columns.get(WHOLE, {}).get("status", ()))
-    retry = "-retry0" if "system_error" in statuses else f"-retry{limit}" * ("timeout" in statuses)
-    name = f"{start}-{start + outcomes.size}-{zlib.crc32(content):08x}{retry}.arrow"
+    suffix = "" if retry is None else f"-retry{retry}"
+    name = f"{start}-{start + outcomes.size}-{zlib.crc32(content):08x}{suffix}.arrow"
     (folder / WORK / key).mkdir(parents=True, exist_ok=True)
     with replacing(folder / WORK / key / name) as unfinished:
         unfinished.write_bytes(content)
@@ -96,7 +110,8 @@ def read_unit(folder: Path, key: str, replicates: int) -> Stored | None:
         outcomes.append(Outcomes(len(table)))
         for label, column in zip(table.column_names, table.columns, strict=True):
             estimand, name = json.loads(label)
-            part = truths[-1] if name == "truth" else outcomes[-1]
+            is_about_data = name == "truth" or (estimand == WHOLE and name not in TEXTS)
+            part = truths[-1] if is_about_data else outcomes[-1]
             part.columns.setdefault(estimand, {})[name] = _from_arrow(name, column)
     if not numbers:
         return None
@@ -110,7 +125,9 @@ def stored_fields(folder: Path, key: str) -> list[str]:
         try:
             with pa.OSFile(str(chunk.path)) as file:
                 labels = pa.ipc.open_file(file).schema.names
-            names |= dict.fromkeys(json.loads(label)[1] for label in labels)
+            for estimand, name in map(json.loads, labels):
+                if estimand != WHOLE:
+                    names[name] = None
         except (OSError, ValueError):  # damaged, so read_unit passes over it too
             continue
     return list(names)

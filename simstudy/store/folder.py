@@ -122,3 +122,11 @@ def write_text(path: Path, text: str) -> None:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
+
+
+def relative_path(file: Path, folder: Path) -> str:
+    """Return the path of a file from a folder, so that a project can move with its results."""
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # another drive
+        return file.as_posix()

@@ -59,6 +59,8 @@ def start(cli, toy, monkeypatch):
         log = Path(f"log{len(started)}.txt").absolute()
         with log.open("w") as file:
             options = {"stdout": file, "stderr": file, "cwd": cwd, "start_new_session": True}
+            # As in a terminal, even if the tests run in the background, with SIGINT ignored.
+            options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
             started.append(subprocess.Popen(command, env=os.environ | environment, **options))
         started[-1].log = log
         return started[-1]
@@ -137,7 +139,7 @@ def test_only_the_guilty_replicate_is_lost(go, toy, start, estimator, option, st
     rows = load("out").replicates
     assert list(rows["estimate"][:40]) == list(means)
     assert list(rows["status"][40:]) == [status if m == means.max() else "ok" for m in means]
-    if status == "timeout":  # without a limit, it gets another chance
+    if status != "ok":  # without a limit, or with memory enough, it gets another chance
         assert start(*arguments, "time_limit=null", "n_jobs=1", LARGEST="9").wait(120) == 0
         assert set(load("out").replicates["status"]) == {"ok"}
 

@@ -16,26 +16,31 @@ from collections import Counter
 from typing import Any
 
 from simstudy.core.errors import InputError
-from simstudy.runner.shipping import Parcel
-from simstudy.runner.worker import GENERATOR, Done, Failure, Task
+from simstudy.runner.generating import Failure
+from simstudy.runner.shipping import Payload
+from simstudy.runner.worker import Task, TaskResult
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # One death may be the machine's doing. A second on the same replicate is the replicate's.
 _DEATHS = 2
+_KILL = 9
 _START = "import sys; sys.path[:] = sys.argv[1:]; from simstudy.runner.child import serve; serve()"
 
 
 class _Lost(Exception):
-    """The process died or ran out of time in ``step``: (first replicate, size, method)."""
+    """The process died or ran out of time in ``step``: (first replicate, size, position)."""
 
-    def __init__(self, step: tuple[int, int, int] | None, failure: Failure) -> None:
-        self.step, self.failure = step, failure
+    def __init__(self, step: tuple[int, int, int] | None, status: str, reason: str) -> None:
+        self.step = step
+        self.status = status
+        self.reason = reason
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, session: str) -> None:
+        self.session = session
         self._process = subprocess.Popen(
             [sys.executable, "-c", _START, *sys.path],
             stdin=subprocess.PIPE,
@@ -53,7 +58,7 @@ class _Process:
                 self._replies.put(pickle.load(replies))
         self._replies.put(None)
 
-    def do(self, request: object, limit: float | None) -> Done:
+    def do(self, request: object, limit: float | None) -> TaskResult:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError, ValueError):  # it has died, as the reply will say
             self._process.stdin.write(pickle.dumps(request))
@@ -63,12 +68,12 @@ class _Process:
             try:
                 reply = self._replies.get(timeout=limit if step else None)
             except queue.Empty:
-                raise _Lost(step, ("timeout", f"took longer than {limit:g} s")) from None
+                raise _Lost(step, "timeout", f"took longer than {limit:g} s") from None
             if reply is None:
-                raise _Lost(step, ("crashed", f"the process {_ending(self._process.wait())}"))
+                raise _Lost(step, "crashed", _ending(self._process.wait()))
             if isinstance(reply, InputError):
                 raise reply
-            if isinstance(reply, Done):
+            if isinstance(reply, TaskResult):
                 return reply
             step = reply
 
@@ -83,7 +88,7 @@ class _Process:
                 self._process.stdin.close()
 
 
-class Guards:
+class Supervisor:
     """Supervised processes, one for each thread that is doing a task."""
 
     def __init__(self) -> None:
@@ -92,28 +97,29 @@ class Guards:
         self._all: set[_Process] = set()
         self._is_closed = False
 
-    def do_task(self, task: Task, parcel: Parcel, limit: float | None) -> Done:
+    def do_task(self, task: Task, payload: Payload, limit: float | None) -> TaskResult:
         """Do a task. After a loss, go one replicate at a time, to find whose fault it is."""
         barred: dict[tuple[int, int], Failure] = {}
         deaths: Counter[tuple[int, int] | None] = Counter()
         attempt = task
         while True:
             try:
-                return dataclasses.replace(self._try((attempt, parcel, barred), limit), task=task)
-            except _Lost as lost:
-                step, (status, message) = lost.step, lost.failure
-            if step is None:
+                result = self._try((attempt, payload, barred), payload.setup.session, limit)
+            except _Lost as error:
+                lost = error
+            else:
+                was_killed = any(each.reason == _ending(-_KILL) for each in barred.values())
+                return dataclasses.replace(result, task=task, was_killed=was_killed)
+            if lost.step is None:
                 deaths[None] += 1
                 if deaths[None] > _DEATHS:
-                    raise InputError(f"a worker cannot load the plug-ins: {message}.")
+                    raise InputError(f"a worker cannot load the plug-ins: {lost.reason}.")
                 continue
-            start, size, method = step
-            deaths[start, method] += size == 1
-            if size == 1 and (status == "timeout" or deaths[start, method] >= _DEATHS):
-                barred[start, method] = (
-                    status,
-                    "in the generator: " * (method == GENERATOR) + message,
-                )
+            start, size, position = lost.step
+            if size == 1:
+                deaths[start, position] += 1
+                if lost.status == "timeout" or deaths[start, position] >= _DEATHS:
+                    barred[start, position] = Failure(lost.status, lost.reason, position)
             if not attempt.one_by_one:
                 stop = min(task.stop, max(start + size, task.start + 1))
                 attempt = dataclasses.replace(task, stop=stop, seconds=math.inf, one_by_one=True)
@@ -126,11 +132,14 @@ class Guards:
         for process in processes:
             process.kill()
 
-    def _try(self, request: object, limit: float | None) -> Done:
+    def _try(self, request: object, session: str, limit: float | None) -> TaskResult:
         with self._lock:
             if self._is_closed:
                 raise InterruptedError
-            process = self._idle.pop() if self._idle else _Process()
+            while self._idle and self._idle[-1].session != session:  # it ran another study's files
+                self._all.discard(self._idle[-1])
+                self._idle.pop().kill()
+            process = self._idle.pop() if self._idle else _Process(session)
             self._all.add(process)
         try:
             done = process.do(request, limit)
@@ -144,5 +153,5 @@ class Guards:
 
 def _ending(code: int) -> str:
     if code < 0:
-        return f"was killed by signal {-code} ({signal.strsignal(-code)})"
-    return f"exited with code {code}"
+        return f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
+    return f"the process exited with code {code}"

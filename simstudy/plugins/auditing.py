@@ -1,0 +1,35 @@
+"""Observe what code does to files, through Python's audit events."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+Observer = Callable[[tuple[Any, ...]], None]
+
+# An audit hook cannot be removed, so one hook serves every observer that comes and goes.
+_observers: dict[str, list[Observer]] = {}
+
+
+@contextlib.contextmanager
+def observing(events: Iterable[str], observer: Observer) -> Iterator[None]:
+    """Call ``observer`` with the arguments of each of these audit events."""
+    _install_hook()
+    with contextlib.ExitStack() as stack:
+        for event in events:
+            _observers.setdefault(event, []).append(observer)
+            stack.callback(_observers[event].remove, observer)
+        yield
+
+
+@functools.cache
+def _install_hook() -> None:
+    observers = _observers  # the hook is still called while Python clears this module at exit
+
+    def dispatch(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in observers:
+            for observer in observers[event]:
+                observer(arguments)
+
+    sys.addaudithook(dispatch)

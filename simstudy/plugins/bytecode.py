@@ -1,0 +1,56 @@
+"""What a function's bytecode says that it uses."""
+
+import dis
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from types import CodeType
+
+#: The built-in functions and methods that can look up a global by a string.
+_EVALUATORS = {"eval", "exec", "evaluate", "globals", "vars", "__globals__"}
+
+
+@dataclass
+class Usage:
+    """The names in a function and in the functions inside it."""
+
+    #: The globals that it reads, and those that it assigns.
+    globals: list[str] = field(default_factory=list)
+    assigned_globals: set[str] = field(default_factory=set)
+    #: Every name of a global or an attribute.
+    names: set[str] = field(default_factory=set)
+    #: Each import, as the module, the members and the number of leading dots.
+    imports: list[tuple[str, tuple[str, ...], int]] = field(default_factory=list)
+
+    @property
+    def evaluates(self) -> bool:
+        """Whether it may look up a global by a string."""
+        return not self.names.isdisjoint(_EVALUATORS)
+
+
+@functools.lru_cache(maxsize=4096)
+def usage_of(code: CodeType) -> Usage:
+    """Return the names that some code uses."""
+    usage = Usage()
+    instructions = list(_instructions(code))
+    for position, instruction in enumerate(instructions):
+        name = instruction.argval
+        if instruction.opcode in dis.hasname:
+            usage.names.add(name)
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not name.startswith("__"):
+            usage.globals.append(name)
+        elif instruction.opname == "STORE_GLOBAL":
+            usage.assigned_globals.add(name)
+        elif instruction.opname == "IMPORT_NAME":
+            level, members = instructions[position - 2].argval, instructions[position - 1].argval
+            usage.imports.append((name, members or (), level))
+    return usage
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname != "EXTENDED_ARG":
+            yield instruction
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)

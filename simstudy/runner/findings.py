@@ -1,0 +1,161 @@
+"""What only running a user's code can show: its data files, its ints, and whether it repeats.
+
+The findings complete the key of each unit. They are stored with its work, for a resumed run.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simstudy.plugins.fingerprint import files_in_code, files_in_parameters
+from simstudy.runner.generating import GENERATOR
+from simstudy.runner.plan import Job, Plan, Step
+from simstudy.runner.worker import Task, TaskResult
+from simstudy.store.trials import DataFiles, StoredTrials, Trial, code_key, signature_of
+
+_UNREPEATABLE = (
+    "replicate 0 gave different results when it was run twice, so this study cannot be repeated "
+    "exactly and may depend on the number of workers. Draw random numbers from the argument rng, "
+    "make no generator without a seed inside the function, and keep nothing between calls."
+)
+_DIFFERS_FROM_CALLER = (
+    "replicate 0 gave different results in a worker and in the calling process. Workers do not "
+    "run the top level of a script or a notebook. Make any setting of a library inside the "
+    "function, or in a file that you import, or use n_jobs=1."
+)
+
+
+class Findings:
+    """The trials of one run: those that its folder holds, and those that it makes."""
+
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._files = DataFiles()
+        self._trials: dict[str, Trial] = {}
+        self._unsaved: set[str] = set()
+        # By a plug-in's title, not by cell: a file that it caches is opened in one cell only.
+        self._read: defaultdict[str, set[str]] = defaultdict(set)
+        self._warnings: defaultdict[str, set[str]] = defaultdict(set)
+        self._written: set[str] = set()
+        self._named: dict[Step, tuple[set[str], set[str]]] = {}
+        self._signatures: dict[str, object] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the user's code, each as "label: sentence"."""
+        return sorted({line for trial in self._trials.values() for line in trial.warnings})
+
+    def files_of(self, key: str) -> dict[str, str | None]:
+        """Return the data files of a unit, with their digests."""
+        return self._trials.get(code_key(key), Trial()).files
+
+    def recall(self) -> None:
+        """Apply the stored trials whose data files have not changed."""
+        stored = StoredTrials(self._folder, self._files)
+        for _, _, code in self._units():
+            if trial := stored.current(code):
+                self._trials[code] = trial
+        self._apply()
+
+    def untried_keys(self) -> list[str]:
+        """Return the keys of the units that need a trial, whatever work they may have."""
+        return [code for _, _, code in self._units() if code not in self._trials]
+
+    def expect(self, work: Sequence[Task]) -> None:
+        """Note the files that the plug-ins name, before a trial can write to any of them."""
+        for step in self._plan.steps if work else []:
+            if step.fingerprint is not None:
+                given = files_in_parameters(step.plugin.own_values)
+                self._named[step] = given, files_in_code(step.fingerprint)
+                for path in set.union(*self._named[step]):
+                    self._signatures[path] = signature_of(path)
+
+    def note(self, job: Job, result: TaskResult) -> None:
+        """Take in what a worker found."""
+        self._written |= result.files_written
+        for position, paths in result.files_read.items():
+            self._read[job.steps[position].plugin.title] |= paths
+        self._warn(job, result.unrepeatable, _UNREPEATABLE)
+
+    def note_difference_from_caller(self, job: Job, steps: set[int]) -> None:
+        """Take in the steps that gave another result in the calling process."""
+        self._warn(job, steps, _DIFFERS_FROM_CALLER)
+
+    def conclude(self, work: Sequence[Task]) -> None:
+        """Give the units whose first replicate was tried their whole keys."""
+        for path, signature in self._signatures.items():
+            if signature_of(path) != signature:
+                self._written.add(path)
+        for task in work:
+            job = self._plan.jobs[task.job]
+            for unit in task.units:
+                if job.runs_users_code(unit):
+                    code = code_key(job.cell.units[unit].key)
+                    self._trials[code] = self._trial(job, unit)
+                    self._unsaved.add(code)
+        self._apply()
+
+    def save(self) -> None:
+        """Store the new trials."""
+        stored = StoredTrials(self._folder, self._files)
+        for code in self._unsaved:
+            stored.write(self._trials[code].key(code), self._trials[code])
+
+    def require_same_files(self, job: Job, units: Sequence[int]) -> None:
+        """Stop if a file that these units read has changed since the run began."""
+        paths = set()
+        for unit in units:
+            paths.update(self._trials.get(code_key(job.cell.units[unit].key), Trial()).opened)
+        self._files.require_unchanged(paths)
+
+    def _units(self) -> Iterator[tuple[int, int, str]]:
+        """Yield the job, the position and the code key of each unit with code of the user's."""
+        for index, job in enumerate(self._plan.jobs):
+            for position, unit in enumerate(job.cell.units):
+                if job.runs_users_code(position):
+                    yield index, position, code_key(unit.key)
+
+    def _apply(self) -> None:
+        for index, unit, code in self._units():
+            job, trial = self._plan.jobs[index], self._trials.get(code)
+            if trial is not None:
+                job.cell.units[unit].key = trial.key(code)
+                job.set_ints(GENERATOR, trial.scenario_ints)
+                job.set_ints(unit, trial.estimator_ints)
+
+    def _warn(self, job: Job, steps: set[int], sentence: str) -> None:
+        for position in steps:
+            plugin = job.steps[position].plugin
+            self._warnings[plugin.title].add(f"{plugin.label}: {sentence}")
+
+    def _trial(self, job: Job, unit: int) -> Trial:
+        opened: set[str] = set()
+        named: set[str] = set()
+        warnings: set[str] = set()
+        for step in (job.steps[GENERATOR], job.steps[unit]):
+            if step.fingerprint is not None:
+                given, in_code = self._named[step]
+                # In a sweep over files, each cell depends on its own file alone.
+                of_other_cells = self._given_to[step.plugin.title] - given - in_code
+                opened |= self._read[step.plugin.title] - of_other_cells
+                named |= given | in_code
+                warnings |= self._warnings[step.plugin.title]
+        files = {}
+        for path in sorted((opened | named) - self._written):
+            if not Path(path).is_relative_to(os.path.abspath(self._folder)):
+                files[path] = self._files.digest(path)
+        ints = [list(job.ints.get(position, ())) for position in (GENERATOR, unit)]
+        return Trial(files, sorted(opened & files.keys()), ints[0], ints[1], sorted(warnings))
+
+    @functools.cached_property
+    def _given_to(self) -> dict[str, set[str]]:
+        """The files among the parameters of each plug-in, in any cell."""
+        paths: defaultdict[str, set[str]] = defaultdict(set)
+        for step, (given, _) in self._named.items():
+            paths[step.plugin.title] |= given
+        return paths

@@ -1,0 +1,49 @@
+"""The key of a unit: a hash of everything that decides its results, apart from data files.
+
+Changing what goes into it recomputes every user's stored work.
+"""
+
+from __future__ import annotations
+
+import json
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+import scipy
+
+from simstudy.core.versions import BOOTSTRAP_VERSION, FRAMEWORK_VERSION, declared_version
+from simstudy.plugins.fingerprint import Fingerprint
+from simstudy.plugins.method import Method
+from simstudy.plugins.parameters import plain
+from simstudy.plugins.plugin import Plugin
+
+
+def environment() -> dict[str, str]:
+    """Return what every result depends on: the libraries, and simstudy's own arithmetic."""
+    return {"simstudy": str(FRAMEWORK_VERSION), "numpy": np.__version__, "scipy": scipy.__version__}
+
+
+def recipe(plugin: Plugin, found: Fingerprint | None) -> list[Any]:
+    """Return a plug-in's streams, code and parameters. ``found`` is None for a built-in."""
+    streams = blake2b(plugin.identity.encode(), digest_size=12).hexdigest()
+    if found is not None:
+        return [streams, found.digest]
+    # Defaults are left out, so that a built-in can gain a parameter without a new version.
+    return [streams, declared_version(plugin.target)]
+
+
+def bootstrap_recipe(method: Method) -> list[Any] | None:
+    """Return what decides a method's bootstrap, if it has one."""
+    bootstrap, inference = method.bootstrap, method.inference
+    if bootstrap is None:
+        return None
+    # The bootstrap's intervals and tests are stored. Wald's are added when they are read.
+    options = [bootstrap.resamples, bootstrap.interval, bootstrap.max_failed]
+    test = [inference.level, inference.null_value, inference.alternative]
+    return [BOOTSTRAP_VERSION, plain(options), plain(test)]
+
+
+def key_of(recipes: list[Any]) -> str:
+    """Return the name of a unit's folder of chunks."""
+    return blake2b(json.dumps(recipes, sort_keys=True).encode(), digest_size=12).hexdigest()

@@ -1,0 +1,158 @@
+"""The manifest of a run, and what a comparison with an earlier one says about recomputing."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import platform
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+import pyarrow as pa
+
+import simstudy
+from simstudy.plugins.parameters import plain
+from simstudy.runner.keys import environment
+from simstudy.runner.plan import Plan
+from simstudy.runner.schedule import CompletedRanges
+from simstudy.runner.study_file import study_config
+from simstudy.store.folder import relative_path
+from simstudy.store.manifest import Cell, Manifest, Unit
+from simstudy.store.trials import code_key
+
+_FILE = "the file "
+
+
+def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
+    """Return the manifest of a run that has not started."""
+    libraries = environment()
+    fingerprints = {"framework": libraries.pop("simstudy")}
+    for title, found in plan.code.items():
+        fingerprints[title] = found.digest
+    used: set[str] = set()
+    for step in plan.steps:
+        if step.fingerprint is not None:
+            used.update(step.fingerprint.gathered("libraries"))
+            for name, digest in step.fingerprint.parts.items():
+                fingerprints[f"{step.plugin.title}: {name}"] = digest
+    versions = {"simstudy": simstudy.__version__, "python": platform.python_version()}
+    versions |= libraries | {"pyarrow": pa.__version__}
+    for library in sorted(used):
+        versions = versions | _versions_of(library) | versions
+    caveats = [f"{plugin.label}: {plugin.caveat}" for plugin in plan.plugins if plugin.caveat]
+    swept = [axis.column for axis in plan.axes]
+    cells = [job.cell for job in plan.jobs]
+    config = study_config(plan, folder)
+    return Manifest(config, swept, cells, plan.study.seed, versions, fingerprints, caveats)
+
+
+def add_data_files(
+    manifest: Manifest, files_of: Callable[[str], Mapping[str, str | None]], folder: Path
+) -> None:
+    """Record the digest of each data file that a unit reads, by its path from the folder."""
+    files: dict[str, str | None] = {}
+    for key in manifest.keys:
+        files |= files_of(key)
+    for path, digest in files.items():
+        manifest.fingerprints[_FILE + relative_path(Path(path), folder.resolve())] = str(digest)
+
+
+def reasons_to_redo(earlier: Manifest, manifest: Manifest, finished: CompletedRanges) -> list[str]:
+    """Return a line for each reason why cells of the earlier run do not serve this one."""
+    before = {}
+    for cell in earlier.cells:
+        for unit in cell.units:
+            before[_name(cell, unit)] = cell, unit
+    comparison = _Comparison(earlier, manifest)
+    lines: dict[str, None] = {}
+    for cell in manifest.cells:
+        for unit in cell.units:
+            old = before.get(_name(cell, unit))
+            if old and old[1].key != unit.key and finished.gaps(unit.key, cell.replicates):
+                reason = comparison.reason(*old, cell, unit)
+                lines[f"Recomputing {unit.estimator}: {reason}."] = None
+    return list(lines)
+
+
+def is_from_first_release(manifest: Manifest) -> bool:
+    """Say whether a run is of simstudy 0.1, whose keys missed things that later ones cover."""
+    return manifest.versions["simstudy"].startswith("0.1.")
+
+
+class _Comparison:
+    def __init__(self, earlier: Manifest, now: Manifest) -> None:
+        self._earlier = earlier
+        self._now = now
+
+    def reason(self, old_cell: Cell, old_unit: Unit, cell: Cell, unit: Unit) -> str:
+        if is_from_first_release(self._earlier):
+            return "the stored work is from simstudy 0.1 (see docs/upgrading.md)"
+        if code_key(old_unit.key) == code_key(unit.key):
+            return f"{', '.join(self._changed_parts(_FILE, '')) or 'a data file'} changed"
+        changes = list(self._run_changes)
+        changes += self._plugin_changes(f"scenario {cell.scenario!r}", old_cell, cell)
+        changes += self._plugin_changes(f"estimator {unit.estimator!r}", old_unit, unit)
+        return "; ".join(changes) or "one of its settings, or an object among them, changed"
+
+    @functools.cached_property
+    def _run_changes(self) -> list[str]:
+        earlier, now = self._earlier, self._now
+        changes = []
+        if earlier.seed != now.seed:
+            changes.append(f"the seed changed from {earlier.seed} to {now.seed}")
+        for name, version in now.versions.items():
+            was = earlier.versions.get(name, version)
+            if was != version and name not in ("simstudy", "pyarrow"):
+                changes.append(f"{name} changed from {was} to {version}")
+        if earlier.fingerprints["framework"] != now.fingerprints["framework"]:
+            changes.append("simstudy's arithmetic changed")
+        return changes
+
+    def _plugin_changes(self, title: str, old: Cell | Unit, new: Cell | Unit) -> Iterator[str]:
+        if names := self._changed_parts(f"{title}: ", f"{title}: "):
+            yield f"{', '.join(names)}, which {title} uses, changed"
+        elif old.code != new.code:
+            yield f"the code of {title} changed"
+        for name in dict.fromkeys([*old.parameters, *new.parameters]):
+            was, now = json.dumps(old.parameters.get(name)), json.dumps(new.parameters.get(name))
+            if was != now:
+                yield f"{name} of {title} changed from {was} to {now}"
+
+    def _changed_parts(self, prefix: str, hidden: str) -> list[str]:
+        """Return the fingerprints that start with ``prefix`` and differ, less ``hidden``."""
+        names = []
+        for name, digest in self._now.fingerprints.items():
+            if name.startswith(prefix) and self._earlier.fingerprints.get(name, digest) != digest:
+                names.append(name.removeprefix(hidden))
+        return names
+
+
+def _name(cell: Cell, unit: Unit) -> str:
+    labels = [cell.scenario, cell.swept, unit.estimator, unit.swept]
+    return json.dumps(plain(labels), sort_keys=True)
+
+
+@functools.cache
+def _versions_of(library: str) -> dict[str, str]:
+    """Return the version of a library, and of those that it requires, by the names pip knows."""
+    from importlib import metadata
+
+    try:
+        found = [metadata.distribution(library)]
+    except metadata.PackageNotFoundError:  # such as sklearn, which pip knows as scikit-learn
+        names = metadata.packages_distributions().get(library, [])
+        found = [metadata.distribution(name) for name in names]
+    if not found:
+        return {library: str(getattr(sys.modules.get(library), "__version__", "unknown"))}
+    versions = {}
+    for distribution in found:
+        versions[distribution.name.lower()] = distribution.version
+        for requirement in distribution.requires or []:
+            name = re.split(r"[^\w.-]", requirement, maxsplit=1)[0].lower()
+            if "extra" not in requirement.partition(";")[2]:
+                with contextlib.suppress(metadata.PackageNotFoundError):
+                    versions[name] = metadata.version(name)
+    return versions

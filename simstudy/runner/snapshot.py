@@ -1,0 +1,167 @@
+"""The user's source files as they were when a run began, for its workers to import.
+
+A worker runs each file's top level, so the file means there what it means here. It then compares
+the globals that the plug-ins use with those of the calling process, and takes the caller's value
+where they differ: one that was drawn at random, or that a script has set since.
+"""
+
+from __future__ import annotations
+
+import importlib
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.abc import MetaPathFinder
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
+from importlib.util import spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from simstudy.core.errors import InputError, describe
+from simstudy.core.evaluation import FAILURES
+from simstudy.plugins import modules
+from simstudy.plugins.bytecode import usage_of
+from simstudy.plugins.content import content_of
+from simstudy.plugins.fingerprint import Fingerprint, Global
+from simstudy.plugins.importing import SourceLoader
+from simstudy.plugins.loading import running_top_level
+from simstudy.runner.pickling import Pickling
+
+#: A module and the name of a global in it.
+Place = tuple[str, str]
+
+_MISSING = object()
+
+
+class SnapshotError(InputError):
+    """A worker cannot make of the files what the calling process made of them."""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A module's file. ``content`` is None for a package that has none, only ``folders``."""
+
+    path: str
+    content: bytes | None
+    folders: list[str] | None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Source files by module, the modules to import, and the globals as the caller has them."""
+
+    files: dict[str, SourceFile]
+    imports: list[str]
+    digests: dict[Place, str]
+    #: The pickle of a dict of the globals that can be pickled, by place.
+    values: bytes
+    #: The globals that the code assigns while it runs, such as a connection opened on first use.
+    assigned: set[str]
+
+
+def modules_in_files(fingerprints: Iterable[Fingerprint]) -> dict[str, ModuleType]:
+    """Return the user's modules that these plug-ins need, and that a worker can import."""
+    names = set()
+    for found in fingerprints:
+        names |= found.modules
+        names.update(setting.namespace["__name__"] for setting in found.settings)
+    found_modules = {}
+    for name in modules.with_imports(names - {"__main__"}):
+        module = sys.modules[name]
+        if name != "__main__" and (modules.source_of(module) or hasattr(module, "__path__")):
+            found_modules[name] = module
+    return found_modules
+
+
+def take_snapshot(fingerprints: Sequence[Fingerprint], pickling: Pickling) -> Snapshot:
+    """Return the snapshot of ``pickling.modules``, which these plug-ins use."""
+    files = {}
+    for name, module in pickling.modules.items():
+        folders = list(module.__path__) if hasattr(module, "__path__") else None
+        files[name] = SourceFile(modules.file_of(module), modules.source_of(module), folders)
+        while (name := name.rpartition(".")[0]) and not name.startswith("simstudy"):
+            files.setdefault(name, SourceFile("", None, []))  # a test runner invents such parents
+    needed: set[str] = set()
+    assigned: set[str] = set()
+    for found in fingerprints:
+        needed |= found.modules
+        needed.update(setting.namespace["__name__"] for setting in found.settings)
+        for function in found.gathered("functions"):
+            assigned |= usage_of(function.__code__).assigned_globals
+    # In the order in which they ran here, in case two of them set the same thing.
+    imports = [name for name in list(sys.modules) if name in needed and name in files]
+    used: dict[Place, Global] = pickling.globals_in_files
+    digests = {place: each.content.digest for place, each in used.items()}
+    values = pickling.picklable({place: each.value for place, each in used.items()})
+    return Snapshot(files, imports, digests, pickling.dumps(values, by_place=False), assigned)
+
+
+def install(snapshot: Snapshot) -> None:
+    """Import the files of a snapshot in a worker that has not run the user's code before."""
+    sys.meta_path.insert(0, _SnapshotFinder(snapshot.files))
+    for name in snapshot.imports:
+        try:
+            with running_top_level():
+                importlib.import_module(name)
+        except FAILURES as error:
+            file = Path(snapshot.files[name].path).name
+            raise SnapshotError(f"the top level of {file} raised {describe(error)}") from error
+    _take_callers_values(snapshot)
+
+
+def _take_callers_values(snapshot: Snapshot) -> None:
+    differing = []
+    for (module, name), digest in snapshot.digests.items():
+        namespace = vars(sys.modules[module])
+        if name not in namespace or content_of(namespace[name], (namespace, name)).digest != digest:
+            differing.append((module, name))
+    if not differing:
+        return
+    try:
+        values: dict[Place, Any] = pickle.loads(snapshot.values)
+    except FAILURES as error:
+        raise SnapshotError(f"the globals cannot be restored: {describe(error)}") from error
+    for module, name in differing:
+        namespace = vars(sys.modules[module])
+        # A function or a class is pickled by its name, so it comes back as the worker's own.
+        own = namespace.get(name, _MISSING)
+        if values.get((module, name), own) is not own:
+            namespace[name] = values[module, name]
+        elif name not in snapshot.assigned:
+            file = Path(snapshot.files[module].path).name
+            raise SnapshotError(f"{name} is not what running {file} makes of it")
+
+
+class _SnapshotFinder(MetaPathFinder):
+    def __init__(self, files: dict[str, SourceFile]) -> None:
+        self._files = files
+        self._copies: tempfile.TemporaryDirectory[str] | None = None
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        file = self._files.get(name)
+        if file is None:
+            return None
+        if file.content is None:
+            spec = ModuleSpec(name, None, is_package=True)
+            spec.submodule_search_locations = file.folders
+            return spec
+        if file.path.endswith(tuple(EXTENSION_SUFFIXES)):
+            return spec_from_file_location(name, self._on_disk(name, file.path, file.content))
+        loader = SourceLoader(name, file.path, file.content)
+        return spec_from_file_location(
+            name, file.path, loader=loader, submodule_search_locations=file.folders
+        )
+
+    def _on_disk(self, name: str, path: str, content: bytes) -> Path:
+        """Return a file with this compiled code: the original, or a copy if that has changed."""
+        original = Path(path)
+        if original.is_file() and original.read_bytes() == content:
+            return original
+        self._copies = self._copies or tempfile.TemporaryDirectory(prefix="simstudy-")
+        copy = Path(self._copies.name, name, original.name)
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(content)
+        return copy

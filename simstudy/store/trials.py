@@ -1,0 +1,133 @@
+"""What the first try of a unit found, kept beside its chunks as ``trial.json``.
+
+Which data files a plug-in reads is known only once it has run. So a unit's key is that of its
+code and parameters, followed by a digest of those files. To resume without running anything, look
+among the folders of the first part for one whose files are still as it recorded them.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from simstudy.core.errors import InputError
+from simstudy.store.folder import WORK, relative_path, replacing
+
+_TRIAL = "trial.json"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The findings on one unit."""
+
+    #: The digest of each data file by its path, or None for one that was looked for in vain.
+    files: dict[str, str | None] = field(default_factory=dict)
+    #: Those of the files that were seen to be opened. The others are only named.
+    opened: list[str] = field(default_factory=list)
+    #: The whole floats that the generator and the estimator need as ints.
+    scenario_ints: list[str] = field(default_factory=list)
+    estimator_ints: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def key(self, code_key: str) -> str:
+        """Return the unit's whole key. Folders are left out, so that a project can move."""
+        files = sorted(f"{Path(path).name} {digest}" for path, digest in self.files.items())
+        if not files:
+            return code_key
+        digest = hashlib.blake2b(json.dumps(files).encode(), digest_size=6)
+        return f"{code_key}-{digest.hexdigest()}"
+
+
+def code_key(key: str) -> str:
+    """Return the part of a key that stands for code and parameters."""
+    return key.partition("-")[0]
+
+
+def signature_of(path: str) -> tuple[int, int] | None:
+    """Return what changes when a file is written to, or None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+class DataFiles:
+    """Reads each data file once, and notices if it changes afterwards."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[object, str | None]] = {}
+
+    def digest(self, path: str) -> str | None:
+        """Return the digest of a file as it was when first asked for."""
+        if path not in self._known:
+            self._known[path] = signature_of(path), _digest(path)
+        return self._known[path][1]
+
+    def require_unchanged(self, paths: set[str]) -> None:
+        """Stop the run, rather than store results of new data under the key of the old."""
+        for path in paths:
+            signature, digest = self._known[path]
+            now = signature_of(path)
+            if now == signature:
+                continue
+            if _digest(path) != digest:
+                raise InputError(
+                    f"{path} changed while the study was reading it, so the run was stopped. Run "
+                    "it again to use the new content, or restore the file to resume."
+                )
+            self._known[path] = now, digest
+
+
+class StoredTrials:
+    """The trials in a results folder."""
+
+    def __init__(self, folder: Path, files: DataFiles) -> None:
+        self._work = folder.resolve() / WORK
+        self._files = files
+        self._keys = defaultdict(list)
+        for unit in sorted(self._work.glob("*/"), reverse=True):  # those with files come first
+            self._keys[code_key(unit.name)].append(unit.name)
+
+    def current(self, code: str) -> Trial | None:
+        """Return the trial of this code whose data files have not changed, if there is one."""
+        for key in self._keys.get(code, []):
+            trial = self.read(key)
+            if trial is None or trial.key(code) != key:
+                continue
+            if all(self._files.digest(path) == digest for path, digest in trial.files.items()):
+                return trial
+        return None
+
+    def read(self, key: str) -> Trial | None:
+        """Return the trial of a key, or None if it is lost or damaged."""
+        try:
+            content = json.loads((self._work / key / _TRIAL).read_text(encoding="utf-8"))
+            return _with_paths(Trial(**content), lambda path: os.path.normpath(self._work / path))
+        except (OSError, ValueError, TypeError, AttributeError):
+            return None
+
+    def write(self, key: str, trial: Trial) -> None:
+        """Store a trial. Its paths are relative, so that a copy of a project checks its own."""
+        trial = _with_paths(trial, lambda path: relative_path(Path(path), self._work))
+        (self._work / key).mkdir(parents=True, exist_ok=True)
+        with replacing(self._work / key / _TRIAL) as unfinished:
+            unfinished.write_text(json.dumps(vars(trial)), encoding="utf-8")
+
+
+def _with_paths(trial: Trial, convert: Callable[[str], str]) -> Trial:
+    files = {convert(path): digest for path, digest in trial.files.items()}
+    return replace(trial, files=files, opened=list(map(convert, trial.opened)))
+
+
+def _digest(path: str) -> str | None:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "blake2b").hexdigest()[:16]
+    except (OSError, ValueError):
+        return None

@@ -1,5 +1,5 @@
-"""Users' files in, a Dataset or replicates out.
+"""Read users' files as a Dataset or as replicates.
 
-Every table goes through `files.read_table`. What has one reading is read, what was assumed is
-said in a warning, and what is ambiguous is refused with its row and column.
+Every table goes through `files.read_table`. Unambiguous input is read silently, each assumption
+gives a warning, and ambiguous input raises an error that names the row and column.
 """

@@ -1,4 +1,4 @@
-"""What the cells of a column mean: numbers, with either decimal mark, or labels."""
+"""Convert the cells of a column to numbers, with a decimal point or comma, or to labels."""
 
 from __future__ import annotations
 
@@ -11,120 +11,155 @@ import pyarrow.compute as pc
 from simstudy.core.dataset import Array
 from simstudy.readers.table import Column, SourceTable, fold, tidy
 
-# Stata has .a to .z besides the dot.
+# Stata writes a missing value as a dot, or as .a to .z.
 _MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|null|\.[a-z]?)$"
 _LOGICAL = r"(?i)^(true|false|yes|no)$"
-_SPACES = " \xa0\u202f'’"
-#: Each decimal mark, and the separator of thousands that goes with it.
-MARKS = {"point": (".", ","), "comma": (",", ".")}
+# Spaces and apostrophes can separate thousands with either decimal mark.
+_OTHER_SEPARATORS = " \xa0\u202f'’"
+#: Each decimal mark, and the thousands separator that goes with it.
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
 def _number_pattern(mark: str, thousands: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_SPACES}]\d{{3}})+)"
-    return rf"(?i)^[-+−]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+−]?\d+)?|inf|infinity)$"
+    # Thousands come in groups of exactly three digits, so 1,5 can only have a decimal comma.
+    integer = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_OTHER_SEPARATORS}]\d{{3}})+)"
+    mantissa = rf"({integer}([{mark}]\d*)?|[{mark}]\d+)"
+    exponent = r"(e[-+−]?\d+)?"
+    return rf"(?i)^[-+−]?({mantissa}{exponent}|inf|infinity)$"
 
 
-_NUMBER = {name: _number_pattern(*marks) for name, marks in MARKS.items()}
+_NUMBER = {name: _number_pattern(*marks) for name, marks in _MARKS.items()}
 
 
 def is_missing(column: Column) -> Array:
-    """Return where a cell is empty, NA or a dot."""
+    """Return a mask of the cells that are empty, NA or a dot."""
     if column.is_text:
         return column.matches(_MISSING)
-    return _array(pc.is_null(column.cells, nan_is_null=True))
+    return _to_numpy(pc.is_null(column.cells, nan_is_null=True))
 
 
 def is_numeric(column: Column) -> bool:
-    """Say whether every cell is a number or missing."""
-    return not column.is_text or bool(_readings(column))
+    """Return whether every cell is a number or missing."""
+    return not column.is_text or bool(_possible_decimals(column))
 
 
 def numbers(table: SourceTable, column: Column) -> Array:
     """Return a column as floats, with NaN for missing. True and yes are 1, false and no are 0."""
     if not column.is_text:
-        return _array(column.cells).astype(float)
+        return _to_numpy(column.cells).astype(float)
     missing = is_missing(column)
     if (missing | column.matches(_LOGICAL)).all():
         return np.where(missing, np.nan, column.matches("^[tTyY]"))
-    mark, thousands = MARKS[_decimal_of(table, column)]
+
+    mark, thousands = _MARKS[_decimal_of_column(table, column)]
     text = pc.if_else(missing, "nan", column.cells)
-    grouped = np.flatnonzero(_array(pc.match_substring(text, thousands)))
-    if column.matches(f"[,−{thousands}{_SPACES}]").any():
-        text = pc.replace_substring_regex(text, f"[{thousands}{_SPACES}]", "")
-        text = pc.replace_substring(pc.replace_substring(text, mark, "."), "−", "-")
-    values = _array(text.cast(pa.float64()))
-    if grouped.size and not table.decimal:
-        first = int(grouped[0])
-        reading = f"was read as {values[first]:.12g}, with {thousands!r} between thousands."
-        warnings.warn(str(table.refusal(column, first, reading)), stacklevel=1)
+    with_thousands = np.flatnonzero(_to_numpy(pc.match_substring(text, thousands)))
+    # Most columns can be cast as they are, which saves three passes over the text.
+    if column.matches(f"[,−{thousands}{_OTHER_SEPARATORS}]").any():
+        text = pc.replace_substring_regex(text, f"[{thousands}{_OTHER_SEPARATORS}]", "")
+        text = pc.replace_substring(text, mark, ".")
+        text = pc.replace_substring(text, "−", "-")
+    values = _to_numpy(text.cast(pa.float64()))
+
+    # If the decimal mark was inferred wrongly, these values are 1,000 times too large.
+    if with_thousands.size and not table.decimal:
+        first = int(with_thousands[0])
+        warnings.warn(
+            f"{table.describe_cell(column, first)} was read as {values[first]:.12g}, "
+            f"with {thousands!r} as the thousands separator.",
+            stacklevel=1,
+        )
     return values
 
 
 def labels(column: Column) -> Array:
-    """Return a column as the text that a person sees, with None for missing."""
-    shown = column.cells if column.labels is None else column.labels
+    """Return a column as text, using Stata's value labels if any, with None for missing."""
+    shown = column.cells
+    if column.labels is not None:
+        shown = column.labels
+    # tidy is slow, so it is applied once per distinct value.
     coded = shown.cast(pa.string()).fill_null("").dictionary_encode()
     distinct = np.array([tidy(text) for text in coded.dictionary.to_pylist()], object)
-    return np.where(is_missing(column), np.array(None), distinct[_array(coded.indices)])
+    return np.where(is_missing(column), np.array(None), distinct[_to_numpy(coded.indices)])
 
 
-def warn_of_lookalikes(table: SourceTable, column: Column, texts: Array) -> None:
+def warn_of_similar_labels(table: SourceTable, column: Column, texts: Array) -> None:
     """Warn of labels that differ only in case or punctuation, which splits a group in two."""
-    seen: dict[str, str] = {}
-    for text in filter(None, dict.fromkeys(texts)):
-        if (other := seen.setdefault(fold(text), text)) != text:
-            row, other_row = (int(np.argmax(texts == each)) for each in (text, other))
+    first_spelling: dict[str, str] = {}
+    for text in dict.fromkeys(texts):
+        if not text:
+            continue
+        other = first_spelling.setdefault(fold(text), text)
+        if other != text:
+            row = int(np.argmax(texts == text))
+            other_row = int(np.argmax(texts == other))
             warnings.warn(
                 f"{table.place(column, row)}: {text!r} is much like {other!r} in row "
-                f"{table.rows[other_row]}. They were kept apart.",
+                f"{table.rows[other_row]}. They were treated as different groups.",
                 stacklevel=1,
             )
             return
 
 
-def stated_decimal(table: SourceTable) -> str | None:
-    """Return the decimal mark that the user gave, or that all the telling columns agree on."""
-    if table.decimal:
-        return table.decimal
-    readings = [_readings(column) for column in table.columns if column.is_text]
-    evidence = {marks[0] for marks in readings if len(marks) == 1}
-    return evidence.pop() if len(evidence) == 1 else None
-
-
-def _decimal_of(table: SourceTable, column: Column) -> str:
-    """Return a column's decimal mark. Only 1.234 and 1,234 need more than the column itself."""
-    readings = _readings(column)
-    if not readings or (table.decimal and table.decimal not in readings):
-        bad = {mark: _unreadable(column, mark) for mark in MARKS}
-        mark = table.decimal or min(bad, key=lambda each: bad[each].sum())
-        index = int(bad[mark].argmax())
-        is_mixed = not all(where[index] for where in bad.values())
-        reason = (
-            f"is not a number with a decimal {mark}."
-            if is_mixed
-            else ("is not a number. A missing value is an empty cell, NA or a dot.")
-        )
+def _decimal_of_column(table: SourceTable, column: Column) -> str:
+    """Return a column's decimal mark, "point" or "comma"."""
+    possible = _possible_decimals(column)
+    if not possible or (table.decimal and table.decimal not in possible):
+        index, reason = _first_invalid_number(table, column)
         raise table.refusal(column, index, reason)
-    if len(readings) == 1 or not (marked := column.matches(r"\d[.,]")).any():
-        return readings[0]
-    if found := stated_decimal(table):
-        return found
+    if len(possible) == 1:
+        return possible[0]
+    has_mark = column.matches(r"\d[.,]")
+    if not has_mark.any():
+        return possible[0]  # the cells are integers, so the mark makes no difference
+
+    # Only numbers such as 1.234 and 1,234 are left, which are valid with either mark.
+    decimal = _decimal_of_table(table)
+    if decimal:
+        return decimal
     if table.usual_decimal and not column.matches(",").any():
         return table.usual_decimal
     reason = (
-        "can have decimals or thousands. Give the decimal mark: decimal=point or decimal=comma."
+        "can have a decimal mark or a thousands separator. "
+        "Give the decimal mark: decimal=point or decimal=comma."
     )
-    raise table.refusal(column, int(marked.argmax()), reason)
+    raise table.refusal(column, int(has_mark.argmax()), reason)
 
 
-def _readings(column: Column) -> list[str]:
-    """Return the decimal marks with which every cell is a number."""
-    return [mark for mark in MARKS if not _unreadable(column, mark).any()]
+def _decimal_of_table(table: SourceTable) -> str | None:
+    """Return the decimal mark that the user gave, or that all unambiguous columns agree on."""
+    if table.decimal:
+        return table.decimal
+    found = set()
+    for column in table.columns:
+        if column.is_text:
+            possible = _possible_decimals(column)
+            if len(possible) == 1:
+                found.add(possible[0])
+    if len(found) == 1:
+        return found.pop()
+    return None
 
 
-def _unreadable(column: Column, mark: str) -> Array:
+def _first_invalid_number(table: SourceTable, column: Column) -> tuple[int, str]:
+    """Return the index of the first cell that is not a number, and what is wrong with it."""
+    invalid = {mark: _is_invalid(column, mark) for mark in _MARKS}
+    # The mark that fits more cells is presumably the intended one.
+    mark = table.decimal or min(invalid, key=lambda name: invalid[name].sum())
+    index = int(invalid[mark].argmax())
+    if invalid["point"][index] and invalid["comma"][index]:
+        return index, "is not a number. A missing value is an empty cell, NA or a dot."
+    return index, f"is not a number with a decimal {mark}."
+
+
+def _possible_decimals(column: Column) -> list[str]:
+    """Return the decimal marks with which every cell is a number or missing."""
+    return [mark for mark in _MARKS if not _is_invalid(column, mark).any()]
+
+
+def _is_invalid(column: Column, mark: str) -> Array:
     return np.asarray(~(column.matches(_NUMBER[mark]) | is_missing(column)))
 
 
-def _array(values: pa.Array) -> Array:
+def _to_numpy(values: pa.Array) -> Array:
     return np.asarray(values.to_numpy(zero_copy_only=False))

@@ -1,4 +1,4 @@
-"""CSV and its relatives: find the separator, and hold every row to the header's width."""
+"""Read CSV and other delimited text: detect the separator, and check the length of each row."""
 
 from __future__ import annotations
 
@@ -14,31 +14,48 @@ from simstudy.readers import grid, limits
 from simstudy.readers.grid import Row
 from simstudy.readers.table import SourceTable
 
-_SEPARATORS = "\t;,| "  # the first wins a tie: a comma can be a decimal mark
+# The earlier one wins a tie. The comma follows tab and semicolon, as it can be a decimal mark.
+_SEPARATORS = "\t;,| "
+# Excel's convention for naming the separator in the first line, as in "sep=;".
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_SAMPLE_CHARACTERS = 1_000_000
 
 
 def read_delimited(name: str, text: str, expected: Collection[str]) -> SourceTable:
     """Return the table in a text."""
-    stated = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
-    if stated:
-        text = text[stated.end() - 1 :]
-    separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _fit(text, s, expected))
+    separator_line = _SEPARATOR_LINE.match(text)
+    if separator_line:
+        separator = separator_line[1]
+        text = text[separator_line.end() - 1 :]  # the line end stays, to keep the row numbers
+    else:
+        separator = max(_SEPARATORS, key=lambda each: _separator_score(text, each, expected))
+    # An estimate of the number of cells, so that a huge table is refused before it is parsed.
     limits.check_cells(name, text.count(separator) + text.count("\n"))
+
     rows = grid.from_header(name, list(_rows(name, text, separator)), expected)
     if _has_row_names(rows, text, separator):
-        rows[0] = rows[0][0], ["", *rows[0][1]]
+        line, header = rows[0]
+        rows[0] = line, ["", *header]  # a column with no name is dropped
     _check_widths(name, rows, separator)
-    return grid.table_of(name, rows, "point" if separator in ", " else None)
+
+    # Files separated by semicolons, tabs or bars are common with either decimal mark.
+    usual_decimal = None
+    if separator in (",", " "):
+        usual_decimal = "point"
+    return grid.table_of(name, rows, usual_decimal)
 
 
 def _rows(name: str, text: str, separator: str) -> Iterator[Row]:
+    """Yield each row that is not blank, with the line on which it starts."""
     lines = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
         for cells in reader:
+            # A table copied from Markdown can still have its code fence.
             if not grid.is_blank(cells) and not cells[0].startswith("```"):
-                yield line, tuple(cells)  # the garbage collector would visit a list again and again
+                # The garbage collector skips tuples of strings, but would rescan lists.
+                yield line, tuple(cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -46,49 +63,63 @@ def _rows(name: str, text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _fit(text: str, separator: str, expected: Collection[str]) -> tuple[int, int, bool]:
-    """Score a separator by the expected names that it shows, then by the rows of one width."""
+def _separator_score(text: str, separator: str, expected: Collection[str]) -> tuple[int, int, bool]:
+    """Score a separator by the expected column names found, then by the rows of equal length."""
     top: list[Sequence[str]] = []
+    sample = _rows("", text[:_SAMPLE_CHARACTERS], separator)
     try:
-        for _, cells in itertools.islice(_rows("", text[:1_000_000], separator), grid.TOP):
+        for _, cells in itertools.islice(sample, grid.HEADER_SEARCH_ROWS):
             top.append(cells)
     except InputError:
-        pass  # the rows so far are its score
+        pass  # a wrong separator can break the quoting, so score the rows before that point
+    names_found = max((grid.count_expected(cells, expected) for cells in top), default=0)
     widths = Counter(len(cells) for cells in top if len(cells) > 1)
-    names = max((grid.named(cells, expected) for cells in top), default=0)
-    alike = max(widths.values(), default=0)
-    if separator == " " and alike < max(len(top) - 1, 2):  # words in a title or a label
+    equal_rows = max(widths.values(), default=0)
+    # Titles and labels contain spaces too, so a space must split nearly all rows equally.
+    if separator == " " and equal_rows < max(len(top) - 1, 2):
         return -1, 0, False
-    return names, alike, not widths and separator == ","  # one column counts as CSV
+    # A single column has no separator to detect, and is read as CSV.
+    is_single_column_csv = not widths and separator == ","
+    return names_found, equal_rows, is_single_column_csv
 
 
 def _has_row_names(rows: list[Row], text: str, separator: str) -> bool:
-    """R's write.table starts each row with a name, for which the header has no cell."""
+    """Return whether each row starts with a name that has no header, as in R's write.table."""
+    header = rows[0][1]
     body = [cells for _, cells in rows[1:]]
-    if not body or any(len(cells) != len(rows[0][1]) + 1 for cells in body):
+    if not body or any(len(cells) != len(header) + 1 for cells in body):
         return False
-    # Between commas, one cell too many can also be a decimal comma. R quotes its row names.
-    is_plausible = separator != "," or f'\n"{body[0][0]}",' in text
-    is_distinct = len({cells[0] for cells in body}) == len(body)
-    return is_plausible and is_distinct and any(cells[-1] for cells in body)
+    # In CSV, one extra cell can also come from a decimal comma. R puts row names in quotes.
+    if separator == "," and f'\n"{body[0][0]}",' not in text:
+        return False
+    row_names = {cells[0] for cells in body}
+    if len(row_names) < len(body):
+        return False
+    # If the last cell is always empty, the extra cell comes from a trailing separator.
+    return any(cells[-1] for cells in body)
 
 
 def _check_widths(name: str, rows: list[Row], separator: str) -> None:
-    header = rows[0][1]
-    width = max(index for index, title in enumerate(header, 1) if title.strip())
+    """Refuse a row with too few or too many cells, whose values may be in the wrong columns."""
+    header_line, header = rows[0]
+    width = len(header)
+    while not header[width - 1].strip():  # trailing separators add no columns
+        width -= 1
     for line, cells in rows[1:]:
-        if len(cells) < width or (len(cells) > width and _spills(cells, header, width)):
-            advice = (
-                "Put quotes around a cell that holds one"
-                if len(cells) > width
-                else ("Complete the row, or remove it")
-            )
-            raise InputError(
-                f"{name}, row {line} has {len(cells)} cell(s), and the header in row {rows[0][0]} "
-                f"has {width}. The separator is {separator!r}. {advice}."
-            )
+        if len(cells) < width:
+            advice = "Complete the row, or remove it"
+        elif len(cells) > width and _has_extra_values(cells, header, width):
+            advice = "Put quotes around a cell that contains it"
+        else:
+            continue
+        raise InputError(
+            f"{name}, row {line} has {len(cells)} cell(s), and the header in row {header_line} "
+            f"has {width}. The separator is {separator!r}. {advice}."
+        )
 
 
-def _spills(cells: Sequence[str], header: Sequence[str], width: int) -> bool:
-    """Say whether a row goes beyond the named columns, other than with a note in a blank one."""
-    return len(cells) != len(header) and not grid.is_blank(cells[width:])
+def _has_extra_values(cells: Sequence[str], header: Sequence[str], width: int) -> bool:
+    """Return whether a row has values beyond the ``width`` named columns."""
+    if len(cells) == len(header):
+        return False  # a note under an empty header cell has shifted nothing
+    return not grid.is_blank(cells[width:])

@@ -1,4 +1,4 @@
-"""One sheet of an .xlsx workbook, as the text of its cells."""
+"""Read one sheet of an .xlsx workbook, as the text of its cells."""
 
 from __future__ import annotations
 
@@ -13,8 +13,11 @@ from simstudy.core.errors import InputError, unknown
 from simstudy.readers import grid, limits
 from simstudy.readers.table import SourceTable
 
-# XML takes several times the room of CSV.
-_MARKUP = 3
+# A table takes several times more bytes as XML than as CSV, so the size limit is scaled.
+_XML_OVERHEAD = 3
+# Excel's number formats with a fixed number of decimals, such as 0, #,##0.00 and 0.0%.
+_FIXED_FORMAT = re.compile(r"(?:#,##)?0(?:\.(?P<decimals>0+))?(?P<percent>%?)")
+_THREE_DECIMALS = re.compile(r"-?\d+\.\d{3}")
 
 
 def read_excel(
@@ -29,48 +32,66 @@ def read_excel(
         ) from None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(part.file_size for part in archive.infolist())
-    limits.check_bytes(f"{name}, once unpacked,", unpacked // _MARKUP)
+    limits.check_bytes(f"{name}, once unpacked,", unpacked // _XML_OVERHEAD)
+
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-        values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-            for data_only in (True, False)
-        )
-        title = _chosen_sheet(name, values, sheet, expected)
-        name += f" (sheet {title})" * (len(values.sheetnames) > 1)
+        warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, not of data
+        # One load gives either results or formulas. It takes both to tell an empty cell from
+        # a formula that was never calculated.
+        values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=False)
+        title = _choose_sheet(name, values, sheet, expected)
+        if len(values.sheetnames) > 1:
+            name += f" (sheet {title})"
         rows = list(_rows(name, values[title], formulas[title], as_shown))
     return grid.table_of(name, grid.from_header(name, rows, expected), "point")
 
 
-def _chosen_sheet(name: str, book: Any, sheet: object, expected: Collection[str]) -> str:
-    """Return the sheet that was named, or the only one with data or with expected columns."""
-    for each in book.worksheets:
-        each.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+def _choose_sheet(name: str, book: Any, sheet: object, expected: Collection[str]) -> str:
+    """Return the sheet that the user named, or the only one with data or the expected columns."""
+    for worksheet in book.worksheets:
+        worksheet.reset_dimensions()  # some programs store a wrong size, which would cut off rows
     if sheet is not None:
         if str(sheet) not in book.sheetnames:
             raise unknown(f"sheet of {name}:", sheet, book.sheetnames)
         return str(sheet)
-    used = [s.title for s in book.worksheets if any(map(any, s.iter_rows(values_only=True)))]
-    used = [title for title in used if _has_columns(book[title], expected)] or used
-    if len(used) > 1:
-        raise InputError(f"{name} has the sheets {', '.join(used)}. Choose one with sheet=NAME.")
-    return str((used or book.sheetnames)[0])
+
+    with_data = [worksheet.title for worksheet in book.worksheets if _has_data(worksheet)]
+    with_columns = [title for title in with_data if _has_columns(book[title], expected)]
+    candidates = with_columns or with_data
+    if not candidates:
+        return str(book.sheetnames[0])
+    if len(candidates) > 1:
+        raise InputError(
+            f"{name} has the sheets {', '.join(candidates)}. Choose one with sheet=NAME."
+        )
+    return str(candidates[0])
+
+
+def _has_data(sheet: Any) -> bool:
+    return any(any(row) for row in sheet.iter_rows(values_only=True))
 
 
 def _has_columns(sheet: Any, expected: Collection[str]) -> bool:
-    top = sheet.iter_rows(max_row=grid.TOP, values_only=True)
-    return any(grid.named([str(value) for value in row], expected) > 1 for row in top)
+    for row in sheet.iter_rows(max_row=grid.HEADER_SEARCH_ROWS, values_only=True):
+        texts = [str(value) for value in row]
+        if grid.count_expected(texts, expected) > 1:
+            return True
+    return False
 
 
 def _rows(name: str, values: Any, formulas: Any, as_shown: bool) -> Iterator[grid.Row]:
+    """Yield each row that is not blank, with its number."""
     formulas.reset_dimensions()
-    cells_so_far = 0
-    for number, (row, typed) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-        limits.check_cells(name, cells_so_far := cells_so_far + len(row))
-        for cell, source in zip(row, typed, strict=True):
-            if source.data_type == "f" and cell.value is None and cell.data_type == "n":
+    cells_read = 0
+    for number, (row, formula_row) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        cells_read += len(row)
+        limits.check_cells(name, cells_read)
+        for cell, formula in zip(row, formula_row, strict=True):
+            # A formula whose result is an empty string has a text type, not the default "n".
+            if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
                 raise InputError(
-                    f"{name}, cell {source.coordinate}: the formula has no stored result. "
+                    f"{name}, cell {formula.coordinate}: the formula has no stored result. "
                     "Open the file in a spreadsheet program and save it."
                 )
         texts = [_text(cell, as_shown) for cell in row]
@@ -79,11 +100,24 @@ def _rows(name: str, values: Any, formulas: Any, as_shown: bool) -> Iterator[gri
 
 
 def _text(cell: Any, as_shown: bool) -> str:
-    if type(cell.value) not in (int, float):
-        return "" if cell.value is None else str(cell.value)
-    shown = as_shown and re.fullmatch(r"(?:#,##)?0(?:\.(0+))?(%?)", cell.number_format)
-    if shown:
-        return f"{cell.value:.{len(shown[1] or '')}{shown[2] or 'f'}}"
-    # A fourth decimal shows that the point of 1.234 is no thousands separator.
+    if cell.value is None:
+        return ""
+    if type(cell.value) not in (int, float):  # isinstance would count a bool as an int
+        return str(cell.value)
+    if as_shown:
+        return _displayed_number(cell)
     text = repr(cell.value)
-    return f"{text}0" if re.fullmatch(r"-?\d+\.\d{3}", text) and not as_shown else text
+    if _THREE_DECIMALS.fullmatch(text):
+        return f"{text}0"  # so that the point of 1.234 cannot be read as a thousands separator
+    return text
+
+
+def _displayed_number(cell: Any) -> str:
+    """Return a number with the decimals of its cell's format, or in full if they are not fixed."""
+    fixed = _FIXED_FORMAT.fullmatch(cell.number_format)
+    if not fixed:
+        return repr(cell.value)
+    decimals = len(fixed["decimals"] or "")
+    if fixed["percent"]:
+        return f"{cell.value:.{decimals}%}"
+    return f"{cell.value:.{decimals}f}"

@@ -1,4 +1,4 @@
-"""The one entrance for tables. A file's format is told by its content, not by its name."""
+"""Read a table in any supported format, which is detected from the file's content."""
 
 from __future__ import annotations
 
@@ -21,9 +21,12 @@ from simstudy.readers.text import decode, read_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
-# Before version 13, a Stata file starts with its release, its byte order and a 1.
+# The bytes that each format starts with. Before version 13, a Stata file starts with its release
+# number, its byte order and a 1. An .xlsx workbook is a zip archive.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
-_UNREAD = {
+_PARQUET = b"PAR1\x15"
+_ZIP = b"PK\x03\x04"
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed, as .gz, .rds and .RData files are",
     b"$FL": "an SPSS file",
@@ -33,7 +36,7 @@ _UNREAD = {
 
 @dataclass(frozen=True)
 class Format:
-    """What a user can state where a file does not."""
+    """The user's options for reading a file. None means that the option is detected."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -54,12 +57,12 @@ def read_table(
 ) -> SourceTable:
     """Return the table in a file, a shipped data set or a DataFrame.
 
-    ``expected`` are column names that help to tell the header from a title above it.
-    ``as_shown`` takes a workbook's numbers with the decimals that it displays.
+    ``expected`` are column names that help to distinguish the header from a title above it.
+    ``stated`` has the user's options. ``as_shown`` rounds a workbook's numbers as displayed.
     """
     stated = stated or Format()
     if isinstance(source, str | os.PathLike):
-        table = _of_file(os.fspath(source), expected, stated, as_shown)
+        table = _read_file(os.fspath(source), expected, stated, as_shown)
     else:
         import pandas as pd
 
@@ -69,31 +72,34 @@ def read_table(
     return dataclasses.replace(table, decimal=stated.decimal)
 
 
-def _located(name: str) -> Path:
-    path, shipped = Path(name).expanduser(), catalog.shipped("data")
+def _find_file(name: str) -> Path:
+    path = Path(name).expanduser()
+    # The names of shipped data sets have no suffix, so a name with one can only be a file.
     if path.exists() or path.suffix:
         return path
+    shipped = catalog.shipped("data")
     if name not in shipped:
         raise unknown("file or data set", name, shipped)
     return shipped[name]
 
 
-def _of_file(name: str, expected: Collection[str], stated: Format, as_shown: bool) -> SourceTable:
-    content = read_bytes(_located(name))
-    for start, kind in _UNREAD.items():
+def _read_file(name: str, expected: Collection[str], stated: Format, as_shown: bool) -> SourceTable:
+    content = read_bytes(_find_file(name))
+    for start, kind in _UNSUPPORTED.items():
         if content.startswith(start):
             raise InputError(f"{name} is {kind}. Save it as CSV, Parquet, Stata or .xlsx.")
     try:
-        if content.startswith(b"PAR1\x15"):
+        if content.startswith(_PARQUET):
             return typed.read_parquet(name, content)
         if _STATA.match(content):
             return typed.read_stata(name, content)
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(_ZIP):
             return read_excel(name, content, expected, stated.sheet, as_shown)
     except InputError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(
-            f"{name} is damaged, or is no Parquet, Stata or .xlsx file: {describe(error)}"
+            f"{name} is damaged, or is not a Parquet, Stata or .xlsx file: {describe(error)}"
         ) from error
-    return read_delimited(name, decode(content, name, stated.encoding), expected)
+    text = decode(content, name, stated.encoding)
+    return read_delimited(name, text, expected)

@@ -1,4 +1,4 @@
-"""Rows of text from a CSV file or a sheet: find the header, and make columns of the rest."""
+"""Turn rows of text, from a CSV file or a sheet, into a table with a header."""
 
 from __future__ import annotations
 
@@ -16,62 +16,75 @@ from simstudy.readers.table import Column, SourceTable, fold, tidy
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[str]]
 
-#: The header is looked for in this many rows.
-TOP = 50
+#: The header must be among this many rows at the top.
+HEADER_SEARCH_ROWS = 50
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|overall|pooled", re.IGNORECASE)
 
 
 def is_blank(cells: Sequence[str]) -> bool:
-    """Say whether a row has nothing in it."""
+    """Return whether every cell is empty or whitespace."""
     return not "".join(cells).strip()
 
 
-def named(cells: Sequence[str], expected: Collection[str]) -> int:
-    """Count the expected column names that a row has."""
-    return len({fold(cell) for cell in cells if cell} & {fold(name) for name in expected})
+def count_expected(cells: Sequence[str], expected: Collection[str]) -> int:
+    """Count the expected column names that a row contains."""
+    found = {fold(cell) for cell in cells if cell}
+    return len(found.intersection(map(fold, expected)))
 
 
 def from_header(name: str, rows: list[Row], expected: Collection[str]) -> list[Row]:
-    """Return the rows without the titles and notes above the header.
+    """Return the rows from the header on, without the titles and notes above it.
 
-    The header is the first of the rows with most of the ``expected`` names. Where none has
-    two, it is the first row that is more than half as full as the typical one.
+    The header is the first row with the largest number of ``expected`` names. If no row has two,
+    it is the first with more than half the median number of filled cells.
     """
     if not rows:
         raise InputError(f"{name} is empty.")
-    top = [cells for _, cells in rows[:TOP]]
-    matches = [named(cells, expected) for cells in top]
-    filled = [sum(bool(cell.strip()) for cell in cells) for cells in top]
-    typical = statistics.median_high(filled)
-    first_full = next(i for i, count in enumerate(filled) if 2 * count > typical)
-    return rows[matches.index(max(matches)) if max(matches) > 1 else first_full :]
+    names_found = []
+    filled = []
+    for _, cells in rows[:HEADER_SEARCH_ROWS]:
+        names_found.append(count_expected(cells, expected))
+        filled.append(sum(bool(cell.strip()) for cell in cells))
+    # One name is not enough: a title or a value such as "n" can match by chance.
+    if max(names_found) > 1:
+        header_index = names_found.index(max(names_found))
+    else:
+        is_full = 2 * np.array(filled) > statistics.median_high(filled)
+        header_index = int(is_full.argmax())
+    return rows[header_index:]
 
 
 def table_of(name: str, rows: Sequence[Row], usual_decimal: str | None) -> SourceTable:
-    """Return the table under the first row. A column with no name, such as R's, is left out."""
-    (header_row, header), body = rows[0], rows[1:]
+    """Return the table whose header is the first row."""
+    header_number, header = rows[0]
+    body = rows[1:]
     if not body:
-        raise InputError(f"{name} has no rows of data under its header, row {header_row}.")
+        raise InputError(f"{name} has no rows of data under its header, row {header_number}.")
     columns = []
-    for index, title in enumerate(map(tidy, header)):
-        if title:
-            cells = [row[index] if index < len(row) else "" for _, row in body]
-            columns.append(Column(title, trimmed(pa.array(cells, pa.string()))))
-    return SourceTable(
-        name, columns, np.array([row for row, _ in body]), usual_decimal=usual_decimal
-    )
+    for index, cell in enumerate(header):
+        title = tidy(cell)
+        if not title:
+            continue  # such as the row names that R and pandas write
+        # A sheet's row ends at its last filled cell, so it can be shorter than the header.
+        cells = [row[index] if index < len(row) else "" for _, row in body]
+        columns.append(Column(title, trimmed(pa.array(cells, pa.string()))))
+    row_numbers = np.array([number for number, _ in body])
+    return SourceTable(name, columns, row_numbers, usual_decimal=usual_decimal)
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
-    """Return text without outer spaces and padding, and null as empty."""
+    """Strip whitespace and invisible padding from text, and replace null by an empty string."""
     return pc.utf8_trim(cells.fill_null(""), " \t\n\0\xa0\u200b\u202f\u3000\ufeff")
 
 
 def refuse_total(table: SourceTable) -> None:
-    """Refuse a last row that sums up the others, which would count as one more."""
+    """Refuse a last row of totals, which would be analysed as one more observation."""
     for column in table.columns:
         last = column.cells[-1].as_py()
-        is_total = column.is_text and _TOTAL.fullmatch(last)
-        if is_total and pc.sum(pc.equal(column.cells, last)).as_py() == 1:
+        if not column.is_text or not _TOTAL.fullmatch(last):
+            continue
+        # A label such as "pooled" that occurs in other rows too is an ordinary value.
+        occurrences = pc.sum(pc.equal(column.cells, last)).as_py()
+        if occurrences == 1:
             raise table.refusal(column, -1, "looks like a row of totals. Remove or rename it.")

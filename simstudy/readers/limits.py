@@ -1,4 +1,4 @@
-"""How large a file may be, so that a wrong one is refused at once."""
+"""Size limits, so that a file given by mistake is refused before it fills the memory."""
 
 from simstudy.core.errors import InputError
 

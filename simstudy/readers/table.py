@@ -1,4 +1,4 @@
-"""A table as it was read: named columns, and the place of each cell for messages."""
+"""A table as read from its source, with the row numbers that error messages cite."""
 
 from __future__ import annotations
 
@@ -15,10 +15,16 @@ import pyarrow.compute as pc
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 
+# Limits that keep a message short, whatever the file contains.
+_MAX_COLUMNS_LISTED = 40
+_MAX_NAME_LENGTH = 40
+_MAX_VALUE_LENGTH = 60
+_MAX_ROWS_LISTED = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``cells`` are text or numbers. ``labels`` are the words that Stata shows for numbers."""
+    """A named column. ``cells`` are text or numbers, and ``labels`` are Stata's value labels."""
 
     name: str
     cells: pa.Array
@@ -27,11 +33,11 @@ class Column:
 
     @property
     def is_text(self) -> bool:
-        """Whether the cells are text, which may still spell numbers."""
+        """Whether the cells are text, as all cells of a CSV file are."""
         return bool(self.cells.type == pa.string())
 
     def matches(self, pattern: str) -> Array:
-        """Return where the text of a cell has a regular expression. Each is searched for once."""
+        """Return a mask of the cells that contain a regular expression. The result is cached."""
         if pattern not in self._matches:
             self._matches[pattern] = np.asarray(pc.match_substring_regex(self.cells, pattern))
         return self._matches[pattern]
@@ -39,10 +45,20 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class SourceTable:
-    """``rows`` has the number of each row as an editor or a spreadsheet shows it.
+    """The columns of a file or a DataFrame, before they are converted to numbers.
 
-    ``decimal`` is the decimal mark that the user stated, and ``usual_decimal`` the one that the
-    format implies unless the cells say otherwise.
+    Attributes
+    ----------
+    name : str
+        What messages call the table.
+    columns : sequence of Column
+        The columns, in the file's order. Names can repeat.
+    rows : ndarray of shape (n,)
+        The number of each row, as an editor or a spreadsheet shows it.
+    decimal : {"point", "comma"} or None
+        The decimal mark that the user gave.
+    usual_decimal : {"point", "comma"} or None
+        The format's default decimal mark, used when the cells are ambiguous.
     """
 
     name: str
@@ -55,53 +71,78 @@ class SourceTable:
         """Return the column of this name, or else the one that differs only in case and spaces."""
         wanted = tidy(str(name))
         found = [column for column in self.columns if column.name == wanted]
-        found = found or [column for column in self.columns if fold(column.name) == fold(wanted)]
+        if not found:
+            found = [column for column in self.columns if fold(column.name) == fold(wanted)]
         if len(found) > 1:
             names = " and ".join(repr(column.name) for column in found[:5])
             raise InputError(f"{self.name} has {len(found)} columns for {wanted!r}: {names}.")
-        return found[0] if found else None
+        if not found:
+            return None
+        return found[0]
 
     def column(self, name: object, key: str) -> Column:
-        """Return the column that the user named under ``key``."""
-        if column := self.find(name):
-            return column
-        nearest = difflib.get_close_matches(str(name), [column.name for column in self.columns], 1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-        raise InputError(f"{key}: {self.name} has no column {name!r}.{hint} {self.listing}")
+        """Return the column that the user named in the option ``key``, or raise InputError."""
+        found = self.find(name)
+        if found is not None:
+            return found
+        message = f"{key}: {self.name} has no column {name!r}."
+        names = [column.name for column in self.columns]
+        nearest = difflib.get_close_matches(str(name), names, n=1)
+        if nearest:
+            message += f" Did you mean {nearest[0]!r}?"
+        raise InputError(f"{message} {self.listing}")
 
     @property
     def listing(self) -> str:
-        """A sentence with the names of the columns."""
-        names = [repr(column.name[:40]) for column in self.columns]
-        return f"Its columns are {', '.join(names[:40])}{', ...' * (len(names) > 40)}."
+        """A sentence that lists the columns."""
+        listed = self.columns[:_MAX_COLUMNS_LISTED]
+        names = [repr(column.name[:_MAX_NAME_LENGTH]) for column in listed]
+        if len(self.columns) > len(listed):
+            names.append("...")
+        return f"Its columns are {', '.join(names)}."
 
     def place(self, column: Column, index: int) -> str:
-        """Return where a cell is."""
+        """Return the file, row and column of a cell."""
         return f"{self.name}, row {self.rows[index]}, column {column.name!r}"
 
-    def refusal(self, column: Column, index: int, reason: str) -> InputError:
-        """Return the error for one cell. ``reason`` goes on from its value."""
+    def describe_cell(self, column: Column, index: int) -> str:
+        """Return a cell's place and value, as the subject of a sentence."""
         value = column.cells[int(index)].as_py()
-        shown = "an empty cell" if value in ("", None) else repr(str(value)[:60])
-        return InputError(f"{self.place(column, index)}: {shown} {reason}")
+        if value in ("", None):
+            return f"{self.place(column, index)}: an empty cell"
+        return f"{self.place(column, index)}: {str(value)[:_MAX_VALUE_LENGTH]!r}"
 
-    def missing_values(self, column: Column, where: Array, fate: str) -> str:
-        """Return the count of a column's missing values, their first rows, and their fate."""
-        rows = self.rows[where]
-        first = ", ".join(map(str, rows[:5])) + " and others" * (len(rows) > 5)
-        found = (
-            f"{len(rows):,} missing values, in rows" if len(rows) > 1 else "1 missing value, in row"
-        )
-        return f"{self.name}, column {column.name!r}: {found} {first}. {fate}"
+    def refusal(self, column: Column, index: int, reason: str) -> InputError:
+        """Return the error for a cell. ``reason`` follows its value, as in "is not a number"."""
+        return InputError(f"{self.describe_cell(column, index)} {reason}")
+
+    def refuse_any(self, column: Column, invalid: Array, reason: str) -> None:
+        """Raise the error for the first cell where the mask ``invalid`` is true, if any."""
+        if invalid.any():
+            raise self.refusal(column, int(invalid.argmax()), reason)
+
+    def describe_missing(self, column: Column, missing: Array, consequence: str) -> str:
+        """Return a warning with the number of missing values and the first of their rows."""
+        rows = self.rows[missing]
+        listed = ", ".join(map(str, rows[:_MAX_ROWS_LISTED]))
+        if len(rows) > _MAX_ROWS_LISTED:
+            listed += " and others"
+        if len(rows) > 1:
+            found = f"{len(rows):,} missing values, in rows {listed}"
+        else:
+            found = f"1 missing value, in row {listed}"
+        return f"{self.name}, column {column.name!r}: {found}. {consequence}"
 
 
 def tidy(text: str) -> str:
-    """Return text without what cannot be seen: outer spaces, and the way accents are stored."""
-    return " ".join(re.sub("[\0\u200b\ufeff]", "", unicodedata.normalize("NFC", text)).split())
+    """Normalise accents and whitespace, and remove invisible characters."""
+    composed = unicodedata.normalize("NFC", text)
+    visible = re.sub("[\0\u200b\ufeff]", "", composed)
+    return " ".join(visible.split())
 
 
 def fold(text: str) -> str:
-    """Return what two spellings of one name share.
+    """Return a key for comparing names, which ignores case, spaces, underscores and dots.
 
     Examples
     --------
@@ -109,4 +150,5 @@ def fold(text: str) -> str:
     True
     """
     plain = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    # A dot before a digit is kept, because "dose 1.5" and "dose 15" are different labels.
     return re.sub(r"[ _]|\.(?!\d)", "", plain)

@@ -1,4 +1,4 @@
-"""The text of a file, however it was saved."""
+"""Read a file's bytes, and decode them as text in the encoding that was given or detected."""
 
 import codecs
 import re
@@ -8,14 +8,15 @@ from pathlib import Path
 from simstudy.core.errors import InputError
 from simstudy.readers import limits
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# From the stand-ins for bytes that are not UTF-8 to what those bytes mean on Western Windows.
-_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+# The error handler "surrogateescape" decodes a byte that is not UTF-8 as this plus its value.
+_SURROGATE_OFFSET = 0xDC00
 
 
 def read_bytes(path: Path) -> bytes:
@@ -31,13 +32,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """Return a file's text, with plain spaces for the no-break ones that web pages leave."""
+    """Return a file's text, with the no-break spaces of text copied from the web made plain."""
     return decode(read_bytes(path), str(path)).replace("\xa0", " ")
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
-    """Return text with plain line ends. Unmarked bytes that are not UTF-8 are Windows-1252."""
-    encoding = _marked_encoding(content) or encoding
+    """Return text with Unix line ends. The default is UTF-8, with Windows-1252 as a fallback."""
+    encoding = _detect_encoding(content) or encoding
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -45,30 +46,48 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{name} is not {encoding} text: {error}.") from None
-        text = _western(content, name)
+        text = _decode_windows_1252(content, name)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detect_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
+    # Without a byte-order mark, UTF-16 shows as a zero byte beside each ASCII character.
     if re.match(rb"([^\0]\0){3}", content):
         return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){3}", content) else None
+    if re.match(rb"(\0[^\0]){3}", content):
+        return "utf-16-be"
+    return None
 
 
-def _western(content: bytes, name: str) -> str:
-    """Digits are the same in every code page, so a wrong guess can only garble names."""
+def _decode_windows_1252(content: bytes, name: str) -> str:
+    """Decode the bytes that are not UTF-8 as Windows-1252, with a warning.
+
+    Digits are the same in every code page, so a wrong guess can garble names but not numbers.
+    """
     text = content.decode("utf-8", "surrogateescape")
+    # Control characters near the start indicate a binary file.
     if re.search("[\x01-\x08]", text[:4096]):
         raise InputError(f"{name} is not text, nor a Parquet, Stata or .xlsx file. Save it as CSV.")
+    translation = _windows_1252_translation()
     first = next(re.finditer("[\udc80-\udcff]", text)).start()
-    word = re.split("[,;\t\r\n]", text[first : first + 20])[0].translate(_WESTERN)
+    word = re.split("[,;\t\r\n]", text[first : first + 20])[0].translate(translation)
     line = text.count("\n", 0, first) + 1
     warnings.warn(
         f"{name} is not UTF-8, so it was read in the encoding Windows-1252: line {line} has "
         f"{word!r}. If that is garbled, save the file as UTF-8.",
         stacklevel=1,
     )
-    return text.translate(_WESTERN)
+    return text.translate(translation)
+
+
+def _windows_1252_translation() -> dict[int, str]:
+    """Return the table for str.translate from escaped bytes to Windows-1252 characters."""
+    translation = {}
+    for byte in range(128, 256):
+        # Five bytes are undefined in Windows-1252. They are read as Latin-1.
+        character = bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+        translation[_SURROGATE_OFFSET + byte] = character
+    return translation

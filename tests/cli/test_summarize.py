@@ -109,7 +109,7 @@ def test_no_truth_means_no_bias(summarize):
         ("estimate / 1", "truth.b=1", "unknown estimand in truth"),
         ("estimate,value / 1,1", "by=value", "a name that the results do not use"),
         ("estimate,reject / 1,0.04", "", "row 2, column 'reject': '0.04' is neither"),
-        ("estimate,estimator / 1,", "", "names nothing"),
+        ("estimate,estimator / 1,", "", "needs the name of its estimator"),
         ("estimate,replicate / 1,", "", "does not say which replicate"),
         ("estimate,replicate / 1,a / 2,b / 3,a", "", "row 4, column 'replicate': 'a' is in row 2"),
         ("estimate,estimator / 1,a", "reference=b", "unknown reference estimator"),

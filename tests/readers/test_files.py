@@ -1,4 +1,4 @@
-"""However a table was saved, it gives the clean file's numbers, or an error with the place."""
+"""Each way of saving a table gives the same numbers, or an error that names the location."""
 
 import sys
 import zipfile
@@ -31,6 +31,12 @@ def numbers(path, names="zsy", **stated):
     return {name: cells.numbers(table, table.column(name, "key")).tolist() for name in names}
 
 
+def write(path, content):
+    if isinstance(content, str):
+        content = content.encode()
+    path.write_bytes(content)
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -41,7 +47,7 @@ def workbook(path, **sheets):
     book.save(path)
 
 
-SAVED = {
+VARIANTS = {
     **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -68,9 +74,9 @@ SAVED = {
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("how", SAVED)
-def test_a_file_as_people_save_it_gives_the_clean_numbers(path, how):
-    path.write_bytes(SAVED[how] if isinstance(SAVED[how], bytes) else SAVED[how].encode())
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_common_variants_of_csv_give_the_same_numbers(path, variant):
+    write(path, VARIANTS[variant])
     assert numbers(path) == NUMBERS
 
 
@@ -84,7 +90,7 @@ def test_a_file_as_people_save_it_gives_the_clean_numbers(path, how):
         lambda frame, path: frame.to_excel(path, engine="openpyxl", startrow=2, startcol=1),
     ],
 )
-def test_other_formats_are_known_by_their_content(path, save):
+def test_binary_formats_are_detected_from_their_content(path, save):
     save(pd.DataFrame(NUMBERS), path)
     assert numbers(path) == NUMBERS
 
@@ -93,9 +99,13 @@ def test_other_formats_are_known_by_their_content(path, save):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5),
     st.sampled_from([",.", ";,", ";.", "\t,", "\t."]),
 )
-def test_any_number_comes_back_exactly(values, marks):
-    lines = [f"0{marks[1]}5{marks[0]}{repr(v).replace('.', marks[1])}" for v in values]
-    table = read_delimited("f", "\n".join([f"a{marks[0]}b", *lines]), ())
+def test_any_float_is_read_back_exactly(values, marks):
+    separator, decimal = marks
+    lines = [f"a{separator}b"]
+    for value in values:
+        # The 0.5 in column a shows the decimal mark, in case column b is ambiguous.
+        lines.append(f"0.5{separator}{value!r}".replace(".", decimal))
+    table = read_delimited("f", "\n".join(lines), ())
     assert cells.numbers(table, table.columns[1]).tolist() == values
 
 
@@ -106,21 +116,21 @@ def test_each_spelling_of_missing_is_missing(path):
 
 
 @pytest.mark.parametrize("text", ['x,n\n0.5,"2,136"\n', "x;n\n0,5;2.136\n"])
-def test_another_column_shows_what_separates_thousands(path, text):
+def test_the_thousands_separator_is_inferred_from_another_column(path, text):
     path.write_text(text)
     with pytest.warns(UserWarning, match="row 2, column 'n'.* was read as 2136"):
         assert numbers(path, "xn") == {"x": [0.5], "n": [2136]}
 
 
 @pytest.mark.parametrize(("decimal", "value"), [("point", 2136), ("comma", 2.136)])
-def test_the_user_settles_an_ambiguous_mark(path, decimal, value):
+def test_an_ambiguous_decimal_mark_must_be_given(path, decimal, value):
     path.write_text("x;n\n1;2,136\n")
     with pytest.raises(InputError, match=r"row 2, column 'n'.*decimal=point or decimal=comma"):
         numbers(path, "xn")
     assert numbers(path, "xn", decimal=decimal)["n"] == [value]
 
 
-def test_a_code_page_is_assumed_aloud_or_stated(path):
+def test_an_encoding_is_given_or_assumed_with_a_warning(path):
     path.write_bytes("Größe,y\n1,2\n".encode("cp1252"))
     with pytest.warns(UserWarning, match="Windows-1252: line 1"):
         assert numbers(path, ["GRÖSSE"]) == {"GRÖSSE": [1]}
@@ -158,8 +168,8 @@ def test_a_study_file_from_windows_runs(cli, tmp_path):
         (b"\xff\xfez\x00,", "is not utf-16 text"),
     ],
 )
-def test_what_is_ambiguous_or_broken_is_refused_with_its_place(path, content, message):
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+def test_an_ambiguous_or_damaged_file_is_refused_with_the_location(path, content, message):
+    write(path, content)
     with pytest.raises(InputError, match=message):
         numbers(path)
 
@@ -173,7 +183,7 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_place(path, content, me
         ({"encoding": 1252}, "encoding must be a name"),
     ],
 )
-def test_a_wrong_statement_is_refused(path, stated, message):
+def test_an_invalid_decimal_or_encoding_is_refused(path, stated, message):
     path.write_text(CLEAN)
     with pytest.raises(InputError, match=message):
         numbers(path, **stated)
@@ -188,7 +198,7 @@ def test_a_wrong_statement_is_refused(path, stated, message):
         (pd.DataFrame({"y": []}), "has no rows"),
     ],
 )
-def test_a_source_that_is_no_table_is_refused(source, message):
+def test_a_source_that_is_not_a_table_is_refused(source, message):
     with pytest.raises(InputError, match=message):
         read_table(source)
 
@@ -209,7 +219,7 @@ def test_too_many_cells_are_refused(path, monkeypatch, form):
         read_table(path)
 
 
-def test_a_workbook_is_measured_unpacked(path, monkeypatch):
+def test_the_size_limit_applies_to_the_unpacked_workbook(path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 100_000)
@@ -217,7 +227,7 @@ def test_a_workbook_is_measured_unpacked(path, monkeypatch):
         read_table(path)
 
 
-def test_the_sheet_is_the_only_one_that_fits_or_the_one_named(path):
+def test_the_sheet_is_chosen_by_its_columns_or_by_name(path):
     workbook(path, notes=[["Read me"]], a=[["z", "y"], [1, 2]])
     assert numbers(path, "zy")["y"] == [2]
     workbook(path, a=[["z", "y"], [1, 2]], b=[["z", "y"], [1, 3]])
@@ -228,12 +238,12 @@ def test_the_sheet_is_the_only_one_that_fits_or_the_one_named(path):
         numbers(path, "zy", sheet="c")
 
 
-def test_a_number_in_a_workbook_never_has_thousands(path):
+def test_a_numeric_cell_of_a_workbook_has_no_thousands_separator(path):
     workbook(path, a=[["s", "y"], ["0,5", 1.234]])
     assert numbers(path, "sy") == {"s": [0.5], "y": [1.234]}
 
 
-def test_a_formula_with_no_result_is_not_taken_for_missing(path):
+def test_a_formula_with_no_stored_result_is_refused(path):
     workbook(path, a=[["z", "y"], [1, "=A2*2"]])
     with pytest.raises(InputError, match="cell B2: the formula has no stored result"):
         read_table(path)

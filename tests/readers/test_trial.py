@@ -11,6 +11,8 @@ from simstudy.readers.trial import read_dataset
 
 @pytest.fixture
 def read(tmp_path):
+    """Read CSV text in which " / " separates the rows."""
+
     def call(text, **options):
         (tmp_path / "t.csv").write_text(text.replace(" / ", "\n"))
         return read_dataset(tmp_path / "t.csv", **options)
@@ -33,7 +35,7 @@ def read(tmp_path):
         ("yes", "no", "yes"),
     ],
 )
-def test_arms_have_a_usual_coding_or_a_named_treated_one(read, first, second, treated):
+def test_the_treated_arm_comes_from_a_standard_coding_or_is_named(read, first, second, treated):
     reading = read(f"z,y / {first},1 / {second},2 / {first},3", treated=treated)
     assert_array_equal(reading.data["z"], [1, 0, 1])
     assert reading.account.endswith(f"Treated: z = {first}.")
@@ -61,7 +63,7 @@ def test_stata_arms_are_named_by_label_or_by_code(tmp_path):
         ("z,y / 1, / 0,", {}, "column 'y' has no values"),
         ("z,y / 1, / 0, / ,1", {}, "none is left"),
         ("z,count / 1,2.5 / 0,2", {}, "'2.5' is not a number of patients"),
-        ("z,count / 1,1e12 / 0,2", {}, "at one row a patient"),
+        ("z,count / 1,1e12 / 0,2", {}, "at one row per patient"),
         ("trial,y / A,1 / B,2 / Total,3", {}, "row 4, column 'trial': 'Total' looks like"),
         ("a,b / 1,2", {"columns": {"s": "a", "y": "a"}}, "names 'a' twice"),
         ("a,b / 1,2", {"columns": {"y": ["a", "b"]}}, "columns.y must be one column"),
@@ -70,7 +72,7 @@ def test_stata_arms_are_named_by_label_or_by_code(tmp_path):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*missing value")
-def test_nothing_is_guessed(read, text, options, message):
+def test_ambiguous_or_invalid_data_are_refused(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
 
@@ -81,14 +83,14 @@ def test_rows_with_no_arm_or_outcome_are_left_out_and_counted(read):
     assert_array_equal(reading.data.rows("s"), [1, np.nan])
     assert [str(each.message).partition("column ")[2] for each in caught] == [
         "'z': 1 missing value, in row 4. Such rows are left out.",
-        "'s': 1 missing value, in row 3. Such rows are kept, for each estimator to judge.",
+        "'s': 1 missing value, in row 3. Such rows are kept, for each estimator to handle.",
         "'y': 2 missing values, in rows 5, 6. Such rows are left out.",
     ]
     assert "5 patients in 2 rows, leaving out 23 patients in 3 rows" in reading.account
 
 
 @pytest.mark.filterwarnings("ignore:.*missing value")
-def test_what_is_missing_by_design_drops_nobody(read):
+def test_rows_with_values_missing_by_design_are_kept(read):
     text = "z,early,s,s_closeout,y / 1,1,,, / 1,0,2,,0 / 0,0,,1,0"
     assert len(read(text).data) == 3
     assert_array_equal(read(text, complete=["s"]).data["early"], [1, 0])
@@ -101,12 +103,12 @@ def test_covariates_are_named_or_numbered(read):
     assert "x" not in read(text, columns={"x": None}).data
 
 
-def test_the_row_names_of_r_are_no_covariate_but_a_meta_analysis_keeps_its_x(read):
+def test_row_names_from_r_are_not_a_covariate_but_a_meta_analysis_keeps_its_x(read):
     assert "x" not in read("X,z,y / 1,1,5 / 2,0,6").data
     assert_array_equal(read("X,Y,N,W / 1,1,5,1 / 2,0,6,1").data["x"], [1, 2])
 
 
-def test_a_named_column_takes_the_place_of_its_namesake(read):
+def test_a_named_column_overrides_the_one_with_the_default_name(read):
     data = read("s,y,late / 1,2,3", columns={"s": "y", "y": "late"}).data
     assert (data["s"][0], data["y"][0]) == (2, 3)
 
@@ -116,7 +118,7 @@ def test_a_column_that_may_be_counts_gets_a_warning(read):
         assert len(read("z,y,Freq / 1,1,20 / 0,1,30").data) == 2
 
 
-def test_other_columns_reach_a_plug_in_and_the_frame_is_left_alone():
+def test_other_columns_are_passed_on_and_the_frame_is_not_modified():
     frame = pd.read_csv(io.StringIO("y,age,site\nyes,50,Oslo\nno,,Rome")).convert_dtypes()
     frame["mixed"] = [1, "2.5"]
     before = frame.copy()

@@ -1,4 +1,4 @@
-"""The figure of an analysis: for each estimator, the one that fits it."""
+"""Draw the figure of an analysis, with one subfigure per estimator."""
 
 from __future__ import annotations
 
@@ -16,43 +16,81 @@ from simstudy.core.errors import require
 from simstudy.report.drawing import canvas
 from simstudy.report.saving import save_figure
 
-_MOST_FITS = 12
+# A long sweep would otherwise give a figure too tall to read.
+_MAX_FITS = 12
+# Sizes are in inches.
 _WIDTH = 7.5
+_TITLE_AND_NOTES_HEIGHT = 0.6
 
 
 def of_analysis(analysis: Analysis) -> Figure:
-    """Draw what `analyze` found, with each estimator under the one before.
+    """Draw the results of `simstudy.analyze`, with one subfigure per estimator.
 
-    An estimator gets the figure that it declares, or else its estimates and intervals.
+    An estimator gets the figure that it names in `simstudy.declare`, or else a plot of its
+    estimates and intervals. Its warnings and failures are printed below its subfigure. This is
+    the figure that ``simstudy analyze ... plot=FILE`` saves.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        The result of `simstudy.analyze`. Each value of a swept parameter gets its own subfigure.
+        Only the first 12 are drawn, with a note if there are more.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The subfigures, stacked from top to bottom. The figure is not registered with pyplot:
+        call its ``savefig``, or display it in a notebook.
+
+    Raises
+    ------
+    InputError
+        If ``analysis`` is not a result of `simstudy.analyze`, or a declared figure fails.
+
+    Examples
+    --------
+    >>> from simstudy import analyze, figures
+    >>> analysis = analyze("baker/table1", ["baker_approx", "baker_mle"])
+    >>> figure = figures.of_analysis(analysis)
+    >>> [subfigure.get_suptitle() for subfigure in figure.subfigs]
+    ['baker_approx', 'baker_mle']
     """
     is_valid = isinstance(analysis, Analysis)
     require(is_valid, "analysis", type(analysis).__name__, "what simstudy.analyze returns")
     fits = fits_of(analysis)
-    shown = fits[:_MOST_FITS]
-    sizes = [_size(fit) for fit in shown]
-    width, heights = max(size[0] for size in sizes), [size[1] + 0.6 for size in sizes]
+    shown = fits[:_MAX_FITS]
+    width = 0.0
+    heights = []
+    for fit in shown:
+        fit_width, fit_height = _size(fit)
+        width = max(width, fit_width)
+        heights.append(fit_height + _TITLE_AND_NOTES_HEIGHT)
+
     figure = Figure((width, sum(heights)), layout="constrained")
-    parts = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights)[:, 0]
-    for part, fit in zip(parts, shown, strict=True):
-        part.suptitle(canvas.plain(fit.title), x=0.01, ha="left", size=11, weight="bold")
-        legend, notes = _draw(part, fit), _messages(fit)
+    subfigures = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for subfigure, fit in zip(subfigures, shown, strict=True):
+        subfigure.suptitle(canvas.plain(fit.title), x=0.01, ha="left", size=11, weight="bold")
+        legend = _draw(subfigure, fit)
+        if legend:
+            subfigure.legend(
+                legend.values(), legend, loc="outside right center", frameon=False, fontsize=8.5
+            )
+        notes = _messages(fit)
         if fit is shown[-1] and len(shown) < len(fits):
             notes.append(f"These are the first {len(shown)} of {len(fits)} fits.")
-        if legend:
-            options = {"loc": "outside right center", "frameon": False, "fontsize": 8.5}
-            part.legend(legend.values(), legend, **options)
+        # Unlike free text, an axis label is given room by the constrained layout.
         text = canvas.plain(" ".join(notes), width)
-        part.supxlabel(text, x=0.01, ha="left", size=8, color=canvas.GREY)
+        subfigure.supxlabel(text, x=0.01, ha="left", size=8, color=canvas.GREY)
     return figure
 
 
 def save_analysis_figure(analysis: Analysis, path: Path) -> None:
-    """Save that figure in the format that the suffix names."""
+    """Save the figure of an analysis, in the format of the path's suffix."""
     save_figure(of_analysis(analysis), path)
 
 
 def estimates_size(fit: Fit) -> tuple[float, float]:
-    """Return the inches that `draw_estimates` needs."""
+    """Return the width and height, in inches, that `draw_estimates` needs."""
     return _WIDTH, 0.8 + 0.25 * len(fit.outcomes.estimands)
 
 
@@ -67,47 +105,63 @@ def _size(fit: Fit) -> tuple[float, float]:
     return size[0], size[1]
 
 
-def _draw(part: Any, fit: Fit) -> Legend:
-    """Draw a fit on its subfigure."""
+def _draw(subfigure: Any, fit: Fit) -> Legend:
+    """Draw a fit on its subfigure, and return its legend."""
     if not fit.has_estimates:
-        part.text(0.01, 0.5, "No estimate.", va="center")
+        subfigure.text(0.01, 0.5, "No estimate.", va="center")
         return {}
     if fit.declaration.figure is None:
-        return draw_estimates(only_panel(part), fit)
-    legend = fit.call("figure", fit.declaration.figure, part)
-    return legend if isinstance(legend, dict) else {}
+        return draw_estimates(only_panel(subfigure), fit)
+    legend = fit.call("figure", fit.declaration.figure, subfigure)
+    # A one-line function often returns the artist that it drew, which is not a legend.
+    if not isinstance(legend, dict):
+        return {}
+    return legend
 
 
 def _messages(fit: Fit) -> list[str]:
     """Return each warning and each reason for failure once."""
-    messages: list[str] = []
+    messages = []
     for row in fit.rows():
-        messages += (row["message"] or "").split("; ")
-    return [f"Note: {message.rstrip('.')}." for message in dict.fromkeys(messages) if message]
+        for message in (row["message"] or "").split("; "):
+            if message and message not in messages:
+                messages.append(message)
+    return [f"Note: {message.rstrip('.')}." for message in messages]
 
 
 def draw_estimates(axes: Axes, fit: Fit, *, with_points: bool = True) -> Legend:
     """Draw each estimand's point estimate, interval and range over the sensitivity settings."""
     rows = list(fit.rows())
     y = np.arange(len(rows))
-    value, lower, upper = (np.array([r[k] for r in rows]) for k in ("estimate", "lower", "upper"))
-    least, most = settings_range(rows)
+    estimate = np.array([row["estimate"] for row in rows])
+    lower = np.array([row["lower"] for row in rows])
+    upper = np.array([row["upper"] for row in rows])
+    minimum, maximum = settings_range(rows)
     legend: Legend = {}
     if with_points:
-        (legend["estimate"],) = axes.plot(value, y, **canvas.style(0), linestyle="", zorder=3)
-    numbers = np.array([value, lower, upper, least, most])
-    axes.update_datalim([(number, 0) for number in numbers[np.isfinite(numbers)]])
+        (points,) = axes.plot(estimate, y, **canvas.style(0), linestyle="", zorder=3)
+        legend["estimate"] = points
+
+    # Fix the axis to the finite values first, so that an infinite interval can run to its edge.
+    values = np.array([estimate, lower, upper, minimum, maximum])
+    axes.update_datalim([(value, 0) for value in values[np.isfinite(values)]])
     axes.autoscale_view()
-    limits = axes.set_xlim(axes.get_xlim())  # an infinite interval runs to the edge
+    limits = axes.set_xlim(axes.get_xlim())
     if not np.isnan(lower).all():
         axes.hlines(y, lower.clip(*limits), upper.clip(*limits), color=canvas.BLUE, linewidth=1.2)
         legend[f"{fit.level_text} interval"] = canvas.key(color=canvas.BLUE, linewidth=1.2)
-    if not np.isnan(least).all():
-        ends = least.clip(*limits), most.clip(*limits)
+    if not np.isnan(minimum).all():
+        ends = minimum.clip(*limits), maximum.clip(*limits)
         axes.hlines(y, *ends, color=canvas.ORANGE, alpha=0.7, linewidth=7)
         legend["range over settings"] = band(canvas.ORANGE, 0.7)
-    names = [r["estimand"] + " (no estimate)" * (r["status"] != "ok") for r in rows]
-    axes.set_yticks(y, list(map(canvas.plain, names)))
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Estimate")
+
+    labels = []
+    for row in rows:
+        label = row["estimand"]
+        if row["status"] != "ok":
+            label += " (no estimate)"
+        labels.append(canvas.plain(label))
+    axes.set_yticks(y, labels)
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Estimate")  # the first estimand is on top
     axes.grid(axis="x", color="0.9")
     return legend

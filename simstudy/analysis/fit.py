@@ -22,12 +22,28 @@ from simstudy.plugins.plugin import Plugin
 
 @dataclass(frozen=True)
 class Fit:
-    """What an estimator's conclusions and figure are made from.
+    """An estimator's results on one data set, as passed to its conclusions and figure.
 
-    ``outcomes`` are those of ``method`` on ``data``, with the generators of ``streams``.
-    ``options`` are the validated arguments of `analyze` that only conclusions use. ``truth`` has
-    the true values if the data were simulated. Only ``data``, ``parameters``, ``number`` and
-    ``rng`` are public: see `simstudy.declare`.
+    Only ``data``, ``parameters``, ``number`` and ``rng`` are public: see `simstudy.declare`.
+
+    Attributes
+    ----------
+    plugin : Plugin
+        The estimator, with its parameters.
+    swept : mapping
+        The values of its swept parameters.
+    method : Method
+        The estimator as it was applied, with its bootstrap and inference.
+    streams : Streams
+        The source of its random numbers.
+    outcomes : Outcomes
+        Its results, as a single replicate.
+    data : Dataset
+        The data that it was given.
+    options : mapping
+        The validated arguments of `analyze` that only conclusions use.
+    truth : mapping of str to float
+        The true values, if the data were simulated.
     """
 
     plugin: Plugin
@@ -53,16 +69,19 @@ class Fit:
     def level_text(self) -> str:
         """The level of its intervals, as in "95%"."""
         level = self.method.inference.level
-        # A user's parameter called level may mean something else, unless it is a built-in's.
-        if _is_built_in(inspect.unwrap(self.plugin.target, stop=_is_built_in)):
+        # A built-in's parameter `level` is a confidence level. A user's may mean something else.
+        unwrapped = inspect.unwrap(self.plugin.target, stop=_is_built_in)
+        if _is_built_in(unwrapped):
             level = self.parameters.get("level", level)
         return f"{100 * level:.4g}%"
 
     @property
     def title(self) -> str:
         """The estimator's label, with the values of its swept parameters."""
+        if not self.swept:
+            return self.plugin.label
         swept = ", ".join(f"{name}={value}" for name, value in self.swept.items())
-        return self.plugin.label + f" ({swept})" * bool(swept)
+        return f"{self.plugin.label} ({swept})"
 
     @property
     def has_estimates(self) -> bool:
@@ -70,11 +89,11 @@ class Fit:
         return not all(math.isnan(self.number(each)) for each in self.outcomes.estimands)
 
     def number(self, estimand: str, field: str = "estimate") -> float:
-        """Return one field of an estimate, or NaN."""
+        """Return one field of an estimate, or NaN if it is absent."""
         return float(self.outcomes.get(estimand, field)[0])
 
     def rng(self) -> np.random.Generator:
-        """Return the generator as the estimator received it, to repeat its draws."""
+        """Return a random generator in the state that the estimator received, to repeat draws."""
         return self.method.random_source(self.streams, 0, "estimator")(0)
 
     def call(self, purpose: str, hook: Hook, *leading: object) -> Any:
@@ -86,18 +105,37 @@ class Fit:
             raise InputError(f"the {purpose} of {self.plugin.title} failed: {reason}") from error
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Yield a row for each estimand. An estimator that raised has one, with no estimand."""
+        """Yield one row per estimand, or a single row with no estimand if the estimator raised."""
         for estimand in self.outcomes.estimands or [WHOLE]:
-            row = {"estimator": self.plugin.label, **self.swept, "estimand": estimand or None}
-            row |= {name: self.number(estimand, name) for name in NUMBERS}
-            row["reject"] = None if math.isnan(row["reject"]) else bool(row["reject"])
-            settings = self.outcomes.get(estimand, "sensitivity")[0]
-            row["sensitivity"] = None if np.isnan(settings).all() else settings.tolist()
-            for name in self.outcomes.columns[estimand]:
-                if name not in RESERVED:
-                    row[f"{name}_diagnostic" if name in row else name] = self.number(estimand, name)
-            status, message = self.outcomes.verdicts(estimand)
-            yield row | {"status": status[0], "message": message[0]}
+            yield self._row(estimand)
+
+    def _row(self, estimand: str) -> dict[str, Any]:
+        row = {"estimator": self.plugin.label, **self.swept, "estimand": estimand or None}
+        for name in NUMBERS:
+            row[name] = self.number(estimand, name)
+        if math.isnan(row["reject"]):
+            row["reject"] = None
+        else:
+            row["reject"] = bool(row["reject"])
+
+        sensitivity = self.outcomes.get(estimand, "sensitivity")[0]
+        if np.isnan(sensitivity).all():
+            row["sensitivity"] = None
+        else:
+            row["sensitivity"] = sensitivity.tolist()
+
+        for name in self.outcomes.columns[estimand]:
+            if name in RESERVED:
+                continue
+            key = name
+            if key in row:  # a diagnostic can have the name of a swept parameter
+                key = f"{name}_diagnostic"
+            row[key] = self.number(estimand, name)
+
+        status, message = self.outcomes.verdicts(estimand)
+        row["status"] = status[0]
+        row["message"] = message[0]
+        return row
 
 
 def _is_built_in(target: object) -> bool:

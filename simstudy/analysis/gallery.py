@@ -1,4 +1,4 @@
-"""What the papers' figures are built from: fits, and a figure with a panel for each."""
+"""Building blocks of the papers' figures: fits, and a figure with one panel per fit."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def simulated(scenario: Any, estimators: Any, seed: int) -> list[Fit]:
     seed = whole_number("seed", seed, 0)
     data, truth = make_scenario(resolve("scenario", "", scenario), seed).replicate(0)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of values that the design leaves missing
+        warnings.simplefilter("ignore")  # the warnings are about values missing by design
         analysis = analyze(data.to_frame(), estimators, seed=seed)
     return [replace(fit, truth=truth) for fit in fits_of(analysis)]
 
@@ -41,16 +41,20 @@ def simulated(scenario: Any, estimators: Any, seed: int) -> list[Fit]:
 def gallery(
     title: str, fits: Mapping[str, Fit], draw: Callable[[Axes, Fit], Legend], note: str
 ) -> Figure:
-    """Return a figure with a named panel for each fit."""
-    across = canvas.columns_for(len(fits), 3)
-    width, height = (3.4, 3.0) if len(fits) > 1 else (6.5, 3.4)
-    size = (across * width, math.ceil(len(fits) / across) * height)
+    """Return a figure with one titled panel per fit, and a shared legend."""
+    n_columns = canvas.columns_for(len(fits), 3)
+    n_rows = math.ceil(len(fits) / n_columns)
+    if len(fits) > 1:
+        panel_width, panel_height = 3.4, 3.0
+    else:
+        panel_width, panel_height = 6.5, 3.4
     figure = Figure()
     legend: Legend = {}
-    found = canvas.panels(figure, len(fits), across)
-    for axes, (name, fit) in zip(found, fits.items(), strict=True):
+    panels = canvas.panels(figure, len(fits), n_columns)
+    for axes, (name, fit) in zip(panels, fits.items(), strict=True):
         legend |= draw(axes, fit)
-        canvas.set_title(axes, name, width - 0.4)
+        canvas.set_title(axes, name, panel_width - 0.4)
+    size = (n_columns * panel_width, n_rows * panel_height)
     return canvas.frame(figure, size, title, legend, [note])
 
 
@@ -65,6 +69,11 @@ def band(colour: str, alpha: float = 0.3) -> Artist:
 
 
 def settings_range(rows: Sequence[Mapping[str, Any]]) -> tuple[Any, Any]:
-    """Return each row's least and greatest estimate over the settings, NaN where it has none."""
-    settings = [row["sensitivity"] or [np.nan] for row in rows]
-    return np.array(list(map(min, settings))), np.array(list(map(max, settings)))
+    """Return each row's minimum and maximum over the sensitivity settings, or NaN if none."""
+    minima = []
+    maxima = []
+    for row in rows:
+        estimates = row["sensitivity"] or [np.nan]
+        minima.append(min(estimates))
+        maxima.append(max(estimates))
+    return np.array(minima), np.array(maxima)

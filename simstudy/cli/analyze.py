@@ -5,17 +5,17 @@ usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
   estimators=[A,B]           built-in names, or FILE.py:FUNCTION
   estimators.A.PARAMETER=1   set a parameter, or sweep it: 1,2
   bootstrap=1000 seed=1      resamples for every estimator, and the seed of all random numbers
-  columns.z=Treat            your name for z, s, y, early, count, ...; columns.x=[age,sex]
+  columns.z=Treat            your column for z, s, y, early, count, ...; columns.x=[age,sex]
   treated=Drug               the treated arm, unless arms are 0/1, -1/1 or false/true
-  complete=[s,x]             also leave out the rows that lack these, besides z and y
+  complete=[s,x]             leave out rows where these are missing, as is done for z and y
   level=0.95 null_value=0 alternative=less
-  margin=0.01                the risk difference that counts as none, for causal necessity
+  margin=0.01                the largest risk difference that counts as no effect
   criteria.similar_mechanism=yes criteria.similar_secondary_treatment=no criteria.no_late_harm=yes
                              your judgement of Baker's criteria 3 to 5
   sheet=NAME encoding=cp1251 decimal=comma
-                             only where the file does not show them
+                             needed only if they cannot be detected from the file
   plot=FILE.pdf              save each estimator's figure, as PDF, SVG or PNG
-  format=table               or json or csv, with all words on standard error
+  format=table               or json or csv, which send all other text to standard error
 
 Try:  simstudy analyze baker/table1 estimators=[baker_mle] estimators.baker_mle.x_new=0.05
 """
@@ -39,65 +39,93 @@ from simstudy.report.saving import check_figure_path
 from simstudy.report.terminal import paragraph
 
 _FORMATS = ("table", "json", "csv")
-#: The keys that mean what they do in a study, and are edited in the same way.
-_OF_A_STUDY = ("estimators", "grid", "null_value")
+#: These keys have the same meaning and syntax as in `simstudy run`.
+_STUDY_KEYS = ("estimators", "grid", "null_value")
 
 
 def main(arguments: list[str]) -> int:
     given = parse(arguments, "--multirun")
     options = _options(given.overrides)
-    form = options.pop("format")
-    if form not in _FORMATS:
-        raise unknown("format", form, _FORMATS)
-    plot = options.pop("plot")
-    figure = None if plot is None else check_figure_path("plot", plot)
+    output_format = options.pop("format")
+    if output_format not in _FORMATS:
+        raise unknown("format", output_format, _FORMATS)
+    # The path is checked first, so that a typing error does not waste a long fit.
+    figure_path = options.pop("plot")
+    if figure_path is not None:
+        figure_path = check_figure_path("plot", figure_path)
+
     analysis = analyze(given.word("data file"), **options)
-    if form == "table":
-        print(analysis_text(account_of(analysis), findings_of(analysis)))
+    findings = findings_of(analysis)
+    if output_format == "table":
+        print(analysis_text(account_of(analysis), findings))
     else:
-        _print_for_programs(analysis, form)
-    if figure is not None:
+        _print_machine_readable(analysis, output_format)
+    if figure_path is not None:
         from simstudy.analysis.figure import save_analysis_figure  # matplotlib is slow to load
 
-        save_analysis_figure(analysis, figure)
-        print(f"The figure is in {figure}.", file=sys.stderr)
-    failed = [each.fit.title for each in findings_of(analysis) if not each.fit.has_estimates]
+        save_analysis_figure(analysis, figure_path)
+        print(f"The figure is in {figure_path}.", file=sys.stderr)
+
+    failed = [finding.fit.title for finding in findings if not finding.fit.has_estimates]
     if failed:
         print(f"Error: no estimate from {', '.join(failed)}.", file=sys.stderr)
-    return int(bool(failed))
+        return 1
+    return 0
 
 
 def _options(overrides: list[Override]) -> dict[str, Any]:
-    """Return the arguments of `analyze`, and the command's own keys."""
+    """Return the arguments of `analyze`, with the command's own ``format`` and ``plot``."""
+    study_overrides = []
+    other_overrides = []
+    for override in overrides:
+        if override.key.partition(".")[0] in _STUDY_KEYS:
+            study_overrides.append(override)
+        else:
+            other_overrides.append(override)
     study: dict[str, Any] = {"estimators": {}, "grid": {}, "null_value": None, "reference": None}
-    of_study = [each for each in overrides if each.key.partition(".")[0] in _OF_A_STUDY]
-    editing.apply(study, of_study)
-    defaults = {k: p.default for k, p in list(inspect.signature(analyze).parameters.items())[1:]}
+    editing.apply(study, study_overrides)
+
+    # Reading the defaults from the signature keeps the command and the function in step.
+    defaults = {}
+    for name, parameter in inspect.signature(analyze).parameters.items():
+        if name != "data":
+            defaults[name] = parameter.default
     defaults |= {"columns": {}, "criteria": {}, "format": "table", "plot": None}
-    others = [_listed(each) for each in overrides if each not in of_study]
-    return take_options(others, defaults, ["complete"]) | {key: study[key] for key in _OF_A_STUDY}
+    other_overrides = [_columns_as_list(override) for override in other_overrides]
+    options = take_options(other_overrides, defaults, ["complete"])
+    for key in _STUDY_KEYS:
+        options[key] = study[key]
+    return options
 
 
-def _listed(override: Override) -> Override:
-    """Take columns.x=age,sex as the list that it is meant to be."""
-    is_list = override.key.startswith("columns.") and override.is_sweep
-    return Override(override.key, override.many()) if is_list else override
+def _columns_as_list(override: Override) -> Override:
+    """Read columns.x=age,sex as a list of columns, not as a sweep."""
+    if override.key.startswith("columns.") and override.is_sweep:
+        return Override(override.key, override.many())
+    return override
 
 
-def _print_for_programs(analysis: Analysis, form: str) -> None:
+def _print_machine_readable(analysis: Analysis, output_format: str) -> None:
+    """Print the estimates as JSON or CSV, and all other text to standard error."""
     rows = rows_of(analysis)
-    if form == "json":
-        print(json.dumps([{k: _for_json(v) for k, v in row.items()} for row in rows], indent=2))
+    if output_format == "json":
+        print(json.dumps(_finite_or_null(rows), indent=2))
     else:
-        print(csv_text([list(rows[0]), *(list(row.values()) for row in rows)]), end="")
+        header = list(rows[0])
+        body = [list(row.values()) for row in rows]
+        print(csv_text([header, *body]), end="")
     print(paragraph(account_of(analysis)), file=sys.stderr)
     for title, sentences in analysis.conclusions.items():
         for sentence in sentences:
             print(paragraph(f"{title}: {sentence}", rest="  "), file=sys.stderr)
 
 
-def _for_json(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
+def _finite_or_null(value: Any) -> Any:
+    """Replace NaN and infinity, which JSON does not have, by None at any depth."""
     if isinstance(value, list):
-        return [_for_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_finite_or_null(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _finite_or_null(item) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,4 +1,4 @@
-"""What an estimator tells `analyze` about itself: its columns, conclusions and figure."""
+"""Let an estimator declare the columns, conclusions and figure that `analyze` uses for it."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from simstudy.core.errors import InputError, describe, is_number, require, unkno
 
 #: A function, or its dotted name.
 Hook = Callable[..., Any] | str
-#: The rule by which each column of a study design is read from a file.
+#: The columns of a study design, each with its rule for missing values.
 Columns = Mapping[str, str]
 
 _COLUMN_RULES = ("optional", "complete", "early_event", "per_trial")
 _DEFAULT_FIGURE_SIZE = (7.5, 3.6)
-_MARK = "_simstudy_declaration"
+_ATTRIBUTE = "_simstudy_declaration"
 
 Target = TypeVar("Target")
 
@@ -43,42 +43,60 @@ def declare(
     Each function can be given by its dotted name, such as "my_paper.figures.draw". It is then
     imported only when it is needed, so a simulation never loads matplotlib.
 
-    The functions are called only if there is an estimate. Their argument ``fit`` has ``data``
-    (the `Dataset`), ``parameters`` (the estimator's, by name), ``number(estimand, field)`` (the
-    "estimate" by default, or "se", "lower", "upper", "reject" or a diagnostic; NaN if absent)
-    and ``rng()`` (the random generator as the estimator received it).
-
     Parameters
     ----------
     columns : mapping of str to str, optional
-        The numeric columns that the design adds, each with one of these rules:
+        The numeric columns that the design adds to ``z``, ``s``, ``y``, ``x`` and ``count``.
+        Each name maps to a rule for missing values:
 
-        - "optional": a row that lacks it is kept, with NaN.
-        - "complete": a row that lacks it is left out.
+        - "optional": a row where it is missing is kept, with NaN.
+        - "complete": a row where it is missing is left out.
         - "early_event": 1 marks an event that came before the other measurements. Such a row is
-          kept whatever it lacks, except for ``z`` and ``x``.
-        - "per_trial": a column of a meta-analysis, looked for only if the data have no arms. If
-          the data have all of these columns, a row that lacks one is left out.
+          kept even if they are missing, but it still needs ``z``, and ``x`` if that is required.
+        - "per_trial": a column of a meta-analysis, used only if the data have no treatment
+          column. If the data have all of the "per_trial" columns, a row where one is missing is
+          left out.
     conclusions : callable or str, optional
-        ``conclusions(fit)`` returns a list of sentences.
+        ``conclusions(fit)`` returns a list of sentences, which are printed below the estimates.
     figure : callable or str, optional
         ``figure(subfigure, fit)`` draws on an empty matplotlib SubFigure. It may return a
-        legend, as a dict of artists by label. The default shows the estimates and intervals.
-    figure_size : (float, float), callable or str
+        legend, as a dict from labels to artists. The default shows the estimates and intervals.
+    figure_size : (float, float), callable or str, default (7.5, 3.6)
         The width and height of ``figure`` in inches, or ``figure_size(fit)`` that returns them.
 
     Returns
     -------
     callable
-        A decorator for a function or a class, which it returns with its behaviour unchanged.
+        A decorator for a function or a class. It returns the same object, with its behaviour
+        unchanged. Subclasses, and wrappers made with ``functools.wraps``, inherit the declaration.
+
+    Raises
+    ------
+    InputError
+        If a rule is unknown, or an argument has the wrong type.
+
+    Notes
+    -----
+    The declared functions are called only if there is at least one estimate. Their argument
+    ``fit`` has:
+
+    - ``fit.data``: the `Dataset` that the estimator received.
+    - ``fit.parameters``: the estimator's parameters by name, including defaults.
+    - ``fit.number(estimand, field="estimate")``: one result as a float, or NaN if it is absent.
+      ``field`` can also be "se", "lower", "upper", "reject" or the name of a diagnostic.
+    - ``fit.rng()``: a random generator in the state that the estimator received, to repeat its
+      draws.
+
+    All estimators in one call of `analyze` share one data set, so the column rules of each
+    apply to all of them.
 
     Examples
     --------
     >>> import pandas as pd
     >>> from simstudy import analyze
-    >>> def in_words(fit):
+    >>> def describe_dose(fit):
     ...     return [f"The mean dose is {fit.number('dose'):g} mg."]
-    >>> @declare(columns={"dose": "complete"}, conclusions=in_words)
+    >>> @declare(columns={"dose": "complete"}, conclusions=describe_dose)
     ... def mean_dose(data):
     ...     return {"dose": data["dose"].mean()}
     >>> analyze(pd.DataFrame({"Dose": [10, 20]}), [mean_dose]).conclusions
@@ -96,11 +114,11 @@ def declare(
     require(is_valid, "figure_size", figure_size, "(width, height) in inches, or a function")
     declaration = Declaration(dict(columns), conclusions, figure, figure_size)
 
-    def mark(target: Target) -> Target:
-        setattr(target, _MARK, declaration)
+    def decorate(target: Target) -> Target:
+        setattr(target, _ATTRIBUTE, declaration)
         return target
 
-    return mark
+    return decorate
 
 
 def declaration_of(estimator: object) -> Declaration:
@@ -108,16 +126,16 @@ def declaration_of(estimator: object) -> Declaration:
 
     A subclass inherits the declaration, and so does a wrapper made with functools.wraps.
     """
-    return getattr(estimator, _MARK, Declaration())
+    return getattr(estimator, _ATTRIBUTE, Declaration())
 
 
 def load(reference: object) -> Any:
-    """Return the object that a dotted name stands for. Anything else is returned as it is."""
+    """Import the object that a dotted name refers to. Return any other value unchanged."""
     if not isinstance(reference, str):
         return reference
     try:
         return pkgutil.resolve_name(reference)
-    except Exception as error:
+    except Exception as error:  # importing runs the user's module, which can raise anything
         raise InputError(f"cannot load {reference!r}: {describe(error)}") from error
 
 

@@ -8,7 +8,7 @@ import pytest
 import simstudy
 from simstudy import InputError
 
-JUDGED = dict.fromkeys(["similar_mechanism", "similar_secondary_treatment", "no_late_harm"], "yes")
+ALL_MET = dict.fromkeys(["similar_mechanism", "similar_secondary_treatment", "no_late_harm"], "yes")
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def trial(reference):
     return reference.folder / "trial_gaussian.csv"
 
 
-def said(*arguments, **options):
+def conclusions(*arguments, **options):
     (sentences,) = simstudy.analyze(*arguments, **options).conclusions.values()
     return " ".join(sentences)
 
@@ -38,15 +38,15 @@ def test_a_relabelled_european_file_gives_the_result_of_r(cli, reference, trial)
     assert "rank_test: The surrogate is" in result.err
 
 
-def test_the_validity_test_is_put_in_words(trial):
-    assert "is valid by this test" in said(trial, {"rank_test": {"threshold": 0.9}})
-    assert "not shown to be valid" in said(trial, {"rank_test": {"threshold": 0}})
-    swapped = said(trial, ["rank_test"], treated=0)
+def test_the_conclusions_state_the_result_of_the_validity_test(trial):
+    assert "is valid by this test" in conclusions(trial, {"rank_test": {"threshold": 0.9}})
+    assert "not shown to be valid" in conclusions(trial, {"rank_test": {"threshold": 0}})
+    swapped = conclusions(trial, ["rank_test"], treated=0)
     for words in ("no sign of validity", "The threshold is 0 because", "did worse", "Note: "):
         assert words in swapped
 
 
-def test_the_table_has_estimates_warnings_and_words(cli, trial):
+def test_the_output_has_estimates_warnings_and_conclusions(cli, trial):
     pd.read_csv(trial).assign(s=1).to_csv("t.csv")
     out = cli("analyze", "t.csv", "estimators=rank_test").out
     assert ["u_s", "0.5", "0", "0.5", "0.5", "no"] in [line.split() for line in out.splitlines()]
@@ -57,25 +57,25 @@ def test_the_table_has_estimates_warnings_and_words(cli, trial):
 @pytest.mark.parametrize(
     ("data", "criteria", "words"),
     [
-        ("baker/table2", JUDGED, "All five criteria are met"),
+        ("baker/table2", ALL_MET, "All five criteria are met"),
         ("baker/table2", {}, "unknown is not a pass"),
-        ("baker/table2", JUDGED | {"no_late_harm": False}, "Criterion 5: not met"),
-        ("baker/table1", JUDGED, "Criterion 2: not met. The prediction separation score, 0.8"),
-        ("baker/table3", JUDGED, "Not all five"),
+        ("baker/table2", ALL_MET | {"no_late_harm": False}, "Criterion 5: not met"),
+        ("baker/table1", ALL_MET, "Criterion 2: not met. The prediction separation score, 0.8"),
+        ("baker/table3", ALL_MET, "Not all five"),
     ],
 )
-def test_bakers_criteria_come_out_as_in_the_paper(data, criteria, words):
-    assert words in said(data, ["baker_approx"], criteria=criteria)
+def test_bakers_criteria_agree_with_the_paper(data, criteria, words):
+    assert words in conclusions(data, ["baker_approx"], criteria=criteria)
 
 
 def test_the_prediction_follows_the_closed_form():
     # On an exact line, the variance is 0.04 / Σx² at x = 1, plus 0.04 * 100 / n.
     trials = pd.DataFrame({"x": [1, 2, 3], "y": [2, 4, 6], "n": 100, "w": 0.04})
     margin = 1.96 * np.sqrt(5**2 * 0.04 / 14 + 0.04 * 100 / 400)
-    words = said(trials, {"baker_mle": {"x_new": 5, "n_new": 400}})
+    words = conclusions(trials, {"baker_mle": {"x_new": 5, "n_new": 400}})
     assert f"of 10 on the true endpoint (95% prediction interval {10 - margin:.4g} to" in words
     assert "lies outside" in words
-    assert "effect of 2 on the surrogate and 100 patients" in said(trials, ["baker_mle"])
+    assert "effect of 2 on the surrogate and 100 patients" in conclusions(trials, ["baker_mle"])
 
 
 @pytest.mark.filterwarnings("ignore:.*missing value")
@@ -113,7 +113,7 @@ def test_json_has_no_infinity(cli):
     assert [0, None] in [row["sensitivity"] for row in rows]
 
 
-def test_an_estimator_that_fails_spares_the_others_and_exits_with_1(cli, trial, tmp_path):
+def test_a_failing_estimator_gives_exit_code_1_and_the_others_still_run(cli, trial, tmp_path):
     (tmp_path / "m.py").write_text("def broken(data):\n    return 1 / 0")
     result = cli("analyze", trial, "estimators=[m.py:broken,rank_test]")
     assert result.code == 1
@@ -145,7 +145,7 @@ def test_bad_arguments_are_explained(cli, argument, message):
 
 
 @pytest.mark.parametrize("key", ["grid", "criteria"])
-def test_what_must_be_a_mapping_is_checked(key):
+def test_grid_and_criteria_must_be_mappings(key):
     with pytest.raises(InputError, match=f"{key} must be"):
         simstudy.analyze("baker/table1", ["baker_mle"], **{key: [1]})
 

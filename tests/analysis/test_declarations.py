@@ -12,11 +12,11 @@ FRAME = pd.DataFrame({"y": [1.0, 2.0]})
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
 
-def said(data, estimator, **options):
+def conclusions(data, estimator, **options):
     return analyze(data, {"mine": estimator}, **options).conclusions["mine"]
 
 
-def declaring(**declaration):
+def estimator_with(**declaration):
     return declare(**declaration)(lambda data: {"rows": len(data)})
 
 
@@ -24,7 +24,7 @@ def test_an_undeclared_estimator_with_bakers_estimands_gets_his_criteria():
     def mine(data):
         return {"sample_size_multiplier": 1.2, "separation_score": 0.5}
 
-    sentences = said(FRAME, mine, criteria={"no_late_harm": "yes"})
+    sentences = conclusions(FRAME, mine, criteria={"no_late_harm": "yes"})
     verdicts = [sentence.split(".")[0].partition(": ")[2] for sentence in sentences[:5]]
     assert verdicts == ["met", "not met", "unknown", "unknown", "met"]
 
@@ -33,14 +33,14 @@ def test_declared_conclusions_replace_the_conventional_ones():
     def mine(data):
         return {"delta1": Estimate(0, se=0.01), "delta2": Estimate(-0.5, se=0.01)}
 
-    assert "necessity: holds" in said(FRAME, mine, margin=0.1)[0]
-    assert said(FRAME, declare(conclusions=lambda fit: ["Mine."])(mine)) == ["Mine."]
+    assert "necessity: holds" in conclusions(FRAME, mine, margin=0.1)[0]
+    assert conclusions(FRAME, declare(conclusions=lambda fit: ["Mine."])(mine)) == ["Mine."]
 
 
-def test_a_declaration_holds_on_a_class_and_under_another_decorator():
-    in_words = declare(conclusions=lambda fit: [f"It is {fit.number('a'):g}."])
+def test_a_declaration_works_on_a_class_and_under_another_decorator():
+    with_conclusions = declare(conclusions=lambda fit: [f"It is {fit.number('a'):g}."])
 
-    @in_words
+    @with_conclusions
     @dataclass
     class Constant:
         value: float = 1.0
@@ -49,12 +49,12 @@ def test_a_declaration_holds_on_a_class_and_under_another_decorator():
             return {"a": self.value}
 
     @batched
-    @in_words
+    @with_conclusions
     def mean(data):
         return {"a": data["y"].mean(axis=1)}
 
-    assert said(FRAME, Constant(4.0)) == ["It is 4."]
-    assert said(FRAME, mean) == ["It is 1.5."]
+    assert conclusions(FRAME, Constant(4.0)) == ["It is 4."]
+    assert conclusions(FRAME, mean) == ["It is 1.5."]
 
 
 def test_a_wrapper_inherits_the_conclusions_of_a_built_in(reference):
@@ -62,7 +62,9 @@ def test_a_wrapper_inherits_the_conclusions_of_a_built_in(reference):
     def wrapper(data, **parameters):
         return estimators.rank_test(data, **parameters)
 
-    assert said(reference.folder / "trial_gaussian.csv", wrapper)[0].startswith("The surrogate is")
+    assert conclusions(reference.folder / "trial_gaussian.csv", wrapper)[0].startswith(
+        "The surrogate is"
+    )
 
 
 @pytest.mark.parametrize(
@@ -77,7 +79,7 @@ def test_a_wrapper_inherits_the_conclusions_of_a_built_in(reference):
 )
 def test_a_columns_rule_decides_which_rows_are_kept(columns, kept):
     frame = pd.DataFrame({"y": [1, 2, 3], "a": [5, np.nan, np.nan], "died": [0, 0, 1]})
-    assert analyze(frame, {"mine": declaring(columns=columns)}).data["y"].tolist() == kept
+    assert analyze(frame, {"mine": estimator_with(columns=columns)}).data["y"].tolist() == kept
 
 
 @pytest.mark.parametrize(
@@ -94,4 +96,4 @@ def test_a_columns_rule_decides_which_rows_are_kept(columns, kept):
 )
 def test_a_bad_declaration_is_explained(declaration, message):
     with pytest.raises(InputError, match=message):
-        said(FRAME, declaring(**declaration))
+        conclusions(FRAME, estimator_with(**declaration))

@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: reproduce test lint bench
+.PHONY: reproduce test lint docs bench
 
 reproduce: .venv-run/installed
 	.venv-run/bin/simstudy reproduce
@@ -14,6 +14,10 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# mkdocstrings looks for ruff on PATH, to format the signatures.
+docs: .venv/installed
+	PATH="$(CURDIR)/.venv/bin:$$PATH" mkdocs build --strict
 
 bench: .venv-run/installed
 	.venv-run/bin/python -m benchmarks

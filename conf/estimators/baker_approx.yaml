@@ -1,5 +1,5 @@
 _target_: simstudy.estimators.baker_approx
-description: Baker's closed-form fit of a meta-analysis, with his prediction band and criteria.
+description: Meta-analytic prediction of a treatment effect, by approximate maximum likelihood (Baker 2018)
 caveat: >-
-  Its standard error of the slope (Baker's equation 12) is far too small, so do not trust the
-  slope's interval or test. baker_mle has a sound one.
+  Its standard error of the slope (Baker's equation 12) is far too small, so the slope's interval
+  and test are not valid. Use baker_mle for inference on the slope.

@@ -1,2 +1,2 @@
 _target_: simstudy.estimators.baker_mle
-description: The same model and estimands as baker_approx, by maximum likelihood or REML.
+description: Meta-analytic prediction of a treatment effect, by maximum likelihood or REML (Baker 2018)

@@ -1,4 +1,4 @@
-description: Baker (2018), Table 4. The two fits and the prediction band in eight scenarios.
+description: Baker (2018), Table 4. Approximate and exact maximum likelihood, and prediction coverage
 scenarios: [baker/linear]
 estimators: [baker_approx, baker_mle]
 grid:

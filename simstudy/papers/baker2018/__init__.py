@@ -1,1 +1,1 @@
-"""Baker (2018): five criteria for using a surrogate endpoint, from earlier trials."""
+"""Baker (2018): five criteria for using a surrogate endpoint, based on previous trials."""

@@ -1,4 +1,8 @@
-"""The five criteria of Baker (2018), sections 3 and 4, and his prediction for a new trial."""
+"""The five criteria of Baker (2018), sections 3 and 4, as the sentences that `analyze` prints.
+
+Criteria 1 and 2 are statistical, and follow from the fit. Criteria 3 to 5 are clinical and
+biological judgements, which the user states. They are never inferred from the data.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,62 +12,69 @@ import numpy as np
 from simstudy.analysis.fit import Fit
 from simstudy.core.errors import require, unknown
 
-#: Criteria 3 to 5, which only the user can judge.
+#: Criteria 3 to 5 (sections 4.1 to 4.3), by the names under which the user states them.
 JUDGEMENTS = {
-    "similar_mechanism": "The new treatment works as the earlier ones did",
-    "similar_secondary_treatment": "Treatment after the surrogate endpoint is as it was",
+    "similar_mechanism": "The new and previous treatments have similar biological mechanisms",
+    "similar_secondary_treatment": (
+        "Secondary treatment after the surrogate endpoint is similar to that in previous trials"
+    ),
     "no_late_harm": "The risk of harm after the surrogate endpoint is negligible",
 }
+# YAML reads yes and no as booleans, and a criterion that is left out is None.
 _ANSWERS = {"yes": True, "true": True, "no": False, "false": False, "unknown": None, "none": None}
 _VERDICTS = {True: "met", False: "not met", None: "unknown"}
-_LARGEST_MULTIPLIER = 1.5
-_LEAST_SEPARATION = 1
+_MAX_MULTIPLIER = 1.5  # the example threshold of section 3.1
+_MIN_SEPARATION = 1  # section 3.2
 
 Judgements = Mapping[str, bool | None]
 
 
 def read_judgements(given: Mapping[str, object]) -> Judgements:
-    """Return True, False or None (unknown) for each of criteria 3 to 5."""
+    """Validate the user's answers to criteria 3 to 5, and return True, False or None (unknown)."""
     require(isinstance(given, Mapping), "criteria", given, "a mapping such as {no_late_harm: yes}")
+    judgements: dict[str, bool | None] = dict.fromkeys(JUDGEMENTS)
     for name, answer in given.items():
         if name not in JUDGEMENTS:
             raise unknown("criterion", name, JUDGEMENTS)
-        require(str(answer).lower() in _ANSWERS, f"criteria.{name}", answer, "yes, no or unknown")
-    return {name: _ANSWERS[str(given.get(name)).lower()] for name in JUDGEMENTS}
+        word = str(answer).lower()
+        require(word in _ANSWERS, f"criteria.{name}", answer, "yes, no or unknown")
+        judgements[name] = _ANSWERS[word]
+    return judgements
 
 
 def criteria_and_prediction(fit: Fit) -> list[str]:
-    """Return the conclusions of this paper's estimators."""
+    """Return the verdicts on the five criteria, followed by the prediction for the new trial."""
     criteria = five_criteria(fit)
     if not criteria:
         return []
-    return criteria + _prediction(fit)
+    return criteria + _describe_prediction(fit)
 
 
 def five_criteria(fit: Fit) -> list[str]:
-    """Return the verdict on each criterion, or nothing if the estimands are not Baker's."""
+    """Return a verdict per criterion and an overall one, or [] without both statistics."""
     judgements: Judgements = fit.options["criteria"]
-    multiplier, score = fit.number("sample_size_multiplier"), fit.number("separation_score")
+    multiplier = fit.number("sample_size_multiplier")
+    score = fit.number("separation_score")
     if math.isnan(multiplier + score):
         return []
-    criteria: dict[str, bool | None] = {
-        f"The sample size multiplier, {multiplier:.4g}, has to be below {_LARGEST_MULTIPLIER}": (
-            multiplier < _LARGEST_MULTIPLIER
-        ),
-        f"The prediction separation score, {score:.4g}, has to be above {_LEAST_SEPARATION}": (
-            score > _LEAST_SEPARATION
-        ),
-    }
-    criteria |= {f"{JUDGEMENTS[k]} (criteria.{k})": met for k, met in judgements.items()}
-    lines = [
-        f"Criterion {number}: {_VERDICTS[met]}. {text}."
-        for number, (text, met) in enumerate(criteria.items(), 1)
+
+    statements = [
+        f"The sample size multiplier, {multiplier:.4g}, must be below {_MAX_MULTIPLIER}",
+        f"The prediction separation score, {score:.4g}, must be above {_MIN_SEPARATION}",
     ]
-    lines.append(_overall(list(criteria.values())))
+    verdicts: list[bool | None] = [multiplier < _MAX_MULTIPLIER, score > _MIN_SEPARATION]
+    for name, is_met in judgements.items():
+        statements.append(f"{JUDGEMENTS[name]} (criteria.{name})")
+        verdicts.append(is_met)
+
+    lines = []
+    for number, (statement, is_met) in enumerate(zip(statements, verdicts, strict=True), 1):
+        lines.append(f"Criterion {number}: {_VERDICTS[is_met]}. {statement}.")
+    lines.append(_overall_verdict(verdicts))
     return lines
 
 
-def _overall(verdicts: list[bool | None]) -> str:
+def _overall_verdict(verdicts: list[bool | None]) -> str:
     if all(verdicts):
         return "All five criteria are met, so they support using the surrogate in the new trial."
     if False in verdicts:
@@ -74,19 +85,30 @@ def _overall(verdicts: list[bool | None]) -> str:
     )
 
 
-def _prediction(fit: Fit) -> list[str]:
-    data, values = fit.data, fit.parameters
-    unset = [name for name in ("x_new", "n_new") if values[name] is None]
-    x, n = (np.median(data[c]) if f"{c}_new" in unset else values[f"{c}_new"] for c in "xn")
-    effect, lower, upper = (fit.number("new_effect", f) for f in ("estimate", "lower", "upper"))
+def _describe_prediction(fit: Fit) -> list[str]:
+    """Return the predicted effect and its interval (equations 14 and 15), with any cautions."""
+    x_new = fit.parameters["x_new"]
+    n_new = fit.parameters["n_new"]
+    unset_keys = []
+    if x_new is None:
+        x_new = np.median(fit.data["x"])
+        unset_keys.append(f"estimators.{fit.plugin.label}.x_new")
+    if n_new is None:
+        n_new = np.median(fit.data["n"])
+        unset_keys.append(f"estimators.{fit.plugin.label}.n_new")
+
+    effect = fit.number("new_effect")
+    lower = fit.number("new_effect", "lower")
+    upper = fit.number("new_effect", "upper")
+    percent = 100 * fit.parameters["level"]
     lines = [
-        f"A new trial with an effect of {x:.4g} on the surrogate and {n:.10g} patients an arm has "
-        f"a predicted effect of {effect:.4g} on the true endpoint ({100 * values['level']:g}% "
+        f"A new trial with an effect of {x_new:.4g} on the surrogate and {n_new:.10g} patients "
+        f"per arm has a predicted effect of {effect:.4g} on the true endpoint ({percent:g}% "
         f"prediction interval {lower:.4g} to {upper:.4g})."
     ]
-    if unset:
-        keys = " and ".join(f"estimators.{fit.plugin.label}.{name}" for name in unset)
-        lines.append(f"Set {keys} for your trial: the default is the earlier trials' median.")
-    if not data["x"].min() <= x <= data["x"].max():
-        lines.append("That effect on the surrogate lies outside those of the earlier trials.")
+    if unset_keys:
+        keys = " and ".join(unset_keys)
+        lines.append(f"Set {keys} for your trial: the default is the previous trials' median.")
+    if not fit.data["x"].min() <= x_new <= fit.data["x"].max():
+        lines.append("That effect on the surrogate lies outside the range of the previous trials.")
     return lines

@@ -1,8 +1,9 @@
-"""What this paper's estimators declare to `analyze`."""
+"""The columns, conclusions and figure that `analyze` uses for the estimators of Baker (2018)."""
 
 from simstudy.core.declarations import declare
 
-#: One row per trial: its two effects, its patients per arm, and the variance of y.
+#: One row per trial: the effects on the surrogate (x) and on the true endpoint (y), the number of
+#: patients per arm (n), and the sampling variance of y (w).
 COLUMNS = {"x": "per_trial", "y": "per_trial", "n": "per_trial", "w": "per_trial"}
 
 for_analyze = declare(

@@ -1,7 +1,9 @@
-"""What Baker (2018) derives from a fitted line: the prediction band and two criteria.
+"""The prediction band and the two statistical criteria of Baker (2018), sections 2.2 and 3.
 
-Trial i has an effect x on the surrogate and y on the true endpoint, n patients an arm, and a
-sampling variance w of y. Arrays have shape (data sets, trials), or 1 for a shared axis.
+Both estimators fit a line through the origin to the previous trials. This module derives from
+that line the predicted effect in a new trial, the sample size multiplier and the prediction
+separation score. It assumes that the new trial follows the same model as the previous ones, and
+has their average per-patient variance.
 """
 
 from __future__ import annotations
@@ -15,102 +17,144 @@ from simstudy.core.errors import is_number, require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
 
-# Equations 15 and 17 print the quantile so, and the paper's figures follow from it.
-_Z = 1.96
+# Equations 15 and 17 use this rounded quantile, and so do the paper's results.
+_Z_95 = 1.96
+
+#: For each message, whether it applies to each data set.
+Failures = dict[str, Array | bool]
 
 
 @dataclass(frozen=True)
 class Trials:
-    """The columns of a meta-analysis."""
+    """The previous trials. Arrays have shape (data sets, trials), or (1, trials) if shared."""
 
-    x: Array
-    y: Array
-    n: Array
-    w: Array
+    x: Array  # the estimated effect on the surrogate
+    y: Array  # the estimated effect on the true endpoint
+    n: Array  # patients per arm
+    w: Array  # the sampling variance of y
 
     @classmethod
-    def of(cls, data: Batch) -> Trials:
-        """Take the columns from a batch. One that all data sets share is worked on once."""
-        x, y, n, w = (data[name] for name in "xynw")
-        for name, column in zip("xynw", (x, y, n, w), strict=True):
+    def from_batch(cls, data: Batch) -> Trials:
+        """Read the four columns as floats, and check that they are numeric."""
+        columns = {name: data[name] for name in ("x", "y", "n", "w")}
+        for name, column in columns.items():
             is_numeric = column.ndim == 2 and column.dtype.kind in "iuf"
-            require(is_numeric, f"column {name}", column.dtype.name, "one number a trial")
-        x, n, w = map(compact, (x, n, w))
-        return cls(*(np.asarray(column, float) for column in (x, y, n, w)))
+            require(is_numeric, f"column {name}", column.dtype.name, "one number per trial")
+        # In a simulation x, n and w are often the same in all data sets, so one copy is enough.
+        return cls(
+            x=np.asarray(compact(columns["x"]), float),
+            y=np.asarray(columns["y"], float),
+            n=np.asarray(compact(columns["n"]), float),
+            w=np.asarray(compact(columns["w"]), float),
+        )
 
-    def problems(self) -> dict[str, Array | bool]:
-        """Return why a data set cannot be fitted."""
-        total = sum(column.sum(axis=1) for column in (self.x, self.y, self.n, self.w))
-        return {
+    def failures(self) -> Failures:
+        """Return the reasons why some of the data sets cannot be fitted."""
+        # One NaN or infinity makes the whole sum non-finite.
+        total = self.x.sum(axis=1) + self.y.sum(axis=1) + self.n.sum(axis=1) + self.w.sum(axis=1)
+        not_positive = np.any(self.n <= 0, axis=1) | np.any(self.w <= 0, axis=1)
+        checks: Failures = {
             "at least two trials are needed": self.y.shape[1] < 2,
             "x, y, n or w is missing or infinite": ~np.isfinite(total),
-            "every n and w must be above 0": (self.n <= 0).any(axis=1) | (self.w <= 0).any(axis=1),
-            "every x is 0, so no slope can be fitted": ~self.x.any(axis=1),
+            "every n and w must be above 0": not_positive,
+            "every x is 0, so no slope can be fitted": ~np.any(self.x, axis=1),
         }
+        return {message: applies for message, applies in checks.items() if np.any(applies)}
 
     def least_squares(self) -> tuple[Array, Array]:
-        """Return the slope b0 through the origin, and its residuals (equation 7)."""
+        """Return the least squares slope b0 through the origin (equation 7), and its residuals."""
         slope = (self.x * self.y).sum(axis=1) / (self.x * self.x).sum(axis=1)
-        return slope, self.y - slope[:, None] * self.x
+        residual = self.y - slope[:, None] * self.x
+        return slope, residual
 
 
 @dataclass(frozen=True)
-class Line:
-    """A fit: the slope b, its variance, and the variance v between trials."""
+class FittedLine:
+    """The estimates that a prediction needs. Arrays have shape (data sets,)."""
 
-    slope: Array
-    slope_variance: Array
-    between_variance: Array
-
-    def prediction_variance(self, trials: Trials, x: Array | float, n: Array | float) -> Array:
-        """Return the variance of the effect predicted for a new trial (equation 13)."""
-        return np.asarray(x * x * self.slope_variance + self.between_variance + _w_new(trials, n))
+    slope: Array  # the paper's b
+    slope_variance: Array  # varb
+    between_variance: Array  # v, the estimate of σ²
 
 
-def estimates(
-    data: Batch, trials: Trials, line: Line, x_new: float | None, n_new: float | None, level: float
+def estimates_from_line(
+    data: Batch,
+    trials: Trials,
+    line: FittedLine,
+    x_new: float | None,
+    n_new: float | None,
+    level: float,
 ) -> dict[str, Estimate]:
-    """Return all of Baker's estimands for a fitted line."""
+    """Return the estimands of `baker_approx` and `baker_mle`, given the fitted line."""
     require(x_new is None or is_number(x_new), "x_new", x_new, "a finite number")
     require(n_new is None or (is_number(n_new) and n_new > 0), "n_new", n_new, "above 0")
-    z = _Z if level == 0.95 else Inference(level).z
-    x_median, n_median = np.median(trials.x, axis=1), np.median(trials.n, axis=1)
+    x_median = np.median(trials.x, axis=1)
+    n_median = np.median(trials.n, axis=1)
     x = data.design.get("x_new", x_median) if x_new is None else x_new
     n = data.design.get("n_new", n_median) if n_new is None else n_new
-    failure = {k: where for k, where in trials.problems().items() if np.any(where)}
+    failures = trials.failures()
 
-    centre, margin = line.slope * x, z * np.sqrt(line.prediction_variance(trials, x, n))
-    lower, upper = centre - margin, centre + margin  # 14 and 15
-    band = Estimate(centre, lower=lower, upper=upper, failure=failure, is_prediction=True)
-    typical = line.prediction_variance(trials, x_median, n_median)
-    multiplier = typical / _w_new(trials, n_median)  # 16
-    # 17, with |b|: a falling line separates its predictions as well as a rising one.
-    separation = np.abs(line.slope) * np.ptp(trials.x, axis=1) / (2 * _Z * np.sqrt(typical))
-    correlation = _correlation(trials.x, trials.y)
-    constant = {"x or y is the same in every trial": np.isnan(correlation)}
+    predicted = line.slope * x  # equation 14
+    half_width = _quantile(level) * np.sqrt(_prediction_variance(trials, line, x, n))
+    prediction = Estimate(
+        predicted,
+        lower=predicted - half_width,  # equation 15
+        upper=predicted + half_width,
+        failure=failures,
+        is_prediction=True,
+    )
+
+    # The two criteria are defined at the medians, whatever the new trial's x and n are.
+    variance_at_median = _prediction_variance(trials, line, x_median, n_median)
+    multiplier = variance_at_median / _new_sampling_variance(trials, n_median)  # equation 16
+    # The paper has b in place of |b|, but a negative slope predicts as well as a positive one.
+    prediction_range = np.abs(line.slope) * np.ptp(trials.x, axis=1)
+    band_width = 2 * _Z_95 * np.sqrt(variance_at_median)
+    separation_score = prediction_range / band_width  # equation 17
+
     return {
-        "slope": Estimate(line.slope, se=np.sqrt(line.slope_variance), failure=failure),
-        "sigma": Estimate(np.sqrt(line.between_variance), failure=failure),
-        "new_effect": band,
-        "new_estimate": band,
-        "sample_size_multiplier": Estimate(multiplier, failure=failure),
-        "separation_score": Estimate(separation, failure=failure),
-        "correlation": Estimate(correlation, failure=failure | _unless_failed(constant, failure)),
+        "slope": Estimate(line.slope, se=np.sqrt(line.slope_variance), failure=failures),
+        "sigma": Estimate(np.sqrt(line.between_variance), failure=failures),
+        "new_effect": prediction,
+        "new_estimate": prediction,
+        "sample_size_multiplier": Estimate(multiplier, failure=failures),
+        "separation_score": Estimate(separation_score, failure=failures),
+        "correlation": _correlation(trials, failures),
     }
 
 
-def _unless_failed(more: dict[str, Array], failure: dict[str, Array | bool]) -> dict[str, Array]:
-    failed = sum(failure.values()) > 0
-    return {message: where & ~np.asarray(failed) for message, where in more.items()}
+def _quantile(level: float) -> float:
+    """Return the normal quantile for a two-sided interval."""
+    if level == 0.95:
+        return _Z_95
+    return Inference(level).z
 
 
-def _w_new(trials: Trials, n: Array | float) -> Array:
-    """Return the sampling variance of a new trial with n patients an arm (equation 11)."""
+def _new_sampling_variance(trials: Trials, n: Array | float) -> Array:
+    """Return the sampling variance of y in a new trial with n patients per arm (equation 11)."""
     return np.asarray((trials.w * trials.n).mean(axis=1) / n)
 
 
-def _correlation(x: Array, y: Array) -> Array:
-    x, y = x - x[:, :1], y - y[:, :1]  # so that a constant column is exactly 0
+def _prediction_variance(
+    trials: Trials, line: FittedLine, x: Array | float, n: Array | float
+) -> Array:
+    """Return the variance of the prediction at x, for n patients per arm (equation 13)."""
+    sampling_variance = _new_sampling_variance(trials, n)
+    return np.asarray(x * x * line.slope_variance + line.between_variance + sampling_variance)
+
+
+def _correlation(trials: Trials, failures: Failures) -> Estimate:
+    """Return the trial-level correlation, which section 3.2 compares with the separation score."""
+    # Subtracting the first value makes a constant column exactly 0. Its mean has rounding error.
+    x = trials.x - trials.x[:, :1]
+    y = trials.y - trials.y[:, :1]
     x -= x.mean(axis=1, keepdims=True)
     y -= y.mean(axis=1, keepdims=True)
-    return np.asarray((x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1)))
+    correlation = (x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
+
+    # Missing values give NaN too, and must not be reported as a constant column.
+    already_failed = np.asarray(sum(failures.values()) > 0)
+    is_constant = np.isnan(correlation) & ~already_failed
+    return Estimate(
+        correlation, failure=failures | {"x or y is the same in every trial": is_constant}
+    )

@@ -1,3 +1,5 @@
+"""The two estimators of Baker (2018), and their results in its simulation study."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,25 +11,33 @@ from simstudy import Dataset, InputError
 from simstudy.estimators import baker_approx, baker_mle
 from simstudy.plugins.catalog import shipped
 
-FILES = ["baker2018_table1.csv", "baker2018_table2.csv", "baker2018_table3.csv"]
+# The name of each table in the reference values, and as a built-in data set.
+PAPER_TABLES = {
+    "baker2018_table1.csv": "baker/table1",
+    "baker2018_table2.csv": "baker/table2",
+    "baker2018_table3.csv": "baker/table3",
+}
 
 
 def trials(x, y, w=1.0, n=100):
     return Dataset(x=x, y=y, w=np.broadcast_to(w, len(x)), n=np.broadcast_to(n, len(x)))
 
 
-@pytest.mark.parametrize("name", [*FILES, "meta_heterogeneous.csv"])
+@pytest.mark.parametrize("name", [*PAPER_TABLES, "meta_heterogeneous.csv"])
 @pytest.mark.parametrize(("estimator", "tolerance"), [(baker_approx, 1e-9), (baker_mle, 1e-5)])
-def test_fits_equal_the_reference(reference, name, estimator, tolerance):
-    path = shipped("data")[f"baker/{name[10:16]}"] if name in FILES else reference.folder / name
+def test_estimates_match_the_reference_values(reference, name, estimator, tolerance):
+    path = reference.folder / name
+    if name in PAPER_TABLES:
+        path = shipped("data")[PAPER_TABLES[name]]
     fit = estimator(Dataset(pd.read_csv(path)))
-    found = {key: estimate.value for key, estimate in fit.items()} | {"se_slope": fit["slope"].se}
+    found = {key: estimate.value for key, estimate in fit.items()}
+    found["se_slope"] = fit["slope"].se
     for key, value in reference.expected[estimator.__name__][name].items():
         assert found[key] == pytest.approx(value, abs=tolerance), key
 
 
 @given(st.integers(0, 10**6), st.integers(2, 12), st.booleans())
-def test_no_variance_has_a_higher_likelihood_than_the_fitted_one(seed, k, reml):
+def test_the_fitted_variance_maximises_the_likelihood(seed, k, reml):
     rng = np.random.default_rng(seed)
     x, w = rng.normal(size=k), np.exp(rng.normal(0, 2, k))
     y = x + rng.normal(0, np.sqrt(w + rng.exponential(3)))
@@ -35,7 +45,10 @@ def test_no_variance_has_a_higher_likelihood_than_the_fitted_one(seed, k, reml):
     def deviance(variance):
         total = variance + w
         best = scipy.optimize.minimize_scalar(lambda b: ((y - b * x) ** 2 / total).sum()).fun
-        return best + np.log(total).sum() + reml * np.log((x * x / total).sum())
+        value = best + np.log(total).sum()
+        if reml:
+            value += np.log((x * x / total).sum())
+        return value
 
     fitted = baker_mle(trials(x, y, w), reml=reml)["sigma"].value ** 2
     assert deviance(fitted) <= min(map(deviance, [0, *np.geomspace(1e-3, 1e4, 40)])) + 1e-7
@@ -48,8 +61,10 @@ def test_the_band_follows_equations_11_and_13():
     assert fit["new_effect"].upper == pytest.approx(3 * fit["slope"].value + 1.96 * variance**0.5)
 
 
-def test_a_residual_of_zero_gives_the_limit():
-    exact, near = (baker_approx(trials([1.0, 1, 2], [1.0, 3, y]))["slope"] for y in (4, 4 + 1e-9))
+def test_a_residual_of_zero_gives_the_limit_of_equation_8():
+    # The least squares slope is 2, so the third trial lies on the line.
+    exact = baker_approx(trials([1.0, 1, 2], [1.0, 3, 4]))["slope"]
+    near = baker_approx(trials([1.0, 1, 2], [1.0, 3, 4 + 1e-9]))["slope"]
     assert (exact.value, exact.se, exact.failure) == (2, 0, None)
     assert (near.value, near.se) == pytest.approx((2, 0), abs=1e-8)
     assert baker_approx(trials([0.0, 1, 2], [0.0, 1, 3]))["slope"].se > 0
@@ -65,14 +80,17 @@ def test_a_residual_of_zero_gives_the_limit():
         (trials([0.0, 0], [1.0, 3]), "every x is 0"),
     ],
 )
-def test_data_that_cannot_be_fitted_get_a_reason(estimator, data, reason):
+def test_data_that_cannot_be_fitted_fail_with_a_reason(estimator, data, reason):
     assert all(reason in estimate.failure for estimate in estimator(data).values())
 
 
-def test_a_constant_x_fails_only_the_correlation_and_text_is_refused():
+def test_a_constant_x_fails_only_the_correlation():
     fit = baker_mle(trials([0.1] * 3, [1.0, 2, 3]))
     assert [name for name, estimate in fit.items() if estimate.failure] == ["correlation"]
-    with pytest.raises(InputError, match="column x must be one number a trial"):
+
+
+def test_a_text_column_is_invalid_input():
+    with pytest.raises(InputError, match="column x must be one number per trial"):
         baker_mle(trials(["a", "b"], [1, 2]))
 
 
@@ -89,10 +107,12 @@ def test_the_study_gives_the_independently_computed_values(go):
         assert (abs(rows["value"] - expected) < rounding + 4 * rows["mcse"]).all(), estimand
 
 
-def test_the_bootstrap_leaves_the_prediction_band_alone(go):
-    plain, resampled = (
-        go(["baker/linear"], {"baker_approx": {"bootstrap": b}}).replicates.set_index("estimand")
-        for b in (0, 40)
-    )
+def test_the_bootstrap_changes_the_slope_se_but_not_the_prediction_interval(go):
+    def replicates_with(resamples):
+        results = go(["baker/linear"], {"baker_approx": {"bootstrap": resamples}})
+        return results.replicates.set_index("estimand")
+
+    plain = replicates_with(0)
+    resampled = replicates_with(40)
     assert list(plain.loc["new_effect", "lower"]) == list(resampled.loc["new_effect", "lower"])
     assert resampled.loc["slope", "se"].mean() > 2 * plain.loc["slope", "se"].mean()

@@ -1,8 +1,9 @@
-# Section 6.2 describes this study without printing it. It states the early risk under vaccine,
-# and infection rates of about 6% early and 16% overall. Ours: pi and placebo_risk, which give
-# those rates under placebo, and effects that are the same shares of R0(2) as in Table 3.
+# Section 6.2 describes this study, but its results are in Web Table C, which was not available.
+# The text gives the early risk under vaccine, and infection rates of about 6% early and 16% overall.
+# We chose pi and placebo_risk to give those rates under placebo, and the effects to be the same
+# proportions of R0(2) as in Table 3.
 # selection_bias: none is left out, because it means pi = 1.
-description: Table 3 of Wolfson and Gilbert (2010) at an early risk of 0.05 (other parameters are ours)
+description: Table 3 of Wolfson and Gilbert (2010) at an early risk of 0.05 (other values are our choice)
 scenarios:
   wolfson/no1: {delta: [0, 0]}
   wolfson/no2: {delta: [-0.045, -0.045]}

@@ -1,13 +1,14 @@
-"""Average causal necessity and sufficiency (Wolfson and Gilbert 2010, section 1.2).
+"""Average causal necessity and sufficiency (Wolfson and Gilbert 2010, sections 1.2 and 6).
 
-The biomarker has levels 1 to J, and is 1 under placebo. Necessity: the vaccine has no effect
-where it leaves the biomarker at 1. Sufficiency: it protects wherever it raises the biomarker
-by more than some constant. Such a constant exists exactly if it protects at level J.
+The biomarker has levels 1 to J under vaccine, and is always 1 under placebo.
+
+- Necessity: the vaccine has no effect in patients whose biomarker it leaves at 1, so delta1 = 0.
+- Sufficiency: the vaccine protects whenever it raises the biomarker by more than some constant.
+  Such a constant exists if and only if it protects at the highest level, so deltaJ < 0.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import count
 from typing import Literal
 
 from simstudy.analysis.fit import Fit
@@ -18,7 +19,7 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Assessment:
-    """What an interval says about one criterion."""
+    """The verdict on one criterion, and the reason for it."""
 
     criterion: str
     verdict: Literal["holds", "fails", "undecided"]
@@ -29,68 +30,84 @@ class Assessment:
 
 
 def read_margin(margin: float) -> float:
-    """Return the largest risk difference that counts as no effect, or refuse it."""
+    """Validate and return the equivalence margin: the largest risk difference taken as 0."""
     require(is_number(margin) and 0 <= margin < 1, "margin", margin, "a risk difference in [0, 1)")
     return margin
 
 
 def causal_criteria(fit: Fit) -> list[str]:
-    """Return the verdicts in words, or nothing if the estimands are not this paper's."""
+    """Return the two verdicts as sentences, or [] if the fit lacks ``delta1`` or ``delta2``."""
     intervals = {}
     for estimand in fit.outcomes.estimands:
         intervals[estimand] = (fit.number(estimand, "lower"), fit.number(estimand, "upper"))
-    return [str(verdict) for verdict in assess_criteria(intervals, fit.options["margin"])]
+    assessments = assess_criteria(intervals, fit.options["margin"])
+    return [str(assessment) for assessment in assessments]
 
 
 def assess_criteria(intervals: Mapping[str, Interval], margin: float = 0.0) -> list[Assessment]:
-    """Assess necessity and sufficiency, or return nothing if the estimands are not these.
+    """Assess average causal necessity and sufficiency from confidence intervals.
 
     Parameters
     ----------
     intervals : mapping of str to (lower, upper)
-        One estimator's intervals, of which ``delta1`` to ``deltaJ`` are used. NaN is no interval.
-    margin : float
-        The largest risk difference that counts as no effect. An interval that holds 0 does not
-        show that there is none, so necessity can hold only with a margin above 0.
+        One estimator's intervals by estimand. Only ``delta1`` and ``deltaJ``, the effect at the
+        highest level, are assessed. A limit of NaN means that there is no interval.
+    margin : float, default 0
+        The largest risk difference that counts as no effect. An interval that contains 0 does not
+        show that there is no effect, so necessity can hold only with a margin above 0.
+
+    Returns
+    -------
+    list of Assessment
+        Necessity, then sufficiency. The list is empty if ``delta1`` or ``delta2`` is missing.
 
     Examples
     --------
-    >>> found = assess_criteria({"delta1": (-0.02, 0.02), "delta2": (-0.07, -0.03)})
-    >>> [assessment.verdict for assessment in found]
+    >>> assessments = assess_criteria({"delta1": (-0.02, 0.02), "delta2": (-0.07, -0.03)})
+    >>> [assessment.verdict for assessment in assessments]
     ['undecided', 'holds']
     """
     margin = read_margin(margin)
-    levels = next(level for level in count() if f"delta{level + 1}" not in intervals)
+    levels = 0
+    while f"delta{levels + 1}" in intervals:
+        levels += 1
     if levels < 2:
         return []
-    top = f"delta{levels}"
-    return [_necessity(*intervals["delta1"], margin), _sufficiency(top, *intervals[top], margin)]
+    highest = f"delta{levels}"
+    return [
+        _assess_necessity(intervals["delta1"], margin),
+        _assess_sufficiency(highest, intervals[highest], margin),
+    ]
 
 
-def _necessity(lower: float, upper: float, margin: float) -> Assessment:
-    name, start = "average causal necessity", "the interval for delta1"
+def _assess_necessity(interval: Interval, margin: float) -> Assessment:
+    criterion = "average causal necessity"
+    lower, upper = interval
+    if not lower < upper:  # NaN, or an interval of zero width
+        return _without_interval(criterion, "delta1")
+    subject = "the interval for delta1"
     no_effect = f"the range {-margin:g} to {margin:g}" if margin else "0"
-    if not lower < upper:
-        return _without_interval(name, "delta1")
     if upper < -margin or margin < lower:
-        return Assessment(name, "fails", f"{start} excludes {no_effect}")
+        return Assessment(criterion, "fails", f"{subject} excludes {no_effect}")
     if -margin < lower and upper < margin:
-        return Assessment(name, "holds", f"{start} lies within {no_effect}")
-    return Assessment(name, "undecided", f"{start} allows both an effect and none")
+        return Assessment(criterion, "holds", f"{subject} lies within {no_effect}")
+    return Assessment(criterion, "undecided", f"{subject} allows both an effect and no effect")
 
 
-def _sufficiency(estimand: str, lower: float, upper: float, margin: float) -> Assessment:
-    name, start = "average causal sufficiency", f"the interval for {estimand}"
-    limit = -margin if margin else 0
-    if not lower < upper:
-        return _without_interval(name, estimand)
+def _assess_sufficiency(estimand: str, interval: Interval, margin: float) -> Assessment:
+    criterion = "average causal sufficiency"
+    lower, upper = interval
+    if not lower < upper:  # NaN, or an interval of zero width
+        return _without_interval(criterion, estimand)
+    subject = f"the interval for {estimand}"
+    limit = -margin if margin else 0  # -0.0 would print as "-0"
     if upper < limit:
-        return Assessment(name, "holds", f"{start} lies below {limit:g}")
+        return Assessment(criterion, "holds", f"{subject} lies below {limit:g}")
     if limit < lower:
-        return Assessment(name, "fails", f"{start} lies above {limit:g}")
-    return Assessment(name, "undecided", f"{start} allows both protection and none")
+        return Assessment(criterion, "fails", f"{subject} lies above {limit:g}")
+    return Assessment(criterion, "undecided", f"{subject} allows both protection and no protection")
 
 
 def _without_interval(criterion: str, estimand: str) -> Assessment:
-    reason = f"{estimand} has no interval; it takes the bootstrap, and resamples that vary"
+    reason = f"{estimand} has no interval; that needs the bootstrap, with estimates that vary"
     return Assessment(criterion, "undecided", reason)

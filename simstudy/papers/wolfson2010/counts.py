@@ -1,209 +1,214 @@
-"""A vaccine trial reduced to counts, and the marginal risks that they identify.
+"""The counts of a vaccine trial, and the marginal risks that they identify.
 
-Wolfson and Gilbert (2010), sections 3 and 4. The marginal risks are identified if the biomarker
-is constant under placebo, the vaccine causes no early infection, and closeout vaccination shows
-the biomarker that an uninfected placebo recipient would have had.
+Wolfson and Gilbert (2010), sections 3 and 4. The estimands are the marginal risks R1m(j) and
+R0m(j) of equations 8 and 9. By Proposition 3 they are identified under these assumptions:
 
-Arrays have the shape (data sets,), or (J, data sets) where they are by level.
+- [CB] The biomarker is constant under placebo.
+- [A1], [A2] There is no interference between patients, and treatment is randomised.
+- [A3'] Monotonicity: the vaccine causes no early infection.
+- [A5] The closeout biomarker equals the one that the patient would have had under vaccine.
+- [A6] Nobody is infected during the closeout period. A given η (section 5) relaxes this.
+
+An infection is "early" if it occurs before the biomarker is measured, and "later" otherwise.
+Arrays have shape (data sets,), or (J, data sets) if they have a value per biomarker level.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch, compact
-from simstudy.core.errors import InputError, require
-from simstudy.papers.wolfson2010.estimands import Risks
+from simstudy.core.dataset import Array
+from simstudy.papers.wolfson2010.estimands import Risks, positive_probabilities
+from simstudy.papers.wolfson2010.rows import Rows
 
-MAX_LEVELS = 100
-#: The one-sided 1% point of the normal distribution.
-_SIGNIFICANT = 2.326
-
-
-class Rows:
-    """The rows of a batch of trials. Rows that all data sets share are looked at once."""
-
-    def __init__(self, data: Batch) -> None:
-        self._data = data
-        self._counts = data.counts.T.astype(float, order="C")
-
-    def numbers(self, name: str) -> Array:
-        """Return a column as floats, shape (data sets or 1, rows)."""
-        column = self._data.rows(name)
-        if column.ndim != 2 or column.dtype.kind not in "biuf":
-            raise InputError(f"column {name} must hold one number a patient.")
-        return compact(column).astype(float)
-
-    def binary(self, name: str, absent: float | None = None) -> Array:
-        """Return a column of 0, 1 and NaN. If it may be ``absent``, that is its value then."""
-        if absent is not None and name not in self._data:
-            return np.full((1, len(self._counts)), absent)
-        column = self.numbers(name)
-        _refuse(name, column, (column == 0) | (column == 1), "0 or 1")
-        return column
-
-    def levels(self, name: str) -> Array:
-        """Return a column of biomarker levels and NaN."""
-        column = self.numbers(name)
-        valid = f"a level from 1 (the placebo's) to at most {MAX_LEVELS}; recode or group it"
-        is_level = (column >= 1) & (column <= MAX_LEVELS) & (column == np.floor(column))
-        _refuse(name, column, is_level, valid)
-        return column
-
-    def count(self, where: Array) -> Array:
-        """Count the patients in the rows that a mask picks. Whole numbers add up exactly."""
-        chosen = self._counts[where[0]] if len(where) == 1 else self._counts * where.T
-        return np.asarray(chosen.sum(axis=0))
+#: The critical value of a one-sided normal test at the 1% level.
+_CRITICAL_Z = 2.326
 
 
 @dataclass(frozen=True)
 class Arm:
-    """The patients of one arm whose outcome is known."""
+    """The numbers of patients in one arm, by outcome. Those with no outcome are not counted."""
 
     early: Array
-    infected: Array  # later
+    infected: Array  # later infections only
     uninfected: Array
 
     @cached_property
     def not_early(self) -> Array:
-        """The patients with no early infection."""
+        """The number of patients with no early infection."""
         return np.asarray(self.infected + self.uninfected)
 
     @cached_property
     def size(self) -> Array:
-        """All its patients."""
+        """The number of patients."""
         return np.asarray(self.early + self.not_early)
 
 
 @dataclass(frozen=True)
 class CountTable:
-    """The counts that the estimated likelihood depends on. Divisions by 0 give NaN."""
+    """The counts that the estimated likelihood (equation 11) depends on. 0 / 0 gives NaN."""
 
     vaccine: Arm
     placebo: Arm
-    infected: Array  # vaccine recipients by level, scaled up for those with no biomarker
-    uninfected: Array
-    closeout: Array  # placebo recipients by closeout level, weighted by 1 / η
+    # Vaccine recipients by level, scaled up to include those whose biomarker is missing.
+    vaccine_infected: Array
+    vaccine_uninfected: Array
+    # Uninfected placebo recipients by closeout level, weighted by 1 / η.
+    closeout: Array
     warnings: dict[str, Array]
 
     @cached_property
-    def biomarker(self) -> Array:
-        """The distribution p of S1 among those with no early infection under vaccine."""
-        return np.asarray((self.infected + self.uninfected) / self.vaccine.not_early)
+    def level_probabilities(self) -> Array:
+        """p(j) = P(S1 = j), among patients with no early infection under vaccine."""
+        at_level = self.vaccine_infected + self.vaccine_uninfected
+        return np.asarray(at_level / self.vaccine.not_early)
 
     @cached_property
     def mean_pi(self) -> Array:
-        """π̄ = (1 - θ0) / (1 - θ1), where θ is an arm's risk of early infection."""
-        placebo, vaccine = self.placebo, self.vaccine
-        return np.asarray(placebo.not_early * vaccine.size / (placebo.size * vaccine.not_early))
+        """π̄ = (1 - θ0) / (1 - θ1), where θz is the risk of early infection in arm z.
+
+        Under monotonicity this is the mean of π(j) over the levels, Σ p(j) π(j).
+        """
+        numerator = self.placebo.not_early * self.vaccine.size
+        denominator = self.placebo.size * self.vaccine.not_early
+        return np.asarray(numerator / denominator)
 
     @cached_property
-    def survivors(self) -> Array:
-        """q: of placebo recipients with no early infection, the share uninfected at a level."""
-        return spread(self.placebo.uninfected, self.closeout) / self.placebo.not_early
+    def placebo_uninfected(self) -> Array:
+        """q(j) = P(uninfected and S1 = j), among placebo recipients with no early infection."""
+        at_level = allocate(self.placebo.uninfected, self.closeout)
+        return at_level / self.placebo.not_early
 
-    def marginal_risks(self, mean_pi: Array, survivors: Array) -> Risks:
-        """Return the risks of those with no early infection under vaccine (equations 8 and 9)."""
-        vaccine = self.infected / (self.infected + self.uninfected)
-        return Risks(vaccine, 1 - mean_pi * survivors / self.biomarker)
+    def marginal_risks(self, mean_pi: Array, placebo_uninfected: Array) -> Risks:
+        """Return R1m(j) and R0m(j) (equations 8 and 9), given values of π̄ and q(j)."""
+        vaccine = self.vaccine_infected / (self.vaccine_infected + self.vaccine_uninfected)
+        # Bayes' rule. Among patients with no early infection under vaccine, π̄ q(j) is the
+        # probability of having level j and staying uninfected under placebo.
+        placebo = 1 - mean_pi * placebo_uninfected / self.level_probabilities
+        return Risks(vaccine, placebo)
 
     def failures(self, levels: int | Array) -> dict[str, Array]:
-        """Say why there is no estimate of something that involves these levels, from 0."""
-        no_arm = (self.vaccine.not_early == 0) | (self.placebo.not_early == 0)
-        shares = self.biomarker[levels].reshape(-1, len(no_arm))
+        """Return the reasons for failure of an estimate that depends on the given levels.
+
+        ``levels`` is the index of one level, counting from 0, or a mask of shape (J,).
+        """
+        empty_arm = (self.vaccine.not_early == 0) | (self.placebo.not_early == 0)
+        probabilities = self.level_probabilities[levels].reshape(-1, len(empty_arm))
+        # `allocate` gives NaN at all levels or at none, so it is enough to check the first.
+        no_closeout = ~empty_arm & np.isnan(self.placebo_uninfected[0])
+        no_biomarker = ~empty_arm & np.isnan(probabilities[0])
         return {
-            "an arm has no patient free of early infection": no_arm,
-            "no placebo recipient has a closeout biomarker": ~no_arm & np.isnan(self.survivors[0]),
-            "s is missing for all infected, or all uninfected, vaccine recipients": (
-                ~no_arm & np.isnan(shares[0])
-            ),
-            "no vaccine recipient has this biomarker level": (shares == 0).any(axis=0),
+            "an arm has no patient free of early infection": empty_arm,
+            "no placebo recipient has a closeout biomarker": no_closeout,
+            "s is missing for all infected, or all uninfected, vaccine recipients": no_biomarker,
+            "no vaccine recipient has this biomarker level": (probabilities == 0).any(axis=0),
         }
 
 
-def tabulate(rows: Rows, levels: int, eta: Array | None = None) -> CountTable:
-    """Count the patients. ``eta``, shape (J,), is the chance to stay uninfected in closeout."""
-    z, early, y = (rows.binary(name) for name in ("z", "early", "y"))
-    s, s_closeout = rows.levels("s"), rows.levels("s_closeout")
-    y_closeout = rows.binary("y_closeout", absent=np.nan)
-    sick, well = ((early == 0) & (y == outcome) for outcome in (1, 0))
-    vaccine, placebo = (
-        Arm(*(rows.count((z == arm) & state) for state in (early == 1, sick, well)))
-        for arm in (1, 0)
-    )
+def tabulate(rows: Rows, levels: int, eta: float | Sequence[float] | None) -> CountTable:
+    """Count the patients by arm, outcome and biomarker level.
 
-    def count_levels(where: Array, column: Array) -> Array:
-        return np.array([rows.count(where & (column == j)) for j in range(1, levels + 1)])
+    ``eta`` is the user's η(j), the probability of staying uninfected during closeout (section 5).
+    """
+    eta_by_level = None if eta is None else positive_probabilities("eta", eta, levels)
+    z = rows.binary("z")
+    early = rows.binary("early")
+    y = rows.binary("y")
+    s = rows.levels("s")
+    s_closeout = rows.levels("s_closeout")
+    y_closeout = rows.binary("y_closeout", default=np.nan)
 
-    closeout = count_levels((z == 0) & well & (y_closeout != 1), s_closeout)
-    if eta is not None:
-        closeout = spread(total(closeout), closeout / eta[:, None])
-    concerns = {
-        "patients with z, early or y missing were left out": (
-            np.isnan(z) | ~((early == 1) | sick | well)
-        ),
-        "patients with early = 1 and y = 0 were counted as infected": (early == 1) & (y == 0),
+    # A comparison with NaN is false, so a patient with a missing value is in none of these groups.
+    in_vaccine = z == 1
+    in_placebo = z == 0
+    infected_early = early == 1
+    infected_later = (early == 0) & (y == 1)
+    uninfected = (early == 0) & (y == 0)
+
+    def count_arm(in_arm: Array) -> Arm:
+        return Arm(
+            early=rows.count(in_arm & infected_early),
+            infected=rows.count(in_arm & infected_later),
+            uninfected=rows.count(in_arm & uninfected),
+        )
+
+    vaccine = count_arm(in_vaccine)
+    placebo = count_arm(in_placebo)
+    measured_infected = rows.count_by_level(in_vaccine & infected_later, s, levels)
+    measured_uninfected = rows.count_by_level(in_vaccine & uninfected, s, levels)
+    closeout = rows.count_by_level(in_placebo & uninfected & (y_closeout != 1), s_closeout, levels)
+    if eta_by_level is not None:
+        # Section 5 divides the closeout distribution by η(j). The total is kept as observed.
+        closeout = allocate(sum_levels(closeout), closeout / eta_by_level[:, None])
+
+    has_outcome = infected_early | infected_later | uninfected
+    rows_to_flag = {
+        "patients with z, early or y missing were left out": np.isnan(z) | ~has_outcome,
+        "patients with early = 1 and y = 0 were counted as infected": infected_early & (y == 0),
         "s is missing for some vaccine recipients, and taken to be missing at random given y": (
-            (z == 1) & (sick | well) & np.isnan(s)
+            in_vaccine & (infected_later | uninfected) & np.isnan(s)
         ),
         "s is not constant at 1 under placebo, as the method assumes": (
-            (z == 0) & (early == 0) & (s > 1)
+            in_placebo & (early == 0) & (s > 1)
         ),
         "infections during closeout were taken to be unrelated to the biomarker": (
-            (z == 0) & (y_closeout == 1) & (eta is None)
+            in_placebo & (y_closeout == 1) & (eta is None)
         ),
     }
-    warnings = {text: rows.count(where) > 0 for text, where in concerns.items() if where.any()}
     return CountTable(
         vaccine,
         placebo,
-        spread(vaccine.infected, count_levels((z == 1) & sick, s)),
-        spread(vaccine.uninfected, count_levels((z == 1) & well, s)),
-        closeout,
-        warnings | _doubts(vaccine, placebo),
+        vaccine_infected=allocate(vaccine.infected, measured_infected),
+        vaccine_uninfected=allocate(vaccine.uninfected, measured_uninfected),
+        closeout=closeout,
+        warnings=_row_warnings(rows, rows_to_flag) | _arm_warnings(vaccine, placebo),
     )
 
 
-def number_of_levels(rows: Rows) -> int:
-    """Return J: the highest level in any row, and at least 2."""
-    highest = [np.fmax.reduce(rows.levels(name), axis=1, initial=2) for name in ("s", "s_closeout")]
-    levels = np.maximum(*highest)
-    if np.ptp(levels):
-        raise ValueError("these data sets differ in their biomarker levels: analyse them apart")
-    return int(levels[0])
+def risk_warnings(risks: Iterable[Array]) -> dict[str, Array]:
+    """Flag the data sets in which any of the risks is outside [0, 1] by more than rounding."""
+    is_outside = [np.abs(risk - 0.5) > 0.5 + 1e-12 for risk in risks]
+    return {"an estimated risk lies outside [0, 1]": np.logical_or.reduce(is_outside)}
 
 
-def risk_warnings(*risks: Array) -> dict[str, Array]:
-    """Flag the data sets in which one of the risks is impossible, beyond rounding."""
-    outside = [np.abs(risk - 0.5) > 0.5 + 1e-12 for risk in risks]
-    return {"an estimated risk lies outside [0, 1]": np.logical_or.reduce(outside)}
-
-
-def total(by_level: Array) -> Array:
-    """Add up the levels in order. NumPy's own order depends on the number of data sets."""
+def sum_levels(by_level: Array) -> Array:
+    """Return the sum over the biomarker levels, shape (data sets,)."""
+    # NumPy's order of addition depends on the array's shape, so with `by_level.sum(axis=0)` the
+    # last bits of an estimate would depend on the size of its batch.
     return np.asarray(sum(by_level))
 
 
-def spread(patients: Array, seen: Array) -> Array:
-    """Share ``patients`` out over the levels in proportion to those ``seen`` at each."""
-    return np.asarray(seen * np.where(patients == 0, 0, patients / total(seen)))
+def allocate(total: Array, weights: Array) -> Array:
+    """Divide ``total`` among the levels in proportion to ``weights``, shape (J, data sets).
+
+    The result is NaN if the total is above 0 and all weights are 0.
+    """
+    scale = np.where(total == 0, 0, total / sum_levels(weights))
+    return np.asarray(weights * scale)
 
 
-def _doubts(vaccine: Arm, placebo: Arm) -> dict[str, Array]:
-    pooled = (vaccine.early + placebo.early) / (vaccine.size + placebo.size)
-    se = np.sqrt(pooled * (1 - pooled) * (1 / vaccine.size + 1 / placebo.size))
-    excess = vaccine.early / vaccine.size - placebo.early / placebo.size
+def _row_warnings(rows: Rows, rows_to_flag: dict[str, Array]) -> dict[str, Array]:
+    """Turn a mask of rows per message into a mask of the data sets with such patients."""
+    warnings = {}
+    for message, mask in rows_to_flag.items():
+        if mask.any():
+            warnings[message] = rows.count(mask) > 0
+    return warnings
+
+
+def _arm_warnings(vaccine: Arm, placebo: Arm) -> dict[str, Array]:
+    """Flag an arm without later infections, and evidence against monotonicity."""
+    # Monotonicity implies θ1 ≤ θ0, which a two-sample test of proportions can reject.
+    pooled_risk = (vaccine.early + placebo.early) / (vaccine.size + placebo.size)
+    se = np.sqrt(pooled_risk * (1 - pooled_risk) * (1 / vaccine.size + 1 / placebo.size))
+    excess_risk = vaccine.early / vaccine.size - placebo.early / placebo.size
     return {
         "an arm has no later infection": (vaccine.infected == 0) | (placebo.infected == 0),
         "more early infections under vaccine (p < 0.01) speak against monotonicity": (
-            excess > _SIGNIFICANT * se
+            excess_risk > _CRITICAL_Z * se
         ),
     }
-
-
-def _refuse(name: str, column: Array, is_valid: Array, valid: str) -> None:
-    wrong = column[~is_valid & ~np.isnan(column)]
-    require(not wrong.size, f"column {name}", wrong[:1].sum().item(), valid)

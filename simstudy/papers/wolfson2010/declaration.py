@@ -1,8 +1,9 @@
-"""What this paper's estimators declare to `analyze`."""
+"""The columns and conclusions that `analyze` uses for the estimators of a vaccine trial."""
 
 from simstudy.core.declarations import declare
 
-#: Infection before the biomarker is measured, and what follows closeout vaccination.
+#: Infection before the biomarker is measured (early), the biomarker after closeout vaccination
+#: (s_closeout), and infection during the closeout period (y_closeout).
 COLUMNS = {"early": "early_event", "s_closeout": "optional", "y_closeout": "optional"}
 
 for_analyze = declare(

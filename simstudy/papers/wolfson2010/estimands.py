@@ -1,6 +1,17 @@
-"""The estimands of a vaccine trial (Wolfson and Gilbert 2010), and how they are related.
+"""The estimands of Wolfson and Gilbert (2010), sections 2 and 5, and their parameters.
 
-Arrays have the biomarker levels 1 to J along their first axis.
+S1 is the biomarker under vaccine, with levels j = 1 to J. An infection is "early" if it occurs
+before the biomarker is measured. Each risk is a probability of infection by the end of the trial,
+under vaccine (1) or placebo (0), given S1 = j.
+
+- The joint risks R1(j) and R0(j) are for patients who would have no early infection in either arm
+  (equations 4 and 5). The effect at level j is R1(j) - R0(j) (section 6).
+- The marginal risks R1m(j) and R0m(j) are for patients who would have no early infection under
+  vaccine (equations 8 and 9).
+- π(j) is the proportion of the second group that belongs to the first. π*(j) is the same
+  proportion among those who would be infected later under vaccine (section 5).
+
+Arrays have the levels along their first axis.
 """
 
 from __future__ import annotations
@@ -15,50 +26,59 @@ from simstudy.core.errors import is_number, require
 
 @dataclass(frozen=True)
 class Risks:
-    """Risks of a later infection under vaccine and under placebo, by the level of S1."""
+    """Joint or marginal risks of infection under vaccine and under placebo, by level of S1."""
 
     vaccine: Array
     placebo: Array
 
     @property
     def difference(self) -> Array:
-        """The vaccine's effect at each level. It is negative where the vaccine protects."""
+        """The risk difference at each level. It is negative where the vaccine protects."""
         return np.asarray(self.vaccine - self.placebo)
 
 
 def joint_risks(marginal: Risks, pi: Array, pi_star: Array) -> Risks:
-    """Return the risks of those with no early infection in either arm (equation 12)."""
-    return Risks(pi_star / pi * marginal.vaccine, 1 - (1 - marginal.placebo) / pi)
+    """Return the joint risks, given the marginal risks, π and π* (equation 12)."""
+    vaccine = pi_star / pi * marginal.vaccine
+    placebo = 1 - (1 - marginal.placebo) / pi
+    return Risks(vaccine, placebo)
 
 
 def predicted_effect(marginal: Risks, distribution: Array) -> Array:
-    """Return the effect where S1 has the given distribution, shape (J,) (equation 10)."""
-    return np.asarray(sum(p * d for p, d in zip(distribution, marginal.difference, strict=True)))
-
-
-def by_level(**arrays: Array) -> dict[str, Array]:
-    """Name each level's entry: ``by_level(delta=...)`` has the keys delta1, delta2 and so on."""
-    return {f"{k}{j}": entry for k, array in arrays.items() for j, entry in enumerate(array, 1)}
+    """Average the marginal risk difference over a distribution of S1, shape (J,) (equation 10)."""
+    effect = 0
+    for probability, difference in zip(distribution, marginal.difference, strict=True):
+        effect = effect + probability * difference
+    return np.asarray(effect)
 
 
 def per_level(name: str, value: object, levels: int) -> Array:
-    """Return a parameter that is one number, or a list with one for each level, shape (J,)."""
+    """Validate a parameter that is one number or a list of J numbers, and return shape (J,)."""
     entries = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * levels
+    is_valid = len(entries) == levels and all(map(is_number, entries))
     valid = f"a number, or a list of {levels} numbers: one for each biomarker level"
-    require(len(entries) == levels and all(map(is_number, entries)), name, value, valid)
+    require(is_valid, name, value, valid)
     return np.array(entries, float)
 
 
-def positive_shares(name: str, value: object, levels: int) -> Array:
-    """Return a parameter like π, which is divided by, shape (J,)."""
-    shares = per_level(name, value, levels)
-    require(((shares > 0) & (shares <= 1)).all(), name, value, "above 0 and at most 1")
-    return shares
+def probabilities(name: str, value: object, levels: int) -> Array:
+    """Validate a parameter with a value in [0, 1] per level, and return shape (J,)."""
+    values = per_level(name, value, levels)
+    require(((values >= 0) & (values <= 1)).all(), name, value, "between 0 and 1")
+    return values
+
+
+def positive_probabilities(name: str, value: object, levels: int) -> Array:
+    """Validate a divisor such as π or η, with a value in (0, 1] per level. Return shape (J,)."""
+    values = per_level(name, value, levels)
+    require(((values > 0) & (values <= 1)).all(), name, value, "above 0 and at most 1")
+    return values
 
 
 def level_distribution(name: str, value: object, levels: int) -> Array:
-    """Return a parameter that is a distribution of the biomarker, shape (J,)."""
-    shares = per_level(name, value, levels)
-    valid = f"{levels} probabilities that add up to 1"
-    require((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6, name, value, valid)
-    return np.asarray(shares / shares.sum())
+    """Validate a parameter that is a distribution over the levels, and return shape (J,)."""
+    values = per_level(name, value, levels)
+    # The tolerance admits rounded input, such as three times 0.3333333.
+    is_valid = (values >= 0).all() and abs(values.sum() - 1) < 1e-6
+    require(is_valid, name, value, f"{levels} probabilities that add up to 1")
+    return np.asarray(values / values.sum())

@@ -1,8 +1,12 @@
-"""The vaccine trial with closeout vaccination of Wolfson and Gilbert (2010), section 6.
+"""The simulated vaccine trial with closeout vaccination of Wolfson and Gilbert (2010), section 6.
 
-The paper's parameter values are in a web appendix that was not available. Those here are
-reconstructed: the placebo risks and the risks of the spared in ``_SELECTION_BIAS`` were
-calibrated on the medians of PTE and RE in its Table 3.
+With the default parameters the trial satisfies the assumptions of the paper's Proposition 3.
+``early_harm`` violates monotonicity [A3'], and ``closeout_risk`` violates [A6], which says that
+nobody is infected during closeout. The module `estimands` defines the risks, π and π*.
+
+The paper's parameter values are in Web Table B, which was not available, so the design is
+reconstructed. Four constants in ``_SELECTION_BIAS`` (two placebo risks and two values of
+``spared_risk``) were calibrated on the medians of PTE and RE in the paper's Table 3.
 """
 
 from __future__ import annotations
@@ -20,20 +24,22 @@ from simstudy.core.errors import require, unknown, whole_number
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2010.estimands import (
     Risks,
-    by_level,
     level_distribution,
     per_level,
-    positive_shares,
+    positive_probabilities,
     predicted_effect,
+    probabilities,
 )
 
 PerLevel = float | Sequence[float]
 
 
 class _Preset(NamedTuple):
+    """The default parameters at one degree of selection bias (section 6.2)."""
+
     pi: float
     placebo_risks: tuple[float, float]  # at the lowest and at the highest level
-    spared_risk: float | None  # None: the same as everybody's at that level, so that π* = π
+    spared_risk: float | None  # None stands for R1(j), which makes π* equal to π
 
 
 _SELECTION_BIAS = {
@@ -45,7 +51,7 @@ _SELECTION_BIAS = {
 
 
 class _Row(NamedTuple):
-    """What can be observed of a patient, and its probability within the arm."""
+    """One combination of observed values, and its probability within the arm."""
 
     probability: float
     early: int
@@ -56,7 +62,7 @@ class _Row(NamedTuple):
 
 
 class _Population(NamedTuple):
-    """The parameters that have a value for each level, and the risks that follow."""
+    """The validated parameters with a value per level, and the risks that they imply."""
 
     biomarker: Array
     pi: Array
@@ -68,48 +74,81 @@ class _Population(NamedTuple):
 @built_in(version=1)
 @dataclass(frozen=True)
 class vaccine_trial:
-    """A placebo-controlled vaccine trial, as counts of distinct patients.
+    """Simulate a placebo-controlled vaccine trial with closeout vaccination.
 
-    Infections are early (before the biomarker S is measured) or later. S has the levels 1 to J
-    under vaccine and is 1 under placebo. A parameter by level is one number or a list of J.
+    An infection is "early" if it occurs before the biomarker is measured, and "later" otherwise.
+    The biomarker has levels 1 to J under vaccine (S1), and is 1 under placebo. Placebo recipients
+    who finish the trial uninfected are then vaccinated ("closed out"), which reveals their S1.
+    "Spared" patients would be infected early under placebo, but not under vaccine.
+
+    The design follows section 6 of Wolfson and Gilbert (2010). Its default values are
+    reconstructed, because the paper's web appendix was not available.
+
+    Call an instance as ``generator(rng, size)`` to draw ``size`` trials. A parameter that is
+    given per level may also be one number for all levels.
 
     Parameters
     ----------
-    n : int
-        Patients in both arms together.
-    delta : list of float
-        R1(j) - R0(j), the effect on later infection among those with no early infection in
-        either arm. Its length is J.
-    selection_bias : {"none", "low", "moderate", "high"}
-        Sets ``pi``, ``placebo_risk`` and ``spared_risk`` where they are not given.
-    allocation : float
-        The share given the vaccine.
-    biomarker : list of float, optional
-        The distribution of S under vaccine. By default all levels are equally likely.
-    early_risk : float
-        The risk of an early infection under vaccine.
-    pi : by level, optional
-        Of those with no early infection under vaccine, the share with none under placebo. The
-        others are the spared.
-    placebo_risk : by level, optional
-        R0(j).
-    spared_risk : by level, optional
-        The later risk of the spared under vaccine.
-    early_harm : float
-        Of those with an early infection under vaccine, the share with none under placebo. Above
-        0 it violates monotonicity. Under placebo and at closeout they are like anybody else.
-    closeout : float
-        The share of uninfected placebo recipients who are vaccinated at the end.
-    closeout_risk : by level
-        Their risk of infection before S is measured, 1 - η(j). It adds a column ``y_closeout``.
-    new_biomarker : list of float, optional
-        The distribution of S in a new setting, for the estimand ``new_effect``.
+    n : int, default 10000
+        The total number of patients. The data are counts, so a large n takes no more time.
+    delta : list of J floats, default (0, 0)
+        The effect R1(j) - R0(j): the difference in the risk of later infection at each level,
+        among patients with no early infection in either arm. Its length sets J, at least 2.
+    selection_bias : {"none", "low", "moderate", "high"}, default "low"
+        Sets the defaults of ``pi``, ``placebo_risk`` and ``spared_risk``.
+    allocation : float, default 0.5
+        The proportion of patients assigned to the vaccine.
+    biomarker : list of J floats, optional
+        The distribution of S1. By default all levels are equally likely.
+    early_risk : float, default 0.014
+        The risk of early infection under vaccine.
+    pi : float or list of J floats, optional
+        π(j): among patients with no early infection under vaccine, the proportion who would have
+        none under placebo either. The rest are the spared patients. The default is 0.995, or 1
+        if ``selection_bias`` is "none".
+    placebo_risk : float or list of J floats, optional
+        R0(j). By default it falls linearly from 0.074 at level 1 to 0.056 at level J, or is 0.056
+        at all levels if ``selection_bias`` is "none".
+    spared_risk : float or list of J floats, optional
+        The risk of later infection under vaccine for spared patients. The default is 1/3 if
+        ``selection_bias`` is "moderate", 0.8 if it is "high", and otherwise R1(j).
+    early_harm : float, default 0
+        Among patients with an early infection under vaccine, the proportion who would have none
+        under placebo. A value above 0 violates monotonicity. Under placebo and at closeout these
+        patients have the same risks and biomarker distribution as the others.
+    closeout : float, default 1
+        The proportion of uninfected placebo recipients who are closed out.
+    closeout_risk : float or list of J floats, default 0
+        1 - η(j): the risk of infection after closeout vaccination and before the biomarker is
+        measured. A value above 0 adds the column ``y_closeout``.
+    new_biomarker : list of J floats, optional
+        The distribution of S1 in a new setting. It adds the true value ``new_effect``, and is
+        passed to estimators in ``data.design``.
+
+    Returns
+    -------
+    data : Batch
+        One row per combination of values, with ``data.counts`` of shape (size, rows). The columns
+        are ``z`` (1 for vaccine), ``early`` (1 for an early infection), ``y`` (1 for any
+        infection), ``s`` and ``s_closeout`` (the biomarker in the trial and at closeout, NaN if
+        not measured), and possibly ``y_closeout`` (1 for an infection during closeout).
+    truth : dict of str to float
+        For each level j, the effect (``delta1`` to ``deltaJ``), the joint risks ``r1_j`` and
+        ``r0_j`` (equations 4 and 5), and the marginal risks ``r1m_j`` and ``r0m_j`` (equations 8
+        and 9). With ``new_biomarker``, also ``new_effect`` (equation 10).
+
+    References
+    ----------
+    Wolfson J, Gilbert P (2010). Statistical identifiability and the surrogate endpoint problem,
+    with application to vaccine trials. Biometrics 66(4):1153-1161.
+    doi:10.1111/j.1541-0420.2009.01380.x
 
     Examples
     --------
-    >>> trial = vaccine_trial(n=30_000, delta=[0, -0.028])
-    >>> batch, truth = trial(np.random.default_rng(1), 3)
-    >>> batch.tally(z=1), truth["delta2"]
+    >>> import numpy as np
+    >>> generator = vaccine_trial(n=30_000, delta=[0, -0.028])
+    >>> data, truth = generator(np.random.default_rng(1), 3)
+    >>> data.tally(z=1), truth["delta2"]
     (array([15000, 15000, 15000]), -0.028)
     """
 
@@ -129,102 +168,140 @@ class vaccine_trial:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("n", self.n, 2))
+        # The estimators hold counts as floats, which are exact only up to about 9e15.
         require(self.n <= 10**15, "n", self.n, "at most 1e15")
         is_list = isinstance(self.delta, list | tuple | np.ndarray) and len(self.delta) >= 2
         require(is_list, "delta", self.delta, "a list of the effects at 2 or more levels")
         if self.selection_bias not in _SELECTION_BIAS:
             raise unknown("selection_bias", self.selection_bias, _SELECTION_BIAS)
         has_arms = 0 < self.allocation < 1 and min(self._arm_sizes) > 0
-        require(has_arms, "allocation", self.allocation, "a share that leaves no arm empty")
+        require(has_arms, "allocation", self.allocation, "a proportion that leaves no arm empty")
         require(0 <= self.early_risk < 1, "early_risk", self.early_risk, "at least 0 and below 1")
-        for name in ("early_harm", "closeout"):
-            require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "between 0 and 1")
-        self._truth()  # checks the parameters by level
+        require(0 <= self.early_harm <= 1, "early_harm", self.early_harm, "between 0 and 1")
+        require(0 <= self.closeout <= 1, "closeout", self.closeout, "between 0 and 1")
+        self._true_values()  # validates the parameters that have a value per level
 
     @batched
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Batch, dict[str, float]]:
-        """Return ``size`` trials and the true values."""
-        arms = self._vaccine_rows(), self._placebo_rows()
-        counts = [
-            rng.multinomial(patients, [row.probability for row in rows], size)
-            for patients, rows in zip(self._arm_sizes, arms, strict=True)
-        ]
+        """Return ``size`` trials drawn with ``rng``, and the true values."""
+        vaccine_rows = self._vaccine_rows()
+        placebo_rows = self._placebo_rows()
+        n_vaccine, n_placebo = self._arm_sizes
+        # Patients are independent, so the counts of an arm are one multinomial draw.
+        vaccine_counts = rng.multinomial(n_vaccine, [row.probability for row in vaccine_rows], size)
+        placebo_counts = rng.multinomial(n_placebo, [row.probability for row in placebo_rows], size)
+        counts = np.hstack([vaccine_counts, placebo_counts])
+
         names = ["early", "s", "s_closeout", "y"]
-        names += ["y_closeout"] if self._population.closeout_risk.any() else []
-        columns = {"z": [[1] * len(arms[0]) + [0] * len(arms[1])]}
-        columns |= {name: [[getattr(row, name) for arm in arms for row in arm]] for name in names}
-        design = {} if self.new_biomarker is None else {"new_biomarker": list(self.new_biomarker)}
-        return Batch(columns, count=np.hstack(counts), design=design), self._truth()
+        if self._population.closeout_risk.any():
+            names.append("y_closeout")
+        # The outer lists have length 1, because all trials have the same rows.
+        columns = {"z": [[1] * len(vaccine_rows) + [0] * len(placebo_rows)]}
+        for name in names:
+            columns[name] = [[getattr(row, name) for row in vaccine_rows + placebo_rows]]
+
+        design = {}
+        if self.new_biomarker is not None:
+            design["new_biomarker"] = list(self.new_biomarker)
+        return Batch(columns, count=counts, design=design), self._true_values()
 
     @property
     def _arm_sizes(self) -> tuple[int, int]:
-        vaccinated = round(self.n * self.allocation)
-        return vaccinated, self.n - vaccinated
+        n_vaccine = round(self.n * self.allocation)
+        return n_vaccine, self.n - n_vaccine
 
     @cached_property
     def _population(self) -> _Population:
-        levels, preset = len(self.delta), _SELECTION_BIAS[self.selection_bias]
-        equal = [1 / levels] * levels
-        biomarker = level_distribution("biomarker", _given(self.biomarker, equal), levels)
+        levels = len(self.delta)
+        preset = _SELECTION_BIAS[self.selection_bias]
+        uniform = [1 / levels] * levels
+        biomarker = level_distribution("biomarker", _or_default(self.biomarker, uniform), levels)
         require(biomarker.all(), "biomarker", self.biomarker, "above 0 at every level")
-        pi = positive_shares("pi", _given(self.pi, preset.pi), levels)
-        falling = np.linspace(*preset.placebo_risks, levels)
-        placebo = _risks("placebo_risk", _given(self.placebo_risk, falling), levels)
+        pi = positive_probabilities("pi", _or_default(self.pi, preset.pi), levels)
+        joint = self._joint_risks(preset)
+        default_spared_risk = _or_default(preset.spared_risk, joint.vaccine)
+        spared_risk = probabilities(
+            "spared_risk", _or_default(self.spared_risk, default_spared_risk), levels
+        )
+        closeout_risk = probabilities("closeout_risk", self.closeout_risk, levels)
+
+        # The marginal risks (equations 8 and 9) include the spared patients, with weight 1 - π.
+        # Their risk under placebo is 1, because they would all be infected early.
+        marginal = Risks(
+            vaccine=pi * joint.vaccine + (1 - pi) * spared_risk,
+            placebo=pi * joint.placebo + (1 - pi),
+        )
+        return _Population(biomarker, pi, closeout_risk, joint, marginal)
+
+    def _joint_risks(self, preset: _Preset) -> Risks:
+        """Return R1(j) and R0(j) (equations 4 and 5)."""
+        levels = len(self.delta)
+        default = np.linspace(*preset.placebo_risks, levels)
+        placebo = probabilities("placebo_risk", _or_default(self.placebo_risk, default), levels)
+        # Without rounding, a risk that should be exactly 0 or 1 could fall just outside [0, 1].
         vaccine = (placebo + per_level("delta", self.delta, levels)).round(15)
         valid = (
             f"such that placebo_risk + delta is a risk, where placebo_risk is {placebo.round(6)}"
         )
         require(((vaccine >= 0) & (vaccine <= 1)).all(), "delta", self.delta, valid)
-        spared_risk = _given(self.spared_risk, _given(preset.spared_risk, vaccine))
-        spared = _risks("spared_risk", spared_risk, levels)
-        # Under placebo the spared are all infected, early.
-        marginal = Risks(pi * vaccine + (1 - pi) * spared, pi * placebo + (1 - pi))
-        closeout_risk = _risks("closeout_risk", self.closeout_risk, levels)
-        return _Population(biomarker, pi, closeout_risk, Risks(vaccine, placebo), marginal)
+        return Risks(vaccine, placebo)
 
-    def _truth(self) -> dict[str, float]:
-        joint, marginal = self._population.joint, self._population.marginal
-        truth = by_level(delta=np.array(self.delta), r1_=joint.vaccine, r0_=joint.placebo)
-        truth |= by_level(r1m_=marginal.vaccine, r0m_=marginal.placebo)
+    def _true_values(self) -> dict[str, float]:
+        joint = self._population.joint
+        marginal = self._population.marginal
+        values_by_prefix = {
+            "delta": np.array(self.delta),
+            "r1_": joint.vaccine,
+            "r0_": joint.placebo,
+            "r1m_": marginal.vaccine,
+            "r0m_": marginal.placebo,
+        }
+        truth = {}
+        for prefix, values in values_by_prefix.items():
+            for level, value in enumerate(values, 1):
+                truth[f"{prefix}{level}"] = float(value)
         if self.new_biomarker is not None:
-            new = level_distribution("new_biomarker", self.new_biomarker, len(self.delta))
-            truth["new_effect"] = predicted_effect(marginal, new)
-        return {name: float(value) for name, value in truth.items()}
+            distribution = level_distribution("new_biomarker", self.new_biomarker, len(self.delta))
+            truth["new_effect"] = float(predicted_effect(marginal, distribution))
+        return truth
 
     def _vaccine_rows(self) -> list[_Row]:
-        measured = (1 - self.early_risk) * self._population.biomarker
-        infected = measured * self._population.marginal.vaccine
-        return [
-            _Row(self.early_risk, early=1, y=1),
-            *(_Row(p, early=0, y=1, s=j) for j, p in enumerate(infected, 1)),
-            *(_Row(p, early=0, y=0, s=j) for j, p in enumerate(measured - infected, 1)),
-        ]
+        """Return the possible observations in the vaccine arm, with their probabilities."""
+        not_early = (1 - self.early_risk) * self._population.biomarker
+        infected = not_early * self._population.marginal.vaccine
+        uninfected = not_early - infected
+
+        rows = [_Row(self.early_risk, early=1, y=1)]
+        for level, probability in enumerate(infected, 1):
+            rows.append(_Row(probability, early=0, y=1, s=level))
+        for level, probability in enumerate(uninfected, 1):
+            rows.append(_Row(probability, early=0, y=0, s=level))
+        return rows
 
     def _placebo_rows(self) -> list[_Row]:
+        """Return the possible observations in the placebo arm, with their probabilities."""
         biomarker, pi, closeout_risk, joint, _ = self._population
+        # Two groups have no early infection under placebo: patients who have none in either arm,
+        # and those whose early infection the vaccine would have caused.
         harmed = self.early_risk * self.early_harm
         not_early = biomarker * ((1 - self.early_risk) * pi + harmed)
+        infected = not_early * joint.placebo
         uninfected = not_early * (1 - joint.placebo)
         closed_out = self.closeout * uninfected
-        rows = [
-            _Row(max(1 - not_early.sum(), 0), early=1, y=1),
-            _Row((not_early * joint.placebo).sum(), early=0, y=1, s=1),
-        ]
+        early = max(1 - not_early.sum(), 0)  # rounding can take the sum just above 1
+
+        # S1 is observed only at closeout, so the other rows are sums over its levels.
+        rows = [_Row(early, early=1, y=1), _Row(infected.sum(), early=0, y=1, s=1)]
         if self.closeout < 1:
             rows.append(_Row((uninfected - closed_out).sum(), early=0, y=0, s=1))
         if closeout_risk.any():
             rows.append(_Row((closed_out * closeout_risk).sum(), early=0, y=0, s=1, y_closeout=1))
-        return rows + [
-            _Row(p, early=0, y=0, s=1, s_closeout=j, y_closeout=0)
-            for j, p in enumerate(closed_out * (1 - closeout_risk), 1)
-        ]
+        for level, probability in enumerate(closed_out * (1 - closeout_risk), 1):
+            rows.append(_Row(probability, early=0, y=0, s=1, s_closeout=level, y_closeout=0))
+        return rows
 
 
-def _given(value: object, default: object) -> object:
-    return default if value is None else value
-
-
-def _risks(name: str, value: object, levels: int) -> Array:
-    risks = per_level(name, value, levels)
-    require(((risks >= 0) & (risks <= 1)).all(), name, value, "between 0 and 1")
-    return risks
+def _or_default(value: object, default: object) -> object:
+    if value is None:
+        return default
+    return value

@@ -1,7 +1,12 @@
-"""The proportion of the treatment effect explained, as in Wolfson and Gilbert (2010), 6.2.
+"""The proportion of treatment effect explained (PTE) of Wolfson and Gilbert (2010), section 6.2.
 
-With logit P(Y) = a + βZ and logit P(Y) = a' + β_S Z + γS, it is 1 - β_S / β. It conditions on
-what happens after randomisation, so it is no causal quantity, and it can leave [0, 1].
+Two logistic regressions are fitted to the patients with no early infection:
+
+    logit P(Y = 1) = a + βZ,    logit P(Y = 1) = a' + β_S Z + γS.
+
+The estimand is PTE = 1 - β_S / β. Both S and early infection occur after randomisation, so PTE
+is open to selection bias and is not a causal quantity. It can lie outside [0, 1]. The paper gives
+the models in Web Appendix E, which was not available, so they are reconstructed.
 """
 
 from __future__ import annotations
@@ -14,10 +19,10 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2010.declaration import for_analyze
 from simstudy.papers.wolfson2010.logistic_models import (
+    ZERO_EFFECT,
     Patients,
     fit_logistic,
     log_odds_ratio,
-    patients_of,
 )
 
 _SEPARATION = "separation: a coefficient of the model with s is infinite"
@@ -27,43 +32,78 @@ _SEPARATION = "separation: a coefficient of the model with s is infinite"
 @for_analyze
 @batched
 def pte(data: Batch) -> dict[str, Estimate]:
-    """Estimate ``pte`` among the patients with no early infection.
+    """Estimate the proportion of the treatment effect that the surrogate explains (PTE).
+
+    PTE is 1 - β_S / β, where β is the log odds ratio of the outcome between the arms, and β_S is
+    that log odds ratio adjusted for the surrogate by logistic regression. PTE is not a causal
+    quantity. It can lie outside [0, 1], and is unstable if β is near 0.
 
     Parameters
     ----------
     data : Dataset or Batch
-        Columns ``z`` and ``y`` (0 or 1), ``s`` (any number), and ``early`` if there is one.
+        One row per patient, or per group of patients with a ``count``. The columns are ``z`` (the
+        arm, 0 or 1), ``y`` (the outcome, 0 or 1), ``s`` (the surrogate, any number), and
+        optionally ``early`` (1 if the outcome occurred before ``s`` was measured). Patients with
+        an early outcome are excluded. So are those with a missing value, with a warning.
+
+    Returns
+    -------
+    dict of str to Estimate
+        The estimand ``pte``, with β as the diagnostic ``beta``. It has a warning if the adjusted
+        model shows separation, and fails if β is 0 or infinite or ``z`` and ``s`` are collinear.
+        For a Batch, the numbers are arrays of shape (data sets,). Standard errors and intervals
+        need the bootstrap.
+
+    References
+    ----------
+    Wolfson J, Gilbert P (2010). Statistical identifiability and the surrogate endpoint problem,
+    with application to vaccine trials. Biometrics 66(4):1153-1161, section 6.2.
+    doi:10.1111/j.1541-0420.2009.01380.x
+
+    Buyse M, Molenberghs G (1998). Criteria for the validation of surrogate endpoints in randomized
+    experiments. Biometrics 54(3):1014-1029.
 
     Examples
     --------
-    The risk is 0.2 or 0.1 by the biomarker alone, which thus explains the whole effect.
+    The risk is 0.2 at s = 1 in both arms, and 0.1 at s = 2, so s explains the whole effect.
 
     >>> from simstudy import Dataset
-    >>> z, s, y = [0, 0, 1, 1, 1, 1], [1, 1, 1, 1, 2, 2], [1, 0, 1, 0, 1, 0]
-    >>> round(pte(Dataset(z=z, s=s, y=y, count=[40, 160, 20, 80, 10, 90]))["pte"].value, 6)
+    >>> data = Dataset(
+    ...     z=[0, 0, 1, 1, 1, 1],
+    ...     s=[1, 1, 1, 1, 2, 2],
+    ...     y=[1, 0, 1, 0, 1, 0],
+    ...     count=[40, 160, 20, 80, 10, 90],
+    ... )
+    >>> round(pte(data)["pte"].value, 6)
     1.0
     """
-    patients = patients_of(data)
+    patients = Patients.from_batch(data)
     failures = patients.failures()
-    fitted = ~np.logical_or.reduce(list(failures.values()))
+    is_estimable = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
         beta = log_odds_ratio(patients, patients.y)
-        adjusted = fit_logistic(patients.y, [patients.z, _centred(patients)], patients.counts)
+        predictors = [patients.z, _centred_surrogate(patients)]
+        adjusted = fit_logistic(patients.y, predictors, patients.counts)
         value = 1 - adjusted.coefficient / beta
-    no_effect, collinear = np.abs(beta) < 1e-10, np.isnan(adjusted.coefficient)
-    failures["the treatment has no effect to explain"] = fitted & no_effect
-    failures["the effects of z and s cannot be told apart"] = fitted & collinear
-    separated = fitted & ~no_effect & adjusted.separated
+
+    # These flags apply only to data sets that have not already failed for a more basic reason.
+    no_effect = is_estimable & (np.abs(beta) < ZERO_EFFECT)
+    is_collinear = is_estimable & np.isnan(adjusted.coefficient)
+    is_separated = is_estimable & ~no_effect & adjusted.is_separated
+    failures["the treatment has no effect to explain"] = no_effect
+    failures["the effects of z and s cannot be told apart"] = is_collinear
     estimate = Estimate(
         value,
-        diagnostics={"beta": np.where(fitted, beta, np.nan)},
-        warning=patients.warnings | {_SEPARATION: separated},
+        diagnostics={"beta": np.where(is_estimable, beta, np.nan)},
+        warning=patients.warnings | {_SEPARATION: is_separated},
         failure=failures,
     )
     return {"pte": estimate}
 
 
-def _centred(patients: Patients) -> Array:
-    """Subtract from s a value that occurs, so that a large offset costs no precision."""
-    commonest = patients.counts.argmax(axis=1, keepdims=True)
-    return np.asarray(patients.s - np.take_along_axis(patients.s, commonest, axis=1))
+def _centred_surrogate(patients: Patients) -> Array:
+    """Subtract one observed value from s, so that a large mean causes no loss of precision."""
+    # The row with the largest count is never an excluded one, where s has been set to 0.
+    largest_row = patients.counts.argmax(axis=1, keepdims=True)
+    centre = np.take_along_axis(patients.s, largest_row, axis=1)
+    return np.asarray(patients.s - centre)

@@ -1,8 +1,13 @@
-"""The relative effect, as in Wolfson and Gilbert (2010), section 6.2.
+"""The relative effect (RE) of Wolfson and Gilbert (2010), section 6.2.
 
-With logit P(Y) = a + βZ and logit P(S is raised) = a'' + αZ, it is β / α. If the biomarker is
-constant under placebo, α is infinite and the relative effect is 0. The value returned is then
-the paper's, β over the α at which R's ``glm`` stops, and it is flagged.
+Two logistic regressions are fitted to the patients with no early infection:
+
+    logit P(Y = 1) = a + βZ,    logit P(S is above its lowest level) = a'' + αZ.
+
+The estimand is RE = β / α. It is informative only if S varies in both arms. With the
+paper's constant biomarker under placebo [CB], α is infinite and RE is 0. The estimator then returns
+what the paper prints, β divided by the α at which R's ``glm`` stops, with a warning. The paper
+gives the models in Web Appendix E, which was not available, so they are reconstructed.
 """
 
 from __future__ import annotations
@@ -11,11 +16,11 @@ import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
-from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2010.declaration import for_analyze
-from simstudy.papers.wolfson2010.logistic_models import log_odds_ratio, patients_of
+from simstudy.papers.wolfson2010.logistic_models import ZERO_EFFECT, Patients, log_odds_ratio
+from simstudy.papers.wolfson2010.rows import require_values
 
 _SEPARATION = (
     "separation: the effect on s is infinite, so the relative effect is 0 in the limit "
@@ -27,38 +32,70 @@ _SEPARATION = (
 @for_analyze
 @batched
 def relative_effect(data: Batch) -> dict[str, Estimate]:
-    """Estimate ``relative_effect`` among the patients with no early infection.
+    """Estimate the relative effect: the effect on the outcome divided by that on the surrogate.
+
+    The relative effect is β / α, where β is the log odds ratio of the outcome between the arms,
+    and α is the log odds ratio of having a surrogate above its lowest level.
+
+    If the surrogate is constant in one arm, α is infinite and the relative effect is 0 in the
+    limit. The value returned then uses the α at which R's ``glm`` stops, as in Table 3 of Wolfson
+    and Gilbert (2010). It has a warning, and should not be interpreted.
 
     Parameters
     ----------
     data : Dataset or Batch
-        Columns ``z`` and ``y`` (0 or 1), ``s``, and ``early`` if there is one. ``s`` holds whole
-        numbers, and counts as raised above the lowest of them.
+        One row per patient, or per group of patients with a ``count``. The columns are ``z`` (the
+        arm, 0 or 1), ``y`` (the outcome, 0 or 1), ``s`` (the surrogate, a whole number), and
+        optionally ``early`` (1 if the outcome occurred before ``s`` was measured). Patients with
+        an early outcome are excluded. So are those with a missing value, with a warning.
+
+    Returns
+    -------
+    dict of str to Estimate
+        The estimand ``relative_effect``, with α as the diagnostic ``alpha``. It has no test, and
+        fails if α is 0 or β is infinite. For a Batch, the numbers are arrays of shape
+        (data sets,). Standard errors and intervals need the bootstrap.
+
+    References
+    ----------
+    Wolfson J, Gilbert P (2010). Statistical identifiability and the surrogate endpoint problem,
+    with application to vaccine trials. Biometrics 66(4):1153-1161, section 6.2.
+    doi:10.1111/j.1541-0420.2009.01380.x
+
+    Buyse M, Molenberghs G (1998). Criteria for the validation of surrogate endpoints in randomized
+    experiments. Biometrics 54(3):1014-1029.
 
     Examples
     --------
+    The outcome occurs exactly when s is 1, so the two log odds ratios differ only in sign.
+
     >>> from simstudy import Dataset
     >>> data = Dataset(z=[0, 0, 1, 1], s=[1, 2, 1, 2], y=[1, 0, 1, 0], count=[6, 4, 3, 7])
     >>> round(relative_effect(data)["relative_effect"].value, 6)
     -1.0
     """
-    patients = patients_of(data)
-    odd = patients.s[patients.s % 1 != 0]
-    require(not odd.size, "column s", odd[:1].sum().item(), "a level: a whole number")
+    patients = Patients.from_batch(data)
+    require_values("s", patients.s, patients.s % 1 == 0, "a level: a whole number")
     lowest = patients.s.min(axis=1, keepdims=True, where=patients.counts > 0, initial=np.inf)
-    raised = patients.s > lowest
+    is_raised = patients.s > lowest
     failures = patients.failures()
-    fitted = ~np.logical_or.reduce(list(failures.values()))
+    is_estimable = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
-        beta, alpha = log_odds_ratio(patients, patients.y), log_odds_ratio(patients, raised)
+        beta = log_odds_ratio(patients, patients.y)
+        alpha = log_odds_ratio(patients, is_raised)
         value = beta / alpha
-    no_effect = fitted & (~patients.has(raised) | (np.abs(alpha) < 1e-10))
+
+    # These flags apply only to data sets that have not already failed for a more basic reason.
+    s_is_constant = ~patients.any_in(is_raised)
+    no_effect = is_estimable & (s_is_constant | (np.abs(alpha) < ZERO_EFFECT))
+    is_separated = is_estimable & ~no_effect & patients.has_empty_cell(is_raised)
+    failures["the treatment has no effect on s"] = no_effect
     estimate = Estimate(
         value,
-        reject=np.full(data.size, np.nan),  # under separation a test would reject a true 0
-        diagnostics={"alpha": np.where(fitted, alpha, np.nan)},
-        warning=patients.warnings
-        | {_SEPARATION: fitted & ~no_effect & patients.lacks_a_cell(raised)},
-        failure=failures | {"the treatment has no effect on s": no_effect},
+        # NaN turns off the test. Under separation it would reject a true value of 0.
+        reject=np.full(data.size, np.nan),
+        diagnostics={"alpha": np.where(is_estimable, alpha, np.nan)},
+        warning=patients.warnings | {_SEPARATION: is_separated},
+        failure=failures,
     )
     return {"relative_effect": estimate}

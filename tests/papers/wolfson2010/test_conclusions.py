@@ -1,3 +1,5 @@
+"""The verdicts on average causal necessity and sufficiency."""
+
 from math import inf, nan
 
 import pytest
@@ -9,7 +11,8 @@ from simstudy.papers.wolfson2010.conclusions import assess_criteria
 
 
 def verdicts(interval, margin):
-    return [a.verdict for a in assess_criteria({"delta1": interval, "delta2": interval}, margin)]
+    assessments = assess_criteria({"delta1": interval, "delta2": interval}, margin)
+    return [assessment.verdict for assessment in assessments]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +31,7 @@ def verdicts(interval, margin):
         ((nan, nan), 0.02, "undecided", "undecided"),
     ],
 )
-def test_verdicts(interval, margin, necessity, sufficiency):
+def test_verdicts_follow_from_the_interval_and_the_margin(interval, margin, necessity, sufficiency):
     assert verdicts(interval, margin) == [necessity, sufficiency]
 
 
@@ -43,7 +46,7 @@ def test_sufficiency_is_judged_at_the_highest_level():
     intervals = {"delta1": (-0.1, 0.1), "delta2": (0.1, 0.2), "delta3": (-0.2, -0.1)}
     assert [str(assessment) for assessment in assess_criteria(intervals)] == [
         "Average causal necessity: undecided "
-        "(the interval for delta1 allows both an effect and none).",
+        "(the interval for delta1 allows both an effect and no effect).",
         "Average causal sufficiency: holds (the interval for delta3 lies below 0).",
     ]
 
@@ -52,6 +55,6 @@ def test_other_estimands_are_not_assessed():
     assert assess_criteria({"delta": (0, 1), "delta1": (0, 1)}) == []
 
 
-def test_a_bad_margin_is_refused():
+def test_a_negative_margin_is_invalid_input():
     with pytest.raises(InputError, match=r"margin must be a risk difference in \[0, 1\), got -1"):
         assess_criteria({}, -1)

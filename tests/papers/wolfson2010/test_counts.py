@@ -1,4 +1,4 @@
-"""What all estimators of a vaccine trial owe to tiny trials and to batches."""
+"""All estimators of a vaccine trial handle tiny trials, and give the same results in a batch."""
 
 from functools import partial
 
@@ -27,12 +27,13 @@ def outcomes_of(name, batch):
 @pytest.mark.parametrize(
     "design", [{"n": 40}, {"n": 2}, {"n": 12, "early_risk": 0.4, "placebo_risk": 0.5, "pi": 0.7}]
 )
-def test_a_tiny_trial_is_flagged_or_fails_with_a_reason(name, design):
+def test_a_tiny_trial_gives_a_warning_or_fails_with_a_reason(name, design):
     batch, _ = vaccine_trial(closeout=0.8, **design)(np.random.default_rng(1), 2000)
     outcomes = outcomes_of(name, batch)
     no_events = batch.tally(z=0, early=0, y=1) == 0
     assert no_events.any()
-    assert list(outcomes.columns) == outcomes.estimands  # no exception, and no NumPy warning
+    # An exception or a NumPy warning would add an entry that belongs to no estimand.
+    assert list(outcomes.columns) == outcomes.estimands
     for estimand in outcomes.estimands:
         status, message = outcomes.verdicts(estimand)
         assert set(status) <= {"ok", "failed"}
@@ -55,4 +56,5 @@ def test_an_estimate_does_not_depend_on_the_batch(name, levels, shared):
 
 
 def stacked(batch):
+    """Return the same data with a separate copy of the rows for each data set."""
     return Batch({name: batch.rows(name) for name in batch.columns}, count=batch.counts)

@@ -1,3 +1,5 @@
+"""The vaccine trial generator, checked against a slow simulation of each patient."""
+
 import random
 from collections import Counter
 
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 from simstudy import InputError
 from simstudy.generators import vaccine_trial
 
+# A design in which the allocation is unequal and no assumption or default simplifies anything.
 GENERAL = {
     "delta": [0.05, -0.1, -0.2],
     "allocation": 0.4,
@@ -30,38 +33,44 @@ def one_trial(**parameters):
     return batch.dataset(0), truth
 
 
-def potential_outcomes(dice, p):
-    """One patient's level, and early and any infection under placebo and under vaccine."""
-    j = dice.choices(range(3), p["biomarker"])[0]
-    early1 = dice.random() < p["early_risk"]
-    early0 = dice.random() > (p["early_harm"] if early1 else p["pi"][j])
-    risk1 = p["spared_risk"][j] if early0 else p["placebo_risk"][j] + p["delta"][j]
-    y0 = early0 or dice.random() < p["placebo_risk"][j]
-    return j + 1, early0, early1, y0, early1 or dice.random() < risk1
+def potential_outcomes(rng, design):
+    """Draw one patient's level, and early and any infection under placebo (0) and vaccine (1)."""
+    j = rng.choices(range(3), design["biomarker"])[0]
+    early1 = rng.random() < design["early_risk"]
+    early0 = rng.random() > (design["early_harm"] if early1 else design["pi"][j])
+    risk1 = design["spared_risk"][j] if early0 else design["placebo_risk"][j] + design["delta"][j]
+    y0 = early0 or rng.random() < design["placebo_risk"][j]
+    return j + 1, early0, early1, y0, early1 or rng.random() < risk1
 
 
-def observed(dice, p, z, patient):
-    """The columns z, early, s, s_closeout, y and y_closeout, with -1 for missing."""
+def observed(rng, design, z, patient):
+    """Return the columns z, early, s, s_closeout, y and y_closeout, with -1 for missing."""
     level, early0, early1, y0, y1 = patient
-    if early1 if z else early0:
+    early = early1 if z else early0
+    if early:
         return z, 1, -1, -1, 1, -1
     if z:
         return 1, 0, level, -1, y1, -1
-    if y0 or dice.random() > p["closeout"]:
+    if y0 or rng.random() > design["closeout"]:
         return 0, 0, 1, -1, y0, -1
-    infected = dice.random() < p["closeout_risk"][level - 1]
-    return 0, 0, 1, -1 if infected else level, 0, infected
+    infected = rng.random() < design["closeout_risk"][level - 1]
+    if infected:
+        return 0, 0, 1, -1, 0, 1
+    return 0, 0, 1, level, 0, 0
 
 
 @pytest.fixture(scope="module")
 def patients():
-    dice = random.Random(1)
-    return [potential_outcomes(dice, GENERAL) for _ in range(100_000)]
+    rng = random.Random(1)
+    return [potential_outcomes(rng, GENERAL) for _ in range(100_000)]
 
 
 def test_counts_agree_with_a_simulation_of_each_patient(patients):
-    dice = random.Random(2)
-    slow = Counter(observed(dice, GENERAL, i < 40_000, p) for i, p in enumerate(patients))
+    rng = random.Random(2)
+    slow = Counter()
+    for i, patient in enumerate(patients):
+        is_vaccinated = i < 40_000
+        slow[observed(rng, GENERAL, is_vaccinated, patient)] += 1
     data, _ = one_trial(n=100_000, **GENERAL)
     rows = np.nan_to_num(np.column_stack([data.rows(name) for name in data.columns]), nan=-1)
     fast = dict(zip(map(tuple, rows), data.counts, strict=True))
@@ -103,13 +112,13 @@ def test_selection_bias_separates_marginal_from_joint_risks(bias, pi, spared):
 
 @given(
     n=st.integers(10, 10**9),
-    shares=st.lists(st.sampled_from([0.0, 0.3, 1.0]), min_size=5, max_size=5),
+    probabilities=st.lists(st.sampled_from([0.0, 0.3, 1.0]), min_size=5, max_size=5),
     levels=st.integers(2, 6),
     early_risk=st.sampled_from([0.0, 0.1, 0.999]),
 )
-def test_arms_have_their_sizes_at_the_edges_of_the_parameters(n, shares, levels, early_risk):
+def test_arm_sizes_are_correct_at_extreme_parameter_values(n, probabilities, levels, early_risk):
     names = "placebo_risk", "spared_risk", "early_harm", "closeout", "closeout_risk"
-    parameters = dict(zip(names, shares, strict=True))
+    parameters = dict(zip(names, probabilities, strict=True))
     data, _ = one_trial(n=n, delta=[0] * levels, pi=1, early_risk=early_risk, **parameters)
     assert len(data) == n
     assert abs(data.tally(z=1) - n / 2) <= 0.5
@@ -124,7 +133,7 @@ def test_arms_have_their_sizes_at_the_edges_of_the_parameters(n, shares, levels,
         ({"delta": [0, "a"]}, "delta must be a number, or a list of 2 numbers"),
         ({"delta": [0, -0.06]}, r"placebo_risk \+ delta is a risk, where placebo_risk is \[0.074"),
         ({"selection_bias": "hgh"}, "unknown selection_bias 'hgh'. Did you mean 'high'"),
-        ({"n": 10, "allocation": 0.01}, "allocation must be a share that leaves no arm empty"),
+        ({"n": 10, "allocation": 0.01}, "allocation must be a proportion that leaves no arm empty"),
         ({"biomarker": [0.5, 0.6]}, "biomarker must be 2 probabilities that add up to 1"),
         ({"biomarker": [0, 1]}, "biomarker must be above 0 at every level"),
         ({"early_risk": 1}, "early_risk must be at least 0 and below 1, got 1"),
@@ -138,6 +147,6 @@ def test_arms_have_their_sizes_at_the_edges_of_the_parameters(n, shares, levels,
         ({"new_biomarker": [-1, 2]}, "new_biomarker must be 2 probabilities"),
     ],
 )
-def test_impossible_designs_are_refused(parameters, message):
+def test_impossible_designs_are_invalid_input(parameters, message):
     with pytest.raises(InputError, match=message):
         vaccine_trial(**parameters)

@@ -1,4 +1,4 @@
-"""PTE and the relative effect, which share their regressions."""
+"""PTE and the relative effect, which use the same logistic regressions."""
 
 import numpy as np
 import pandas as pd
@@ -13,25 +13,27 @@ from simstudy.estimators import pte, relative_effect
 
 
 def table(*counts):
-    """Counts in the order of z, s and y, the last changing fastest."""
+    """Return a 2 × 2 × 2 table from counts ordered by z, s and y, with y varying fastest."""
     return Dataset(z=[0] * 4 + [1] * 4, s=[1, 1, 2, 2] * 2, y=[0, 1] * 4, count=counts)
 
 
 def log_odds_ratio(data, **response):
-    odds = [(k := data.tally(z=z, **response)) / (data.tally(z=z) - k) for z in (0, 1)]
+    odds = []
+    for z in (0, 1):
+        events = data.tally(z=z, **response)
+        odds.append(events / (data.tally(z=z) - events))
     return np.log(odds[1] / odds[0])
 
 
-def test_r_gives_the_same_for_counts_and_for_patients(reference):
+def test_estimates_match_r_for_counts_and_for_one_row_per_patient(reference):
     counts = Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv"))
+    expected_pte = reference.expected["pte"]["vaccine_trial.csv"]
+    expected_relative = reference.expected["relative_effect"]["vaccine_trial.csv"]
     for data in (counts, Dataset(counts.to_frame())):
         explained, relative = pte(data)["pte"], relative_effect(data)["relative_effect"]
-        expected = {
-            k: reference.expected[k]["vaccine_trial.csv"] for k in ("pte", "relative_effect")
-        }
-        assert {"pte": explained.value} == pytest.approx(expected["pte"], abs=1e-6)
+        assert {"pte": explained.value} == pytest.approx(expected_pte, abs=1e-6)
         found = {"relative_effect": relative.value, **relative.diagnostics}
-        assert found == pytest.approx(expected["relative_effect"], abs=1e-6)
+        assert found == pytest.approx(expected_relative, abs=1e-6)
         assert explained.warning is None
         assert np.isnan(relative.reject)
         assert relative.warning.startswith("separation: the effect on s is infinite")
@@ -59,17 +61,18 @@ def test_pte_of_a_continuous_surrogate_solves_the_score_equations(offset, scale)
     assert pte(data)["pte"].value == pytest.approx(1 - fit[1] / log_odds_ratio(data, y=1), abs=1e-6)
 
 
-def test_separation_in_the_model_with_s_is_flagged():
+def test_separation_in_the_adjusted_model_gives_a_warning():
     found = pte(table(50, 10, 0, 0, 30, 4, 30, 0))["pte"]
     assert found.warning == "separation: a coefficient of the model with s is infinite"
 
 
 @pytest.mark.parametrize("estimator", [pte, relative_effect])
-def test_missing_values_are_left_out_with_a_flag(estimator):
-    whole = table(50, 10, 20, 3, 30, 4, 60, 2)
-    frame = whole.to_frame()
+def test_incomplete_cases_are_excluded_with_a_warning(estimator):
+    complete = table(50, 10, 20, 3, 30, 4, 60, 2)
+    frame = complete.to_frame()
     frame.loc[len(frame)] = [1, np.nan, 1]
-    (found,), (expected,) = estimator(Dataset(frame)).values(), estimator(whole).values()
+    (found,) = estimator(Dataset(frame)).values()
+    (expected,) = estimator(complete).values()
     assert found.value == pytest.approx(expected.value)
     assert found.warning == "patients with a missing value were left out"
 
@@ -93,7 +96,7 @@ def test_data_without_an_estimate_fail_with_the_reason(estimator, counts, failur
     assert ";" not in found.failure
 
 
-def test_data_of_another_kind_are_refused():
+def test_a_non_binary_outcome_or_a_fractional_level_is_invalid_input():
     with pytest.raises(InputError, match=r"column y must be 0 or 1, got 0\.3"):
         pte(Dataset(z=[0, 1], s=[1, 2], y=[0.3, 1]))
     with pytest.raises(InputError, match=r"column s must be a level: a whole number, got 1\.5"):

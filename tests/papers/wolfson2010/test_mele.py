@@ -1,3 +1,5 @@
+"""The maximum estimated likelihood estimator, checked against a numerical optimiser."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,13 @@ OUTSIDE = "an estimated risk lies outside [0, 1]"
 
 
 def trial(sick=(12, 7), well=(230, 240), closeout=(220, 230), infected=33, early=(7, 10), more=()):
-    """A trial from its counts by level. Rows are z, early, s, s_closeout, y and count."""
+    """Return a trial with the given counts.
+
+    ``sick`` and ``well`` are the vaccine recipients with and without a later infection, by level.
+    ``closeout`` and ``infected`` are the placebo recipients who were closed out, by level, and who
+    were infected later. ``early`` has the early infections under vaccine and under placebo.
+    ``more`` has further rows of z, early, s, s_closeout, y and count.
+    """
     rows = [(1, 1, NAN, NAN, 1, early[0]), (0, 1, NAN, NAN, 1, early[1])]
     for j, counts in enumerate(zip(sick, well, closeout, strict=True), 1):
         rows += [(1, 0, j, NAN, 1, counts[0]), (1, 0, j, NAN, 0, counts[1])]
@@ -30,11 +38,11 @@ def values(estimates, name, levels=2):
 
 def likelihood_of(data, levels):
     """Equation 11 as a function of the marginal risks, with the nuisance parameters plugged in."""
-    sick, well = (
-        np.array([data.tally(z=1, early=0, s=j + 1, y=y) for j in range(levels)]) for y in (1, 0)
-    )
+    sick = np.array([data.tally(z=1, early=0, s=j + 1, y=1) for j in range(levels)])
+    well = np.array([data.tally(z=1, early=0, s=j + 1, y=0) for j in range(levels)])
     closeout = np.array([data.tally(s_closeout=j + 1) for j in range(levels)])
     not_early = [data.tally(z=z, early=0) / data.tally(z=z) for z in (0, 1)]
+    # p(j) / π̄, which turns 1 - R0m(j) into the probability q(j) of the placebo arm.
     weight = (sick + well) / (sick + well).sum() * not_early[1] / not_early[0]
     infected = data.tally(z=0, early=0, y=1)
     unmeasured = data.tally(z=0, y=0) - closeout.sum()
@@ -43,8 +51,14 @@ def likelihood_of(data, levels):
         vaccine, placebo = np.split(risks, 2)
         uninfected = weight * (1 - placebo)
         counts = [*sick, *well, *closeout, unmeasured, infected]
-        chances = [*vaccine, *(1 - vaccine), *uninfected, sum(uninfected), 1 - sum(uninfected)]
-        return xlogy(counts, np.maximum(chances, 1e-300)).sum() / len(data)
+        probabilities = [
+            *vaccine,
+            *(1 - vaccine),
+            *uninfected,
+            sum(uninfected),
+            1 - sum(uninfected),
+        ]
+        return xlogy(counts, np.maximum(probabilities, 1e-300)).sum() / len(data)
 
     return log_likelihood, weight
 
@@ -67,7 +81,7 @@ def marginal_risks(data, levels, **options):
     return np.r_[values(estimates, "r1m_", levels), values(estimates, "r0m_", levels)]
 
 
-def test_reference_values_hold_for_counts_and_for_patients(reference):
+def test_estimates_match_the_reference_for_counts_and_for_one_row_per_patient(reference):
     counts = Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv"))
     for data in (counts, Dataset(counts.to_frame())):
         found = {name: estimate.value for name, estimate in mele(data).items()}
@@ -79,7 +93,8 @@ def test_reference_values_hold_for_counts_and_for_patients(reference):
 def test_the_closed_form_is_the_maximum_of_the_likelihood(levels, closeout):
     design = vaccine_trial(n=2000, delta=[-0.01] * levels, closeout=closeout)
     data = design(np.random.default_rng(1), 1)[0].dataset(0)
-    # The optimiser stops on the likelihood, so it finds the risks to about its square root.
+    # The likelihood is flat at its maximum, so the optimiser's risks are accurate only to about
+    # the square root of its tolerance.
     expected = numerical_maximum(data, levels, None)
     assert marginal_risks(data, levels) == pytest.approx(expected, abs=1e-5)
 
@@ -91,19 +106,23 @@ def test_the_closed_form_is_the_maximum_of_the_likelihood(levels, closeout):
     unmeasured=st.sampled_from([0, 10, 100]),
     pi=st.sampled_from([0.8, 1.0]),
 )
-def test_the_constrained_estimate_is_the_most_likely_one(closeout, infected, unmeasured, pi):
+def test_the_constrained_estimate_maximises_the_likelihood_within_the_constraints(
+    closeout, infected, unmeasured, pi
+):
     levels = len(closeout)
     more = [(0, 0, 1, NAN, 0, unmeasured)]
     data = trial([2, 0, 5, 1][:levels], [30, 40, 20, 25][:levels], closeout, infected, more=more)
     log_likelihood, weight = likelihood_of(data, levels)
-    ours = marginal_risks(data, levels, pi=pi, constrained=True)
-    assert (1 - pi - 1e-12 <= ours[levels:]).all()
-    assert (ours <= 1).all()
-    assert weight @ (1 - ours[levels:]) <= 1 + 1e-12
-    assert log_likelihood(ours) > log_likelihood(numerical_maximum(data, levels, 1 - pi)) - 1e-8
+    estimated = marginal_risks(data, levels, pi=pi, constrained=True)
+    assert (1 - pi - 1e-12 <= estimated[levels:]).all()
+    assert (estimated <= 1).all()
+    assert weight @ (1 - estimated[levels:]) <= 1 + 1e-12
+    assert (
+        log_likelihood(estimated) > log_likelihood(numerical_maximum(data, levels, 1 - pi)) - 1e-8
+    )
 
 
-def test_a_risk_outside_its_range_is_kept_and_flagged_unless_constrained():
+def test_a_negative_risk_is_kept_with_a_warning_unless_constrained():
     data = trial(closeout=(260, 190))
     free, constrained = mele(data, risks=True), mele(data, risks=True, constrained=True)
     assert free["r0_1"].value == pytest.approx(1 - (260 / 483) / (242 / 489))
@@ -114,7 +133,7 @@ def test_a_risk_outside_its_range_is_kept_and_flagged_unless_constrained():
     assert mele(trial(), pi=0.01, pi_star=1, risks=True, constrained=True)["r1_1"].value == 1
 
 
-def test_a_huge_trial_gives_the_truth_when_the_parameters_are_right():
+def test_the_estimator_is_consistent_given_the_true_sensitivity_parameters():
     pi, closeout_risk = np.array([0.7, 0.8, 0.95]), np.array([0.3, 0.1, 0])
     design = vaccine_trial(
         n=10**14,
@@ -144,7 +163,7 @@ def test_the_prediction_needs_only_the_levels_of_the_new_setting():
     assert mele(data, new_biomarker=[0, 0.1, 0.9])["new_effect"].failure
 
 
-def test_the_prediction_is_for_the_setting_that_has_the_true_value():
+def test_new_biomarker_must_agree_with_the_scenario():
     batch, _ = vaccine_trial(new_biomarker=[0.1, 0.9])(np.random.default_rng(1), 1)
     with pytest.raises(InputError, match=r"new_biomarker must be the scenario's, \[0.1, 0.9\]"):
         mele(batch, new_biomarker=[0.5, 0.5])
@@ -167,7 +186,7 @@ def test_a_case_control_sample_of_the_biomarker_gives_the_full_trials_estimate()
         ({"early": (30, 10)}, "more early infections under vaccine (p < 0.01)"),
     ],
 )
-def test_doubtful_data_are_flagged(counts, warning):
+def test_incomplete_data_and_violated_assumptions_give_a_warning(counts, warning):
     assert mele(trial(**counts))["delta1"].warning.startswith(warning)
 
 
@@ -200,7 +219,7 @@ def test_data_without_an_estimate_fail_with_the_reason(counts, failure, constrai
         ({"new_biomarker": [0.2, 0.2]}, "new_biomarker must be 2 probabilities that add up to 1"),
     ],
 )
-def test_bad_parameters_are_refused(options, message):
+def test_invalid_parameters_raise_an_input_error(options, message):
     with pytest.raises(InputError, match=message):
         mele(trial(), **options)
 
@@ -212,10 +231,10 @@ def test_bad_parameters_are_refused(options, message):
         ({"s_closeout": [1.5]}, "column s_closeout must be a level.*got 1.5"),
         ({"s": [np.inf]}, "column s must be a level.*got inf"),
         ({"y": [2]}, "column y must be 0 or 1, got 2.0"),
-        ({"z": ["vaccine"]}, "column z must hold one number a patient"),
+        ({"z": ["vaccine"]}, "column z must hold one number per patient"),
     ],
 )
-def test_data_of_another_kind_are_refused(columns, message):
+def test_invalid_column_values_raise_an_input_error(columns, message):
     with pytest.raises(InputError, match=message):
         mele(Dataset({"z": [1], "early": [0], "s": [1], "s_closeout": [1], "y": [0]} | columns))
 

@@ -1,3 +1,5 @@
+"""The built-in studies of Wolfson and Gilbert (2010), run from start to end."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ def measure(results, name, **labels):
     return rows
 
 
-def test_every_printed_number_reproduces_but_for_twelve_sds_of_pte(cli):
+def test_every_printed_number_reproduces_except_twelve_sds_of_pte(cli):
     assert cli("reproduce", "wolfson2010", "n_jobs=1", "output=out").code == 0
     rows = pd.read_parquet("out/comparison.parquet")
     assert rows.table.value_counts().to_dict() == {"Table 2": 90, "Table 3": 280}
@@ -26,15 +28,16 @@ def test_every_printed_number_reproduces_but_for_twelve_sds_of_pte(cli):
     assert is_calibrated.equals(rows.column.isin(["pte_median", "re_median"]))
 
 
-def test_early_harm_biases_the_estimate_by_the_patients_it_adds_to_the_closeout(cli):
+def test_the_bias_without_monotonicity_matches_its_closed_form(cli):
     arguments = "scenario=wolfson/no1", "scenario.n=1e9", "replicates=20", "n_jobs=1", "output=out"
     assert cli("run", "study=wolfson2010_no_monotonicity", *arguments).code == 0
+    # The harmed patients, 0.5 × early of the trial, add to the closeout sample and lower R0(j).
     for early in (0.014, 0.05):
         bias = measure(load("out"), "bias", estimand="delta2", early_risk=early).value.item()
         assert bias == pytest.approx(0.5 * early / (1 - early) * (1 - 0.056) / 0.995, abs=1e-4)
 
 
-def test_the_high_early_risk_has_the_stated_infection_rates(cli):
+def test_the_high_early_risk_study_has_the_infection_rates_of_section_6_2(cli):
     arguments = "estimators=[mele]", "estimators.mele.risks=true", "replicates=2", "n_jobs=1"
     assert cli("run", "study=wolfson2010_high_early_risk", *arguments, "output=out").code == 0
     truth = load("out").replicates.groupby("estimand").truth.mean()
@@ -43,7 +46,7 @@ def test_the_high_early_risk_has_the_stated_infection_rates(cli):
     assert (1 - (1 - overall) / (1 - later), overall) == pytest.approx((0.06, 0.16), abs=0.005)
 
 
-def test_a_tiny_trial_with_the_bootstrap_leaves_no_replicate_unexplained(tmp_path):
+def test_each_bootstrapped_tiny_trial_has_finite_results_or_a_failure_message(tmp_path):
     names = "mele", "sensitivity", "pte", "relative_effect"
     estimators = {name: {"bootstrap": 40, "bootstrap_interval": "bca"} for name in names}
     study = Study(["wolfson/high1"], estimators, grid={"n": [40]}, replicates=20)

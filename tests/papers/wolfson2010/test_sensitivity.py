@@ -1,3 +1,5 @@
+"""The sensitivity analysis, checked against `mele` at each setting and against true values."""
+
 from itertools import product
 
 import numpy as np
@@ -22,18 +24,23 @@ def huge_trial(**parameters):
 
 
 @pytest.mark.parametrize(("points", "limit"), [(4, "pi"), (4, "logical"), (3, "pi")])
-def test_each_setting_is_mele_at_a_point_of_the_grid(frame, points, limit):
+def test_each_setting_equals_mele_at_that_point_of_the_grid(frame, points, limit):
     data = Dataset(frame)
-    mean_pi, p1, risks = 4903 / 4932, 2443 / 4932, (121 / 2443, 74 / 2489)  # the file's counts
+    # π̄, p(1) and R1m(j), from the counts in the file.
+    mean_pi = 4903 / 4932
+    p1 = 2443 / 4932
+    risks = (121 / 2443, 74 / 2489)
     expected = []
     for pi2 in np.linspace((mean_pi - p1) / (1 - p1), 1, points):
         pi = [min((mean_pi - (1 - p1) * pi2) / p1, 1), pi2]
-        grids = [
-            np.linspace(max(0, 1 - (1 - p) / r), p if limit == "pi" else min(1, p / r), points)
-            for p, r in zip(pi, risks, strict=True)
-        ]
+        grids = []
+        for pi_j, risk in zip(pi, risks, strict=True):
+            lowest = max(0, 1 - (1 - pi_j) / risk)
+            highest = pi_j if limit == "pi" else min(1, pi_j / risk)
+            grids.append(np.linspace(lowest, highest, points))
         for star2, star1 in product(grids[1], grids[0]):
-            expected.append([e.value for e in mele(data, pi=pi, pi_star=[star1, star2]).values()])
+            estimates = mele(data, pi=pi, pi_star=[star1, star2])
+            expected.append([estimate.value for estimate in estimates.values()])
     found = sensitivity(data, points=points, pi_star_limit=limit)
     for estimate, settings in zip(found.values(), np.transpose(expected), strict=True):
         assert estimate.sensitivity == pytest.approx(settings, abs=1e-12)
@@ -45,7 +52,7 @@ def test_each_setting_is_mele_at_a_point_of_the_grid(frame, points, limit):
     spared_risk=st.floats(0, 1),
     closeout_risk=st.floats(0, 0.5),
 )
-def test_the_logical_limits_hold_the_truth_of_a_huge_trial(pi, spared_risk, closeout_risk):
+def test_the_logical_limits_contain_the_true_effect_in_a_huge_trial(pi, spared_risk, closeout_risk):
     risks = np.linspace(0, closeout_risk, len(pi))
     data, truth = huge_trial(
         delta=[-0.03] * len(pi), pi=pi, spared_risk=spared_risk, closeout_risk=risks
@@ -57,7 +64,7 @@ def test_the_logical_limits_hold_the_truth_of_a_huge_trial(pi, spared_risk, clos
         assert len(estimate.sensitivity) == (512 if len(pi) == 2 else 64)
 
 
-def test_more_early_infections_under_vaccine_leave_one_setting(frame):
+def test_all_settings_coincide_with_more_early_infections_under_vaccine(frame):
     frame.loc[0, "count"] = 110
     expected = mele(Dataset(frame))["delta2"].value  # with π = π*, the mean of π cancels
     assert sensitivity(Dataset(frame))["delta2"].sensitivity == pytest.approx([expected] * 64)
@@ -70,7 +77,7 @@ def test_a_level_without_infections_has_finite_settings(frame):
         assert np.isfinite(found.sensitivity).all()
 
 
-def test_a_setting_with_an_impossible_risk_is_flagged():
+def test_a_setting_with_a_negative_risk_gives_a_warning():
     found = sensitivity(huge_trial(pi=0.9, placebo_risk=[0.01, 0.5])[0])
     assert found["delta1"].warning == "an estimated risk lies outside [0, 1]"
     assert found["delta2"].warning is None
@@ -90,6 +97,6 @@ def test_a_stratum_that_may_be_empty_has_no_estimate():
         ({"pi_star_limit": "logic"}, "unknown pi_star_limit 'logic'. Did you mean 'logical'"),
     ],
 )
-def test_bad_parameters_are_refused(frame, options, message):
+def test_invalid_parameters_raise_an_input_error(frame, options, message):
     with pytest.raises(InputError, match=message):
         sensitivity(Dataset(frame), **options)

@@ -187,9 +187,8 @@ class vaccine_trial:
         vaccine_rows = self._vaccine_rows()
         placebo_rows = self._placebo_rows()
         n_vaccine, n_placebo = self._arm_sizes
-        # Patients are independent, so the counts of an arm are one multinomial draw.
-        vaccine_counts = rng.multinomial(n_vaccine, [row.probability for row in vaccine_rows], size)
-        placebo_counts = rng.multinomial(n_placebo, [row.probability for row in placebo_rows], size)
+        vaccine_counts = _draw_counts(rng, n_vaccine, vaccine_rows, size)
+        placebo_counts = _draw_counts(rng, n_placebo, placebo_rows, size)
         counts = np.hstack([vaccine_counts, placebo_counts])
 
         names = ["early", "s", "s_closeout", "y"]
@@ -299,6 +298,13 @@ class vaccine_trial:
         for level, probability in enumerate(closed_out * (1 - closeout_risk), 1):
             rows.append(_Row(probability, early=0, y=0, s=1, s_closeout=level, y_closeout=0))
         return rows
+
+
+def _draw_counts(rng: np.random.Generator, patients: int, rows: list[_Row], size: int) -> Array:
+    """Draw the counts of one arm of independent patients, shape (size, rows)."""
+    # If one row holds the whole arm, rounding can take its probability just above 1.
+    row_probabilities = [min(row.probability, 1) for row in rows]
+    return rng.multinomial(patients, row_probabilities, size)
 
 
 def _or_default(value: object, default: object) -> object:

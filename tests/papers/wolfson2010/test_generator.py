@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import scipy.stats
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from simstudy import InputError
@@ -116,6 +116,7 @@ def test_selection_bias_separates_marginal_from_joint_risks(bias, pi, spared):
     levels=st.integers(2, 6),
     early_risk=st.sampled_from([0.0, 0.1, 0.999]),
 )
+@example(n=10, probabilities=[0.0] * 5, levels=6, early_risk=0.0)  # six sixths round to above 1
 def test_arm_sizes_are_correct_at_extreme_parameter_values(n, probabilities, levels, early_risk):
     names = "placebo_risk", "spared_risk", "early_harm", "closeout", "closeout_risk"
     parameters = dict(zip(names, probabilities, strict=True))

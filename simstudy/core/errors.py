@@ -39,7 +39,10 @@ def is_number(value: object) -> bool:
     """Say whether ``value`` is a finite real number. True and False are not numbers."""
     if not isinstance(value, Real) or isinstance(value, bool):
         return False
-    return isinstance(value, int) or math.isfinite(value)  # an int may be too large for a float
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an int too large for a float
+        return False
 
 
 def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:

@@ -75,11 +75,11 @@ def bind(
     # An instance may hold more than its parameters, such as a table that it read when it was made.
     instance = function if isinstance(plugin.target, type) else None
     found = (fingerprinter or Fingerprinter()).take(plugin.target, instance, plugin.own_values)
-    parameters = ProtectedParameters(plugin.own_values)
+    parameters = ProtectedParameters(plugin.arguments, plugin.target, instance)
     binding = Binding(
         function,
         OtherRandomness(found.generators),
-        parameters if parameters.values else None,
+        parameters if parameters.mutable_values() else None,
         strictness_of(found.settings),
     )
     return binding, found

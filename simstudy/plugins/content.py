@@ -85,7 +85,7 @@ def home_of(definition: Any) -> tuple[Namespace, str] | None:
     module = sys.modules.get(str(getattr(definition, "__module__", "")))
     name = getattr(definition, "__qualname__", "")
     for namespace in (getattr(definition, "__globals__", {}), getattr(module, "__dict__", {})):
-        if namespace.get(name) is definition:
+        if isinstance(namespace, dict) and namespace.get(name) is definition:
             return namespace, name
     return None
 

@@ -8,9 +8,12 @@ found changed is it put back after every call.
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import functools
+import inspect
 import operator
 import sys
+import time
 import types
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -25,55 +28,96 @@ Result = TypeVar("Result")
 
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, range}
 _CACHE_WORDS = ("cache", "memo")
+# Values are compared after every call if that takes at most this many microseconds. Otherwise
+# this many times as long passes between comparisons, and the last comes at the end of the work.
+_SMALL = 8
+_CHECK_SPACING = 20
 
 
 class ProtectedParameters:
     """The values of one plug-in's parameters. One whose name says that it is a cache is left."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = []
+    def __init__(self, arguments: Mapping[str, Any], target: Any = None, built: Any = None) -> None:
+        self._arguments = arguments
+        self._target = target
+        self._built = built
+        self._saved: list[tuple[Any, Any]] = []
+        self._is_small = False
+        self._next_check = 0.0
+        self._was_called = False
+        self._is_mutated = False
+        self._is_too_late = False
+
+    def mutable_values(self) -> list[Any]:
+        """Return the values that could be changed in place.
+
+        A worker has the defaults and the instances of its own import, so these are looked up here.
+        """
+        values = {}
+        if self._target is not None:
+            for name, parameter in inspect.signature(self._target).parameters.items():
+                if parameter.default is not parameter.empty:
+                    values[name] = parameter.default
+        values.update(self._arguments)
+        if dataclasses.is_dataclass(self._built):
+            for field in dataclasses.fields(self._built):
+                if field.init:
+                    values[field.name] = getattr(self._built, field.name)
+        mutable = []
         for name, value in values.items():
             is_cache = any(word in name.lower() for word in _CACHE_WORDS)
             if type(value) not in _IMMUTABLE and not is_cache:
-                self.values.append(value)
-        self._saved: list[tuple[Any, Any]] = []
-        self._was_called = False
-        self._is_mutated = False
+                mutable.append(value)
+        return mutable
 
     def after_call(self) -> None:
-        """Undo what a call did. The first call shows whether there is anything to undo."""
-        if self._is_mutated or not self._was_called:
-            self._was_called = True
+        """Undo what a call did. Large values are compared only now and then, until one changes."""
+        if self._is_mutated or self._is_small:
             self._restore()
+        elif (began := time.perf_counter()) >= self._next_check:
+            self._restore()
+            ended = time.perf_counter()
+            self._next_check = ended + _CHECK_SPACING * (ended - began)
+        self._was_called = True
 
     def _save(self) -> None:
-        self._saved = _saved_states(self.values)
+        self._saved = _saved_states(self.mutable_values())
+        self._is_small = sum(_cost(value) for value, _ in self._saved) <= _SMALL
+        self._is_too_late = False
 
-    def _restore(self) -> bool:
-        """Put back what has changed, and say whether that is the first sign of a mutation."""
-        was_known = self._is_mutated
-        for value, state in self._saved:
-            if not _is_unchanged(value, state):
-                _put_back(value, state)
-                self._is_mutated = True
-        return self._is_mutated and not was_known
+    def _restore(self) -> None:
+        changed = [pair for pair in self._saved if not _is_unchanged(*pair)]
+        for value, state in changed:
+            _put_back(value, state)
+        if changed and not self._is_mutated:
+            self._is_mutated = True
+            self._is_too_late = self._was_called
 
 
 def protected(parameters: Sequence[ProtectedParameters], work: Callable[[], Result]) -> Result:
-    """Do some work, and do it again if a call after the first turns out to have mutated a value."""
+    """Do some work, and do it again if a mutation was found after other calls may have seen it."""
     while True:
         for each in parameters:
             each._save()
         try:
             result = work()
         finally:
-            surprised = [each for each in parameters if each._restore()]
             for each in parameters:
+                each._restore()
                 each._saved = []
-        if not surprised:
+        if not any(each._is_too_late for each in parameters):
             return result
         for each in parameters:  # they may share the value, so any of them may be at fault
             each._is_mutated = True
+
+
+def _cost(value: Any) -> float:
+    """Return roughly the microseconds that it takes to see whether a value has changed."""
+    if isinstance(value, np.ndarray):
+        return 1 + value.nbytes / 5000
+    if isinstance(value, list | deque | set | bytearray | dict):
+        return 1 + len(value) / 30
+    return 50 if _is_pandas(value) else 5
 
 
 def _saved_states(values: Iterable[Any]) -> list[tuple[Any, Any]]:

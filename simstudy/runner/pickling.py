@@ -55,15 +55,36 @@ class Pickling:
             for each in found.named_in_strings:
                 if id(each.namespace) not in self._module_names:
                     named.setdefault(id(each.namespace), {})[each.name] = each.value
-        self._places = _places(self.globals_in_files)
+        self._places = _places(self.globals_in_files, is_verified=True)
         # A name in a string may be a column, and its namesake any object. That is no error.
         self._named: dict[int, dict[str, Any]] = {}
         self._named = {namespace: self.picklable(values) for namespace, values in named.items()}
 
     def dumps(self, value: object, *, by_place: bool = True) -> bytes:
         """Return a pickle. With ``by_place``, a global of a file stands for the worker's own."""
+        if not by_place:
+            return self._dumps(value, {})
+        try:
+            return self._dumps(value, self._places)
+        except Exception:
+            # What cannot be pickled may be a global that no code names, such as the plug-in.
+            return self._dumps(value, self._places_of_all_globals | self._places)
+
+    @functools.cached_property
+    def _places_of_all_globals(self) -> dict[int, Reduction]:
+        others = {}
+        for module_name, module in self.modules.items():
+            namespace = vars(module)
+            for name, value in list(namespace.items()):
+                is_number_or_text = isinstance(value, int | float | str | None)
+                if not name.startswith("__") and not is_number_or_text:
+                    content = content_of(value, (namespace, name))
+                    others[module_name, name] = Global(namespace, name, value, content)
+        return _places(others, is_verified=False)
+
+    def _dumps(self, value: object, places: dict[int, Reduction]) -> bytes:
         buffer = io.BytesIO()
-        pickler = _Pickler(buffer, self, self._places if by_place else {})
+        pickler = _Pickler(buffer, self, places)
         registered = cloudpickle.list_registry_pickle_by_value()
         with contextlib.ExitStack() as stack:
             for module in self._by_value:
@@ -126,15 +147,19 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return self._pickling.reduce(value, super().reducer_override)
 
 
-def _places(used: Mapping[tuple[str, str], Global]) -> dict[int, Reduction]:
-    """Return how a worker finds its own counterpart of each global, and of generators in one."""
+def _places(used: Mapping[tuple[str, str], Global], *, is_verified: bool) -> dict[int, Reduction]:
+    """Return how a worker finds its own counterpart of each global, and of generators in one.
+
+    ``is_verified`` says that the snapshot makes sure that the two are the same.
+    """
     places: dict[int, Reduction] = {}
     for (module, name), each in used.items():
         for position, generator in enumerate(each.content.generators):
             places[id(generator)] = _generator_in, (module, name, position)
         is_library_code = isinstance(each.value, types.ModuleType | type) or home_of(each.value)
         if not is_library_code and not isinstance(each.value, types.BuiltinFunctionType):
-            places[id(each.value)] = _global, (module, name)
+            digest = None if is_verified else each.content.digest
+            places[id(each.value)] = _global, (module, name, digest)
     return places
 
 
@@ -162,8 +187,11 @@ def _module_with(function: np.ufunc) -> str | None:
 # The rest is called while unpickling.
 
 
-def _global(module: str, name: str) -> Any:
-    return getattr(importlib.import_module(module), name)
+def _global(module: str, name: str, digest: str | None = None) -> Any:
+    namespace = vars(importlib.import_module(module))
+    if digest is not None and content_of(namespace[name], (namespace, name)).digest != digest:
+        raise ValueError(f"{name} has changed since its file was imported")
+    return namespace[name]
 
 
 def _global_generator(position: int) -> Any:

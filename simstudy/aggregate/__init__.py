@@ -1,9 +1,27 @@
-"""Measures with their Monte Carlo standard errors: replicates in, summary out."""
+"""Performance measures and their Monte Carlo standard errors (MCSEs), computed from replicates."""
 
 #: The built-in measures, in the order of the summary.
 MEASURES = (
-    *("mean", "median", "bias", "relative_bias", "empirical_se", "mse", "rmse", "model_se"),
-    *("mean_se", "model_se_error", "relative_precision", "coverage", "bias_eliminated_coverage"),
-    *("interval_width", "power", "power_empirical_se", "sensitivity_min", "sensitivity_median"),
-    *("sensitivity_max", "sensitivity_range", "sensitivity_coverage", "msiw"),
+    "mean",
+    "median",
+    "bias",
+    "relative_bias",
+    "empirical_se",
+    "mse",
+    "rmse",
+    "model_se",
+    "mean_se",
+    "model_se_error",
+    "relative_precision",
+    "coverage",
+    "bias_eliminated_coverage",
+    "interval_width",
+    "power",
+    "power_empirical_se",
+    "sensitivity_min",
+    "sensitivity_median",
+    "sensitivity_max",
+    "sensitivity_range",
+    "sensitivity_coverage",
+    "msiw",
 )

@@ -12,17 +12,19 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.streams import Streams
 
-#: Enough to know an MCSE to about 5%.
+#: The number of bootstrap resamples, which estimates an MCSE to within about 5%.
 RESAMPLES = 200
-#: The measures that are a plain share of replicates.
+#: The measures that are binomial proportions of the replicates.
 PROPORTIONS = ("coverage", "bias_eliminated_coverage", "power")
 
+# A fixed stream, so that the same replicates always give the same bootstrap MCSE.
 _STREAMS = Streams().named("mcse")
+# Resamples are drawn in batches of about this many values, to bound memory.
 _VALUES_AT_ONCE = 1 << 16
 
 
 class Measured(NamedTuple):
-    """A measure, its MCSE (NaN if it has none), and the number of replicates it rests on."""
+    """A measure's value, its MCSE (NaN if undefined), and the number of replicates used."""
 
     value: float
     mcse: float
@@ -30,9 +32,11 @@ class Measured(NamedTuple):
 
 
 def sd(values: Array) -> float:
-    """Return the sample standard deviation: NaN for one value, and exactly 0 for equal ones."""
+    """Return the sample standard deviation, or NaN for fewer than two values."""
     if len(values) < 2:
         return math.nan
+    # Subtracting the first value makes the SD of equal values exactly 0. Their mean can be
+    # off by a rounding error, which would turn ratios to the SD into huge numbers.
     centred = values - values[0]
     centred -= centred.mean()
     centred *= centred
@@ -40,56 +44,77 @@ def sd(values: Array) -> float:
 
 
 def mean_of(values: Array) -> Measured:
-    """Return a mean, whose MCSE is SD / √R."""
-    return Measured(float(values.mean()), sd(values) / math.sqrt(len(values)), len(values))
+    """Return the mean of n values, with the MCSE SD / √n."""
+    n = len(values)
+    return Measured(float(values.mean()), sd(values) / math.sqrt(n), n)
 
 
-def share_of(hits: Array) -> Measured:
-    """Return the share of true values, whose MCSE is √(p (1 - p) / R)."""
-    n = len(hits)
-    share = np.count_nonzero(hits) / n
-    return Measured(share, math.sqrt(share * (1 - share) / n) if n > 1 else math.nan, n)
+def proportion_of(successes: Array) -> Measured:
+    """Return the proportion p of n values that are true, with the MCSE √(p (1 - p) / n)."""
+    n = len(successes)
+    p = np.count_nonzero(successes) / n
+    if n < 2:
+        return Measured(p, math.nan, n)
+    return Measured(p, math.sqrt(p * (1 - p) / n), n)
 
 
 def median_of(values: Array) -> Measured:
-    """Return a median with its bootstrap MCSE."""
-    ordered, n = np.sort(values), len(values)
+    """Return the median, with its bootstrap MCSE."""
+    n = len(values)
+    ordered = np.sort(values)
+    median = float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+    if n < 2:
+        return Measured(median, math.nan, n)
     low, high = _middle_ranks(n)
-    mcse = sd((ordered[low] + ordered[high]) / 2) if n > 1 else math.nan
-    return Measured(float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2, mcse, n)
+    resampled_medians = (ordered[low] + ordered[high]) / 2
+    return Measured(median, sd(resampled_medians), n)
 
 
 @functools.lru_cache(maxsize=16)
 def _middle_ranks(n: int, draws: int = 10_000) -> tuple[Array, Array]:
-    """Draw the ranks of the middle two values of a resample, without drawing the resample.
+    """Draw the ranks of the two middle values of bootstrap resamples, without resampling.
 
-    A resample picks the ranks floor(n U) for n uniform U. The k-th smallest U is
-    Beta(k, n - k + 1), and the next is the least of the n - k that lie above it.
+    A resample takes the ranks floor(n U) for n uniform variates U. The k-th smallest U is
+    Beta(k, n - k + 1), and the next is the minimum of the n - k uniform variates above it.
     """
-    rng, k = _STREAMS.at(0), (n + 1) // 2
+    rng = _STREAMS.at(0)
+    k = (n + 1) // 2
     low = rng.beta(k, n - k + 1, draws)
-    high = low if n % 2 else low + (1 - low) * rng.beta(1, n - k, draws)
+    high = low
+    if n % 2 == 0:
+        high = low + (1 - low) * rng.beta(1, n - k, draws)
+    # A variate can round to exactly 1, which would index past the end.
     return np.minimum(n * low, n - 1).astype(int), np.minimum(n * high, n - 1).astype(int)
 
 
 def resampled_rows(n: int, width: int = 1) -> Iterator[Array]:
-    """Yield the rows of seeded resamples, shape (resamples, n), a few at a time.
+    """Yield the row indices of seeded bootstrap resamples, in batches of shape (resamples, n).
 
-    ``width`` is the number of values that the caller holds for each row.
+    ``width`` is the number of values that the caller holds per row. It sets the batch size.
     """
-    rng, step = _STREAMS.at(1), max(1, _VALUES_AT_ONCE // (n * width))
-    for done in range(0, RESAMPLES, step):
-        yield (n * rng.random((min(step, RESAMPLES - done), n))).astype(np.intp)
+    rng = _STREAMS.at(1)
+    batch_size = max(1, _VALUES_AT_ONCE // (n * width))
+    for start in range(0, RESAMPLES, batch_size):
+        size = min(batch_size, RESAMPLES - start)
+        yield (n * rng.random((size, n))).astype(np.intp)
 
 
 def bootstrapped(statistic: Callable[[Array], Array], n: int) -> Measured:
-    """Return a statistic with its bootstrap MCSE. It maps rows (resamples, n) to (resamples,)."""
-    value = float(statistic(np.arange(n)[None])[0])
-    return Measured(value, sd(np.concatenate([statistic(rows) for rows in resampled_rows(n)])), n)
+    """Return a statistic of n replicates, with its bootstrap MCSE.
+
+    ``statistic`` maps row indices of shape (resamples, n) to values of shape (resamples,).
+    """
+    all_rows = np.arange(n)[None]
+    value = float(statistic(all_rows)[0])
+    resampled = np.concatenate([statistic(rows) for rows in resampled_rows(n)])
+    return Measured(value, sd(resampled), n)
 
 
 def wilson_interval(share: Array | float, n: Array | float, z: float) -> tuple[Array, Array]:
-    """Return Wilson's interval for a proportion, which has a width at 0 and 1 too."""
+    """Return the Wilson score interval for the proportion ``share`` of ``n`` replicates.
+
+    Unlike the Wald interval, it has a positive width at a proportion of 0 or 1.
+    """
     centre = (share + z * z / (2 * n)) / (1 + z * z / n)
-    half = z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n)) / (1 + z * z / n)
-    return np.asarray(centre - half), np.asarray(centre + half)
+    half_width = z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n)) / (1 + z * z / n)
+    return np.asarray(centre - half_width), np.asarray(centre + half_width)

@@ -1,7 +1,10 @@
-"""The built-in measures, after Morris, White and Crowther (2019), each with its MCSE.
+"""The built-in performance measures, each with its Monte Carlo standard error (MCSE).
 
-A measure uses the replicates that have what it needs, so a missing standard error leaves the
-bias as it is. Where none has, the measure is not yielded.
+The standard measures follow Morris, White and Crowther (2019), and the sensitivity measures follow
+Wolfson and Gilbert (2010). docs/measures.md lists the formulas.
+
+Each measure uses the replicates that have the values it needs, so a missing standard error does
+not affect the bias. If no replicate has them, the measure is omitted.
 """
 
 from __future__ import annotations
@@ -17,153 +20,224 @@ from simstudy.aggregate.mcse import (
     bootstrapped,
     mean_of,
     median_of,
+    proportion_of,
     resampled_rows,
     sd,
-    share_of,
 )
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference
 
-Yielded = Iterator[tuple[str, Measured]]
+NamedMeasures = Iterator[tuple[str, Measured]]
 
 
 def measure(
     group: Replicates, inference: Inference, reference: Replicates | None = None
 ) -> dict[str, Measured]:
-    """Return the measures that are defined for a group, in the order of ``MEASURES``."""
-    estimate, truth = group.numbers("estimate"), group.numbers("truth")
+    """Return the measures that are defined for a group, in the order of ``MEASURES``.
+
+    ``reference`` holds the reference estimator's replicates for the same cell and estimand.
+    """
+    estimate = group.numbers("estimate")
     if estimate is None:
         return {}
+    truth = group.numbers("truth")
+    se = group.numbers("se")
+    lower = group.numbers("lower")
+    upper = group.numbers("upper")
+    reject = group.numbers("reject")
+    sensitivity = group.sensitivity()
+
+    # Extreme estimates can overflow. Such measures are dropped below, so NumPy need not warn.
     with np.errstate(all="ignore"):
-        mean, spread = mean_of(estimate), _empirical_se(estimate)
-        found = {"mean": mean, "median": median_of(estimate), "empirical_se": spread}
+        mean = mean_of(estimate)
+        empirical_se = _empirical_se(estimate)
+        found = {"mean": mean, "median": median_of(estimate), "empirical_se": empirical_se}
         if truth is not None:
-            found.update(_errors(*_present(truth, estimate)))
-        if (se := group.numbers("se")) is not None:
-            found.update(_standard_errors(_present(se)[0], spread))
-        found.update(_intervals(group.numbers("lower"), group.numbers("upper"), truth, mean.value))
-        if (reject := group.numbers("reject")) is not None:
-            found["power"] = share_of(*_present(reject))
-        if spread.value > 0:
+            found.update(_error_measures(estimate, truth))
+        if se is not None:
+            found.update(_model_se_measures(_drop_nan(se)[0], empirical_se))
+        if lower is not None and upper is not None:
+            found.update(_interval_measures(lower, upper, truth, mean.value))
+        if reject is not None:
+            found["power"] = proportion_of(_drop_nan(reject)[0])
+        if empirical_se.value > 0:
             found.update(_empirical_power(estimate, group.labels["estimand"], inference))
         if reference is not None and reference is not group:
             found.update(_relative_precision(group, reference))
-        if (settings := group.sensitivity()) is not None:
-            found.update(_sensitivity(settings, truth, inference.z))
-    return {k: found[k] for k in MEASURES if k in found and math.isfinite(found[k].value)}
+        if sensitivity is not None:
+            found.update(_sensitivity_medians(sensitivity))
+            found.update(_sensitivity_interval_measures(sensitivity, truth, inference.z))
+
+    defined = {}
+    for name in MEASURES:
+        if name in found and math.isfinite(found[name].value):
+            defined[name] = found[name]
+    return defined
 
 
-def _present(key: Array, *others: Array) -> list[Array]:
+def _drop_nan(first: Array, *others: Array) -> list[Array]:
     """Return the arrays without the rows where the first is NaN."""
-    absent = np.isnan(key)
-    return [values[~absent] for values in (key, *others)] if absent.any() else [key, *others]
+    is_missing = np.isnan(first)
+    if not is_missing.any():
+        return [first, *others]  # the usual case, which needs no copies
+    return [values[~is_missing] for values in (first, *others)]
 
 
 def _ratio(numerator: float, denominator: float) -> float:
-    return numerator / denominator if denominator else math.nan
+    """Divide, with NaN in place of a ZeroDivisionError."""
+    if not denominator:
+        return math.nan
+    return numerator / denominator
 
 
-def _empirical_se(estimate: Array) -> Measured:
-    """The MCSE assumes that the estimates are normal."""
-    value, n = sd(estimate), len(estimate)
-    return Measured(value, _ratio(value, math.sqrt(2 * (n - 1))), n)
-
-
-def _errors(truth: Array, estimate: Array) -> Yielded:
-    error = estimate - truth
-    yield "bias", mean_of(error)
-    if truth.all():
-        yield "relative_bias", mean_of(error / truth)
-    yield "mse", (mse := mean_of(error * error))
-    yield "rmse", _root(mse)
-
-
-def _root(square: Measured) -> Measured:
-    """Return the square root of a measure, with the delta method's MCSE."""
+def _square_root(square: Measured) -> Measured:
+    """Return the square root of a measure, with its MCSE by the delta method."""
     value = math.sqrt(square.value)
     return Measured(value, _ratio(square.mcse, 2 * value), square.n)
 
 
-def _standard_errors(se: Array, spread: Measured) -> Yielded:
+def _empirical_se(estimate: Array) -> Measured:
+    """Return the SD of the estimates. Its MCSE assumes that they are normally distributed."""
+    n = len(estimate)
+    value = sd(estimate)
+    return Measured(value, _ratio(value, math.sqrt(2 * (n - 1))), n)
+
+
+def _error_measures(estimate: Array, truth: Array) -> NamedMeasures:
+    truth, estimate = _drop_nan(truth, estimate)
+    error = estimate - truth
+    yield "bias", mean_of(error)
+    if truth.all():  # relative bias is undefined if any true value is 0
+        yield "relative_bias", mean_of(error / truth)
+    mse = mean_of(error * error)
+    yield "mse", mse
+    yield "rmse", _square_root(mse)
+
+
+def _model_se_measures(se: Array, empirical_se: Measured) -> NamedMeasures:
     yield "mean_se", mean_of(se)
-    yield "model_se", (model := _root(mean_of(se * se)))
-    ratio = _ratio(model.value, spread.value)
-    noise = math.hypot(_ratio(model.mcse, model.value), _ratio(spread.mcse, spread.value))
-    yield "model_se_error", Measured(100 * (ratio - 1), 100 * ratio * noise, model.n)
+    model_se = _square_root(mean_of(se * se))
+    yield "model_se", model_se
+    # By the delta method, with the two SEs taken as independent, the squared relative MCSE of
+    # their ratio is the sum of their squared relative MCSEs.
+    ratio = _ratio(model_se.value, empirical_se.value)
+    relative_mcse = math.hypot(
+        _ratio(model_se.mcse, model_se.value), _ratio(empirical_se.mcse, empirical_se.value)
+    )
+    yield "model_se_error", Measured(100 * (ratio - 1), 100 * ratio * relative_mcse, model_se.n)
 
 
-def _intervals(
-    lower: Array | None, upper: Array | None, truth: Array | None, mean: float
-) -> Yielded:
-    if lower is None or upper is None:
-        return
+def _interval_measures(
+    lower: Array, upper: Array, truth: Array | None, mean: float
+) -> NamedMeasures:
     if truth is not None:
-        _, low, high, true = _present(np.where(np.isnan(truth), np.nan, lower), lower, upper, truth)
-        if len(true):
-            yield "coverage", share_of((low <= true) & (true <= high))
-    lower, upper = _present(lower, upper)
-    yield "bias_eliminated_coverage", share_of((lower <= mean) & (mean <= upper))
+        is_known = ~(np.isnan(truth) | np.isnan(lower))
+        if is_known.any():
+            covers = (lower <= truth) & (truth <= upper)
+            yield "coverage", proportion_of(covers[is_known])
+    lower, upper = _drop_nan(lower, upper)
+    yield "bias_eliminated_coverage", proportion_of((lower <= mean) & (mean <= upper))
     yield "interval_width", mean_of(upper - lower)
 
 
-def _empirical_power(estimate: Array, estimand: str, inference: Inference) -> Yielded:
+def _empirical_power(estimate: Array, estimand: str, inference: Inference) -> NamedMeasures:
+    """Yield the power of the Wald test that uses the empirical SE, if the study states a test."""
+    if inference.null_value is None and inference.alternative is None:
+        return
+
+    # All replicates share the estimated SE, so their rejections are not independent and the
+    # binomial MCSE does not apply. The bootstrap estimates the SE again in each resample.
     def power(rows: Array) -> Array:
         values = estimate[rows]
-        spread = values.std(axis=1, ddof=1, keepdims=True)
-        return np.asarray(inference.rejects(estimand, values, spread).mean(axis=1))
+        empirical_se = values.std(axis=1, ddof=1, keepdims=True)
+        return np.asarray(inference.rejects(estimand, values, empirical_se).mean(axis=1))
 
-    if inference.null_value is not None or inference.alternative is not None:
-        yield "power_empirical_se", bootstrapped(power, len(estimate))
+    yield "power_empirical_se", bootstrapped(power, len(estimate))
 
 
-def _relative_precision(group: Replicates, reference: Replicates) -> Yielded:
-    """Both SDs and their correlation come from the replicates that both estimators have."""
-    ours, theirs = group.numbers("estimate"), reference.numbers("estimate")
-    if ours is None or theirs is None:
+def _relative_precision(group: Replicates, reference: Replicates) -> NamedMeasures:
+    """Yield the percentage gain in precision over the reference estimator."""
+    estimate = group.numbers("estimate")
+    reference_estimate = reference.numbers("estimate")
+    if estimate is None or reference_estimate is None:
         return
-    numbers = (each.usable["replicate"].to_numpy() for each in (group, reference))
-    _, our_rows, their_rows = np.intersect1d(*numbers, return_indices=True)
-    if (n := len(our_rows)) > 1:
-        ours, theirs = ours[our_rows], theirs[their_rows]
-        ratio = _ratio(sd(theirs), sd(ours)) ** 2
-        unshared = np.maximum(1 - np.corrcoef(ours, theirs)[0, 1] ** 2, 0)
-        mcse = 200 * ratio * math.sqrt(unshared / (n - 1))
-        yield "relative_precision", Measured(100 * (ratio - 1), mcse, n)
+    # The MCSE needs the correlation, so only replicates usable for both estimators count.
+    _, rows, reference_rows = np.intersect1d(
+        group.usable["replicate"].to_numpy(),
+        reference.usable["replicate"].to_numpy(),
+        return_indices=True,
+    )
+    n = len(rows)
+    if n < 2:
+        return
+    estimate = estimate[rows]
+    reference_estimate = reference_estimate[reference_rows]
+    variance_ratio = _ratio(sd(reference_estimate), sd(estimate)) ** 2
+    correlation = np.corrcoef(estimate, reference_estimate)[0, 1]
+    unexplained = np.maximum(1 - correlation**2, 0)
+    mcse = 200 * variance_ratio * math.sqrt(unexplained / (n - 1))
+    yield "relative_precision", Measured(100 * (variance_ratio - 1), mcse, n)
 
 
-def _sensitivity(settings: Array, truth: Array | None, z: float) -> Yielded:
-    """The measures of Wolfson and Gilbert (2010), for estimates of shape (replicates, settings)."""
-    least, most = settings.min(axis=1), settings.max(axis=1)
-    for name, values in (
-        ("min", least),
-        ("median", np.median(settings, axis=1)),
-        ("max", most),
-        ("range", most - least),
-    ):
+def _sensitivity_medians(estimates: Array) -> NamedMeasures:
+    """Yield the median over replicates of four statistics over the sensitivity settings.
+
+    ``estimates`` has shape (replicates, settings).
+    """
+    minimum = estimates.min(axis=1)
+    maximum = estimates.max(axis=1)
+    statistics = {
+        "sensitivity_min": minimum,
+        "sensitivity_median": np.median(estimates, axis=1),
+        "sensitivity_max": maximum,
+        "sensitivity_range": maximum - minimum,
+    }
+    for name, values in statistics.items():
         if not np.isnan(values).any():
-            yield f"sensitivity_{name}", median_of(values)
-    n = len(settings)
-    if n < 2 or not np.isfinite(settings).all():
+            yield name, median_of(values)
+
+
+def _sensitivity_interval_measures(
+    estimates: Array, truth: Array | None, z: float
+) -> NamedMeasures:
+    """Yield the median sensitivity interval width (MSIW) and the coverage of these intervals.
+
+    ``estimates`` has shape (replicates, settings).
+    """
+    n = len(estimates)
+    if n < 2 or not np.isfinite(estimates).all():
         return
+    if truth is None:
+        truth = np.full(n, np.nan)
     # A grid repeats each estimate for every value of the settings that it does not depend on.
-    distinct = np.array(list({column.tobytes(): column for column in settings.T}.values()))
-    true = np.full(n, np.nan) if truth is None else truth
-    whole = _sensitivity_intervals(distinct, true, z, np.arange(n)[None])[:, 0]
-    resamples = resampled_rows(n, len(distinct))
-    again = np.hstack([_sensitivity_intervals(distinct, true, z, rows) for rows in resamples])
-    yield "msiw", Measured(float(whole[0]), sd(again[0]), n)
-    if not np.isnan(true).any():
-        yield "sensitivity_coverage", Measured(float(whole[1]), sd(again[1]), n)
+    # Dropping the repeats changes no interval and makes the bootstrap faster.
+    columns = {column.tobytes(): column for column in estimates.T}
+    distinct = np.array(list(columns.values()))
+
+    all_rows = np.arange(n)[None]
+    width, coverage = _width_and_coverage(distinct, truth, z, all_rows)[:, 0]
+    batches = []
+    for rows in resampled_rows(n, len(distinct)):
+        batches.append(_width_and_coverage(distinct, truth, z, rows))
+    resampled_width, resampled_coverage = np.hstack(batches)
+
+    yield "msiw", Measured(float(width), sd(resampled_width), n)
+    if not np.isnan(truth).any():
+        yield "sensitivity_coverage", Measured(float(coverage), sd(resampled_coverage), n)
 
 
-def _sensitivity_intervals(settings: Array, truth: Array, z: float, rows: Array) -> Array:
+def _width_and_coverage(estimates: Array, truth: Array, z: float, rows: Array) -> Array:
     """Return the median width and the coverage in each resample, shape (2, resamples).
 
-    ``settings`` has shape (settings, replicates), and ``rows`` (resamples, replicates).
+    A replicate's sensitivity interval spans the Wald intervals of all its settings, each of
+    which uses that setting's empirical SE. ``estimates`` has shape (settings, replicates), and
+    ``rows`` has shape (resamples, replicates).
     """
-    drawn, true = settings.take(rows, axis=1), truth[rows]
-    margin = z * drawn.std(axis=2, ddof=1, keepdims=True)
-    lower, upper = (drawn - margin).min(axis=0), (drawn + margin).max(axis=0)
-    covered = (lower <= true) & (true <= upper)
-    return np.array([np.median(upper - lower, axis=1), covered.mean(axis=1)])
+    resampled = estimates.take(rows, axis=1)
+    resampled_truth = truth[rows]
+    margin = z * resampled.std(axis=2, ddof=1, keepdims=True)
+    lower = (resampled - margin).min(axis=0)
+    upper = (resampled + margin).max(axis=0)
+    covers = (lower <= resampled_truth) & (resampled_truth <= upper)
+    return np.array([np.median(upper - lower, axis=1), covers.mean(axis=1)])

@@ -1,4 +1,4 @@
-"""The replicates of one estimand, by one estimator, in one cell."""
+"""The replicates for one estimand, one estimator and one cell of the design."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ class Replicates:
     """One group of rows of the replicates table.
 
     ``labels`` are the columns that are constant in the group: the scenario, swept parameters,
-    ``estimator`` and ``estimand``. ``table`` has the others. It needs ``replicate``,
-    ``estimate``, ``status`` and ``message``, and may leave out the rest.
+    ``estimator`` and ``estimand``. ``table`` has the other columns, of which ``replicate``,
+    ``estimate``, ``status`` and ``message`` are required.
     """
 
     labels: Mapping[str, Any]
@@ -28,17 +28,19 @@ class Replicates:
 
     @cached_property
     def usable(self) -> pa.Table:
-        """The rows that enter the measures."""
+        """The rows that did not fail. Only these are used in the measures."""
         status = self.table["status"]
         if pc.unique(status).to_pylist() == ["ok"]:
-            return self.table
+            return self.table  # the usual case, which needs no copy
         return self.table.filter(pc.equal(status.cast(pa.string()), "ok"))
 
     @property
     def counts(self) -> tuple[int, int, int]:
-        """How many replicates are usable, how many of those were warned of, how many failed."""
+        """The numbers of usable replicates, of usable ones with a warning, and of failed ones."""
         n_ok = self.usable.num_rows
-        return n_ok, n_ok - self.usable["message"].null_count, self.table.num_rows - n_ok
+        n_warned = n_ok - self.usable["message"].null_count
+        n_failed = self.table.num_rows - n_ok
+        return n_ok, n_warned, n_failed
 
     def numbers(self, name: str) -> Array | None:
         """Return a column of the usable rows with NaN for null, or None if it is all null."""
@@ -50,7 +52,10 @@ class Replicates:
         return np.asarray(column.cast(pa.float64()).to_numpy())
 
     def sensitivity(self) -> Array | None:
-        """Return the settings, shape (usable rows, settings), if every row has the same number."""
+        """Return the estimate under each sensitivity setting, shape (usable rows, settings).
+
+        Return None unless every usable row has the same number of settings.
+        """
         if "sensitivity" not in self.usable.column_names:
             return None
         column = self.usable["sensitivity"]

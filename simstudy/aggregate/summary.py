@@ -1,4 +1,4 @@
-"""Groups of replicates in, rows of the summary out."""
+"""Build the summary table from groups of replicates."""
 
 from __future__ import annotations
 
@@ -14,19 +14,31 @@ import pyarrow as pa
 from simstudy.aggregate.mcse import Measured, bootstrapped
 from simstudy.aggregate.measures import measure
 from simstudy.aggregate.replicates import Replicates
+from simstudy.core.dataset import Array
 from simstudy.core.errors import describe
 from simstudy.core.inference import Inference
 
 #: The columns of the summary that follow the labels.
 SUMMARY_FIELDS = pa.schema(
-    [("measure", pa.string()), ("value", pa.float64()), ("mcse", pa.float64())]
-    + [(name, pa.int64()) for name in ("n_ok", "n_warned", "n_failed", "n_used")]
+    [
+        ("measure", pa.string()),
+        ("value", pa.float64()),
+        ("mcse", pa.float64()),
+        ("n_ok", pa.int64()),
+        ("n_warned", pa.int64()),
+        ("n_failed", pa.int64()),
+        ("n_used", pa.int64()),
+    ]
 )
+
+_UNDEFINED = Measured(math.nan, math.nan, 0)
+# Rows are converted to Arrow in batches of this size, since they then take a tenth of the memory.
+_ROWS_PER_BATCH = 5000
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """What a study says about its measures."""
+    """The settings of a study that its measures depend on."""
 
     inference: Inference = field(default_factory=Inference)
     reference: str | None = None
@@ -39,71 +51,94 @@ def summary_schema(labels: pa.Schema) -> pa.Schema:
 
 
 def summarize_cell(groups: Sequence[Replicates], scoring: Scoring) -> list[dict[str, Any]]:
-    """Return the summary rows of the groups that come from the same data sets.
+    """Return the summary rows for the groups of one cell, which share their data sets."""
+    references = {}
+    for group in groups:
+        if group.labels["estimator"] == scoring.reference:
+            references[group.labels["estimand"]] = group
 
-    A group with no usable replicate keeps one row, with a null mean, to show its counts.
-    """
-    references = {
-        g.labels["estimand"]: g for g in groups if g.labels["estimator"] == scoring.reference
-    }
     rows = []
     for group in groups:
-        found = measure(group, scoring.inference, references.get(group.labels["estimand"]))
-        if found:
-            found |= _custom_measures(group, scoring.custom)
-        counts = dict(zip(("n_ok", "n_warned", "n_failed"), group.counts, strict=True))
-        for name, (value, mcse, n) in (found or {"mean": Measured(math.nan, math.nan, 0)}).items():
-            numbers = {"value": _finite(value), "mcse": _finite(mcse), "n_used": n}
-            rows.append({**group.labels, "measure": name, **numbers, **counts})
+        measures = measure(group, scoring.inference, references.get(group.labels["estimand"]))
+        if measures:
+            measures |= _custom_measures(group, scoring.custom)
+        else:
+            # A group with no usable replicate keeps one row, so that its counts are reported.
+            measures = {"mean": _UNDEFINED}
+        n_ok, n_warned, n_failed = group.counts
+        for name, result in measures.items():
+            rows.append(
+                {
+                    **group.labels,
+                    "measure": name,
+                    "value": _finite_or_none(result.value),
+                    "mcse": _finite_or_none(result.mcse),
+                    "n_used": result.n,
+                    "n_ok": n_ok,
+                    "n_warned": n_warned,
+                    "n_failed": n_failed,
+                }
+            )
     return rows
 
 
 def summarize(
     cells: Iterable[Sequence[Replicates]], labels: pa.Schema, scoring: Scoring
 ) -> pa.Table:
-    """Return the summary of many cells, holding the replicates of only one at a time."""
+    """Return the summary of many cells, with only one cell's replicates in memory at a time."""
     schema = summary_schema(labels)
-    tables, rows = [], []
+    tables = []
+    rows = []
     for groups in cells:
         rows += summarize_cell(groups, scoring)
-        if len(rows) > 5000:  # as Arrow, rows take a tenth of the memory
+        if len(rows) > _ROWS_PER_BATCH:
             tables.append(pa.Table.from_pylist(rows, schema))
             rows = []
-    return pa.concat_tables([*tables, pa.Table.from_pylist(rows, schema)])
+    tables.append(pa.Table.from_pylist(rows, schema))
+    return pa.concat_tables(tables)
 
 
-def _finite(number: float) -> float | None:
+def _finite_or_none(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
 def _custom_measures(
     group: Replicates, functions: Mapping[str, Callable[..., Any]]
 ) -> dict[str, Measured]:
-    found = {}
+    measures = {}
     for name, function in functions.items():
         try:
-            result = _custom(group, function)
-        except Exception as error:  # days of replicates must still get their other measures
+            result = _call_custom_measure(group, function)
+        except Exception as error:
+            # A bug in one user-defined measure must not cost a long run its other measures.
             warnings.warn(f"the measure {name!r} failed: {describe(error)}", stacklevel=1)
-            found[name] = Measured(math.nan, math.nan, 0)
+            measures[name] = _UNDEFINED
             continue
         if math.isfinite(result.value):
-            found[name] = result
-    return found
+            measures[name] = result
+    return measures
 
 
-def _custom(group: Replicates, function: Callable[..., Any]) -> Measured:
-    """Call a user's measure. It returns (value, MCSE), or a value that is then bootstrapped."""
+def _call_custom_measure(group: Replicates, function: Callable[..., Any]) -> Measured:
+    """Call a user-defined measure, and bootstrap its MCSE unless it returns (value, MCSE)."""
     frame = group.usable.to_pandas()
-    frame = frame.assign(**{k: v for k, v in group.labels.items() if k not in frame})
-    result = function(frame.copy())
+    labels = {name: value for name, value in group.labels.items() if name not in frame}
+    frame = frame.assign(**labels)
+    n = len(frame)
+
+    result = function(frame.copy())  # a copy, in case the function modifies its argument
     if isinstance(result, tuple):
         value, mcse = np.array(result, float)
-        return Measured(value, mcse, len(frame))
-    if result is None or len(frame) < 2:
-        return Measured(math.nan if result is None else float(result), math.nan, len(frame))
+        return Measured(value, mcse, n)
+    if result is None:
+        return Measured(math.nan, math.nan, n)
+    if n < 2:
+        return Measured(float(result), math.nan, n)
 
-    def statistic(rows: Any) -> Any:
-        return np.array([function(frame.iloc[each].reset_index(drop=True)) for each in rows], float)
+    def statistic(resamples: Array) -> Array:
+        values = []
+        for rows in resamples:
+            values.append(function(frame.iloc[rows].reset_index(drop=True)))
+        return np.array(values, float)
 
-    return bootstrapped(statistic, len(frame))
+    return bootstrapped(statistic, n)

@@ -18,7 +18,9 @@ Z = scipy.stats.norm.ppf(0.975)
 def group(estimate, truth=None, se=None, replicate=None, sensitivity=None):
     estimate = np.asarray(estimate, float)
     columns = {"estimate": estimate, "status": np.where(np.isnan(estimate), "error", "ok")}
-    columns["replicate"] = np.arange(len(estimate)) if replicate is None else replicate
+    if replicate is None:
+        replicate = np.arange(len(estimate))
+    columns["replicate"] = replicate
     if truth is not None:
         columns["truth"] = np.broadcast_to(truth, estimate.shape).astype(float)
     if se is not None:
@@ -47,17 +49,19 @@ def test_measures_equal_those_of_rsimsum(reference):
             assert found[key][:2] == pytest.approx((numbers["value"], numbers["mcse"]), abs=1e-9)
 
 
-def test_each_mcse_is_the_spread_of_its_measure_over_repeated_studies():
-    rng, studies = np.random.default_rng(1), []
+def test_each_mcse_equals_the_sd_of_its_measure_over_repeated_studies():
+    rng = np.random.default_rng(1)
+    studies = []
     for _ in range(150):
         estimate = rng.normal(1.3, 1, 200)
         settings = estimate[:, None] + rng.normal([-0.3, 0, 0.3], 0.1, (200, 3))
-        ours = group(0.8 * estimate, 1, np.sqrt(rng.chisquare(9, 200) / 20), None, settings - 1.3)
+        se = np.sqrt(rng.chisquare(9, 200) / 20)
+        ours = group(0.8 * estimate, truth=1, se=se, sensitivity=settings - 1.3)
         theirs = group(estimate + rng.standard_normal(200))
         studies.append(measure(ours, Inference(alternative="greater"), theirs))
     for name in MEASURES:
         values, errors = np.array([study[name][:2] for study in studies]).T
-        # An SD from 150 studies is known to 6%, so 20% is over three standard errors.
+        # An SD from 150 studies has a relative SE of 6%, so 20% is over three SEs.
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(ddof=1), rel=0.2), name
 
 
@@ -75,7 +79,7 @@ def test_sensitivity_measures_follow_their_definitions():
 
 
 @pytest.mark.parametrize("n", [10, 11])
-def test_the_mcse_of_a_median_is_that_of_a_plain_bootstrap(n):
+def test_the_mcse_of_a_median_equals_that_of_an_ordinary_bootstrap(n):
     rng = np.random.default_rng(3)
     values = rng.exponential(size=n)
     slow = np.median(rng.choice(values, (50_000, n)), axis=1).std()
@@ -100,19 +104,19 @@ def test_an_undefined_measure_is_absent():
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=8))
-def test_no_estimates_make_a_measure_infinite(estimates):
+def test_measures_are_finite_for_any_finite_estimates(estimates):
     ours = group(estimates, 1, np.ones(len(estimates)))
     found = measure(ours, Inference(null_value=0), group(estimates[::-1]))
     assert all(np.isfinite(each.value) for each in found.values())
 
 
-def test_wilsons_interval_is_scipys():
+def test_the_wilson_interval_equals_scipys():
     expected = scipy.stats.binomtest(50, 50).proportion_ci(method="wilson")
     assert wilson_interval(1.0, 50, Z) == pytest.approx(tuple(expected))
 
 
 @pytest.mark.parametrize("end", ["lower", "upper"])
-def test_an_interval_covers_a_value_at_its_end(end):
+def test_an_interval_covers_a_value_equal_to_its_limit(end):
     columns = {"lower": [-1.0, -1.0], "upper": [1.0, 1.0], end: [0.0, 0.0]}
     columns |= {"estimate": [0.0, 0.0], "truth": [0.0, 0.0], "status": ["ok", "ok"]}
     found = measure(Replicates({"estimand": "mean"}, pa.table(columns)), Inference())

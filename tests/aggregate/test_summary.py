@@ -8,14 +8,16 @@ def mean_error(replicates):
     return (replicates["estimate"] - replicates["truth"]).mean()
 
 
-def test_an_own_measure_gets_a_bootstrap_mcse(go, toy):
+def test_a_custom_measure_gets_a_bootstrap_mcse(go, toy):
     rows = go([toy.normal], [toy.average], replicates=100, measures=[mean_error]).summary
-    bias, own = (rows.set_index("measure").loc[name] for name in ("bias", "mean_error"))
-    assert own["value"] == pytest.approx(bias["value"])
-    assert own["mcse"] == pytest.approx(bias["mcse"], rel=0.2)  # 200 resamples know it to 5%
+    rows = rows.set_index("measure")
+    bias = rows.loc["bias"]
+    custom = rows.loc["mean_error"]
+    assert custom["value"] == pytest.approx(bias["value"])
+    assert custom["mcse"] == pytest.approx(bias["mcse"], rel=0.2)  # 200 resamples: an SE of 5%
 
 
-def test_an_own_measure_may_give_its_mcse_be_undefined_or_fail(go, toy):
+def test_a_custom_measure_may_give_its_mcse_be_undefined_or_fail(go, toy):
     measures = {"pair": lambda r: (len(r), 2), "none": lambda r: None, "broken": lambda r: 1 / 0}
     with pytest.warns(UserWarning, match="'broken' failed: ZeroDivisionError"):
         rows = go([toy.normal], [toy.average], measures=measures).summary.set_index("measure")
@@ -25,7 +27,7 @@ def test_an_own_measure_may_give_its_mcse_be_undefined_or_fail(go, toy):
     assert "bias" in rows.index
 
 
-def test_an_own_measure_cannot_take_a_built_in_name(go, toy):
+def test_a_custom_measure_cannot_take_a_built_in_name(go, toy):
     with pytest.raises(InputError, match="'bias' is built in"):
         go([toy.normal], [toy.average], measures={"bias": mean_error})
 

@@ -1,9 +1,8 @@
 """Plots of a study's results.
 
-Each function takes a `Results` or its folder, and returns a matplotlib Figure that pyplot does
-not know of: call its ``savefig``, or show it in a notebook. ``where`` chooses part of the results,
-as in ``{"estimand": "slope", "n": [50, 100]}``. ``measure`` is bias by default, or the mean where
-there is no true value.
+Each function takes a `Results` or its folder, and returns a matplotlib Figure. The figure is not
+registered with pyplot: save it with its ``savefig`` method, or display it in a notebook. A note
+under the plot says if the run is unfinished, or if failed replicates were excluded.
 
 Examples
 --------
@@ -38,40 +37,231 @@ def curve(
     by: str | Sequence[str] | None = None,
     where: Where = None,
 ) -> Figure:
-    """Draw a measure against a swept parameter, with 95% Monte Carlo intervals.
+    """Plot a performance measure against a swept parameter, as in a power curve.
+
+    Bars are 95% Monte Carlo intervals: Wilson intervals for coverage and power, and otherwise the
+    value ± 1.96 Monte Carlo standard errors. An estimator that `x` does not apply to is drawn as
+    a dotted horizontal line.
 
     Parameters
     ----------
-    results, measure, where
-        See `simstudy.plots`.
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    measure : str, optional
+        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
+        if there is no true value.
     x : str, optional
-        By default the swept number with the most values.
+        The label on the x-axis. The default is the numeric swept parameter with the most values.
     by : str or list of str, optional
-        The labels that get a line each, by default the estimators. The others get panels.
+        The labels that define the lines, of which there can be at most 12. The default is the
+        estimator and its swept parameters, or if these do not vary, the first other label with
+        at most six values.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per combination of the remaining labels, up to 40.
+
+    Examples
+    --------
+    >>> from simstudy import Study, plots, run
+    >>> grid = {"trials": [5, 10]}
+    >>> study = Study(["baker/linear"], ["baker_approx"], grid=grid, replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> figure = plots.curve(results, "coverage", x="trials", where={"estimand": "slope"})
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('trials', 'Coverage')
     """
     return draw_curve(select(results, where), measure, x, by)
 
 
 def lollipop(results: Source, measure: str | None = None, *, where: Where = None) -> Figure:
-    """Draw a measure in each cell, with 95% Monte Carlo intervals, beside its ideal value."""
+    """Plot a performance measure as a lollipop plot, with one row per cell of the design.
+
+    Each value is a point on a stem from the measure's reference value: the nominal level for
+    coverage, the nominal size for power, and otherwise 0. Bands are 95% Monte Carlo intervals.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    measure : str, optional
+        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
+        if there is no true value.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per estimand, or several if it has many cells, up to 24 panels.
+
+    References
+    ----------
+    Morris TP, White IR, Crowther MJ (2019). Using simulation studies to evaluate statistical
+    methods. Statistics in Medicine 38(11):2074-2102. doi:10.1002/sim.8086
+
+    Examples
+    --------
+    >>> from simstudy import Study, plots, run
+    >>> grid = {"trials": [5, 10]}
+    >>> study = Study(["baker/linear"], ["baker_approx"], grid=grid, replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> figure = plots.lollipop(results, "bias", where={"estimand": "slope"})
+    >>> [text.get_text() for text in figure.axes[0].get_yticklabels()]
+    ['trials=5', 'trials=10']
+    """
     return draw_lollipop(select(results, where), measure)
 
 
 def nested_loop(results: Source, measure: str | None = None, *, where: Where = None) -> Figure:
-    """Draw a measure over all cells of a factorial design, with the design beneath it."""
+    """Plot a performance measure over all cells of a factorial design, as a nested-loop plot.
+
+    The cells are ordered along the x-axis as nested loops over the factors would visit them. Each
+    estimator is a step line with a band for its 95% Monte Carlo interval, and has a gap at any
+    cell without a result. The design must have more than one cell.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    measure : str, optional
+        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
+        if there is no true value.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per estimand, up to 8, and a last panel that shows the level of each factor.
+
+    References
+    ----------
+    Rücker G, Schwarzer G (2014). Presenting simulation results in a nested loop plot. BMC Medical
+    Research Methodology 14:129. doi:10.1186/1471-2288-14-129
+
+    Examples
+    --------
+    >>> from simstudy import Study, plots, run
+    >>> grid = {"trials": [5, 10], "sigma": [2, 5]}
+    >>> study = Study(["baker/linear"], ["baker_approx"], grid=grid, replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> figure = plots.nested_loop(results, "empirical_se", where={"estimand": "slope"})
+    >>> figure.axes[-1].get_xlabel()
+    '4 cells'
+    """
     return draw_nested_loop(select(results, where), measure)
 
 
 def zip_plot(results: Source, *, where: Where = None) -> Figure:
-    """Draw the replicates' intervals around the truth, ranked so that misses are on top."""
+    """Plot the confidence intervals of the replicates as a zip plot, to show why coverage is off.
+
+    Each interval is drawn relative to the true value, and ranked so that the worst misses are on
+    top. For Wald intervals the ranking is by |z|. The colour changes at the observed coverage,
+    and a dashed line marks the nominal level. Misses mostly on one side suggest bias, and too
+    many on both sides suggest intervals that are too narrow. With more than 200 replicates, 200
+    evenly spaced ranks are drawn. The results must have intervals and true values.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per cell, estimator and estimand, or the 24 with the lowest coverage.
+
+    References
+    ----------
+    Morris TP, White IR, Crowther MJ (2019). Using simulation studies to evaluate statistical
+    methods. Statistics in Medicine 38(11):2074-2102. doi:10.1002/sim.8086
+
+    Examples
+    --------
+    >>> from simstudy import Study, plots, run
+    >>> grid = {"trials": [5, 10]}
+    >>> study = Study(["baker/linear"], ["baker_approx"], grid=grid, replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> figure = plots.zip_plot(results, where={"estimand": "slope"})
+    >>> len(figure.axes), figure.axes[0].get_ylabel()
+    (2, 'Centile')
+    """
     return draw_zip(select(results, where))
 
 
 def distribution(results: Source, *, where: Where = None) -> Figure:
-    """Draw the median, the quartiles and the middle 95% of the estimates, and the truth."""
+    """Plot the distribution of the estimates, with one row per cell of the design.
+
+    The marker is the median, the band is the interquartile range, and the line runs from the 2.5th
+    to the 97.5th percentile. A black tick marks the true value, or its median if it is random.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per estimand, or several if it has many cells, up to 24 panels.
+
+    Examples
+    --------
+    >>> from simstudy import Study, plots, run
+    >>> grid = {"trials": [5, 10]}
+    >>> study = Study(["baker/linear"], ["baker_approx"], grid=grid, replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> figure = plots.distribution(results, where={"estimand": "slope"})
+    >>> figure.axes[0].get_xlabel()
+    'Estimate'
+    """
     return draw_distribution(select(results, where))
 
 
 def sensitivity(results: Source, *, where: Where = None) -> Figure:
-    """Draw the range of the estimates over their sensitivity settings, and the truth."""
+    """Plot the range of the estimates over their sensitivity settings, with one row per cell.
+
+    This needs an estimator that returns ``Estimate(..., sensitivity=...)``. Each replicate has a
+    minimum, a median and a maximum over the settings. The band and the marker show the medians of
+    these over replicates. The line runs from the 2.5th percentile of the minimum to the 97.5th
+    percentile of the maximum. A black tick marks the true value, or its median if it is random.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The results of a study, or the folder that holds them.
+    where : mapping, optional
+        The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
+        labels are "scenario", "estimator", "estimand" and each swept parameter.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per estimand, or several if it has many cells, up to 24 panels.
+
+    Examples
+    --------
+    >>> from simstudy import Dataset, Estimate, Study, plots, run
+    >>> def normal(rng):
+    ...     return Dataset(y=rng.normal(size=30)), {"mean": 0.0}
+    >>> def shifted(data):
+    ...     mean = data["y"].mean()
+    ...     return {"mean": Estimate(mean, sensitivity=[mean - 0.2, mean, mean + 0.2])}
+    >>> results = run(Study([normal], [shifted], replicates=20), n_jobs=1, progress=False)
+    >>> plots.sensitivity(results).axes[0].get_xlabel()
+    'Estimate'
+    """
     return draw_sensitivity(select(results, where))

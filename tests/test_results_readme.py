@@ -1,4 +1,4 @@
-"""results/README.md is what the code gives today. To write it again:
+"""Check that results/README.md matches the current code. To regenerate it:
 
 simstudy reproduce
 simstudy table results/reproduce output=results/README.md
@@ -18,7 +18,7 @@ OURS = re.compile(r"(-?[\d.]+(?:e[+-]\d+)?)(?: \(([\d.e+-]+)\))?( \S+)?")
 
 
 def is_near(old, new):
-    """Last bits differ between machines. That can move a last digit, or turn one replicate."""
+    """Allow for floating-point differences between machines: a last digit, or one replicate."""
     old, new = OURS.fullmatch(old), OURS.fullmatch(new)
     if not (old and new) or old[3] != new[3]:
         return False
@@ -63,6 +63,6 @@ def test_nothing_differs_from_the_papers_and_the_page_is_current(cli):
         ("\n", "\nA note.\n", 1, True),
     ],
 )
-def test_only_noise_passes_for_current(old, new, count, is_stale):
+def test_only_floating_point_differences_are_tolerated(old, new, count, is_stale):
     page = "| paper | 0.51 | 0.84 |\n| ours | 0.512 (0.010) | 0.838 |\n" * 20
     assert bool(stale_parts(page, page.replace(old, new, count))) == is_stale

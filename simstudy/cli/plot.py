@@ -3,13 +3,15 @@
 usage: simstudy plot DIR [kind=KIND] [key=value ...]
        simstudy plot FIGURE [seed=1] [output=FILE]
 
-  kind=curve                 a measure against a swept parameter; x=n by=[estimator] lay it out
+  kind=curve                 a measure against a swept parameter; x=n sets the x-axis, and
+                             by=[estimator] sets the lines
        lollipop              a measure in each cell
-       nested_loop           a measure over a factorial design (default: the best of these three)
-       zip                   the intervals that miss the truth
-       distribution          the spread of the estimates
-       sensitivity           their range over the sensitivity settings
-  measure=power              default: bias, or the mean where there is no true value
+       nested_loop           a measure over a factorial design
+       zip                   the confidence intervals, ranked to show those that miss the true value
+       distribution          the distribution of the estimates
+       sensitivity           the range of the estimates over the sensitivity settings
+                             (default: curve, lollipop or nested_loop, whichever suits the design)
+  measure=power              the measure to plot (default: bias, or mean if there is no true value)
   estimand=slope n=50,100    keep only these values of a label
   output=FILE                .pdf, .svg or .png (default: a PDF in DIR, or FIGURE.pdf)
 
@@ -35,7 +37,7 @@ from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, unknown
 from simstudy.report.drawing.overview import best_kind
 from simstudy.report.saving import check_figure_path, save_figure
-from simstudy.report.selection import everything, select
+from simstudy.report.selection import select, select_all
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     name.removesuffix("_plot"): getattr(plots, name) for name in plots.__all__
@@ -49,6 +51,7 @@ def main(arguments: list[str]) -> int:
     if word in _FIGURES:
         figure, path = _of_paper(word, given)
     elif given.path().exists() or not word.isidentifier():
+        # A word that looks like a path gets the error for a missing folder, not an unknown name.
         figure, path = _of_study(given.path(), given)
     else:
         raise unknown("folder or figure", word, _FIGURES)
@@ -68,16 +71,24 @@ def _of_paper(name: str, given: Arguments) -> tuple[Figure, Path]:
 def _of_study(folder: Path, given: Arguments) -> tuple[Figure, Path]:
     keys = ("kind", "output", "measure", "x", "by")
     options = options_of(given.overrides, dict.fromkeys(keys), ["by"])
-    kind, output = options.pop("kind"), options.pop("output")
+    kind = options.pop("kind")
+    output = options.pop("output")
     chosen: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    whole = everything(folder)
+    whole = select_all(folder)
     where = where_of(given.overrides, keys, whole)
-    if kind is None:
-        kind = "curve" if chosen.keys() & {"x", "by"} else best_kind(select(whole.results, where))
-    if kind not in list(_KINDS):
+    if kind is None and ("x" in chosen or "by" in chosen):
+        kind = "curve"  # the only kind with these options
+    elif kind is None:
+        kind = best_kind(select(whole.results, where))
+    if kind not in list(_KINDS):  # a list, because the user's value may not be hashable
         raise unknown("kind", kind, _KINDS)
-    for key in chosen.keys() - inspect.signature(_KINDS[kind]).parameters.keys():
-        raise InputError(f"kind={kind} takes no {key}, got {key}={chosen[key]}.")
-    name = re.sub(r"\W", "_", f"{kind} {chosen.get('measure', '')}".strip())
-    path = check_figure_path("output", folder / f"{name}.pdf" if output is None else output)
-    return _KINDS[kind](whole.results, **chosen, where=where), path
+
+    draw = _KINDS[kind]
+    for key, value in chosen.items():
+        if key not in inspect.signature(draw).parameters:
+            raise InputError(f"kind={kind} takes no {key}, got {key}={value}.")
+    if output is None:
+        name = re.sub(r"\W", "_", f"{kind} {chosen.get('measure', '')}".strip())
+        output = folder / f"{name}.pdf"
+    path = check_figure_path("output", output)
+    return draw(whole.results, **chosen, where=where), path

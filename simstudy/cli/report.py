@@ -1,8 +1,8 @@
-"""Write the report of a run or a reproduction: one HTML file that needs no network.
+"""Write the report of a run or a reproduction as one self-contained HTML file.
 
 usage: simstudy report DIR [output=FILE.html]
 
-The default output is DIR/report.html. A run that has not finished is labelled as partial.
+The default output is DIR/report.html. The report of an unfinished run is labelled as partial.
 """
 
 from __future__ import annotations
@@ -36,5 +36,6 @@ def main(arguments: list[str]) -> int:
 def _figures_of(paper: str) -> list[Picture]:
     from simstudy import figures  # it imports the built-in methods, which takes time
 
+    # A figure's name starts with its paper's. The prefix "of" is of_analysis, which needs data.
     names = [name for name in figures.__all__ if name.partition("_")[0] == paper != "of"]
     return [Picture.of(getattr(figures, name)(), name) for name in names]

@@ -1,12 +1,13 @@
-"""Run a paper's studies, and set our numbers beside the printed ones.
+"""Run a paper's studies, and compare the results with the published numbers.
 
 usage: simstudy reproduce [PAPER|PAPER.yaml ...] [output=DIR] [key=value ...]
 
-With no name, every built-in paper. The default output is results/reproduce.
+If no paper is named, all built-in papers are run. The default output is results/reproduce.
 The keys of `simstudy run`, such as n_jobs, seed or scenario.n, apply to each study.
 --dry-run checks the paper files and lists their studies.
 
-The exit code is 1 if a number differs. A paper file can name code to run.
+The exit code is 1 if any result differs from the published number.
+A paper file can refer to Python code, which this command runs.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from simstudy.cli._arguments import parse
 from simstudy.config.files import find_file, read_yaml
@@ -34,38 +36,47 @@ from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim, write
 from simstudy.store.reproduction import About, Reproduction, write_reproduction
 from simstudy.store.results import Results
 
-_CHANGE_NO_NUMBER = ("output", "n_jobs", "runner", "runner.address")
+# Overriding these keys changes no result, so the comparison does not mention them.
+_EXECUTION_KEYS = ("output", "n_jobs", "runner", "runner.address")
 
 
 def main(arguments: list[str]) -> int:
     given = parse(arguments, "--dry-run", "--multirun", "--config-dir")
-    folders, overrides = given.flags.config_dir, given.overrides
-    own = {o.key: o.single() for o in overrides if o.key in ("output", "seed")}
-    require(own.get("output") != "", "output", "", "a folder")
-    output = Path(own.get("output", "results/reproduce")).expanduser()
-    seed = whole_number("seed", own.get("seed", 1), 0)
-    files = dict.fromkeys(
-        find_file("paper", n, folders) for n in given.words or catalog.shipped("paper")
-    )
-    papers = [make_paper(file, read_yaml(file)) for file in files]
-    names = [paper.name for paper in papers]
-    require(len(set(names)) == len(names), "the names of the papers", names, "distinct")
-    comparisons = [Comparison(p, _studies(p, overrides, folders, output), seed) for p in papers]
+    folders = given.flags.config_dir
+    overrides = given.overrides
+    options = {}
+    for override in overrides:
+        if override.key in ("output", "seed"):
+            options[override.key] = override.single()
+    require(options.get("output") != "", "output", "", "a folder")
+    output = Path(options.get("output", "results/reproduce")).expanduser()
+    seed = whole_number("seed", options.get("seed", 1), 0)
+
+    # Validate every paper before running any, since the studies can take minutes.
+    comparisons = []
+    for paper in _read_papers(given.words, folders):
+        comparisons.append(Comparison(paper, _studies(paper, overrides, folders, output), seed))
     check_usable(output, "reproduction")
     for comparison in comparisons:
         comparison.check()
     if given.flags.dry_run:
-        for each in comparisons:
-            studies = ", ".join(each.studies) or "none"
-            print(
-                f"{each.paper.name}: {len(each.paper.claims)} printed numbers. Studies: {studies}."
-            )
+        for comparison in comparisons:
+            paper = comparison.paper
+            studies = ", ".join(comparison.studies) or "none"
+            print(f"{paper.name}: {len(paper.claims)} published numbers. Studies: {studies}.")
         return 0
-    changes = [f"{o.key}={o.value}" for o in overrides if o.key not in _CHANGE_NO_NUMBER]
+
+    changes = []
+    for override in overrides:
+        if override.key not in _EXECUTION_KEYS:
+            changes.append(f"{override.key}={override.value}")
     with claim(output, "reproduction"):
-        for name in (COMPARISON, REPORT):  # a run that stops must not leave an old verdict in view
+        # If this run is interrupted, it must not leave an earlier run's verdicts behind.
+        for name in (COMPARISON, REPORT):
             (output / name).unlink(missing_ok=True)
-        rows = [row for comparison in comparisons for row in comparison.rows()]
+        rows: list[dict[str, Any]] = []
+        for comparison in comparisons:
+            rows.extend(comparison.rows())
         reproduction = Reproduction(list(map(_about, comparisons)), rows, changes)
         write_reproduction(output, reproduction)
         write_text(output / REPORT, reproduction_html(output, reproduction))
@@ -74,14 +85,28 @@ def main(arguments: list[str]) -> int:
     return int(any(row["verdict"] == "differs" for row in rows))
 
 
+def _read_papers(words: Sequence[str], folders: Sequence[Path]) -> list[Paper]:
+    """Read the papers that the user named, or else all built-in papers."""
+    files = [find_file("paper", name, folders) for name in words or catalog.shipped("paper")]
+    papers = [make_paper(file, read_yaml(file)) for file in dict.fromkeys(files)]
+    names = [paper.name for paper in papers]
+    require(len(set(names)) == len(names), "the names of the papers", names, "distinct")
+    return papers
+
+
 def _studies(
     paper: Paper, overrides: Sequence[Override], folders: Sequence[Path], output: Path
 ) -> dict[str, StudySource]:
+    """Plan each study that a paper refers to, without running it."""
     sources: dict[str, StudySource] = {}
-    for name in dict.fromkeys(c.settings.study for c in paper.claims if c.settings.study):
+    for paper_claim in paper.claims:
+        name = paper_claim.settings.study
+        if not name or name in sources:
+            continue
         request = make_request(name, overrides, folders, paper.folder)
         resources = Resources(**request.resources, isolate=True)
 
+        # The default argument binds this iteration's resources.
         def run(plan: Plan, folder: Path, resources: Resources = resources) -> Results:
             return execute(plan, folder, resources, Progress(is_shown=True))
 
@@ -94,5 +119,6 @@ def _studies(
 
 
 def _about(comparison: Comparison) -> About:
-    paper, studies = comparison.paper, [s.folder.name for s in comparison.studies.values()]
+    paper = comparison.paper
+    studies = [source.folder.name for source in comparison.studies.values()]
     return About(paper.name, paper.title, paper.citation, paper.description, paper.tables, studies)

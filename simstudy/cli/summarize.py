@@ -1,19 +1,20 @@
-"""Compute every measure, with its Monte Carlo standard error.
+"""Compute every performance measure, with its Monte Carlo standard error.
 
 usage: simstudy summarize DIR [show=all] [measures=[FILE.py:FUNCTION]]
        simstudy summarize FILE truth=0.5 [key=value ...]
 
-DIR is the output of a run. One that has not finished is summarised as far as it got.
-FILE holds replicates from other software, a row an estimate: CSV, TSV, Parquet, Stata or Excel.
+DIR is the output of a run. For an unfinished run, the completed replicates are summarised.
+FILE holds replicates from other software, one row per estimate: CSV, TSV, Parquet, Stata or Excel.
 
-  truth=0.5                  the true value; or a column's name; or truth.ESTIMAND=0.5
-  columns.estimate=b         your name for estimate, se, lower, upper, reject, truth, replicate,
-                             estimator, estimand or scenario
-  by=[n,design]              more columns to group by
+  truth=0.5                  the true value, as a number, a column name or truth.ESTIMAND=0.5
+  columns.estimate=b         your column name for estimate, se, lower, upper, reject, truth,
+                             replicate, estimator, estimand or scenario
+  by=[n,design]              additional columns to group by
   level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION] show=all
+                             as in `simstudy run`
   output=DIR                 store the results, for `table`, `plot`, `report` and simstudy.load
   sheet=NAME encoding=cp1251 decimal=comma
-                             only where the file does not show them
+                             needed only if they cannot be detected from the file
 """
 
 from __future__ import annotations
@@ -39,11 +40,17 @@ from simstudy.store.folder import check_usable
 from simstudy.store.imported import KIND, score, write_scored
 from simstudy.store.results import resummarize
 
-_OF_A_FOLDER: dict[str, Any] = {"show": None, "measures": []}
-_OF_A_FILE = {
-    **_OF_A_FOLDER,
-    **{"columns": {}, "by": [], "level": 0.95},
-    **dict.fromkeys(["truth", "null_value", "alternative", "reference", "output"]),
+_FOLDER_OPTIONS: dict[str, Any] = {"show": None, "measures": []}
+_FILE_OPTIONS = {
+    **_FOLDER_OPTIONS,
+    "columns": {},
+    "by": [],
+    "level": 0.95,
+    "truth": None,
+    "null_value": None,
+    "alternative": None,
+    "reference": None,
+    "output": None,
     **vars(Format()),
 }
 _LISTS = ("show", "measures", "by")
@@ -52,27 +59,33 @@ _LISTS = ("show", "measures", "by")
 def main(arguments: list[str]) -> int:
     given = parse(arguments)
     path = given.path("results folder or file of replicates")
-    is_folder = path.is_dir() or not (path.exists() or path.suffix)
-    return _folder(path, given) if is_folder else _file(path, given)
+    # A missing path without a suffix is reported as a missing folder, not a missing file.
+    if path.is_dir() or not (path.exists() or path.suffix):
+        return _summarize_folder(path, given)
+    return _summarize_file(path, given)
 
 
-def _folder(folder: Path, given: Arguments) -> int:
-    options = take_options(given.overrides, _OF_A_FOLDER, _LISTS)
-    print_results(resummarize(folder, _measures(options)), options["show"])
+def _summarize_folder(folder: Path, given: Arguments) -> int:
+    options = take_options(given.overrides, _FOLDER_OPTIONS, _LISTS)
+    print_results(resummarize(folder, _custom_measures(options)), options["show"])
     return 0
 
 
-def _file(path: Path, given: Arguments) -> int:
-    by_estimand = {o.key.partition(".")[0] for o in given.overrides if "." in o.key}
-    defaults: dict[str, Any] = _OF_A_FILE | {
-        key: {} for key in by_estimand & {"truth", "null_value"}
-    }
+def _summarize_file(path: Path, given: Arguments) -> int:
+    defaults: dict[str, Any] = dict(_FILE_OPTIONS)
+    for override in given.overrides:
+        # A key such as truth.slope gives one value per estimand, so that option is a mapping.
+        option, dot, _ = override.key.partition(".")
+        if dot and option in ("truth", "null_value"):
+            defaults[option] = {}
     options = take_options(given.overrides, defaults, _LISTS)
     inference = Inference(options["level"], options["null_value"], options["alternative"])
     reference = None if options["reference"] is None else str(options["reference"])
-    scoring = Scoring(inference, reference, _measures(options))
-    chosen_measures(options["show"], list(scoring.custom))
-    output = None if options["output"] is None else _output(options["output"], path)
+    scoring = Scoring(inference, reference, _custom_measures(options))
+    chosen_measures(options["show"], list(scoring.custom))  # reject a bad name before any work
+    output = None
+    if options["output"] is not None:
+        output = _checked_output(options["output"], path)
     stated = Format(options["sheet"], options["encoding"], options["decimal"])
     imported = read_replicates(path, options["columns"], options["by"], options["truth"], stated)
     scored = score(path.stem, imported, scoring)
@@ -84,12 +97,12 @@ def _file(path: Path, given: Arguments) -> int:
     return 0
 
 
-def _measures(options: dict[str, Any]) -> dict[str, Callable[..., Any]]:
+def _custom_measures(options: dict[str, Any]) -> dict[str, Callable[..., Any]]:
     specs = labelled("measures", options["measures"])
     return build_measures([resolve("measure", *entry) for entry in specs.items()])
 
 
-def _output(name: str, source: Path) -> Path:
+def _checked_output(name: str, source: Path) -> Path:
     require(name, "output", name, "a folder")
     output = Path(name).expanduser()
     check_usable(output, KIND)

@@ -2,15 +2,15 @@
 
 usage: simstudy table DIR [key=value ...]
 
-  format=markdown            or latex (booktabs), or csv
-  measures=[bias,coverage]   or all; n_ok, n_warned and n_failed count as measures
-  rows=[scenario,n]          the labels in rows: scenario, a swept parameter, estimator,
-  columns=[estimator]        estimand or measure. Those that you leave out are placed for you
+  format=markdown            markdown (default), latex (booktabs) or csv
+  measures=[bias,coverage]   the measures to show, or all; n_ok, n_warned and n_failed also work
+  rows=[scenario,n]          the labels in the rows and in the columns: scenario, a swept parameter,
+  columns=[estimator]        estimator, estimand or measure. Any others are placed automatically
   estimand=slope n=50,100    keep only these values of a label
-  digits=3                   decimals (default: as many as the Monte Carlo error supports)
-  output=FILE                instead of standard output
+  digits=3                   decimal places (default: as many as the Monte Carlo error supports)
+  output=FILE                write to a file instead of standard output
 
-A reproduction takes only format and output.
+For the output of `simstudy reproduce`, only format and output apply.
 """
 
 from __future__ import annotations
@@ -29,9 +29,10 @@ from simstudy.report.csv_text import csv_text
 from simstudy.report.latex import latex_tables
 from simstudy.report.markdown import markdown_table
 from simstudy.report.saving import check_file_path, save_bytes
-from simstudy.report.selection import everything, select
-from simstudy.report.table import Table, arrangement, summary_records, summary_tables
+from simstudy.report.selection import select, select_all
+from simstudy.report.table import make_arrangement, summary_records, summary_tables
 from simstudy.report.terminal import paragraph
+from simstudy.report.text_table import TextTable
 from simstudy.store.folder import read_header
 from simstudy.store.reproduction import read_reproduction
 
@@ -46,11 +47,14 @@ def main(arguments: list[str]) -> int:
     options = options_of(given.overrides, _COMMON | dict.fromkeys([*_LISTS, "digits"]), _LISTS)
     if options["format"] not in _FORMATS:
         raise unknown("format", options["format"], _FORMATS)
-    path = None if options["output"] is None else check_file_path("output", options["output"])
+    path = None
+    if options["output"] is not None:
+        path = check_file_path("output", options["output"])
     if read_header(folder)["kind"] == "reproduction":
-        text = _of_reproduction(folder, take_options(given.overrides, _COMMON)["format"])
+        # Parse the options again, to reject those that apply only to a study.
+        text = _reproduction_text(folder, take_options(given.overrides, _COMMON)["format"])
     else:
-        text = _of_study(folder, given, options)
+        text = _study_text(folder, given, options)
     if path is None:
         print(text, end="")
     else:
@@ -59,26 +63,29 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _of_study(folder: Path, given: Arguments, options: dict[str, Any]) -> str:
-    whole = everything(folder)
+def _study_text(folder: Path, given: Arguments, options: dict[str, Any]) -> str:
+    whole = select_all(folder)
     selection = select(whole.results, where_of(given.overrides, options, whole))
-    chosen = arrangement(selection, options)
+    arrangement = make_arrangement(selection, options)
     for caveat in whole.manifest.caveats:
         print(paragraph(caveat, "Note on "), file=sys.stderr)
     if options["format"] == "csv":
-        return csv_text(summary_records(selection, chosen))
-    return _text(summary_tables(selection, chosen), options["format"])
+        return csv_text(summary_records(selection, arrangement))
+    return _format_tables(summary_tables(selection, arrangement), options["format"])
 
 
-def _of_reproduction(folder: Path, form: str) -> str:
+def _reproduction_text(folder: Path, form: str) -> str:
     reproduction = read_reproduction(folder)
     if form == "csv":
-        return csv_text([reproduction.rows[0], *(row.values() for row in reproduction.rows)])
+        header = reproduction.rows[0].keys()
+        records = [row.values() for row in reproduction.rows]
+        return csv_text([header, *records])
     if form == "latex":
-        return _text(comparison_tables.captioned(reproduction), form)
+        return _format_tables(comparison_tables.captioned(reproduction), form)
     return comparison_tables.comparison_markdown(reproduction)
 
 
-def _text(tables: Sequence[Table], form: str) -> str:
-    text = latex_tables(tables) if form == "latex" else "\n\n".join(map(markdown_table, tables))
-    return f"{text}\n"
+def _format_tables(tables: Sequence[TextTable], form: str) -> str:
+    if form == "latex":
+        return latex_tables(tables) + "\n"
+    return "\n\n".join(map(markdown_table, tables)) + "\n"

@@ -1,1 +1,1 @@
-"""Tables, plots and HTML, from results that are already computed."""
+"""Tables, plots and HTML reports of computed results."""

@@ -1,4 +1,4 @@
-"""A reproduction as a person reads it in a terminal: each paper's table, with ours beside it."""
+"""Format a reproduction for the terminal: each published table, with our results alongside."""
 
 from __future__ import annotations
 
@@ -15,26 +15,120 @@ Row = Mapping[str, Any]
 
 MARKS = {"matches": "=", "known_difference": "~", "not_comparable": "?", "differs": "X"}
 _LEGEND = (
-    "Each cell: printed, verdict, ours. = matches, ~ known difference, ? not comparable, X differs."
+    "Cells: published, verdict, ours. = matches, ~ known difference, ? not comparable, X differs."
 )
-_PLACES_NAMED = 4
+# A note that applies to more cells than this gives their number instead of listing them.
+_MAX_CELLS_LISTED = 4
+# One "name=value" in a row title such as "n=50, sd=2". The value may itself contain commas.
+_KEY_AND_VALUE = re.compile(r"(?:^|, )([^=,]+)=(.*?)(?=, [^=,]+=|$)")
 
 
 def comparison_text(reproduction: Reproduction) -> str:
-    """Return every table, the notes under each, and a closing count."""
-    parts = [part for paper in reproduction.papers for part in _paper(paper, reproduction)]
-    closing = [_LEGEND]
-    if reproduction.overrides:
-        closing.append(f"The studies were changed by: {' '.join(reproduction.overrides)}.")
-    for paper in reproduction.papers if len(reproduction.papers) > 1 else []:
-        own = [row for row in reproduction.rows if row["paper"] == paper.name]
-        closing.append(f"{paper.name}: {count_text(own)}")
-    closing.append(count_text(reproduction.rows))
-    return "\n\n".join([*parts, "\n".join(map(terminal.paragraph, closing))])
+    """Format every table with its notes, followed by the count of each verdict."""
+    blocks: list[str] = []
+    for paper in reproduction.papers:
+        blocks.extend(_paper_blocks(paper, reproduction))
+    closing = [_LEGEND, *override_notes(reproduction)]
+    if len(reproduction.papers) > 1:
+        for paper in reproduction.papers:
+            closing.append(f"{paper.name}: {_count_text(rows_of(paper, reproduction))}")
+    closing.append(_count_text(reproduction.rows))
+    blocks.append("\n".join(map(terminal.paragraph, closing)))
+    return "\n\n".join(blocks)
 
 
-def count_text(rows: Sequence[Row]) -> str:
-    """Return the count of each verdict as a sentence."""
+def rows_of(paper: About, reproduction: Reproduction) -> list[Row]:
+    """Return the comparisons of one paper."""
+    return [row for row in reproduction.rows if row["paper"] == paper.name]
+
+
+def override_notes(reproduction: Reproduction) -> list[str]:
+    """Return a note if the user changed the studies' settings, or else an empty list."""
+    if not reproduction.overrides:
+        return []
+    return [f"The studies were changed by: {' '.join(reproduction.overrides)}."]
+
+
+def ours_text(row: Row) -> str:
+    """Format our result with one more decimal than the paper's, or more if the MCSE is smaller."""
+    ours = row["ours"]
+    if ours is None:
+        return "none"
+    if row["published"] is None or not abs(ours) < 1e6:
+        return f"{ours:.3g}"
+
+    mcse = row["mcse"] or 0
+    mcse_decimals = None  # the position of the MCSE's first significant digit
+    if 1e-9 < mcse < math.inf:
+        mcse_decimals = -math.floor(math.log10(mcse))
+
+    fraction = re.search(r"\.(\d+)", row["printed"])
+    if fraction and "e" not in row["printed"].lower():
+        decimals = max(len(fraction[1]) + 1, mcse_decimals or 0)
+        return f"{ours:z.{decimals}f}"
+    # An integer or scientific notation is a poor guide to the precision, so use the MCSE alone.
+    if mcse_decimals is None:
+        return f"{ours:z.4g}"
+    return f"{ours:z.{max(mcse_decimals + 1, 0)}f}"
+
+
+def row_keys(titles: Sequence[str]) -> dict[str, list[str]]:
+    """Split row titles such as "n=50, sd=2" into columns, if they all have the same names."""
+    parsed = [dict(_KEY_AND_VALUE.findall(title)) for title in titles]
+    names = parsed[0].keys()
+    if not names or any(values.keys() != names for values in parsed):
+        return {"": list(titles)}
+    columns = {}
+    for name in names:
+        columns[name] = [values[name] for values in parsed]
+    return columns
+
+
+def as_grid(rows: Sequence[Row]) -> tuple[list[str], dict[str, list[Row | None]]] | None:
+    """Arrange comparisons as in the paper, and return the row titles and the columns.
+
+    Return None if two numbers share a position, or if at least half of the grid would be empty.
+    """
+    cells = {(row["row"], row["column"]): row for row in rows}
+    titles = list(dict.fromkeys(row["row"] for row in rows))
+    names = list(dict.fromkeys(row["column"] for row in rows))
+    if len(cells) < len(rows) or 2 * len(cells) <= len(titles) * len(names):
+        return None
+    columns = {}
+    for name in names:
+        columns[name] = [cells.get((title, name)) for title in titles]
+    return titles, columns
+
+
+def location(row: Row) -> str:
+    """Return the row and column of a number in its published table."""
+    return ", ".join(filter(None, [row["row"], row["column"]]))
+
+
+def notes(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
+    """Yield (mark, text) for each number that differs, and then for each distinct note."""
+    rows_by_note: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["note"]:
+            rows_by_note.setdefault(row["note"], []).append(row)
+        if row["verdict"] == "differs":
+            text = f"differs at {location(row)}: published {row['printed']}, ours {_with_mcse(row)}"
+            if row["tolerance"] is not None:
+                text += f", tolerance {row['tolerance']:.2g}"
+            yield "X", f"{text}."
+
+    for note, noted in rows_by_note.items():
+        if len(noted) <= _MAX_CELLS_LISTED:
+            where = "; ".join(map(location, noted))
+        elif len(noted) == len(rows):
+            where = "All cells"
+        else:
+            columns = dict.fromkeys(row["column"] for row in noted)
+            where = f"{len(noted)} cells of {', '.join(columns)}"
+        yield "*", f"{where}: {note}"
+
+
+def _count_text(rows: Sequence[Row]) -> str:
     n = count_verdicts(rows)
     return (
         f"{len(rows)} compared: {n['matches']} match, {n['known_difference']} known difference(s), "
@@ -42,87 +136,53 @@ def count_text(rows: Sequence[Row]) -> str:
     )
 
 
-def ours_text(row: Row) -> str:
-    """Return our number with one digit more than the paper prints, and at least to its MCSE."""
-    ours, mcse = row["ours"], row["mcse"] or 0
-    if ours is None:
-        return "none"
-    if row["published"] is None or not abs(ours) < 1e6:
-        return f"{ours:.3g}"
-    digits = re.search(r"\.(\d+)", row["printed"])
-    needed = -math.floor(math.log10(mcse)) if 1e-9 < mcse < math.inf else None
-    if "e" in row["printed"].lower() or not digits:  # these say little of the precision
-        return f"{ours:z.{max(needed + 1, 0)}f}" if needed is not None else f"{ours:z.4g}"
-    return f"{ours:z.{max(len(digits[1]) + 1, needed or 0)}f}"
-
-
-def row_keys(titles: Sequence[str]) -> dict[str, list[str]]:
-    """Return titles such as "n=50, sd=2" as columns, or as one column if they are not all so."""
-    parts = [dict(re.findall(r"(?:^|, )([^=,]+)=(.*?)(?=, [^=,]+=|$)", title)) for title in titles]
-    if parts[0] and all(part.keys() == parts[0].keys() for part in parts):
-        return {key: [part[key] for part in parts] for key in parts[0]}
-    return {"": list(titles)}
-
-
-def _paper(paper: About, reproduction: Reproduction) -> Iterator[str]:
+def _paper_blocks(paper: About, reproduction: Reproduction) -> Iterator[str]:
     title = terminal.paragraph(paper.title)
-    yield f"{title}\n{'=' * min(len(title), terminal.WIDTH)}"
+    underline = "=" * min(len(title), terminal.WIDTH)
+    yield f"{title}\n{underline}"
     if paper.description:
         yield terminal.paragraph(paper.description)
     for name, description in paper.tables.items():
         rows = reproduction.table(paper.name, name)
-        heading = terminal.paragraph(f"{name}. {description}" if description else name)
-        said = (terminal.paragraph(text, f"{mark} ", "  ") for mark, text in notes(rows))
-        yield "\n".join([heading, "", _grid(rows) or _list(rows), *said])
+        heading = f"{name}. {description}" if description else name
+        lines = [terminal.paragraph(heading), "", _grid_text(rows) or _list_text(rows)]
+        for mark, text in notes(rows):
+            lines.append(terminal.paragraph(text, f"{mark} ", "  "))
+        yield "\n".join(lines)
 
 
-def as_grid(rows: Sequence[Row]) -> tuple[list[str], dict[str, list[Row | None]]] | None:
-    """Return the paper's own rows, and its columns, if the numbers fill most of that grid."""
-    cells = {(row["row"], row["column"]): row for row in rows}
-    titles, columns = (list(dict.fromkeys(key[i] for key in cells)) for i in (0, 1))
-    if len(cells) < len(rows) or 2 * len(cells) <= len(titles) * len(columns):
-        return None
-    return titles, {column: [cells.get((t, column)) for t in titles] for column in columns}
-
-
-def _grid(rows: Sequence[Row]) -> str | None:
-    if (grid := as_grid(rows)) is None or any(row["published"] is None for row in rows):
+def _grid_text(rows: Sequence[Row]) -> str | None:
+    """Format comparisons as a grid. Return None if they form none, or if an entry is text."""
+    grid = as_grid(rows)
+    if grid is None or any(row["published"] is None for row in rows):
         return None
     titles, columns = grid
     values = {}
-    for column, own in columns.items():
-        width = max(len(ours_text(row)) for row in own if row)
-        values[column] = [
-            f"{row['printed']} {MARKS[row['verdict']]} {ours_text(row):>{width}}" if row else ""
-            for row in own
-        ]
+    for name, column in columns.items():
+        # Our results are padded to one width, so that the verdict marks line up.
+        width = max(len(ours_text(row)) for row in column if row)
+        cells = []
+        for row in column:
+            if row:
+                cells.append(f"{row['printed']} {MARKS[row['verdict']]} {ours_text(row):>{width}}")
+            else:
+                cells.append("")
+        values[name] = cells
     return terminal.table(row_keys(titles), values)
 
 
-def _list(rows: Sequence[Row]) -> str:
+def _list_text(rows: Sequence[Row]) -> str:
+    """Format comparisons one per line."""
     lines = []
     for row in rows:
-        printed = row["printed"] if row["published"] is not None else f'"{row["printed"]}"'
-        ours = with_mcse(row["ours"], row["mcse"] or None) or "none"
-        text = f"{place(row)}: {printed} {MARKS[row['verdict']]} {ours}"
+        printed = row["printed"]
+        if row["published"] is None:  # the paper gives words, not a number
+            printed = f'"{printed}"'
+        text = f"{location(row)}: {printed} {MARKS[row['verdict']]} {_with_mcse(row)}"
         lines.append(terminal.paragraph(text, "  ", "      "))
     return "\n".join(lines)
 
 
-def place(row: Row) -> str:
-    """Return where a number stands in its table."""
-    return ", ".join(filter(None, [row["row"], row["column"]]))
-
-
-def notes(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
-    """Yield each difference with its tolerance, then each note once, with the cells it is on."""
-    for row in (row for row in rows if row["verdict"] == "differs"):
-        ours = with_mcse(row["ours"], row["mcse"] or None) or "none"
-        limit = "" if row["tolerance"] is None else f", tolerance {row['tolerance']:.2g}"
-        yield "X", f"differs at {place(row)}: printed {row['printed']}, ours {ours}{limit}."
-    for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
-        own = [row for row in rows if row["note"] == note]
-        columns = ", ".join(dict.fromkeys(row["column"] for row in own))
-        many = "All cells" if len(own) == len(rows) else f"{len(own)} cells of {columns}"
-        where = many if len(own) > _PLACES_NAMED else "; ".join(map(place, own))
-        yield "*", f"{where}: {note}"
+def _with_mcse(row: Row) -> str:
+    # A deterministic result has an MCSE of 0, which is not shown.
+    return with_mcse(row["ours"], row["mcse"] or None) or "none"

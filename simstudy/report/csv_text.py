@@ -1,4 +1,4 @@
-"""CSV in which a spreadsheet reads no text as a formula."""
+"""Write CSV, with text escaped so that a spreadsheet does not evaluate it as a formula."""
 
 import csv
 import io
@@ -13,9 +13,9 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.A
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    """Return rows, the header first, as CSV. None and NaN are empty, and numbers keep all digits.
+    """Format rows as CSV. None and NaN become empty cells, and numbers keep full precision.
 
-    Text that starts like a formula gets an apostrophe in front, the spreadsheets' mark of text.
+    Text that starts like a formula is prefixed with an apostrophe, which marks it as text.
 
     Examples
     --------
@@ -27,7 +27,8 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def _line(cells: Iterable[Any]) -> str:
-    """The writer's own line ending makes it quote a carriage return as well as a line feed."""
+    # The writer quotes the characters of its own line ending. Keep its default of CRLF, so that
+    # it quotes both, and replace the ending afterwards.
     line = io.StringIO()
     csv.writer(line).writerow(cells)
     return line.getvalue().removesuffix("\r\n") + "\n"
@@ -36,4 +37,6 @@ def _line(cells: Iterable[Any]) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return f"'{value}"
-    return None if is_absent(value) else value
+    if is_absent(value):
+        return None
+    return value

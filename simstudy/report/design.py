@@ -1,4 +1,4 @@
-"""What a study was: its settings, plug-ins and true values, and what went wrong in it."""
+"""Describe a study for its report: settings, plug-ins, true values, failures and warnings."""
 
 from __future__ import annotations
 
@@ -10,97 +10,129 @@ import pyarrow.compute as pc
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.report.digits import label
-from simstudy.report.selection import Selection, described
-from simstudy.report.table import Table
+from simstudy.report.selection import Selection, describe_labels
+from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
 _SETTINGS = ("level", "null_value", "alternative", "reference", "target_mcse")
 
 
 def settings(manifest: Manifest) -> dict[str, str]:
-    """Return the facts of a run. Replicates made by other software have no seed."""
+    """Return the settings of a run as text, omitting those that are not set."""
+    facts = {"cells": f"{len(manifest.cells):,}"}
     sizes = sorted({cell.replicates for cell in manifest.cells})
-    facts = {
-        "cells": f"{len(manifest.cells):,}",
-        "replicates": " to ".join(f"{n:,}" for n in sorted({*sizes[:1], *sizes[-1:]})) + " a cell",
-        "seed": label(manifest.seed) * bool(manifest.fingerprints),
-    }
-    facts |= {k: _text(v) for k in _SETTINGS if (v := manifest.study.get(k)) not in (None, {})}
-    swept = [cell.swept | unit.swept for cell in manifest.cells for unit in cell.units]
+    if len(sizes) == 1:
+        facts["replicates"] = f"{sizes[0]:,} per cell"
+    elif sizes:
+        facts["replicates"] = f"{sizes[0]:,} to {sizes[-1]:,} per cell"
+    if manifest.fingerprints:  # replicates imported from other software have none, and no seed
+        facts["seed"] = label(manifest.seed)
+    for name in _SETTINGS:
+        value = manifest.study.get(name)
+        if value not in (None, {}):
+            facts[name] = _format(value)
     for name in manifest.swept:
-        values = dict.fromkeys(_text(each[name]) for each in swept if name in each)
-        facts[f"swept: {name}"] = ", ".join(values)
-    facts["versions"] = ", ".join(f"{k} {v}" for k, v in manifest.versions.items())
+        facts[f"swept: {name}"] = ", ".join(_swept_values(manifest, name))
+    versions = [f"{package} {version}" for package, version in manifest.versions.items()]
+    facts["versions"] = ", ".join(versions)
     return {name: text for name, text in facts.items() if text}
 
 
 def plugins(manifest: Manifest, kind: str) -> dict[str, str]:
-    """Return each scenario or each estimator, with its source and parameters."""
-    found: dict[str, list[Cell | Unit]] = {}
+    """Describe the parameters and source of each plug-in of a kind, "scenario" or "estimator"."""
+    uses: dict[str, list[Cell | Unit]] = {}
     for cell in manifest.cells:
-        for each in [cell] if kind == "scenario" else cell.units:
-            found.setdefault(getattr(each, kind), []).append(each)
+        if kind == "scenario":
+            uses.setdefault(cell.scenario, []).append(cell)
+        else:
+            for unit in cell.units:
+                uses.setdefault(unit.estimator, []).append(unit)
     specs = manifest.study.get(f"{kind}s", {})
-    return {name: _plugin(name, specs.get(name, {}), own) for name, own in found.items()}
+    return {name: _describe_plugin(name, specs.get(name, {}), uses[name]) for name in uses}
 
 
-def true_values(selection: Selection) -> Table | None:
-    """Return the true value of each estimand in each cell, if there are any."""
-    own = {name for cell in selection.manifest.cells for name in cell.swept}
-    names = ["scenario", *(name for name in selection.varying() if name in own)]
-    known = selection.measured("bias")
-    firsts = {part.groups[0] for part in known.split([*names, "estimand"]).values()}
-    if not firsts:
+def true_values(selection: Selection) -> TextTable | None:
+    """Tabulate the true value of each estimand in each cell. Return None if there are none."""
+    with_truth = selection.with_measures("bias")
+    if not with_truth.groups:
         return None
-    texts = {
-        (group.key(names), group.labels["estimand"]): _truth(replicates)
-        for group, replicates in known.having(firsts.__contains__).replicates("truth")
-    }
-    cells = list(known.split(names))
-    keys = {name: [label(cell[i]) for cell in cells] for i, name in enumerate(names)}
-    values: dict[tuple[str, ...], list[str]] = {
-        (estimand,): [texts.get((cell, estimand), "") for cell in cells]
-        for estimand in known.levels("estimand")
-    }
-    return Table("", keys, values)
+    # A true value can depend on the scenario's parameters, but not on an estimator's.
+    scenario_parameters: set[str] = set()
+    for cell in selection.manifest.cells:
+        scenario_parameters.update(cell.swept)
+    names = ["scenario", *(name for name in selection.varying() if name in scenario_parameters)]
+
+    # For the same reason, reading one estimator's replicates per cell and estimand is enough.
+    first_groups = {part.groups[0] for part in with_truth.split([*names, "estimand"]).values()}
+    texts = {}
+    for group, replicates in with_truth.subset(first_groups).replicates("truth"):
+        texts[group.key(names), group.labels["estimand"]] = _describe_truth(replicates)
+
+    row_keys = list(with_truth.split(names))
+    keys = {}
+    for i, name in enumerate(names):
+        keys[name] = [label(key[i]) for key in row_keys]
+    values: ValueColumns = {}
+    for estimand in with_truth.levels("estimand"):
+        values[(estimand,)] = [texts.get((key, estimand), "") for key in row_keys]
+    return TextTable("", keys, values)
 
 
-def problems(manifest: Manifest) -> Table | None:
-    """Return the commonest failures and warnings, if there are any."""
-    found = manifest.problems
-    places = (described(["scenario", *p.swept], (p.scenario, *p.swept.values())) for p in found)
-    values: dict[tuple[str, ...], list[str]] = {
-        ("replicates",): [f"{problem.count:,}" for problem in found],
-        ("message",): [problem.message for problem in found],
-        ("example",): [
-            f"{at}, replicate {p.replicate}" for at, p in zip(places, found, strict=True)
-        ],
-    }
-    keys = {
-        "estimator": [problem.estimator for problem in found],
-        "status": ["warning" if problem.status == "ok" else problem.status for problem in found],
-    }
-    note = "The commonest messages. Failures are left out of the measures, and warnings are not."
-    return Table("", keys, values, [note]) if found else None
+def problems(manifest: Manifest) -> TextTable | None:
+    """Tabulate the most frequent failures and warnings. Return None if there are none."""
+    if not manifest.problems:
+        return None
+    keys: dict[str, list[str]] = {"estimator": [], "status": []}
+    values: ValueColumns = {("replicates",): [], ("message",): [], ("example",): []}
+    for problem in manifest.problems:
+        cell = describe_labels(
+            ["scenario", *problem.swept], (problem.scenario, *problem.swept.values())
+        )
+        keys["estimator"].append(problem.estimator)
+        keys["status"].append("warning" if problem.status == "ok" else problem.status)
+        values[("replicates",)].append(f"{problem.count:,}")
+        values[("message",)].append(problem.message)
+        values[("example",)].append(f"{cell}, replicate {problem.replicate}")
+    note = (
+        "The most frequent messages. The measures exclude failed replicates, and include "
+        "replicates with a warning."
+    )
+    return TextTable("", keys, values, [note])
 
 
-def _plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | Unit]) -> str:
-    parameters = [
-        f"{key}={_text(value)}"
-        if all(use.parameters.get(key) == value for use in uses)
-        else f"{key} swept"
-        for key, value in uses[0].parameters.items()
-    ]
-    source = f"(from {spec['use']})" if spec.get("use", name) != name else ""
-    return f"{', '.join(parameters)} {source}".strip()
+def _swept_values(manifest: Manifest, name: str) -> list[str]:
+    """Return the distinct values of a swept parameter as text, in the study's order."""
+    texts = []
+    for cell in manifest.cells:
+        for unit in cell.units:
+            swept = cell.swept | unit.swept
+            if name in swept:
+                texts.append(_format(swept[name]))
+    return list(dict.fromkeys(texts))
 
 
-def _text(value: Any) -> str:
-    is_plain = isinstance(value, str | int | float)
-    return label(value) if is_plain else json.dumps(value, ensure_ascii=False)
+def _describe_plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | Unit]) -> str:
+    parameters = []
+    for key, value in uses[0].parameters.items():
+        if all(use.parameters.get(key) == value for use in uses):
+            parameters.append(f"{key}={_format(value)}")
+        else:
+            parameters.append(f"{key} swept")
+    text = ", ".join(parameters)
+    if spec.get("use", name) != name:
+        text += f" (from {spec['use']})"
+    return text.strip()
 
 
-def _truth(replicates: Replicates) -> str:
+def _format(value: Any) -> str:
+    if isinstance(value, str | int | float):
+        return label(value)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _describe_truth(replicates: Replicates) -> str:
     truth = replicates.table["truth"]
-    least, most = pc.min(truth).as_py(), pc.max(truth).as_py()
-    return f"{least:z.6g}" if least == most else f"random, mean {pc.mean(truth).as_py():z.3g}"
+    minimum = pc.min(truth).as_py()
+    if minimum == pc.max(truth).as_py():
+        return f"{minimum:z.6g}"
+    return f"random, mean {pc.mean(truth).as_py():z.3g}"

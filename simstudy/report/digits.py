@@ -1,18 +1,18 @@
-"""Numbers with as many digits as their Monte Carlo error supports."""
+"""Format numbers to the precision that their Monte Carlo standard error supports."""
 
 import math
 from typing import Any
 
 
 def is_absent(value: Any) -> bool:
-    """Say whether a table's entry is null, which pandas holds as None or NaN."""
+    """Return whether a value is missing, which pandas represents as None or NaN."""
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def rounded(value: float | None, mcse: float | None) -> tuple[str, str]:
-    """Return a value and its MCSE as text, both ending at the MCSE's second digit.
+    """Format a value and its MCSE, both rounded at the MCSE's second significant digit.
 
-    The MCSE is empty where there is none.
+    The second string is empty if there is no MCSE.
 
     Examples
     --------
@@ -21,30 +21,41 @@ def rounded(value: float | None, mcse: float | None) -> tuple[str, str]:
     """
     if value is None or math.isnan(value):
         return "", ""
+    # Adding 0 turns -0.0 into 0.0, as the format option "z" does further down.
     if mcse is None or not math.isfinite(mcse) or not math.isfinite(value):
         return f"{value + 0:.4g}", ""
-    if mcse <= 1e-12 * abs(value):  # nothing but rounding error
+    if mcse <= 1e-12 * abs(value):  # such an MCSE is only floating-point error
         return f"{value + 0:.4g}", "0"
-    decimals = 1 - math.floor(math.log10(float(f"{mcse:.1e}")))
+
+    # Round the MCSE first, so that 0.0996 is shown as 0.10 and not as 0.100.
+    rounded_mcse = float(f"{mcse:.1e}")
+    decimals = 1 - math.floor(math.log10(rounded_mcse))
     if decimals <= 7 and max(abs(value), mcse) < 1e6:
-        return (
-            f"{round(value, decimals):z.{max(decimals, 0)}f}",
-            f"{round(mcse, decimals):.{max(decimals, 0)}f}",
-        )
-    digits = decimals + math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:z.{min(max(digits, 0), 8)}e}", f"{mcse:.1e}"
+        shown = max(decimals, 0)  # negative decimals round to tens, hundreds and so on
+        return f"{round(value, decimals):z.{shown}f}", f"{round(mcse, decimals):.{shown}f}"
+
+    # Very small and very large numbers use scientific notation.
+    mantissa_decimals = 0
+    if value:
+        exponent = math.floor(math.log10(abs(value)))
+        mantissa_decimals = min(max(decimals + exponent, 0), 8)
+    return f"{value:z.{mantissa_decimals}e}", f"{mcse:.1e}"
 
 
 def with_mcse(value: float | None, mcse: float | None) -> str:
-    """Return "value (MCSE)"."""
-    text, error = rounded(value, mcse)
-    return f"{text} ({error})" if error else text
+    """Return "value (MCSE)", or the value alone if there is no MCSE."""
+    value_text, mcse_text = rounded(value, mcse)
+    if not mcse_text:
+        return value_text
+    return f"{value_text} ({mcse_text})"
 
 
 def label(value: Any) -> str:
-    """Return a parameter's value as it would be typed, and nothing for null."""
+    """Format a parameter value as a user would type it. A missing value gives ""."""
     if isinstance(value, bool):
         return str(value).lower()
     if is_absent(value):
         return ""
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value)

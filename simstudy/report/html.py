@@ -1,4 +1,4 @@
-"""Reports as one HTML file, with no script and nothing to fetch."""
+"""Write a report as one self-contained HTML file, without JavaScript."""
 
 from __future__ import annotations
 
@@ -13,49 +13,55 @@ import jinja2
 
 from simstudy.report import comparison_tables, design
 from simstudy.report.saving import figure_bytes
-from simstudy.report.selection import Selection, everything
-from simstudy.report.table import Arrangement, Table, summary_tables
+from simstudy.report.selection import Selection, select_all
+from simstudy.report.table import Arrangement, summary_tables
+from simstudy.report.text_table import TextTable
 from simstudy.store.reproduction import Reproduction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTS_OF_A_PAPERS_STUDY = 2
+# A reproduction can have many studies, so each gets only its first plots.
+_PLOTS_PER_REPRODUCED_STUDY = 2
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure as a data URL, its width in inches, and the arguments that draw it again."""
+    """A figure embedded as a data URL, with its width in inches.
+
+    ``arguments`` make `simstudy plot` save the figure. ``omitted`` are estimands it does not show.
+    """
 
     url: str
     inches: float
     arguments: str
-    left_out: Sequence[str] = ()
+    omitted: Sequence[str] = ()
 
     @classmethod
-    def of(cls, figure: Figure, arguments: str, left_out: Sequence[str] = ()) -> Picture:
-        """Return a figure, drawn."""
-        url = f"data:image/svg+xml;base64,{base64.b64encode(figure_bytes(figure, 'svg')).decode()}"
-        return cls(url, figure.get_figwidth(), arguments, left_out)
+    def of(cls, figure: Figure, arguments: str, omitted: Sequence[str] = ()) -> Picture:
+        """Render a figure as SVG."""
+        encoded = base64.b64encode(figure_bytes(figure, "svg")).decode()
+        url = f"data:image/svg+xml;base64,{encoded}"
+        return cls(url, figure.get_figwidth(), arguments, omitted)
 
 
 @dataclass(frozen=True)
 class _Study:
-    """What the templates show of a study."""
+    """The content that the templates show for one study."""
 
     selection: Selection
-    summary: Sequence[Table] = ()
+    summary: Sequence[TextTable] = ()
     pictures: Sequence[Picture] = field(default_factory=list)
 
     @classmethod
-    def in_full(cls, selection: Selection, most_plots: int | None = None) -> _Study:
-        pictures = list(itertools.islice(_pictures(selection), most_plots))
+    def in_full(cls, selection: Selection, max_plots: int | None = None) -> _Study:
+        pictures = list(itertools.islice(_pictures(selection), max_plots))
         return cls(selection, summary_tables(selection, Arrangement()), pictures)
 
 
 def study_html(folder: Path) -> str:
-    """Return the report of a run, finished or not."""
-    return _render("study.html", study=_Study.in_full(everything(folder)))
+    """Return the report of a run, which may be unfinished."""
+    return _render("study.html", study=_Study.in_full(select_all(folder)))
 
 
 def reproduction_html(
@@ -63,29 +69,31 @@ def reproduction_html(
 ) -> str:
     """Return the report of a reproduction.
 
-    With ``figures``, those of each paper, it also has the studies' summaries and plots.
+    ``figures`` holds each paper's figures. If it is given, the report also includes each study's
+    summary and plots, which are slow to draw.
     """
     studies = {}
-    for name in (name for paper in reproduction.papers for name in paper.studies):
-        whole = everything(folder / name)
-        is_brief = figures is None
-        studies[name] = (
-            _Study(whole) if is_brief else _Study.in_full(whole, _PLOTS_OF_A_PAPERS_STUDY)
-        )
+    for paper in reproduction.papers:
+        for name in paper.studies:
+            selection = select_all(folder / name)
+            if figures is None:
+                studies[name] = _Study(selection)
+            else:
+                studies[name] = _Study.in_full(selection, _PLOTS_PER_REPRODUCED_STUDY)
     return _render("reproduction.html", reproduction=reproduction, studies=studies, figures=figures)
 
 
 def _pictures(selection: Selection) -> Iterator[Picture]:
     from simstudy.report.drawing.overview import overview  # matplotlib is slow to import
 
-    for options, left_out, figure in overview(selection):
-        yield Picture.of(figure, f"DIR {options}", left_out)
+    for options, omitted, figure in overview(selection):
+        yield Picture.of(figure, f"DIR {options}", omitted)
 
 
 def _render(template: str, **content: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("simstudy.report"),
-        autoescape=True,
+        autoescape=True,  # labels and messages are arbitrary text
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -1,10 +1,10 @@
-"""The part of a study's results that a table or a plot shows."""
+"""Select the part of a study's results that a table or a plot shows."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,13 +24,18 @@ Key = tuple[Any, ...]
 
 COUNTS = ("n_ok", "n_warned", "n_failed")
 PARTIAL = "PARTIAL RESULTS: the run has not finished."
-_NOUNS = ("scenario", "estimator", "estimand")
+# The values of these labels are names, which are clear without "label=" in front.
+_NAME_LABELS = ("scenario", "estimator", "estimand")
+# Replicates are read in parts of at most about this many rows, to bound memory.
 _ROWS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One estimand, by one estimator, in one cell. A label is None where it was not swept."""
+    """The summary for one estimand, one estimator and one cell. Groups compare by identity.
+
+    The label of a swept parameter is None if the parameter does not apply to this group.
+    """
 
     labels: dict[str, Any]
     counts: dict[str, int]
@@ -38,25 +43,27 @@ class Group:
 
     @property
     def size(self) -> int:
-        """The number of replicates, failed ones included."""
+        """The number of replicates, including failed ones."""
         return self.counts["n_ok"] + self.counts["n_failed"]
 
     def key(self, names: Iterable[str]) -> Key:
-        """Return the values of some labels."""
+        """Return the values of these labels."""
         return tuple(self.labels[name] for name in names)
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Some groups of a run. ``names`` are their labels: scenario, swept, estimator, estimand.
+    """A subset of the groups of a run.
 
-    ``lost`` are groups that would be among them if any of their replicates had been usable.
+    ``names`` are the labels: scenario, each swept parameter, estimator and estimand.
+    ``all_failed`` are groups that were dropped because every replicate failed. They are kept so
+    that a plot can still report the failures.
     """
 
     results: Results
     names: list[str]
     groups: list[Group]
-    lost: Sequence[Group] = ()
+    all_failed: Sequence[Group] = ()
 
     @property
     def manifest(self) -> Manifest:
@@ -65,149 +72,209 @@ class Selection:
 
     @property
     def measures(self) -> list[str]:
-        """The measures that any group has."""
-        return list(dict.fromkeys(name for group in self.groups for name in group.measures))
+        """The measures that at least one group has, in order of first appearance."""
+        measures: dict[str, Measured] = {}
+        for group in self.groups:
+            measures.update(group.measures)
+        return list(measures)
 
     def levels(self, name: str) -> list[Any]:
-        """Return the values of a label, in the study's order."""
+        """Return the distinct values of a label, in the study's order."""
         return list(dict.fromkeys(group.labels[name] for group in self.groups))
 
-    def varying(self, *left_out: str) -> list[str]:
-        """Return the labels that tell groups apart."""
-        return [n for n in self.names if n not in left_out and len(self.levels(n)) > 1]
+    def varying(self, *excluded: str) -> list[str]:
+        """Return the labels that have more than one value, apart from ``excluded``."""
+        return [name for name in self.names if name not in excluded and len(self.levels(name)) > 1]
 
-    def constant(self) -> str:
-        """Return the labels that all groups share, in words."""
-        names = sorted(self.names, key=lambda name: name != "estimand")
-        shared = {k: label(self.groups[0].labels[k]) for k in names if len(self.levels(k)) == 1}
-        return ", ".join(f"{k}{' ' if k in _NOUNS else '='}{v}" for k, v in shared.items() if v)
+    def describe_constants(self) -> str:
+        """Describe the labels that are the same in all groups, starting with the estimand."""
+        parts = []
+        for name in estimand_first(self.names):
+            levels = self.levels(name)
+            if len(levels) != 1 or not label(levels[0]):
+                continue
+            separator = " " if name in _NAME_LABELS else "="
+            parts.append(f"{name}{separator}{label(levels[0])}")
+        return ", ".join(parts)
 
-    def having(self, test: Callable[[Group], object]) -> Selection:
-        """Return the groups that pass a test."""
-        return replace(self, groups=[group for group in self.groups if test(group)])
+    def subset(self, groups: Container[Group]) -> Selection:
+        """Keep only these groups, in the study's order."""
+        return replace(self, groups=[group for group in self.groups if group in groups])
 
-    def measured(self, *measures: str) -> Selection:
-        """Return the groups that have these measures."""
-        found = self.having(lambda group: group.measures.keys() >= set(measures))
-        return replace(found, lost=[group for group in self.groups if not group.counts["n_ok"]])
+    def with_levels(self, name: str, levels: Sequence[Any]) -> Selection:
+        """Keep the groups in which a label has one of these values."""
+        groups = [group for group in self.groups if group.labels[name] in levels]
+        return replace(self, groups=groups)
+
+    def with_measures(self, *measures: str) -> Selection:
+        """Keep the groups that have all of these measures."""
+        groups = []
+        all_failed = []
+        for group in self.groups:
+            if group.measures.keys() >= set(measures):
+                groups.append(group)
+            if not group.counts["n_ok"]:
+                all_failed.append(group)
+        return replace(self, groups=groups, all_failed=all_failed)
 
     def split(self, names: Sequence[str]) -> dict[Key, Selection]:
-        """Return the groups for each combination of some labels, in the study's order."""
+        """Split by each combination of the values of these labels, in the study's order."""
         parts: dict[Key, list[Group]] = {}
         for group in self.groups:
             parts.setdefault(group.key(names), []).append(group)
         return {key: replace(self, groups=groups) for key, groups in parts.items()}
 
-    def checked_names(self, key: str, given: object, *more: str) -> list[str]:
-        """Return the label or list of labels that the user gave for ``key``."""
-        names = listed(given)
+    def checked_names(self, option: str, given: object, *also_valid: str) -> list[str]:
+        """Validate the label, or list of labels, that the user gave for an option."""
+        valid = [*self.names, *also_valid]
+        names = as_list(given)
         for name in names:
-            if name not in (*self.names, *more):
-                raise unknown(f"label in {key}:", name, [*self.names, *more])
+            if name not in valid:
+                raise unknown(f"label in {option}:", name, valid)
         return names
 
     def cautions(self) -> list[str]:
-        """Return what a reader must know before trusting these numbers."""
-        notes = [] if self.results.complete else [PARTIAL]
-        worst = max([*self.groups, *self.lost], key=lambda g: g.counts["n_failed"] / g.size)
-        if failed := worst.counts["n_failed"]:
+        """Return notes for the reader if the run is unfinished or any replicates failed."""
+        notes = []
+        if not self.results.complete:
+            notes.append(PARTIAL)
+        groups = [*self.groups, *self.all_failed]
+        worst = max(groups, key=lambda group: group.counts["n_failed"] / group.size)
+        n_failed = worst.counts["n_failed"]
+        if n_failed:
             notes.append(
-                f"Failed replicates are left out: up to {failed:,} of {worst.size:,} in a cell."
+                f"Failed replicates are excluded: up to {n_failed:,} of {worst.size:,} in a cell."
             )
         return notes
 
     def replicates(self, *columns: str) -> Iterator[tuple[Group, Replicates]]:
-        """Yield each group's replicates, reading a few million rows at a time."""
+        """Yield each group with these columns of its replicates."""
         varying = self.varying()
         if varying and sum(group.size for group in self.groups) > _ROWS_AT_ONCE:
             for part in self.split(varying[:1]).values():
                 yield from part.replicates(*columns)
             return
-        values = self.results.summary[self.names].nunique(dropna=False)
-        shared = {k: v for k, v in self.groups[0].labels.items() if values[k] > 1}
-        shared = {k: v for k, v in shared.items() if k not in varying}
-        table = replicates_where(self.results, shared, [*varying, "status", *columns])
-        rows = _rows_by_key(table, varying) if varying else None
+
+        # Filter the file on the labels that are constant here but not in the whole run.
+        n_levels = self.results.summary[self.names].nunique(dropna=False)
+        filters = {}
+        for name, value in self.groups[0].labels.items():
+            if n_levels[name] > 1 and name not in varying:
+                filters[name] = value
+        table = replicates_where(self.results, filters, [*varying, "status", *columns])
+
+        if not varying:
+            for group in self.groups:
+                yield group, Replicates(group.labels, table)
+            return
+        rows = _rows_by_key(table, varying)
         table = table.drop_columns(varying)
         for group in self.groups:
-            own = table if rows is None else table.take(rows[group.key(varying)])
-            yield group, Replicates(group.labels, own)
+            yield group, Replicates(group.labels, table.take(rows[group.key(varying)]))
 
 
-def everything(source: Source) -> Selection:
-    """Return all the groups of a run, of which a partial one may have none."""
-    is_valid = isinstance(source, Results | str | os.PathLike)
-    require(is_valid, "results", type(source).__name__, "a Results or its folder")
-    results = source if isinstance(source, Results) else load(source)
-    summary = results.summary
-    names = list(summary.columns[: list(summary.columns).index("measure")])
-    columns = pa.Table.from_pandas(summary, nthreads=1).to_pydict()  # NaN becomes None
+def select_all(source: Source) -> Selection:
+    """Select all groups of a run. An unfinished run may have none."""
+    if isinstance(source, Results):
+        results = source
+    else:
+        is_path = isinstance(source, str | os.PathLike)
+        require(is_path, "results", type(source).__name__, "a Results or its folder")
+        results = load(source)
+
+    # Going through Arrow turns pandas' NaN into None, which can be used in a dictionary key.
+    columns = pa.Table.from_pandas(results.summary, nthreads=1).to_pydict()
+    names = list(results.summary.columns)
+    names = names[: names.index("measure")]
     keys = zip(*(columns[name] for name in names), strict=True)
-    fields = (columns[name] for name in ("measure", "value", "mcse", "n_used", *COUNTS))
+
     groups: dict[Key, Group] = {}
-    for key, measure, value, mcse, n_used, *counts in zip(keys, *fields, strict=True):
+    for row, key in enumerate(keys):
         if key not in groups:
-            groups[key] = Group(
-                dict(zip(names, key, strict=True)), dict(zip(COUNTS, counts, strict=True))
-            )
-        if value is not None:
-            error = math.nan if mcse is None else mcse
-            groups[key].measures[measure] = Measured(value, error, n_used)
+            counts = {name: columns[name][row] for name in COUNTS}
+            groups[key] = Group(dict(zip(names, key, strict=True)), counts)
+        value = columns["value"][row]
+        if value is None:
+            continue
+        mcse = columns["mcse"][row]
+        if mcse is None:
+            mcse = math.nan
+        groups[key].measures[columns["measure"][row]] = Measured(
+            value, mcse, columns["n_used"][row]
+        )
     return Selection(results, names, list(groups.values()))
 
 
 def select(source: Source, where: Where = None) -> Selection:
-    """Return the groups whose labels have these values, and those not swept along them."""
-    selection = whole = everything(source)
+    """Select the groups whose labels have the values in ``where``."""
+    whole = select_all(source)
     if not whole.groups:
         raise InputError("no replicate has finished, so there is nothing to show yet.")
-    require(where is None or isinstance(where, Mapping), "where", where, "a value for each label")
-    for name, wanted in (where or {}).items():
+    if where is None:
+        return whole
+    require(isinstance(where, Mapping), "where", where, "a mapping from labels to values")
+
+    selection = whole
+    for name, wanted in where.items():
         whole.checked_names("where", name)
+        # Values are compared as text, so that 10, 10.0 and "10" all select the same level.
         levels = {label(level): level for level in whole.levels(name) if level is not None}
-        for text in (texts := [_as_label(value) for value in listed(wanted)]):
-            if text not in levels:
-                raise unknown(f"value of {name}:", text, levels)
-        kept = [None, *(levels[text] for text in texts)]
-        groups = [group for group in selection.groups if group.labels[name] in kept]
-        selection = replace(selection, groups=groups)
+        # Groups that a parameter does not apply to are kept, such as a comparator estimator.
+        kept = [None]
+        for value in as_list(wanted):
+            if isinstance(value, np.generic):
+                value = value.item()
+            if label(value) not in levels:
+                raise unknown(f"value of {name}:", label(value), levels)
+            kept.append(levels[label(value)])
+        selection = selection.with_levels(name, kept)
     if not selection.groups:
-        raise InputError(f"no cell has all of {dict(where or {})}.")
+        raise InputError(f"no cell matches all of {dict(where)}.")
     return selection
 
 
-def listed(given: object) -> list[Any]:
-    """Return None, one value or several as a list."""
-    is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    return list(given) if is_many else [] if given is None else [given]  # type: ignore[call-overload]
+def as_list(given: object) -> list[Any]:
+    """Convert None, a single value or an iterable of values to a list."""
+    if given is None:
+        return []
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+        return list(given)
+    return [given]
 
 
-def described(names: Sequence[str], values: Key) -> str:
-    """Return labels in words. A scenario, an estimator and an estimand speak for themselves.
+def estimand_first(names: Iterable[str]) -> list[str]:
+    """Move "estimand" to the front of these labels, if it is among them."""
+    return sorted(names, key=lambda name: name != "estimand")
+
+
+def describe_labels(names: Sequence[str], values: Key) -> str:
+    """Format labels as ``name=value``, or only the value for a scenario, estimator or estimand.
 
     Examples
     --------
-    >>> described(["scenario", "n", "draws"], ("normal", 50.0, None))
+    >>> describe_labels(["scenario", "n", "draws"], ("normal", 50.0, None))
     'normal, n=50'
     """
-    return ", ".join(
-        label(value) if name in _NOUNS else f"{name}={label(value)}"
-        for name, value in zip(names, values, strict=True)
-        if label(value)
-    )
+    parts = []
+    for name, value in zip(names, values, strict=True):
+        text = label(value)
+        if not text:
+            continue
+        if name not in _NAME_LABELS:
+            text = f"{name}={text}"
+        parts.append(text)
+    return ", ".join(parts)
 
 
 def is_numeric(levels: Iterable[Any]) -> bool:
-    """Say whether a label's values are numbers, where it has any."""
+    """Return whether all values of a label are numbers, ignoring None."""
     return all(is_number(level) for level in levels if level is not None)
 
 
-def _as_label(value: Any) -> str:
-    return label(value.item() if isinstance(value, np.generic) else value)
-
-
 def _rows_by_key(table: pa.Table, names: list[str]) -> dict[Key, pa.Array]:
+    """Return the row indices for each combination of the values of these columns."""
+    # The index column has an empty name, which cannot clash with a label.
     numbered = table.select(names).append_column("", pa.array(np.arange(len(table))))
-    found = numbered.group_by(names, use_threads=False).aggregate([("", "list")])
-    keys = zip(*(found[name].to_pylist() for name in names), strict=True)
-    return {key: rows.values for key, rows in zip(keys, found["_list"], strict=True)}
+    grouped = numbered.group_by(names, use_threads=False).aggregate([("", "list")])
+    keys = zip(*(grouped[name].to_pylist() for name in names), strict=True)
+    return {key: rows.values for key, rows in zip(keys, grouped["_list"], strict=True)}

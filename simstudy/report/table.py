@@ -1,56 +1,29 @@
-"""A table of text, and the summary of a study laid out as one."""
+"""Arrange the summary of a study in rows and columns, as text tables or as CSV records."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from simstudy.aggregate import MEASURES
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.report.digits import label, with_mcse
-from simstudy.report.selection import COUNTS, Key, Selection, described, listed
-from simstudy.report.summary_text import HEADLINE
+from simstudy.report.selection import COUNTS, Key, Selection, as_list, describe_labels
+from simstudy.report.summary_text import DEFAULT_MEASURES, MCSE_NOTE, has_asterisk
+from simstudy.report.text_table import TextTable, ValueColumns, flat_heading
 
+#: The measure can be placed in the rows or the columns, like a label.
 MEASURE = "measure"
-_BRACKETS = "In brackets: Monte Carlo standard errors."
-_STARRED = "* Some usable replicates lack what this measure needs, such as a standard error."
-
-
-@dataclass(frozen=True)
-class Table:
-    """Columns of labels, then columns of numbers, whose headings may have several levels.
-
-    ``verdicts`` has that of a compared number, by its row and its column among all columns.
-    """
-
-    title: str
-    keys: dict[str, list[str]]
-    values: dict[tuple[str, ...], list[str]]
-    notes: list[str] = field(default_factory=list)
-    verdicts: dict[tuple[int, int], str] = field(default_factory=dict)
-
-    @property
-    def rows(self) -> list[tuple[str, ...]]:
-        """The cells, a row at a time."""
-        return list(zip(*self.keys.values(), *self.values.values(), strict=True))
-
-    @property
-    def left_aligned(self) -> int:
-        """The number of columns that are set flush left, as are compared numbers."""
-        return len(self.keys) + len(self.values) * bool(self.verdicts)
-
-    @property
-    def headings(self) -> list[str]:
-        """The headings of all columns, on one level."""
-        return [*self.keys, *(", ".join(filter(None, path)) for path in self.values)]
+_ASTERISK_NOTE = "* Based on fewer replicates, as some lack a value such as a standard error."
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """The user's choice of the labels in rows and in columns, and of the measures."""
+    """The user's choice of row labels, column labels, measures and decimal places."""
 
     rows: Sequence[str] = ()
     columns: Sequence[str] = ()
@@ -58,143 +31,230 @@ class Arrangement:
     digits: int | None = None
 
 
-def arrangement(selection: Selection, given: dict[str, Any]) -> Arrangement:
-    """Check the options ``rows``, ``columns``, ``measures`` and ``digits``."""
-    rows, columns = (selection.checked_names(k, given[k], MEASURE) for k in ("rows", "columns"))
+@dataclass(frozen=True)
+class _Cell:
+    """A measure or a count. ``n_ok`` is the number of usable replicates in its group."""
+
+    content: Measured | int
+    n_ok: int
+
+
+#: Cells by column key, then by row key.
+_Cells = dict[Key, dict[Key, _Cell]]
+
+
+def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangement:
+    """Validate the options ``rows``, ``columns``, ``measures`` and ``digits``."""
+    rows = selection.checked_names("rows", options["rows"], MEASURE)
+    columns = selection.checked_names("columns", options["columns"], MEASURE)
     placed = [*rows, *columns]
     require(len(set(placed)) == len(placed), "the labels in rows and columns", placed, "distinct")
+
+    measures = as_list(options["measures"])
     valid = [*selection.measures, *COUNTS, "all"]
-    for name in (measures := listed(given["measures"])):
+    for name in measures:
         if name not in valid:
             raise unknown("measure for these results:", name, valid)
     if "all" in measures:
-        measures = [*_in_order(selection, MEASURES), *COUNTS]
-    digits = given["digits"]
-    is_valid = digits is None or (type(digits) is int and 0 <= digits <= 15)
-    require(is_valid, "digits", digits, "a whole number from 0 to 15")
-    if digits is not None and given["format"] == "csv":
-        raise InputError("CSV keeps every digit, so leave out digits.")
+        measures = [*_available_measures(selection, MEASURES), *COUNTS]
+
+    digits = options["digits"]
+    if digits is not None:
+        is_valid = type(digits) is int and 0 <= digits <= 15  # isinstance would accept True
+        require(is_valid, "digits", digits, "a whole number from 0 to 15")
+        if options["format"] == "csv":
+            raise InputError("CSV keeps every digit, so digits cannot be used with format=csv.")
     return Arrangement(rows, columns, measures, digits)
 
 
-def summary_tables(selection: Selection, chosen: Arrangement) -> list[Table]:
-    """Return a table for each estimand, or one table if the user has placed the estimand."""
-    is_placed = "estimand" in (*chosen.rows, *chosen.columns)
-    parts = selection.split([] if is_placed else ["estimand"]).values()
-    return [table for part in parts if (table := _text_table(part, chosen)).values]
+def summary_tables(selection: Selection, arrangement: Arrangement) -> list[TextTable]:
+    """Return one table per estimand, or a single table if the estimand is in rows or columns."""
+    split_by = ["estimand"]
+    if "estimand" in (*arrangement.rows, *arrangement.columns):
+        split_by = []
+    tables = []
+    for part in selection.split(split_by).values():
+        table = _text_table(part, arrangement)
+        if table.values:  # an estimand may have none of the chosen measures
+            tables.append(table)
+    return tables
 
 
-def summary_records(selection: Selection, chosen: Arrangement) -> Iterator[list[Any]]:
-    """Yield a heading and rows for CSV, where an MCSE is a number in the next column."""
-    shown = [*selection.varying(), *([] if chosen.rows else ["scenario", "estimator", "estimand"])]
-    rows, columns = _placed([name for name in selection.names if name in shown], chosen)
-    cells = _cells(selection, rows, columns, chosen.measures or _usual(selection, COUNTS))
-    fields = [
-        (column, suffix)
-        for column, own in cells.items()
-        for suffix in ("", "_mcse")[: 2 - all(isinstance(cell, int) for cell in own.values())]
-    ]
-    marks = {} if selection.results.complete else {"partial": True}
-    yield [*rows, *(", ".join(filter(None, _path(columns, c))) + end for c, end in fields), *marks]
-    for row in _row_keys(selection, rows, cells):
-        numbers = (_number(cells[column].get(row), bool(suffix)) for column, suffix in fields)
-        yield [*map(label, row), *numbers, *marks.values()]
+def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
+    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
+    needed = selection.varying()
+    if not arrangement.rows:
+        needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
+    rows, columns = _place_labels([name for name in selection.names if name in needed], arrangement)
+    measures = arrangement.measures or [*_available_measures(selection, DEFAULT_MEASURES), *COUNTS]
+    cells = _pivot(selection, rows, columns, measures)
+
+    header = list(rows)
+    has_mcse = {}
+    for column_key, column in cells.items():
+        name = flat_heading(_heading(columns, column_key))
+        header.append(name)
+        has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
+        if has_mcse[column_key]:
+            header.append(f"{name}_mcse")
+    is_partial = not selection.results.complete
+    if is_partial:
+        header.append("partial")
+    yield header
+
+    for row_key in _row_keys(selection, rows, cells):
+        record: list[Any] = list(map(label, row_key))
+        for column_key, column in cells.items():
+            value, mcse = _value_and_mcse(column.get(row_key))
+            record.append(value)
+            if has_mcse[column_key]:
+                record.append(mcse)
+        if is_partial:
+            record.append(True)
+        yield record
 
 
-Cells = dict[Key, dict[Key, Measured | int]]
+def _text_table(part: Selection, arrangement: Arrangement) -> TextTable:
+    rows, columns = _place_labels(part.varying(), arrangement)
+    measures = arrangement.measures or _default_measures(part)
+    cells = _pivot(part, rows, columns, measures)
+    row_keys = _row_keys(part, rows, cells)
 
+    # A single measure is named once in the title, not under every column heading.
+    is_measure_in_title = len(measures) == 1 and len(columns) > 1 and columns[-1] == MEASURE
+    values: ValueColumns = {}
+    for column_key, column in cells.items():
+        heading = _heading(columns, column_key)
+        if is_measure_in_title:
+            heading = heading[:-1]
+        values[heading] = [_cell_text(column.get(key), arrangement.digits) for key in row_keys]
+    keys = {}
+    for i, name in enumerate(rows):
+        keys[name] = [label(key[i]) for key in row_keys]
 
-def _text_table(part: Selection, chosen: Arrangement) -> Table:
-    rows, columns = _placed(part.varying(), chosen)
+    title = [part.describe_constants()]
+    if is_measure_in_title:
+        title.insert(0, measures[0])
     sizes = {group.size for group in part.groups}
-    counts = [c for c in COUNTS[1:] if any(group.counts[c] for group in part.groups)]
-    measures = chosen.measures or _usual(part, ["n_ok"] * (len(sizes) > 1) + counts)
-    cells = _cells(part, rows, columns, measures)
-    keys = _row_keys(part, rows, cells)
-    short = {id(m) for g in part.groups for m in g.measures.values() if m.n < g.counts["n_ok"]}
-    values = {
-        _path(columns, column): [
-            _text(own.get(row), chosen.digits) + "*" * (id(own.get(row)) in short) for row in keys
-        ]
-        for column, own in cells.items()
-    }
-    title = part.constant()
-    if len(measures) == 1 and columns[1:] and columns[-1] == MEASURE:  # name it once
-        values = {path[:-1]: column for path, column in values.items()}
-        title = f"{measures[0]}; {title}".removesuffix("; ")
-    if len(sizes) == 1:
-        size = sizes.pop()
-        title += "; " * bool(title) + f"{size:,} replicate" + "s" * (size > 1)
-    notes = [*part.cautions(), _BRACKETS]
-    if any(text.endswith("*") for column in values.values() for text in column):
-        notes.append(_STARRED)
-    labels = {name: [label(key[i]) for key in keys] for i, name in enumerate(rows)}
-    return Table(title, labels, values, notes)
+    if sizes == {1}:
+        title.append("1 replicate")
+    elif len(sizes) == 1:
+        title.append(f"{sizes.pop():,} replicates")
+
+    notes = [*part.cautions(), MCSE_NOTE]
+    if has_asterisk(values.values()):
+        notes.append(_ASTERISK_NOTE)
+    return TextTable("; ".join(filter(None, title)), keys, values, notes)
 
 
-def _placed(needed: Sequence[str], chosen: Arrangement) -> tuple[list[str], list[str]]:
-    """Return the labels in rows and in columns. None that tells numbers apart is left out."""
-    rows, columns = list(chosen.rows), list(chosen.columns)
-    rest = [name for name in needed if name not in (*rows, *columns)]
+def _place_labels(needed: Sequence[str], arrangement: Arrangement) -> tuple[list[str], list[str]]:
+    """Return the row labels and the column labels.
+
+    Every label in ``needed`` is placed, or else different groups would overwrite each other.
+    """
+    rows = list(arrangement.rows)
+    columns = list(arrangement.columns)
+    unplaced = [name for name in needed if name not in (*rows, *columns)]
     if rows and not columns:
-        columns = sorted(rest, key=lambda name: name not in ("estimand", "estimator"))
+        # The estimator and the estimand become the top levels of the column headings.
+        columns = sorted(unplaced, key=lambda name: name not in ("estimand", "estimator"))
     else:
-        rows += rest
-    return rows, columns if MEASURE in (*rows, *columns) else [*columns, MEASURE]
+        rows += unplaced
+    if MEASURE not in (*rows, *columns):
+        columns.append(MEASURE)
+    return rows, columns
 
 
-def _usual(selection: Selection, counts: Sequence[str]) -> list[str]:
-    return [*_in_order(selection, HEADLINE), *counts]
+def _default_measures(part: Selection) -> list[str]:
+    """Return the default measures, and the counts that the title does not already imply."""
+    measures = _available_measures(part, DEFAULT_MEASURES)
+    if len({group.size for group in part.groups}) > 1:
+        measures.append("n_ok")
+    for name in ("n_warned", "n_failed"):
+        if any(group.counts[name] for group in part.groups):
+            measures.append(name)
+    return measures
 
 
-def _in_order(selection: Selection, built_in: Sequence[str]) -> list[str]:
-    present = selection.measures
-    return [m for m in built_in if m in present] + [m for m in present if m not in MEASURES]
+def _available_measures(selection: Selection, built_in: Sequence[str]) -> list[str]:
+    """Return those of ``built_in`` that were computed, followed by the user-defined measures."""
+    computed = selection.measures
+    custom = [name for name in computed if name not in MEASURES]
+    return [name for name in built_in if name in computed] + custom
 
 
-def _cells(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> Cells:
-    """Return the entries of each column by row, with the columns in order."""
-    cells: Cells = {}
-    for group in part.groups:
-        for name in measures:
-            if (entry := group.measures.get(name, group.counts.get(name))) is not None:
-                labels = group.labels | {MEASURE: name}
-                row, column = (tuple(labels[n] for n in names) for names in (rows, columns))
-                cells.setdefault(column, {})[row] = entry
-    return {key: cells[key] for key in _sorted(part, columns, list(cells), measures)}
+def _pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> _Cells:
+    """Return the cells of the table, with the columns in display order."""
+    cells: _Cells = {}
+    for group, name in itertools.product(part.groups, measures):
+        content = group.measures.get(name, group.counts.get(name))
+        if content is None:
+            continue
+        labels = group.labels | {MEASURE: name}
+        row_key = tuple(labels[row] for row in rows)
+        column_key = tuple(labels[column] for column in columns)
+        cells.setdefault(column_key, {})[row_key] = _Cell(content, group.counts["n_ok"])
+    return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
 
 
-def _row_keys(part: Selection, rows: list[str], cells: Cells) -> list[Key]:
-    keys = list(dict.fromkeys(row for own in cells.values() for row in own))
-    measures = [key[rows.index(MEASURE)] for key in keys] if MEASURE in rows else []
-    return _sorted(part, rows, keys, list(dict.fromkeys(measures)))
+def _row_keys(part: Selection, rows: list[str], cells: _Cells) -> list[Key]:
+    """Return the keys of the rows that have any cell, in display order."""
+    keys = list(dict.fromkeys(itertools.chain.from_iterable(cells.values())))
+    measures = []
+    if MEASURE in rows:
+        position = rows.index(MEASURE)
+        measures = list(dict.fromkeys(key[position] for key in keys))
+    return _sort_keys(part, rows, keys, measures)
 
 
-def _sorted(
+def _sort_keys(
     part: Selection, names: list[str], keys: list[Key], measures: Sequence[str]
 ) -> list[Key]:
-    levels = (measures if name == MEASURE else part.levels(name) for name in names)
-    ranks = [{level: i for i, level in enumerate(each)} for each in levels]
-    return sorted(keys, key=lambda key: [rank[v] for rank, v in zip(ranks, key, strict=True)])
+    """Sort keys by the study's order of each label's values, not alphabetically."""
+    ranks = []
+    for name in names:
+        levels = measures if name == MEASURE else part.levels(name)
+        ranks.append({level: i for i, level in enumerate(levels)})
+
+    def position(key: Key) -> list[int]:
+        return [rank[value] for rank, value in zip(ranks, key, strict=True)]
+
+    return sorted(keys, key=position)
 
 
-def _path(names: list[str], key: Key) -> tuple[str, ...]:
-    return tuple(
-        value if name == MEASURE else described([name], (value,))
-        for name, value in zip(names, key, strict=True)
-    ) or ("value",)
+def _heading(names: list[str], key: Key) -> tuple[str, ...]:
+    """Return a column's heading, with one level per column label."""
+    if not names:
+        return ("value",)
+    levels = []
+    for name, value in zip(names, key, strict=True):
+        if name == MEASURE:
+            levels.append(value)
+        else:
+            levels.append(describe_labels([name], (value,)))
+    return tuple(levels)
 
 
-def _text(entry: Measured | int | None, digits: int | None) -> str:
-    if not isinstance(entry, Measured):
-        return label(entry)
+def _cell_text(cell: _Cell | None, digits: int | None) -> str:
+    if cell is None:
+        return ""
+    if not isinstance(cell.content, Measured):
+        return label(cell.content)
+    value, mcse, n_used = cell.content
     if digits is None:
-        return with_mcse(entry.value, entry.mcse)
-    error = f" ({entry.mcse:.{digits}f})" * math.isfinite(entry.mcse)
-    return f"{entry.value:z.{digits}f}{error}"
+        text = with_mcse(value, mcse)
+    else:
+        text = f"{value:z.{digits}f}"
+        if math.isfinite(mcse):
+            text += f" ({mcse:.{digits}f})"
+    if n_used < cell.n_ok:
+        text += "*"
+    return text
 
 
-def _number(entry: Measured | int | None, wants_mcse: bool) -> float | None:
-    if isinstance(entry, Measured):
-        return entry.mcse if wants_mcse else entry.value
-    return None if wants_mcse else entry
+def _value_and_mcse(cell: _Cell | None) -> tuple[float | None, float | None]:
+    if cell is None:
+        return None, None
+    if isinstance(cell.content, Measured):
+        return cell.content.value, cell.content.mcse
+    return cell.content, None

@@ -1,4 +1,4 @@
-"""Plain-text tables that fit in 100 columns, and lose nothing to do so."""
+"""Plain-text tables and paragraphs that fit in 100 columns without truncation."""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -11,36 +11,49 @@ _GAP = "  "
 
 
 def table(keys: Columns, values: Columns) -> str:
-    """Return columns as text. Those that do not fit go in further panels, with the keys again."""
-    left = [_padded(name, cells, str.ljust) for name, cells in keys.items()]
-    used = sum(len(column[0]) + len(_GAP) for column in left)
+    """Format a table, with the ``keys`` columns on the left and the ``values`` on the right.
+
+    Value columns that do not fit continue in further panels, each of which repeats the keys.
+    """
+    key_columns = [_padded(name, cells, str.ljust) for name, cells in keys.items()]
+    key_width = sum(len(column[0]) + len(_GAP) for column in key_columns)
+
     panels: list[list[list[str]]] = [[]]
+    used = key_width
     for name, cells in values.items():
         column = _padded(name, cells, str.rjust)
-        taken = sum(len(each[0]) + len(_GAP) for each in panels[-1])
-        if panels[-1] and used + taken + len(column[0]) > WIDTH:
+        width = len(column[0])
+        if panels[-1] and used + width > WIDTH:
             panels.append([])
+            used = key_width
         panels[-1].append(column)
-    return "\n\n".join(
-        "\n".join(_GAP.join(row).rstrip() for row in zip(*left, *panel, strict=True))
-        for panel in panels
-    )
+        used += width + len(_GAP)
+
+    blocks = []
+    for panel in panels:
+        rows = zip(*key_columns, *panel, strict=True)
+        blocks.append("\n".join(_GAP.join(row).rstrip() for row in rows))
+    return "\n\n".join(blocks)
 
 
 def paragraph(text: str, first: str = "", rest: str = "") -> str:
-    """Return text in lines that fit, with an indent for the first and one for the rest."""
+    """Wrap text. ``first`` is the prefix of the first line, and ``rest`` that of the others."""
     return textwrap.fill(
         printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
 
 
 def printable(text: str) -> str:
-    """Return text without the control characters that a terminal would act on."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    """Replace control characters, which a terminal would interpret, with spaces."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _padded(name: str, cells: Sequence[str], justify: Callable[[str, int], str]) -> list[str]:
-    texts = [printable(text) for text in (name, *cells)]
-    width = max(map(len, texts))
-    padded = [justify(text, width) for text in texts]
-    return [padded[0], "-" * width, *padded[1:]]
+    """Return a column's heading, a rule and its cells, all of the same width."""
+    width = max(map(len, [name, *cells]))
+    lines = [justify(printable(name), width), "-" * width]
+    for cell in cells:
+        lines.append(justify(printable(cell), width))
+    return lines

@@ -1,1 +1,1 @@
-"""Our results against the numbers that a paper prints."""
+"""Compare our results with the numbers published in a paper."""

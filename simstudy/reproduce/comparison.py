@@ -1,4 +1,4 @@
-"""Set our numbers beside a paper's, and give each a verdict."""
+"""Compare each published number with our result, and give it a verdict."""
 
 from __future__ import annotations
 
@@ -12,71 +12,93 @@ from simstudy.core.errors import InputError
 from simstudy.reproduce.from_code import CodeSource
 from simstudy.reproduce.from_study import StudySource
 from simstudy.reproduce.paper import Claim, Paper
-from simstudy.reproduce.verdict import Ours, judge
+from simstudy.reproduce.verdict import OurResult, judge
+
+_RERUN_NOTE = "The first run was outside the tolerance, so this one has five times the replicates."
 
 
 class Comparison:
-    """One paper, and the sources of our numbers. ``studies`` are by the name the paper uses."""
+    """A paper and the sources of our results. ``studies`` is keyed by the paper file's names."""
 
     def __init__(self, paper: Paper, studies: Mapping[str, StudySource], seed: int) -> None:
-        self.paper, self.studies = paper, studies
+        self.paper = paper
+        self.studies = studies
         self._code = CodeSource(paper.folder, seed)
-        self._compared = Counter(c.table for c in paper.claims if not c.settings.not_comparable)
+        # The number of comparisons in each table, for the Bonferroni correction.
+        self._n_compared: Counter[str] = Counter()
+        for claim in paper.claims:
+            if not claim.settings.not_comparable:
+                self._n_compared[claim.table] += 1
 
     def check(self) -> None:
-        """Find the mistakes in the paper file that can be found before a study runs."""
+        """Raise any error in the paper file that can be detected before running a study."""
         for claim in self.paper.claims:
-            with self._explained(claim):
+            with self._locate_errors(claim):
                 if claim.settings.study:
                     self.studies[claim.settings.study].unit_of(claim)
                 elif claim.settings.data or claim.settings.function:
-                    self._code.ours(claim)
+                    self._code.result(claim)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Run the studies, and yield the rows of comparison.parquet."""
         for study in self.studies.values():
             study.run()
         for claim in self.paper.claims:
-            with self._explained(claim):
-                ours, tolerance, verdict, notes = self._judged(claim)
-            scale, printed = claim.settings.scale, claim.printed
+            with self._locate_errors(claim):
+                ours, tolerance, verdict, notes = self._compare(claim)
+            value = mcse = None
+            if not math.isnan(ours.value):
+                value = claim.settings.scale * ours.value
+            if not math.isnan(ours.value + ours.mcse):
+                mcse = claim.settings.scale * ours.mcse
             yield {
                 "paper": self.paper.name,
                 "table": claim.table,
                 "row": claim.row,
                 "column": claim.column,
-                "published": printed.value,
-                "ours": None if math.isnan(ours.value) else scale * ours.value,
-                "mcse": None if math.isnan(ours.value + ours.mcse) else scale * ours.mcse,
+                "published": claim.printed.value,
+                "ours": value,
+                "mcse": mcse,
                 "tolerance": tolerance,
                 "verdict": verdict,
                 "note": " ".join(filter(None, [*notes, ours.note, claim.settings.note])),
-                "printed": printed.text,
+                "printed": claim.printed.text,
             }
 
-    def _judged(self, claim: Claim) -> tuple[Ours, float | None, str, list[str]]:
-        settings, compared = claim.settings, self._compared[claim.table]
-        source = self.studies[settings.study] if settings.study else self._code
-        has_ours = settings.study or settings.data or settings.function
-        ours = source.ours(claim) if has_ours else Ours(math.nan)
+    def _compare(self, claim: Claim) -> tuple[OurResult, float | None, str, list[str]]:
+        """Return our result, the tolerance, the verdict and any notes."""
+        settings = claim.settings
+        source: StudySource | CodeSource = self._code
+        if settings.study:
+            source = self.studies[settings.study]
+        ours = OurResult(math.nan)  # a number that is not comparable need not have a source
+        if settings.study or settings.data or settings.function:
+            ours = source.result(claim)
         if settings.not_comparable:
             return ours, None, "not_comparable", [settings.not_comparable]
-        holds, tolerance = judge(claim, ours, compared)
+
+        n_compared = self._n_compared[claim.table]
+        matches, tolerance = judge(claim, ours, n_compared)
         notes = []
-        if not holds and not math.isnan(ours.value) and (longer := source.extended(claim)):
-            ours, (holds, tolerance) = longer, judge(claim, longer, compared)
-            notes.append(
-                "Outside its tolerance at first, so ours is from five times the replicates."
-            )
-        if holds:
+        if not matches and not math.isnan(ours.value):
+            # A longer run tells a real difference from an unlucky sample of ours.
+            extended = source.extended_result(claim)
+            if extended is not None:
+                ours = extended
+                matches, tolerance = judge(claim, ours, n_compared)
+                notes.append(_RERUN_NOTE)
+
+        if matches:
             return ours, tolerance, "matches", notes
+        # A known difference explains a different value, but not a missing one.
         if settings.known_difference and not math.isnan(ours.value):
             return ours, tolerance, "known_difference", [settings.known_difference, *notes]
         return ours, tolerance, "differs", notes
 
     @contextlib.contextmanager
-    def _explained(self, claim: Claim) -> Iterator[None]:
+    def _locate_errors(self, claim: Claim) -> Iterator[None]:
+        """Prefix any input error with the paper, table, row and column that caused it."""
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.paper.name}, {claim.place}: {error}") from error
+            raise InputError(f"{self.paper.name}, {claim.location}: {error}") from error

@@ -1,4 +1,4 @@
-"""Our side of the claims that an estimator on a data set, or a function, answers."""
+"""Our results for published numbers that come from a function, or an estimator on a data set."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,35 +21,34 @@ from simstudy.plugins.method import make_method
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.roles import Roles
 from simstudy.readers.trial import read_dataset
-from simstudy.reproduce.from_study import EXTENSION
-from simstudy.reproduce.paper import Claim, Settings, locate
-from simstudy.reproduce.verdict import Ours
+from simstudy.reproduce.from_study import EXTENSION_FACTOR
+from simstudy.reproduce.paper import Claim, locate
+from simstudy.reproduce.settings import Settings
+from simstudy.reproduce.verdict import OurResult
 
 
 class CodeSource:
-    """Computes each number once. A random one is the mean of ``repeats``, which give its MCSE."""
+    """Computes and caches results. A random result is averaged over ``repeats`` runs."""
 
     def __init__(self, folder: Path, seed: int) -> None:
-        self._folder, self._seed = folder, seed
-        self._known: dict[str, Outcomes] = {}
+        self._folder = folder
+        self._seed = seed
+        self._cache: dict[str, Outcomes] = {}
 
-    def ours(self, claim: Claim) -> Ours:
-        """Return our number."""
+    def result(self, claim: Claim) -> OurResult:
+        """Return our result for a published number."""
         return self._mean(claim, claim.settings.repeats)
 
-    def extended(self, claim: Claim) -> Ours | None:
-        """Return our number from five times the repeats, or None if it is not random."""
+    def extended_result(self, claim: Claim) -> OurResult | None:
+        """Return our result from five times the repeats, or None if it is not random."""
         repeats = claim.settings.repeats
-        return self._mean(claim, EXTENSION * repeats) if repeats > 1 else None
+        if repeats == 1:
+            return None
+        return self._mean(claim, EXTENSION_FACTOR * repeats)
 
-    def _mean(self, claim: Claim, repeats: int) -> Ours:
+    def _mean(self, claim: Claim, repeats: int) -> OurResult:
         settings = claim.settings
-        source = [settings.function or settings.data, settings.data and settings.estimator]
-        key = json.dumps([source, settings.parameters, repeats])
-        if key not in self._known:
-            compute = self._of_function if settings.function else self._of_estimator
-            self._known[key] = compute(settings, Streams().named(self._seed, "paper"), repeats)
-        outcomes = self._known[key]
+        outcomes = self._outcomes(settings, repeats)
         if not outcomes.estimands:
             raise InputError(f"{settings.estimator} failed: {outcomes.get(WHOLE, 'message')[0]}")
         estimand = claim.estimand_among(outcomes.estimands)
@@ -59,10 +57,25 @@ class CodeSource:
             raise unknown(f"quantity of {estimand}:", settings.quantity, quantities)
         with np.errstate(all="ignore"):
             value, mcse, n = mean_of(outcomes.get(estimand, settings.quantity))
-        message = next(filter(None, outcomes.verdicts(estimand)[1]), None)
-        return Ours(
-            value, mcse if n > 1 else 0.0, n, note=f"Ours is flagged: {message}." if message else ""
-        )
+        if n == 1:
+            mcse = 0.0  # a result without repeats is taken to be deterministic
+        for message in outcomes.verdicts(estimand)[1]:
+            if message:
+                return OurResult(value, mcse, n, note=f"Our estimator reported: {message}.")
+        return OurResult(value, mcse, n)
+
+    def _outcomes(self, settings: Settings, repeats: int) -> Outcomes:
+        """Run the function or the estimator. One run often gives a whole row of a table."""
+        if settings.function:
+            source = [settings.function, None]
+            compute = self._of_function
+        else:
+            source = [settings.data, settings.estimator]
+            compute = self._of_estimator
+        key = json.dumps([source, settings.parameters, repeats])
+        if key not in self._cache:
+            self._cache[key] = compute(settings, Streams().named(self._seed, "paper"), repeats)
+        return self._cache[key]
 
     def _of_estimator(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
         path = locate(str(settings.data), self._folder)
@@ -75,17 +88,24 @@ class CodeSource:
     def _of_function(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
         function, _ = find("measure", self._beside(str(settings.function)), {})
         try:
-            is_random = "rng" in inspect.signature(function).parameters
-            extras = [{"rng": streams.at(i)} if is_random else {} for i in range(repeats)]
-            results = [_by_name(function(**settings.parameters, **extra)) for extra in extras]
-            values = {k: np.array([r.get(k, math.nan) for r in results], float) for k in results[0]}
+            takes_rng = "rng" in inspect.signature(function).parameters
+            results = []
+            for i in range(repeats):
+                if takes_rng:
+                    result = function(**settings.parameters, rng=streams.at(i))
+                else:
+                    result = function(**settings.parameters)
+                if not isinstance(result, Mapping):
+                    result = {"value": result}
+                results.append(result)
+            columns = {}
+            for name in results[0]:
+                values = [result.get(name, math.nan) for result in results]
+                columns[name] = {"estimate": np.array(values, float)}
         except Exception as error:
             raise InputError(f"{settings.function} failed: {describe(error)}") from error
-        return Outcomes(repeats, {name: {"estimate": column} for name, column in values.items()})
+        return Outcomes(repeats, columns)
 
     def _beside(self, name: str) -> str:
+        """Make ``file.py:name`` relative to the paper file. Other names are unchanged."""
         return str(self._folder / name) if split_file(name) else name
-
-
-def _by_name(result: Any) -> Mapping[str, Any]:
-    return result if isinstance(result, Mapping) else {"value": result}

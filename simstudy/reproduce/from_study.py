@@ -1,4 +1,4 @@
-"""Our side of the claims that a simulation study answers."""
+"""Our results for published numbers that come from a simulation study."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from simstudy.aggregate import MEASURES
 from simstudy.aggregate.mcse import PROPORTIONS, bootstrapped
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, unknown
-from simstudy.reproduce.paper import Claim, is_same
-from simstudy.reproduce.verdict import Ours
+from simstudy.reproduce.paper import Claim, is_same_label
+from simstudy.reproduce.verdict import OurResult
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.selection import labels_of, narrowed
 from simstudy.store.assembly import Layout
@@ -28,74 +28,119 @@ from simstudy.store.results import Results, having, manifest_of, replicates_wher
 
 #: Runs a plan in a folder.
 Execute = Callable[[Plan, Path], Results]
-EXTENSION = 5
+#: A number outside its tolerance is computed again with this many times the replicates.
+EXTENSION_FACTOR = 5
+
+_MAIN_RUN = ""
 
 
 class StudySource:
-    """Runs a study once, and runs a cell of it again, longer, on request."""
+    """Runs a study, and on request reruns one of its cells with more replicates."""
 
     def __init__(self, plan: Plan, folder: Path, execute: Execute) -> None:
-        self.plan, self.folder, self._execute = plan, folder, execute
+        self.plan = plan
+        self.folder = folder
+        self._execute = execute
         self._runs: dict[str, _Run] = {}
 
     def unit_of(self, claim: Claim) -> tuple[Cell, Unit]:
-        """Return the one unit that a claim is about. Needs no results."""
-        settings = claim.settings
-        known = [*MEASURES, *self.plan.measures, "truth"]
-        if settings.measure not in known:
-            raise unknown("measure", settings.measure, known)
-        names = ["scenario", "estimator", *(axis.column for axis in self.plan.axes)]
-        units = [(job.cell, unit) for job in self.plan.jobs for unit in job.cell.units]
-        stated = {key: getattr(settings, key) for key in names[:2] if getattr(settings, key)}
-        # A key of the row counts if it names a parameter, swept or not, of the scenario.
-        parameters = {name for cell, _ in units for name in cell.parameters}
-        from_row = {k: v for k, v in claim.keys.items() if k in names or k in parameters}
-        for key, value in (from_row | stated | dict(settings.at)).items():
-            if key not in names and key not in parameters:
-                raise unknown("parameter in `at`:", key, {*names, *parameters})
-            have = [(cell.parameters | labels_of(cell, unit)).get(key) for cell, unit in units]
-            units = [pair for pair, own in zip(units, have, strict=True) if is_same(value, own)]
-            if not units:
-                raise unknown(f"{key} in study {self.plan.study.name}:", value, set(map(str, have)))
-        if settings.measure == "truth":  # the same for every estimator
-            units = list({id(cell): (cell, unit) for cell, unit in reversed(units)}.values())
-        if len(units) > 1:
-            open_keys = [k for k in names if len({str(labels_of(*p).get(k)) for p in units}) > 1]
+        """Return the cell and the estimator that a claim refers to, without running the study."""
+        measure = claim.settings.measure
+        valid_measures = [*MEASURES, *self.plan.measures, "truth"]
+        if measure not in valid_measures:
+            raise unknown("measure", measure, valid_measures)
+
+        labels = ["scenario", "estimator", *(axis.column for axis in self.plan.axes)]
+        candidates = []
+        valid_names = set(labels)
+        for job in self.plan.jobs:
+            for unit in job.cell.units:
+                candidates.append((job.cell, unit))
+                valid_names.update(job.cell.parameters)
+
+        for name, value in _conditions(claim, valid_names).items():
+            if name not in valid_names:
+                raise unknown("parameter in `at`:", name, valid_names)
+            candidates = self._filter(candidates, name, value)
+
+        if measure == "truth":
+            # All estimators in a cell share its true value, so the first one will do.
+            first_in_cell: dict[int, tuple[Cell, Unit]] = {}
+            for cell, unit in candidates:
+                first_in_cell.setdefault(id(cell), (cell, unit))
+            candidates = list(first_in_cell.values())
+
+        if len(candidates) > 1:
+            ambiguous = []
+            for name in labels:
+                values = {str(labels_of(cell, unit).get(name)) for cell, unit in candidates}
+                if len(values) > 1:
+                    ambiguous.append(name)
             raise InputError(
-                f"{len(units)} cells of the study fit. Say which {', '.join(open_keys)}."
+                f"{len(candidates)} cells of the study match. Specify {', '.join(ambiguous)}."
             )
-        return units[0]
+        return candidates[0]
+
+    def _filter(
+        self, candidates: list[tuple[Cell, Unit]], name: str, wanted: object
+    ) -> list[tuple[Cell, Unit]]:
+        """Return the candidates in which a label or parameter has this value."""
+        kept = []
+        available = set()
+        for cell, unit in candidates:
+            value = (cell.parameters | labels_of(cell, unit)).get(name)
+            available.add(str(value))
+            if is_same_label(wanted, value):
+                kept.append((cell, unit))
+        if not kept:
+            raise unknown(f"{name} in study {self.plan.study.name}:", wanted, available)
+        return kept
 
     def run(self) -> None:
-        """Run the study, or go on with it."""
-        self._runs[""] = _Run(self._execute(self.plan, self.folder))
+        """Run or resume the study."""
+        self._runs[_MAIN_RUN] = _Run(self._execute(self.plan, self.folder))
 
-    def ours(self, claim: Claim) -> Ours:
-        """Return our number."""
-        return self._runs[""].ours(claim, *self.unit_of(claim))
+    def result(self, claim: Claim) -> OurResult:
+        """Return our result for a published number."""
+        cell, unit = self.unit_of(claim)
+        return self._runs[_MAIN_RUN].result(claim, cell, unit)
 
-    def extended(self, claim: Claim) -> Ours | None:
-        """Return our number from five times the replicates, the first of which are the same."""
+    def extended_result(self, claim: Claim) -> OurResult | None:
+        """Return our result from five times the replicates, which include the original ones."""
         if claim.settings.measure == "truth":
             return None
         cell, unit = self.unit_of(claim)
+        # Labels can contain any character, so the folder is named by their hash.
         name = blake2b(json.dumps(labels_of(cell, unit)).encode(), digest_size=4).hexdigest()
         if name not in self._runs:
             study = self.plan.study
-            others = [u for u in cell.units if u.estimator == study.reference != unit.estimator]
+            others = []
+            if unit.estimator != study.reference:  # relative precision needs the reference too
+                others = [other for other in cell.units if other.estimator == study.reference]
             study = narrowed(study, cell, [unit, *others])
             longer = dataclasses.replace(
                 study,
-                replicates=EXTENSION * cell.replicates,
+                replicates=EXTENSION_FACTOR * cell.replicates,
                 name=f"{study.name}, one cell extended",
             )
             folder = self.folder.with_name(f"{self.folder.name}_extended") / name
             self._runs[name] = _Run(self._execute(make_plan(longer), folder))
-        return self._runs[name].ours(claim, cell, unit)
+        return self._runs[name].result(claim, cell, unit)
+
+
+def _conditions(claim: Claim, valid_names: set[str]) -> dict[str, Any]:
+    """Return the values of labels and parameters that identify a claim's cell and estimator."""
+    # A row's key is a condition only if it names a label or a parameter, swept or not.
+    conditions = {name: value for name, value in claim.keys.items() if name in valid_names}
+    if claim.settings.scenario:
+        conditions["scenario"] = claim.settings.scenario
+    if claim.settings.estimator:
+        conditions["estimator"] = claim.settings.estimator
+    return conditions | dict(claim.settings.at)
 
 
 class _Run:
-    """The results of one run, looked up by the labels of a unit."""
+    """The results of one run, indexed by cell and estimator."""
 
     def __init__(self, results: Results) -> None:
         self._results = results
@@ -104,22 +149,37 @@ class _Run:
         for row in pa.Table.from_pandas(results.summary).to_pylist():
             self._rows.setdefault(self._key(row), []).append(row)
 
-    def ours(self, claim: Claim, cell: Cell, unit: Unit) -> Ours:
+    def result(self, claim: Claim, cell: Cell, unit: Unit) -> OurResult:
         rows = self._rows.get(self._key(self._layout.labels_of(cell, unit, "")), [])
         if not any(row["n_ok"] for row in rows):
-            return Ours(math.nan, note="Every replicate failed.")
-        estimand = claim.estimand_among(list(dict.fromkeys(row["estimand"] for row in rows)))
-        labels, measure = self._layout.labels_of(cell, unit, estimand), claim.settings.measure
+            return OurResult(math.nan, note="Every replicate failed.")
+        by_estimand: dict[str, dict[str | None, dict[str, Any]]] = {}
+        for summary_row in rows:
+            by_measure = by_estimand.setdefault(summary_row["estimand"], {})
+            by_measure[summary_row["measure"]] = summary_row
+        estimand = claim.estimand_among(list(by_estimand))
+        labels = self._layout.labels_of(cell, unit, estimand)
+
+        measure = claim.settings.measure
         if measure == "truth":
             truth = self._group(labels).numbers("truth")
-            return Ours(math.nan if truth is None else float(truth.mean()))
-        row = next((r for r in rows if (r["estimand"], r["measure"]) == (estimand, measure)), None)
+            if truth is None:
+                return OurResult(math.nan)
+            return OurResult(float(truth.mean()))
+
+        row = by_estimand[estimand].get(measure)
         if row is None or not row["n_used"]:
-            return Ours(math.nan, note=f"{measure} is undefined here.")
-        mcse = self._bootstrap_mcse_of_sd(labels) if measure == "empirical_se" else row["mcse"]
-        note = f"{row['n_failed']:,} of our replicates failed." if row["n_failed"] else ""
-        mcse = math.nan if mcse is None else mcse
-        return Ours(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
+            return OurResult(math.nan, note=f"{measure} is undefined here.")
+        mcse = row["mcse"]
+        if measure == "empirical_se":
+            # The summary's MCSE assumes normal estimates, and is too small for heavy tails.
+            mcse = self._bootstrap_mcse_of_sd(labels)
+        elif mcse is None:
+            mcse = math.nan
+        note = ""
+        if row["n_failed"]:
+            note = f"{row['n_failed']:,} of our replicates failed."
+        return OurResult(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
 
     def _key(self, labels: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(labels[name] for name in self._layout.labels.names if name != "estimand")
@@ -133,6 +193,5 @@ class _Run:
         return Replicates(labels, self._replicates.filter(having(labels)))
 
     def _bootstrap_mcse_of_sd(self, labels: Mapping[str, Any]) -> float:
-        """The summary's MCSE assumes normal estimates, and a paper's may have heavy tails."""
         values = np.asarray(self._group(labels).numbers("estimate"))
         return bootstrapped(lambda rows: values[rows].std(axis=1, ddof=1), len(values)).mcse

@@ -1,4 +1,4 @@
-"""A number as a paper prints it: its value, and how far rounding may have moved it."""
+"""Parse a published number into its value and its maximum rounding error."""
 
 from __future__ import annotations
 
@@ -16,12 +16,20 @@ _RELATIONS: dict[str, Callable[[float, float], bool]] = {
     "<": operator.lt,
     ">": operator.gt,
 }
-_FORM = re.compile(r"(<=|>=|[<>≤≥])?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(%?)")
+_ENTRY = re.compile(
+    r"(?P<relation><=|>=|[<>≤≥])?\s*"
+    r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
+    r"(?P<percent>%?)"
+)
 
 
 @dataclass(frozen=True)
 class Printed:
-    """``value`` is None for words. ``relation`` is set for an inequality, such as "<1.5"."""
+    """An entry of a published table.
+
+    ``value`` is None if the entry is not a number. ``half_unit`` is half a unit in the last
+    digit. ``relation`` is set for an inequality, such as "<1.5".
+    """
 
     text: str
     value: float | None = None
@@ -31,21 +39,23 @@ class Printed:
 
 
 def read_printed(text: str, decimals: int | None = None, significant: int | None = None) -> Printed:
-    """Read a printed entry. ``decimals`` or ``significant`` restores dropped trailing zeros.
+    """Parse an entry. ``decimals`` or ``significant`` restores dropped trailing zeros.
 
     Examples
     --------
     >>> read_printed("2.00").half_unit, read_printed("1", significant=2).half_unit
     (0.005, 0.05)
     """
-    match = _FORM.fullmatch(text.strip().replace("−", "-"))
+    match = _ENTRY.fullmatch(text.strip().replace("−", "-"))
     if match is None:
         return Printed(text)
-    number = Decimal(match[2])
-    last = int(number.as_tuple().exponent)
+    # Decimal keeps trailing zeros, so its exponent is the position of the last printed digit.
+    number = Decimal(match["number"])
+    last_digit = int(number.as_tuple().exponent)
     if significant is not None and number:
-        last = min(last, number.adjusted() - significant + 1)
-    elif decimals is not None and "e" not in match[2].lower():
-        last = min(last, -decimals)
-    half_unit = float(Decimal("0.5").scaleb(last))
-    return Printed(text, float(number), half_unit, _RELATIONS.get(match[1]), bool(match[3]))
+        last_digit = min(last_digit, number.adjusted() - significant + 1)
+    elif decimals is not None and "e" not in match["number"].lower():
+        last_digit = min(last_digit, -decimals)
+    half_unit = float(Decimal("0.5").scaleb(last_digit))
+    relation = _RELATIONS.get(match["relation"])
+    return Printed(text, float(number), half_unit, relation, bool(match["percent"]))

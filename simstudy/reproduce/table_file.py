@@ -1,4 +1,4 @@
-"""A printed table, with its digits kept as text."""
+"""Read a published table as text, so that each number keeps its printed precision."""
 
 import re
 from collections.abc import Collection
@@ -10,29 +10,39 @@ from simstudy.core.errors import InputError
 from simstudy.readers.files import read_table
 from simstudy.readers.table import Column, SourceTable, tidy
 
-# What may stand around the digits of a printed number.
+# The digits may have an inequality and a sign before them, and an exponent and % after.
 _AROUND = r"[<>=≤≥ ]*[-+−]?{}(?:[eE][-+]?\d+)? ?%?"
 _POINT = re.compile(_AROUND.format(r"(?:\d*\.\d+)"))
 _COMMA = re.compile(_AROUND.format(r"(?:\d+,\d+)"))
+# Such as 1.234 or 1,234, where the mark could be a decimal or a thousands separator.
 _THOUSANDS = re.compile(_AROUND.format(r"[1-9]\d{0,2}(?:[., ]\d{3})+"))
 
 
 def read_printed_table(path: Path, names: Collection[object] = ()) -> list[dict[str, str]]:
-    """Return the rows of a table by column name, with points for decimal commas.
+    """Return the rows of a table by column name, with decimal commas changed to points.
 
     A column that differs from one of ``names`` only in case and spaces gets that name.
     """
     table = read_table(path, [str(name) for name in names], as_shown=True)
     renamed = {table.find(name): str(name) for name in names}
-    texts = {renamed.get(column, column.name): _texts(column) for column in table.columns}
+    texts = {}
+    for column in table.columns:
+        texts[renamed.get(column, column.name)] = _texts(column)
     if len(texts) < len(table.columns):
-        raise InputError(f"{path} has two columns of one name. {table.listing}")
-    clear = [text for each in texts.values() for text in each if not _THOUSANDS.fullmatch(text)]
-    has_point, has_comma = (any(map(mark.fullmatch, clear)) for mark in (_POINT, _COMMA))
+        raise InputError(f"{path} has two columns with the same name. {table.listing}")
+
+    # The unambiguous numbers show which decimal separator the table uses.
+    has_point = has_comma = False
+    for cells in texts.values():
+        for text in cells:
+            if not _THOUSANDS.fullmatch(text):
+                has_point |= bool(_POINT.fullmatch(text))
+                has_comma |= bool(_COMMA.fullmatch(text))
+
     for column, cells in zip(table.columns, texts.values(), strict=True):
         for row, text in enumerate(cells):
             if _THOUSANDS.fullmatch(text):
-                cells[row] = _settled(table, column, row, text, has_point, has_comma)
+                cells[row] = _disambiguate(table, column, row, text, has_point, has_comma)
             elif _COMMA.fullmatch(text) and not has_point:
                 cells[row] = text.replace(",", ".")
     return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]
@@ -42,16 +52,19 @@ def _texts(column: Column) -> list[str]:
     return [tidy(text or "") for text in column.cells.cast(pa.string()).to_pylist()]
 
 
-def _settled(
+def _disambiguate(
     table: SourceTable, column: Column, row: int, text: str, has_point: bool, has_comma: bool
 ) -> str:
-    """Return 1.234 or 1,234 as the table's other numbers show it to be meant."""
+    """Interpret 1.234 or 1,234 by the decimal separator of the table's other numbers."""
     text = text.replace(" ", "")
     if has_comma and not has_point:
         return text.replace(".", "").replace(",", ".")
     if has_point and not has_comma:
         return text.replace(",", "")
     if "," in text or ("." in text and not table.usual_decimal):
-        reason = "can have decimals or thousands. Save the table with commas between the cells, "
-        raise table.refusal(column, row, f"{reason}decimal points, and nothing between thousands.")
+        reason = (
+            "could have a decimal or a thousands separator. Save the table as comma-separated "
+            "values, with decimal points and no thousands separators."
+        )
+        raise table.refusal(column, row, reason)
     return text

@@ -1,4 +1,4 @@
-"""Does a printed number reproduce? It carries rounding and its own Monte Carlo error."""
+"""Test whether our result matches a published number, given rounding and Monte Carlo error."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ import scipy
 
 from simstudy.reproduce.paper import Claim
 
-#: The chance that any number of a correct table is said to differ.
-FALSE_ALARM = 0.01
+#: The probability that any number in a correct table is reported to differ.
+FAMILYWISE_ERROR_RATE = 0.01
 
 
 @dataclass(frozen=True)
-class Ours:
-    """Our number, from ``n`` replicates. ``value`` is NaN where we have none."""
+class OurResult:
+    """Our result from ``n`` replicates. ``value`` is NaN if it could not be computed."""
 
     value: float
     mcse: float = 0.0
@@ -26,39 +26,59 @@ class Ours:
     note: str = ""
 
 
-def judge(claim: Claim, ours: Ours, compared: int) -> tuple[bool, float | None]:
-    """Return whether a claim holds, and the tolerance in the paper's units if there is one.
+def judge(claim: Claim, ours: OurResult, n_compared: int) -> tuple[bool, float | None]:
+    """Return whether our result matches, and the tolerance in the paper's units, if any.
 
-    ``compared`` is the number of compared cells in its table, for Bonferroni's correction.
+    ``n_compared`` is the number of comparisons in the table, for the Bonferroni correction.
     """
-    printed, scale, theirs = claim.printed, claim.settings.scale, claim.settings.replicates
+    printed = claim.printed
+    scale = claim.settings.scale
+    paper_n = claim.settings.replicates
     if printed.value is None or math.isnan(ours.value) or math.isnan(ours.mcse):
         return False, None
     if printed.relation is not None:
         return printed.relation(scale * ours.value, printed.value), None
-    tail, difference = FALSE_ALARM / compared / 2, printed.value - scale * ours.value
-    if ours.is_proportion and theirs is not None:
-        low, high = plausible_shares(round(ours.value * ours.n), ours.n, math.ceil(theirs), tail)
-        noise = max(high - ours.value if difference > 0 else ours.value - low, 0)
+
+    tail = FAMILYWISE_ERROR_RATE / n_compared / 2
+    difference = printed.value - scale * ours.value
+    if ours.is_proportion and paper_n is not None:
+        # The normal approximation fails near 0 and 1, where the MCSE goes to 0.
+        successes = round(ours.value * ours.n)
+        low, high = plausible_proportions(successes, ours.n, math.ceil(paper_n), tail)
+        # The range is not symmetric, so use the side on which the published number lies.
+        distance = high - ours.value if difference > 0 else ours.value - low
+        margin = max(distance, 0)
     else:
-        their_variance = 0 if theirs is None else ours.n / theirs
-        noise = -NormalDist().inv_cdf(tail) * ours.mcse * math.sqrt(1 + their_variance)
-    tolerance = printed.half_unit + scale * noise
-    return abs(difference) <= tolerance * (1 + 1e-9), tolerance  # 0.125 may be printed as 0.13
+        # The paper's Monte Carlo variance is taken to be ours, rescaled to its replicates.
+        variance_ratio = 0 if paper_n is None else ours.n / paper_n
+        z = -NormalDist().inv_cdf(tail)
+        margin = z * ours.mcse * math.sqrt(1 + variance_ratio)
+    tolerance = printed.half_unit + scale * margin
+    # The slack keeps a tie, such as 0.125 printed as 0.13, from failing on floating-point error.
+    return abs(difference) <= tolerance * (1 + 1e-9), tolerance
 
 
-def plausible_shares(hits: int, n: int, theirs: int, tail: float) -> tuple[float, float]:
-    """Return the least and greatest share of ``theirs`` that Fisher's exact test accepts.
+def plausible_proportions(successes: int, n: int, paper_n: int, tail: float) -> tuple[float, float]:
+    """Return the range of published proportions that Fisher's exact test does not reject.
 
-    Each one-sided p-value of that test is a tail of a beta-binomial distribution (Altham 1969).
+    We have ``successes`` in ``n`` replicates, and the paper has ``paper_n`` replicates. ``tail``
+    is the size of each one-sided test, whose p-value is a tail probability of a beta-binomial
+    distribution (Altham 1969).
     """
 
-    def lower_limit(hits: int) -> int:
-        if hits == 0:
+    def lower_limit(count: int) -> int:
+        if count == 0:
             return 0
-        k, beta = np.arange(theirs + 1), scipy.special.betaln
-        a, b = hits, n - hits + 1
-        mass = np.exp(beta(k + a, theirs - k + b) - beta(a, b) - beta(k + 1, theirs - k + 1))
-        return int(np.searchsorted(mass.cumsum() / (theirs + 1), tail))
+        log_beta = scipy.special.betaln
+        k = np.arange(paper_n + 1)
+        a = count
+        b = n - count + 1
+        # The binomial coefficient is 1 / ((paper_n + 1) B(k + 1, paper_n - k + 1)).
+        mass = np.exp(
+            log_beta(k + a, paper_n - k + b) - log_beta(a, b) - log_beta(k + 1, paper_n - k + 1)
+        )
+        cdf = mass.cumsum() / (paper_n + 1)
+        return int(np.searchsorted(cdf, tail))
 
-    return lower_limit(hits) / theirs, 1 - lower_limit(n - hits) / theirs
+    # The upper limit for successes follows from the lower limit for failures.
+    return lower_limit(successes) / paper_n, 1 - lower_limit(n - successes) / paper_n

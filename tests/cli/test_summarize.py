@@ -44,7 +44,7 @@ def test_the_replicates_of_a_run_give_the_summary_of_that_run(cli, go):
     assert cli("summarize", "out").out.startswith(cli("summarize", "run").out[:2000])
 
 
-def test_groups_of_any_size_with_a_truth_column(summarize):
+def test_groups_can_differ_in_size_and_true_value(summarize):
     text = "n,design,theta,estimate / 10,none,1,2 / 20,,5,4 / 10,none,1,4 / 10.0,none,1,NA"
     assert "1 missing value, in row 5" in summarize(text, "by=n,design", "truth=theta").err
     bias = measure("bias")
@@ -60,20 +60,20 @@ def test_groups_of_any_size_with_a_truth_column(summarize):
     ]
 
 
-def test_each_estimand_can_have_its_truth_and_its_null(summarize):
+def test_each_estimand_can_have_its_own_true_and_null_value(summarize):
     text = "estimand,estimate,se / a,1,0.1 / b,5,0.1"
     summarize(text, "truth.a=1", "truth.b=2", "null_value.b=5")
     assert measure("bias")["value"].tolist() == [0, 3]
     assert measure("power")["value"].tolist() == [1, 0]
 
 
-def test_walds_interval_does_not_fill_the_gaps_in_a_files_own(summarize):
+def test_missing_intervals_in_a_file_are_not_replaced_by_wald_intervals(summarize):
     summarize("estimate,se,lower,upper / 1,0.01,-5,5 / 1,0.01,,", "truth=0")
     assert measure("coverage")[["value", "n_used"]].values.tolist() == [[1, 1]]
     assert measure("power")[["value", "n_used"]].values.tolist() == [[0, 1]]
 
 
-def test_a_measure_of_ones_own_needs_the_file(summarize, cli):
+def test_a_custom_measure_needs_the_original_file(summarize, cli):
     Path("m.py").write_text("def top(replicates):\n    return replicates['estimate'].max(), 0")
     summarize("estimate / 1 / 7", "measures=m.py:top")
     assert measure("top")["value"].tolist() == [7]
@@ -88,11 +88,11 @@ def test_a_measure_of_ones_own_needs_the_file(summarize, cli):
         ("estimand,estimate / a,1 / b,2", "applies to all 2 estimands"),
     ],
 )
-def test_a_likely_slip_gets_a_warning(summarize, text, warning):
+def test_a_likely_mistake_gets_a_warning(summarize, text, warning):
     assert warning in summarize(text, "truth=0").err
 
 
-def test_no_truth_means_no_bias(summarize):
+def test_bias_is_omitted_without_a_true_value(summarize):
     assert "no true value" in summarize("estimate / 1 / 2").err
     assert measure("bias").empty
 
@@ -119,7 +119,7 @@ def test_no_truth_means_no_bias(summarize):
         ("estimate / 1", "output=.", "is not empty"),
     ],
 )
-def test_bad_input_is_explained_and_writes_nothing(summarize, text, arguments, message):
+def test_invalid_input_is_explained_and_writes_nothing(summarize, text, arguments, message):
     result = summarize(text, *arguments.split())
     assert result.code == 2
     assert message in result.err
@@ -133,7 +133,7 @@ def test_neither_a_run_nor_the_file_itself_is_overwritten(summarize, cli, go, to
     assert "would replace" in cli("summarize", "out/replicates.parquet", "output=out").err
 
 
-def test_a_folder_that_was_not_finished_says_so(summarize, cli):
+def test_an_incomplete_output_folder_is_reported(summarize, cli):
     summarize("estimate / 1")
     Path("out/summary.parquet").unlink()
     Path("out/summary.parquet").mkdir()

@@ -26,7 +26,7 @@ def trimmed(data, *, cut=1):
 
 @pytest.fixture(scope="session")
 def folder(tmp_path_factory):
-    """A run with awkward labels and an incomplete grid: `trimmed` fails wherever n is 5."""
+    """A run with special characters in its labels, in which `trimmed` fails when n is 5."""
     study = Study(
         {"<script>": normal, "=1+1": {"use": normal, "mean": 0.5}},
         {"a_b&c%$": average, "_$x^$": trimmed},
@@ -40,7 +40,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def stopped(folder, tmp_path):
-    """That run, as it would be had it stopped halfway to 80 replicates."""
+    """The same run, made to look interrupted after 40 of 80 replicates."""
     path = shutil.copytree(folder, tmp_path / "stopped")
     manifest = json.loads((path / "manifest.json").read_text()) | {"status": "partial"}
     for cell in manifest["cells"]:

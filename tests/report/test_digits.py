@@ -16,12 +16,12 @@ from simstudy.report.digits import rounded, with_mcse
         (None, None, ""),
     ],
 )
-def test_digits_end_where_the_mcse_does(value, mcse, text):
+def test_a_value_is_rounded_at_the_second_digit_of_its_mcse(value, mcse, text):
     assert with_mcse(value, mcse) == text
 
 
 @given(st.floats(-1e3, 1e3), st.integers(-12, 12))
-def test_rounding_is_small_beside_the_mcse(ratio, power):
+def test_rounding_error_is_small_relative_to_the_mcse(ratio, power):
     mcse = 3.21 * 10.0**power
     text, error = rounded(ratio * mcse, mcse)
     assert float(text) == pytest.approx(ratio * mcse, abs=mcse / 50)

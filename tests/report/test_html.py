@@ -26,7 +26,7 @@ tables:
       excused: {measure: mean, known_difference: A <misprint>.}
 """
 
-# The report forbids scripts, so this page looks at it from outside.
+# The report forbids scripts, so this page inspects it through an iframe.
 PROBE = """<iframe style="width: %dpx" srcdoc="%s" onload="
 const page = this.contentDocument, root = page.documentElement;
 document.body.textContent = JSON.stringify({
@@ -53,24 +53,24 @@ def reproduced(cli, toy, tmp_path):
     return tmp_path / "out"
 
 
-def words(page):
+def visible_text(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 
 def test_a_report_has_the_design_the_truth_and_the_failures(page):
     for part in (
-        "replicates 40 a cell seed 1",
+        "replicates 40 per cell seed 1",
         "swept: n 5, 10, 40",
         "=1+1 n swept, mean=0.5",
         "<script> 40 0 =1+1 5 0.5",
         "_$x^$ error 160 ValueError: <b>too few</b>",
         "numpy ",
     ):
-        assert part in words(page)
+        assert part in visible_text(page)
     assert "PARTIAL" not in page
 
 
-def test_a_report_refers_to_nothing_outside_itself(page):
+def test_a_report_is_self_contained(page):
     targets = re.findall(r'(?:src|href)="(.{5})', page)
     assert targets.count("data:") == 7
     assert all(target == "data:" or target.startswith("#") for target in targets)
@@ -83,7 +83,8 @@ def test_on_a_phone_the_plots_load_and_the_page_does_not_scroll_sideways(page, t
     probe.write_text('<meta charset="utf-8">' + PROBE % (360, html.escape(page)), encoding="utf-8")
     flags = ["--headless", "--dump-dom", "--no-first-run", "--disable-gpu", "--disable-quic"]
     flags += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root otherwise
     command = [BROWSER, *flags, f"--user-data-dir={tmp_path / 'profile'}", probe.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
@@ -91,9 +92,9 @@ def test_on_a_phone_the_plots_load_and_the_page_does_not_scroll_sideways(page, t
     assert all(label in seen["text"] for label in ("<script>", "a_b&c%$", "=1+1"))
 
 
-def test_a_run_that_has_barely_started_is_reported_as_partial(cli, unstarted):
+def test_a_run_without_finished_replicates_is_reported_as_partial(cli, unstarted):
     assert cli("report", unstarted).code == 0
-    text = words((unstarted / "report.html").read_text(encoding="utf-8"))
+    text = visible_text((unstarted / "report.html").read_text(encoding="utf-8"))
     assert "PARTIAL RESULTS" in text
     assert "No replicate has finished." in text
 
@@ -102,7 +103,7 @@ def test_reproduce_writes_every_verdict_and_reason_and_report_adds_plots(cli, re
     brief = (reproduced / "report.html").read_text(encoding="utf-8")
     assert "<img" not in brief
     for part in ("<i>A paper</i>", "This report has no plots", "swept: n 5, 9"):
-        assert part in words(brief)
+        assert part in visible_text(brief)
     reasons = re.findall(r'class="(\w+)">[a-z ]+</td><td class="prose">([^<.]*)', brief)
     assert sorted(reasons) == [
         ("differs", "Outside the tolerance"),
@@ -113,7 +114,7 @@ def test_reproduce_writes_every_verdict_and_reason_and_report_adds_plots(cli, re
     assert (reproduced.parent / "full.html").read_text(encoding="utf-8").count("<img") == 2
 
 
-def test_a_reproduction_is_a_table_in_every_format(cli, reproduced):
+def test_a_reproduction_can_be_tabulated_in_every_format(cli, reproduced):
     assert re.search(r"\| ours .*\) +\| .*\) X +\| .*\) \\~ +\|", cli("table", reproduced).out)
     assert r"5 & paper & 0.00 & 7.0 & 8.0 \\" in cli("table", reproduced, "format=latex").out
     assert len(cli("table", reproduced, "format=csv").out.splitlines()) == 1 + 6

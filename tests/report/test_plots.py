@@ -17,11 +17,11 @@ from simstudy.report.drawing.overview import best_kind
 from simstudy.report.drawing.zipper import draw_zip, ranked_intervals
 from simstudy.report.saving import figure_bytes
 
-ONE = {"scenario": "=1+1", "estimator": "a_b&c%$"}
+ONE_SERIES = {"scenario": "=1+1", "estimator": "a_b&c%$"}
 
 
 @pytest.fixture(scope="module")
-def own(folder):
+def replicates(folder):
     return load(folder).replicates.query("scenario == '=1+1' and cut.isna()")
 
 
@@ -29,28 +29,30 @@ def notes(figure):
     return figure.texts[1].get_text().replace("\n", " ")
 
 
-def test_a_power_curve_has_the_shares_and_wilsons_intervals(folder, own):
-    (axes,) = plots.curve(folder, "power", where=ONE).axes
-    hits = own.groupby("n")["reject"].sum()
-    assert axes.lines[0].get_xydata() == pytest.approx(np.c_[hits.index, hits / 40])
-    for bar, k in zip(axes.collections[0].get_segments(), hits, strict=True):
+def test_a_power_curve_shows_proportions_with_wilson_intervals(folder, replicates):
+    (axes,) = plots.curve(folder, "power", where=ONE_SERIES).axes
+    rejections = replicates.groupby("n")["reject"].sum()
+    assert axes.lines[0].get_xydata() == pytest.approx(np.c_[rejections.index, rejections / 40])
+    for bar, k in zip(axes.collections[0].get_segments(), rejections, strict=True):
         wilson = scipy.stats.binomtest(int(k), 40).proportion_ci(method="wilson")
         assert bar[:, 1] == pytest.approx(wilson, abs=1e-4)
 
 
-def test_an_estimator_that_is_not_swept_along_x_is_level(folder, own):
+def test_an_estimator_without_the_x_parameter_is_a_horizontal_line(folder, replicates):
     (axes,) = plots.curve(folder, "mean", x="cut", where={"scenario": "=1+1", "n": 40}).axes
-    assert axes.lines[0].get_ydata() == pytest.approx([own[own.n == 40].estimate.mean()] * 2)
+    assert axes.lines[0].get_ydata() == pytest.approx(
+        [replicates[replicates.n == 40].estimate.mean()] * 2
+    )
 
 
-def test_a_lollipop_puts_each_bias_in_the_row_of_its_cell(folder, own):
-    (axes,) = plots.lollipop(folder, where=ONE).axes
+def test_a_lollipop_puts_each_bias_in_the_row_of_its_cell(folder, replicates):
+    (axes,) = plots.lollipop(folder, where=ONE_SERIES).axes
     assert [text.get_text() for text in axes.get_yticklabels()] == ["n=5", "n=10", "n=40"]
-    bias = own.groupby("n")["estimate"].mean() - 0.5
+    bias = replicates.groupby("n")["estimate"].mean() - 0.5
     assert axes.lines[0].get_xydata() == pytest.approx(np.c_[bias, range(3)])
 
 
-def test_a_nested_loop_leaves_a_gap_where_all_failed_and_says_so(folder):
+def test_a_nested_loop_leaves_a_gap_and_a_note_where_all_replicates_failed(folder):
     figure = plots.nested_loop(folder)
     gaps = [np.isnan(line.get_ydata()).tolist() for line in figure.axes[0].lines[1:6:2]]
     assert gaps == [[False] * 6] + [[True, False, False] * 2] * 2
@@ -58,22 +60,22 @@ def test_a_nested_loop_leaves_a_gap_where_all_failed_and_says_so(folder):
 
 
 @pytest.mark.parametrize("rows_at_once", [10**6, 50])
-def test_the_distribution_has_each_cells_quantiles(folder, own, rows_at_once, monkeypatch):
+def test_the_distribution_has_each_cells_quantiles(folder, replicates, rows_at_once, monkeypatch):
     monkeypatch.setattr(selection, "_ROWS_AT_ONCE", rows_at_once)
-    (axes,) = plots.distribution(folder, where=ONE).axes
-    expected = own.groupby("n")["estimate"].quantile([0.025, 0.975]).unstack().to_numpy()
+    (axes,) = plots.distribution(folder, where=ONE_SERIES).axes
+    expected = replicates.groupby("n")["estimate"].quantile([0.025, 0.975]).unstack().to_numpy()
     assert np.array(axes.collections[0].get_segments())[..., 0] == pytest.approx(expected)
     assert axes.lines[1].get_xdata() == pytest.approx([0.5] * 3)
 
 
-def test_sensitivity_intervals_span_the_settings(folder, own):
-    (axes,) = plots.sensitivity(folder, where=ONE).axes
-    expected = own.groupby("n")["estimate"].median().to_numpy()[:, None] + [-0.1, 0.2]
+def test_sensitivity_intervals_span_the_settings(folder, replicates):
+    (axes,) = plots.sensitivity(folder, where=ONE_SERIES).axes
+    expected = replicates.groupby("n")["estimate"].median().to_numpy()[:, None] + [-0.1, 0.2]
     assert np.array(axes.collections[1].get_segments())[..., 0] == pytest.approx(expected)
 
 
 @given(st.integers(1, 3000), st.floats(0.1, 2))
-def test_a_zip_is_ranked_by_z_and_its_misses_start_at_the_coverage(size, se):
+def test_a_zip_plot_is_ranked_by_z_and_its_misses_start_at_the_coverage(size, se):
     truth, error = np.random.default_rng(size).normal(size=(2, size))
     ends = {"lower": truth + error - 2 * se, "upper": truth + error + 2 * se}
     table = pa.table({"status": ["ok"] * size, "truth": truth, "estimate": truth + error, **ends})
@@ -84,15 +86,15 @@ def test_a_zip_is_ranked_by_z_and_its_misses_start_at_the_coverage(size, se):
     assert covered == pytest.approx(np.mean(np.abs(error) <= 2 * se), abs=0.005)
 
 
-def test_of_too_many_zips_the_worst_is_drawn(folder):
-    figure = draw_zip(selection.select(folder), most=1)
+def test_a_zip_plot_with_too_many_panels_keeps_the_lowest_coverage(folder):
+    figure = draw_zip(selection.select(folder), max_panels=1)
     coverage = load(folder).summary.query("measure == 'coverage'")["value"]
     assert f"coverage {coverage.min():.3f}" in figure.axes[0].get_title("left")
     assert "The 1 of 14 panels with the lowest coverage" in notes(figure)
 
 
 @pytest.mark.parametrize("draw", [plots.curve, plots.lollipop, plots.nested_loop])
-def test_labels_come_out_as_plain_text(folder, draw):
+def test_labels_are_drawn_literally(folder, draw):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         svg = figure_bytes(draw(folder), "svg").decode()
     text = "\n".join(re.findall(r"<text[^>]*>([^<]*)</text>", svg))
@@ -102,7 +104,7 @@ def test_labels_come_out_as_plain_text(folder, draw):
 
 def test_a_partial_run_is_labelled(stopped):
     with pytest.warns(UserWarning, match="partial"):
-        assert notes(plots.distribution(stopped, where=ONE)).startswith("PARTIAL")
+        assert notes(plots.distribution(stopped, where=ONE_SERIES)).startswith("PARTIAL")
 
 
 def test_the_default_plot_suits_the_design(folder, go, toy):
@@ -136,24 +138,24 @@ def test_the_suffix_decides_the_format(cli, folder, tmp_path, name, start):
         ("kind=zip measure=bias", "kind=zip takes no measure"),
         ("measure=powr", "Did you mean 'power'?"),
         ("x=size", "unknown label in x: 'size'"),
-        ("x=n by=n", "by must be other labels than x"),
-        ("kind=curve n=5", "no number is swept here"),
+        ("x=n by=n", "by must be different from x"),
+        ("kind=curve n=5", "no numeric parameter varies"),
         ("kind=nested_loop n=5 scenario='=1+1'", "needs more than one cell"),
         ("kind=sensitivity estimator='_$x^$'", "needs finite sensitivity estimates"),
     ],
 )
-def test_bad_options_are_refused(cli, folder, options, message):
+def test_invalid_options_are_rejected(cli, folder, options, message):
     done = cli("plot", folder, *options.split())
     assert done.code == 2
     assert message in done.err
 
 
-def test_bad_arguments_are_refused(folder, go, toy):
+def test_invalid_arguments_are_rejected(folder, go, toy):
     with pytest.raises(InputError, match="a Results or its folder, got 'DataFrame'"):
         plots.lollipop(load(folder).summary)
-    with pytest.raises(InputError, match="where must be a value for each label"):
+    with pytest.raises(InputError, match="where must be a mapping from labels to values"):
         plots.lollipop(folder, where="n=5")
     estimators = {"one": {"use": toy.average, "scenarios": ["a"]}, "both": toy.average}
     limited = go({"a": toy.normal, "b": toy.normal}, estimators)
-    with pytest.raises(InputError, match="no cell has all of"):
+    with pytest.raises(InputError, match="no cell matches all of"):
         plots.lollipop(limited, where={"scenario": "b", "estimator": "one"})

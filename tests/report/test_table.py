@@ -11,7 +11,11 @@ from simstudy import load
 
 def cells(markdown):
     lines = [line for line in markdown.splitlines() if line.startswith("|")]
-    return [[cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]] for line in lines]
+    rows = []
+    for line in lines:
+        parts = re.split(r"(?<!\\)\|", line)[1:-1]  # an escaped bar is part of its cell
+        rows.append([part.strip() for part in parts])
+    return rows
 
 
 def test_csv_has_every_number_of_the_summary_as_a_number(cli, folder):
@@ -26,16 +30,16 @@ def test_csv_has_every_number_of_the_summary_as_a_number(cli, folder):
         assert row[f"{row['measure']}_mcse"] == pytest.approx(row["mcse"], rel=1e-12, nan_ok=True)
 
 
-def test_rows_columns_and_digits_are_the_users(cli, folder):
+def test_the_user_can_choose_rows_columns_and_digits(cli, folder):
     options = ["rows=n", "columns=scenario", "measures=bias", "digits=3", "estimator=a_b&c%$"]
     heading, _, *rows = cells(cli("table", folder, *options).out)
     assert heading == ["n", "&lt;script&gt;", "=1+1"]
-    own = load(folder).replicates.query("scenario == '=1+1' and n == 10 and cut.isna()")
-    error = own["estimate"] - 0.5
+    replicates = load(folder).replicates.query("scenario == '=1+1' and n == 10 and cut.isna()")
+    error = replicates["estimate"] - 0.5
     assert rows[1][::2] == ["10", f"{error.mean():.3f} ({error.sem():.3f})"]
 
 
-def test_labels_that_are_not_placed_still_tell_numbers_apart(cli, folder):
+def test_remaining_labels_are_placed_automatically(cli, folder):
     heading, _, *rows = cells(cli("table", folder, "rows=measure,n", "measures=bias,rmse").out)
     assert len(heading) == 2 + 2 * 3
     assert [row[:2] for row in rows] == [
@@ -43,12 +47,12 @@ def test_labels_that_are_not_placed_still_tell_numbers_apart(cli, folder):
     ]
 
 
-def test_choosing_a_value_keeps_those_not_swept_along_it(cli, folder):
+def test_filtering_on_a_parameter_keeps_estimators_without_it(cli, folder):
     text = cli("table", folder, "where.cut=2", "n=10.0", "scenario='<script>'").out
     assert [row[:2] for row in cells(text)[2:]] == [["", r"a_b&amp;c%\$"], ["2", r"\_\$x^\$"]]
 
 
-def test_failures_are_told_whatever_measures_are_chosen(cli, folder):
+def test_failures_are_reported_whatever_measures_are_chosen(cli, folder):
     assert "up to 40 of 40 in a cell" in cli("table", folder, "measures=bias").out
 
 
@@ -99,7 +103,7 @@ def test_a_wide_and_a_long_table_compile_and_fit_the_page(cli, folder, tmp_path)
         ("n=5 estimator='_$x^$' measures=bias", "unknown measure for these results: 'bias'"),
     ],
 )
-def test_bad_options_are_refused(cli, folder, options, message):
+def test_invalid_options_are_rejected(cli, folder, options, message):
     done = cli("table", folder, *options.split())
     assert (done.code, done.out) == (2, "")
     assert message in done.err

@@ -24,7 +24,7 @@ def test_bakers_numbers_reproduce(cli):
     ("changes", "column"),
     [(["scenario.w=18", "replicates=10000"], "sigma_mle"), (["scenario.slope=2.02"], "slope_mle")],
 )
-def test_a_broken_design_differs(cli, changes, column):
+def test_a_changed_design_is_reported_to_differ(cli, changes, column):
     result = cli("reproduce", "baker2018", "output=out", "n_jobs=1", *changes)
     assert result.code == 1
     wrong = comparison().query("verdict == 'differs'")
@@ -53,7 +53,7 @@ def paper(cli, toy, monkeypatch):
     return reproduce
 
 
-def test_an_exemption_covers_only_a_cell_that_would_differ(paper):
+def test_known_difference_applies_only_to_a_cell_that_would_differ(paper):
     assert (
         paper(cells=[{"where": {"column": "average"}, "known_difference": "A misprint."}]).code == 0
     )
@@ -63,7 +63,7 @@ def test_an_exemption_covers_only_a_cell_that_would_differ(paper):
     assert rows["note"][2].startswith("A misprint.")
 
 
-def test_words_and_random_functions_get_rows(paper):
+def test_text_entries_and_random_functions_are_compared(paper):
     function = {"study": None, "function": "f.py:f", "parameters": {"top": 4}, "repeats": 50}
     words = {"study": None, "published": "hard", "not_comparable": "Only words."}
     result = paper(
@@ -82,7 +82,7 @@ def test_words_and_random_functions_get_rows(paper):
         ({"keys": ["means"]}, "Did you mean 'mean'"),
         ({"columns": {"true": {"measure": "truth"}}}, "'average' of T is in neither"),
         ({"keys": [], "columns": dict.fromkeys(["mean", "average", "true"])}, "distinct"),
-        ({"cells": [{"where": {"mean": 7}, "note": "x"}]}, "no printed number is where"),
+        ({"cells": [{"where": {"mean": 7}, "note": "x"}]}, "no published number matches where"),
         ({"cells": [{"where": {"mean": 1}, "measure": "bais"}]}, "Did you mean 'bias'"),
         ({"at": {"n": 11}}, "unknown n in study s: 11"),
         ({"at": {"m": 1}}, "unknown parameter in `at`"),
@@ -90,11 +90,11 @@ def test_words_and_random_functions_get_rows(paper):
         ({"data": "baker/table1"}, "give one of study, data and function"),
         ({"numbers": [{"published": 0.5}]}, "in quotes"),
         ({"numbers": [{"published": "n/a", "measure": "mean"}]}, "a number, or not_comparable"),
-        ({"numbers": [{"published": "1", "measure": "mean"}]}, "Say which mean"),
+        ({"numbers": [{"published": "1", "measure": "mean"}]}, "Specify mean"),
         ({"numbers": [{"published": "1", "study": None, "function": "f.py:f"}]}, "f.py:f failed"),
     ],
 )
-def test_a_bad_paper_file_is_explained_before_any_work(paper, keys, message):
+def test_an_invalid_paper_file_is_rejected_before_any_work(paper, keys, message):
     result = paper(**keys)
     assert result.code == 2
     assert message in result.err

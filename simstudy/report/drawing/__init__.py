@@ -1,1 +1,1 @@
-"""The plots of a study, each from a `Selection`. `simstudy.plots` is their public face."""
+"""Draw the plots of a study from a `Selection`. The public interface is `simstudy.plots`."""

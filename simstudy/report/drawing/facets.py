@@ -1,4 +1,4 @@
-"""Which labels of a study become colours, and which become panels."""
+"""Assign the labels of a study to series (colour and marker) and to panels."""
 
 from __future__ import annotations
 
@@ -11,72 +11,89 @@ from matplotlib.axes import Axes
 
 from simstudy.core.errors import InputError, require
 from simstudy.report.drawing.canvas import MARKERS, key, style
-from simstudy.report.selection import Group, Key, Selection, described
+from simstudy.report.selection import Group, Key, Selection, describe_labels
 
 
 @dataclass(frozen=True)
 class Series:
-    """The labels that colour and marker stand for, and their combinations in order."""
+    """The labels shown by colour and marker (``names``), and their combinations (``keys``)."""
 
     names: list[str]
     keys: list[Key]
 
     @classmethod
     def of(cls, selection: Selection, names: list[str]) -> Series:
-        """Return the series of these labels."""
+        """Return one series per combination of these labels."""
         keys = list(selection.split(names))
-        require(len(keys) <= len(MARKERS), "the number of lines", len(keys), "at most 12")
+        limit = len(MARKERS)
+        require(len(keys) <= limit, "the number of lines", len(keys), f"at most {limit}")
         return cls(names, keys)
 
     @classmethod
-    def of_methods(cls, selection: Selection, *taken: str) -> Series:
-        """Return the estimators with their swept parameters, as far as there are markers."""
-        own = {name for c in selection.manifest.cells for unit in c.units for name in unit.swept}
-        varying = selection.varying(*taken)
-        for wanted in (["estimator", *(name for name in varying if name in own)], ["estimator"]):
-            names = [name for name in wanted if name in varying]
+    def of_estimators(cls, selection: Selection, *excluded: str) -> Series:
+        """Return one series per estimator and combination of its swept parameters.
+
+        If there are too few markers, use one series per estimator, or else a single series.
+        """
+        estimator_parameters: set[str] = set()
+        for cell in selection.manifest.cells:
+            for unit in cell.units:
+                estimator_parameters.update(unit.swept)
+        varying = selection.varying(*excluded)
+        estimator = ["estimator"] if "estimator" in varying else []
+        parameters = [name for name in varying if name in estimator_parameters]
+        for names in (estimator + parameters, estimator):
             if len(selection.split(names)) <= len(MARKERS):
                 return cls.of(selection, names)
         return cls.of(selection, [])
 
-    def each(self, part: Selection) -> Iterator[tuple[list[Group], dict[str, Any]]]:
-        """Yield the groups and the style of each series that a panel has."""
-        for found, own in part.split(self.names).items():
-            yield own.groups, style(self.keys.index(found))
+    def in_panel(self, part: Selection) -> Iterator[tuple[list[Group], dict[str, Any]]]:
+        """Yield the groups and the style of each series in a panel."""
+        for series_key, series in part.split(self.names).items():
+            yield series.groups, style(self.keys.index(series_key))
 
     def legend(self, part: Selection) -> dict[str, Artist]:
-        """Return the entries of the series that are drawn."""
-        drawn = part.split(self.names) if self.names else {}
-        return {
-            described(self.names, found) or "not swept": key(**style(number))
-            for number, found in enumerate(self.keys)
-            if found in drawn
-        }
+        """Return the legend entries of the series that occur in ``part``."""
+        if not self.names:
+            return {}
+        drawn = part.split(self.names)
+        entries: dict[str, Artist] = {}
+        for number, series_key in enumerate(self.keys):
+            if series_key in drawn:
+                text = describe_labels(self.names, series_key) or "not swept"
+                entries[text] = key(**style(number))
+        return entries
 
 
-def needing(selection: Selection, what: str, *measures: str) -> Selection:
-    """Return the groups that have what a plot needs."""
-    found = selection.measured(*measures)
+def require_measures(selection: Selection, what: str, *measures: str) -> Selection:
+    """Keep the groups with these measures. If there are none, say that a plot needs ``what``."""
+    found = selection.with_measures(*measures)
     if not found.groups:
-        raise InputError(f"this plot needs {what}, and no chosen estimand has that.")
+        raise InputError(f"this plot needs {what}, but no selected estimand has them.")
     return found
 
 
-def first_panels(parts: Sequence[Any], most: int) -> tuple[Sequence[Any], list[str]]:
-    """Return as many panels as stay readable, and a note if that is not all."""
-    note = f"The first {most} of {len(parts)} panels: choose an estimand or cells to see others."
-    return parts[:most], [note] * (len(parts) > most)
+def first_panels(parts: Sequence[Any], limit: int) -> tuple[Sequence[Any], list[str]]:
+    """Return at most ``limit`` panels, and a note if any were dropped."""
+    if len(parts) <= limit:
+        return parts, []
+    note = f"Showing the first {limit} of {len(parts)} panels. Select estimands or cells for more."
+    return parts[:limit], [note]
 
 
 def share_limits(found: Sequence[Axes], kinds: Sequence[Any], axis: str) -> None:
     """Give panels of the same kind the same limits on the axis "x" or "y"."""
-    for kind in set(kinds):
-        same = [axes for axes, own in zip(found, kinds, strict=True) if own == kind]
-        ends = [end for axes in same for end in getattr(axes, f"get_{axis}lim")()]
-        for axes in same:
-            getattr(axes, f"set_{axis}lim")(min(ends), max(ends))
+    panels_by_kind: dict[Any, list[Axes]] = {}
+    for axes, kind in zip(found, kinds, strict=True):
+        panels_by_kind.setdefault(kind, []).append(axes)
+    for panels in panels_by_kind.values():
+        limits = []
+        for axes in panels:
+            limits.extend(getattr(axes, f"get_{axis}lim")())
+        for axes in panels:
+            getattr(axes, f"set_{axis}lim")(min(limits), max(limits))
 
 
-def titled(what: str, selection: Selection) -> str:
-    """Return a figure's title, with the labels that all of it shares."""
-    return ": ".join(filter(None, [what, selection.constant()]))
+def figure_title(subject: str, selection: Selection) -> str:
+    """Return ``subject``, followed by the labels that are the same throughout the figure."""
+    return ": ".join(filter(None, [subject, selection.describe_constants()]))

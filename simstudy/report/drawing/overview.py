@@ -1,4 +1,4 @@
-"""The plots that suit a study, for those who have not chosen any."""
+"""Choose default plots that suit the design of a study."""
 
 from __future__ import annotations
 
@@ -6,61 +6,76 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from simstudy.report.drawing.curve import draw_curve, sweep_of
+from simstudy.report.drawing.curve import MAX_DEFAULT_LINES, default_x, draw_curve
 from simstudy.report.drawing.facets import Series
+from simstudy.report.drawing.measure import default_measure
 from simstudy.report.drawing.nested import draw_nested_loop
 from simstudy.report.drawing.rows import draw_distribution, draw_lollipop, draw_sensitivity
 from simstudy.report.drawing.zipper import draw_zip
 from simstudy.report.selection import Selection
 
-_MOST_PANELS = 12
-_MOST_ROWS = 40
-# A report draws no more estimands than this, and fewer the more cells there are.
-_MOST_ESTIMANDS, _MOST_GROUPS = 6, 240
+_MAX_CURVE_PANELS = 12
+_MAX_LOLLIPOP_ROWS = 40
+# A plot in a report shows fewer estimands if they would exceed this number of groups.
+_MAX_ESTIMANDS = 6
+_MAX_GROUPS = 240
 
 
 def best_kind(selection: Selection) -> str:
-    """Return "curve", "lollipop" or "nested_loop", whichever shows a measure best."""
-    cells = selection.varying("estimand", *Series.of_methods(selection).names)
-    x = sweep_of(selection)
-    if x is not None and len(set(selection.levels(x)) - {None}) > 2:
-        methods = Series.of_methods(selection, x).names
-        others = selection.varying(x, *methods)
-        lines = 1 if methods else len(selection.levels(others[0])) if others else 1
-        if len(selection.split(others)) <= _MOST_PANELS * min(lines, 6):
-            return "curve"
-    return "lollipop" if len(selection.split(cells)) <= _MOST_ROWS else "nested_loop"
+    """Return the kind of plot that shows a measure best: "curve", "lollipop" or "nested_loop"."""
+    if _suits_curve(selection):
+        return "curve"
+    row_labels = selection.varying("estimand", *Series.of_estimators(selection).names)
+    if len(selection.split(row_labels)) <= _MAX_LOLLIPOP_ROWS:
+        return "lollipop"
+    return "nested_loop"
+
+
+def _suits_curve(selection: Selection) -> bool:
+    """Return whether a numeric parameter has three or more values, and few panels are needed."""
+    x = default_x(selection)
+    if x is None or len(set(selection.levels(x)) - {None}) <= 2:
+        return False
+    series_labels = Series.of_estimators(selection, x).names
+    other_labels = selection.varying(x, *series_labels)
+    # With a single estimator, another label is shown by colour, which saves panels.
+    combinations_per_panel = 1
+    if other_labels and not series_labels:
+        combinations_per_panel = min(len(selection.levels(other_labels[0])), MAX_DEFAULT_LINES)
+    return len(selection.split(other_labels)) <= _MAX_CURVE_PANELS * combinations_per_panel
 
 
 def overview(selection: Selection) -> Iterator[tuple[str, list[str], Figure]]:
-    """Yield each plot's options for `simstudy plot`, the estimands left out, and the figure."""
-    present = selection.measures
-    for name in ("bias" if "bias" in present else "mean", "coverage", "power", "empirical_se"):
-        if name not in present:
+    """Yield (options for `simstudy plot`, omitted estimands, figure) for each plot of a report."""
+    available = selection.measures
+    for name in (default_measure(available), "coverage", "power", "empirical_se"):
+        if name not in available:
             continue
-        part, left_out = _leading(selection, name)
+        part, omitted = _first_estimands(selection, name)
         kind = best_kind(part)
         if kind == "curve":
-            figure = draw_curve(part, name, None, None)
+            figure = draw_curve(part, name, x=None, by=None)
+        elif kind == "lollipop":
+            figure = draw_lollipop(part, name)
         else:
-            figure = (draw_lollipop if kind == "lollipop" else draw_nested_loop)(part, name)
-        yield f"kind={kind} measure={name}", left_out, figure
-    if "coverage" in present:
-        part, left_out = _leading(selection, "coverage")
-        yield "kind=zip", left_out, draw_zip(part, most=8)
-    for kind, draw, name in (
-        ("distribution", draw_distribution, "mean"),
-        ("sensitivity", draw_sensitivity, "sensitivity_range"),
-    ):
-        if name in present:
-            part, left_out = _leading(selection, name)
-            yield f"kind={kind}", left_out, draw(part)
+            figure = draw_nested_loop(part, name)
+        yield f"kind={kind} measure={name}", omitted, figure
+
+    if "coverage" in available:
+        part, omitted = _first_estimands(selection, "coverage")
+        yield "kind=zip", omitted, draw_zip(part, max_panels=8)
+    if "mean" in available:
+        part, omitted = _first_estimands(selection, "mean")
+        yield "kind=distribution", omitted, draw_distribution(part)
+    if "sensitivity_range" in available:
+        part, omitted = _first_estimands(selection, "sensitivity_range")
+        yield "kind=sensitivity", omitted, draw_sensitivity(part)
 
 
-def _leading(selection: Selection, measure: str) -> tuple[Selection, list[str]]:
-    """Return the first estimands that have a measure, and the names of the others."""
-    parts = selection.measured(measure).split(["estimand"])
-    size = max(len(part.groups) for part in parts.values())
-    count = max(1, min(_MOST_ESTIMANDS, _MOST_GROUPS // size))
+def _first_estimands(selection: Selection, measure: str) -> tuple[Selection, list[str]]:
+    """Select the first few estimands that have a measure, and return the others' names too."""
+    parts = selection.with_measures(measure).split(["estimand"])
+    groups_per_estimand = max(len(part.groups) for part in parts.values())
+    count = max(1, min(_MAX_ESTIMANDS, _MAX_GROUPS // groups_per_estimand))
     names = [name for (name,) in parts]
-    return selection.having(lambda g: g.labels["estimand"] in names[:count]), names[count:]
+    return selection.with_levels("estimand", names[:count]), names[count:]

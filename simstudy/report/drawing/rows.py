@@ -1,4 +1,4 @@
-"""Plots with a row for each cell: the lollipop, the distribution and the sensitivity intervals."""
+"""Plots with one row per cell: the lollipop, distribution and sensitivity plots."""
 
 from __future__ import annotations
 
@@ -17,173 +17,245 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
 from simstudy.report.digits import label
 from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import Series, first_panels, needing, share_limits, titled
+from simstudy.report.drawing.facets import (
+    Series,
+    figure_title,
+    first_panels,
+    require_measures,
+    share_limits,
+)
 from simstudy.report.drawing.measure import Measure
-from simstudy.report.selection import Group, Key, Selection, described
+from simstudy.report.selection import Group, Key, Selection, describe_labels
 
-#: Draws some groups of one series at these heights, in this style.
-Marks = Callable[[Axes, list[Group], Array, dict[str, Any]], None]
+#: Draws the groups of one series, given the axes, the groups, their y positions and a style.
+DrawSeries = Callable[[Axes, list[Group], Array, dict[str, Any]], None]
+#: The groups in each row of a panel, by the row's labels.
+_Panel = dict[Key, Selection]
 
-_MARKS_IN_A_PANEL = 100
-_MOST_PANELS, _MOST_ROWS = 24, 600
-_PLOT_WIDTH = 2.5
-_STRIPE = ((0, -0.5), (1, -0.5), (1, 0.5), (0, 0.5))
-_TRUTH: dict[str, Any] = {"color": "black", "marker": "|", "markersize": 9, "linestyle": ""}
+_MAX_MARKS_PER_PANEL = 100
+_MAX_PANELS = 24
+_MAX_ROWS = 600
+_PANEL_WIDTH = 2.5
+_TRUTH_STYLE: dict[str, Any] = {"color": "black", "marker": "|", "markersize": 9, "linestyle": ""}
 
 
 def draw_lollipop(selection: Selection, name: str | None) -> Figure:
-    """Return a measure in each cell, on a stem from its ideal value."""
+    """Draw a measure in each cell as a point, on a stem from its reference value."""
     measure = Measure.of(selection, name)
 
-    def marks(axes: Axes, groups: list[Group], y: Array, look: dict[str, Any]) -> None:
+    def draw_series(axes: Axes, groups: list[Group], y: Array, style: dict[str, Any]) -> None:
         value, lower, upper = measure.intervals(groups)
-        axes.hlines(y, measure.target or 0, value, color=look["color"], linewidth=0.7)
-        axes.hlines(y, lower, upper, color=look["color"], linewidth=4.5, alpha=0.35)
-        axes.plot(value, y, **look, linestyle="")
+        axes.hlines(y, measure.target or 0, value, color=style["color"], linewidth=0.7)
+        axes.hlines(y, lower, upper, color=style["color"], linewidth=4.5, alpha=0.35)
+        axes.plot(value, y, **style, linestyle="")
         if measure.target is not None:
             axes.axvline(measure.target, **canvas.REFERENCE)
 
-    rows = _Rows.of(measure.selection, Series.of_methods(selection), measure.is_share)
-    return rows.figure(marks, measure.words, measure.words, {}, measure.notes("Bands"))
+    series = Series.of_estimators(selection)
+    layout = _RowLayout.of(measure.selection, series, measure.is_proportion)
+    title = measure.axis_label
+    return layout.figure(draw_series, title, title, {}, measure.notes("Bands"))
 
 
 def draw_distribution(selection: Selection) -> Figure:
-    """Return the quantiles of the estimates in each cell, which outliers cannot squash."""
-    shown = needing(selection, "estimates", "mean")
-    rows = _Rows.of(shown, Series.of_methods(selection))
-    found = {}
-    for group, own in rows.drawn.replicates("estimate", "truth"):
-        shares = [0.025, 0.25, 0.5, 0.75, 0.975]
-        found[group] = [*np.quantile(_or_nan(own.numbers("estimate")), shares), _truth(own)]
-    said = "Marker: median. Band: the middle half of the estimates. Line: the middle 95%."
-    return _spreads(rows, found, "Distribution of the estimates", said)
+    """Draw quantiles of the estimates in each cell, so that outliers do not stretch the axis."""
+    shown = require_measures(selection, "estimates", "mean")
+    layout = _RowLayout.of(shown, Series.of_estimators(selection))
+    points = {}
+    for group, replicates in layout.drawn.replicates("estimate", "truth"):
+        estimates = _or_nan(replicates.numbers("estimate"))
+        quantiles = np.quantile(estimates, [0.025, 0.25, 0.5, 0.75, 0.975])
+        points[group] = [*quantiles, _median_truth(replicates)]
+    note = "Marker: median. Band: interquartile range. Line: central 95% of the estimates."
+    return _draw_ranges(layout, points, "Distribution of the estimates", note)
 
 
 def draw_sensitivity(selection: Selection) -> Figure:
-    """Return how far the estimate moves over its sensitivity settings, in each cell."""
-    names = [f"sensitivity_{name}" for name in ("min", "median", "max")]
-    shown = needing(selection, "finite sensitivity estimates", *names)
-    rows = _Rows.of(shown, Series.of_methods(selection))
-    found = {}
-    for group, own in rows.drawn.replicates("sensitivity", "truth"):
-        settings = np.atleast_2d(_or_nan(own.sensitivity()))
-        lower = np.quantile(settings.min(axis=1), 0.025, method="lower")
-        upper = np.quantile(settings.max(axis=1), 0.975, method="higher")
-        found[group] = [lower, *(group.measures[name].value for name in names), upper, _truth(own)]
-    said = (
-        "Band and marker: the least, median and greatest estimate over the settings, each as its "
-        "median over replicates. Line: from the 2.5th percentile of the least to the 97.5th of "
-        "the greatest."
+    """Draw the range of the estimates over the sensitivity settings in each cell."""
+    names = ["sensitivity_min", "sensitivity_median", "sensitivity_max"]
+    shown = require_measures(selection, "finite sensitivity estimates", *names)
+    layout = _RowLayout.of(shown, Series.of_estimators(selection))
+    points = {}
+    for group, replicates in layout.drawn.replicates("sensitivity", "truth"):
+        estimates = np.atleast_2d(_or_nan(replicates.sensitivity()))
+        # These quantiles are not interpolated, because some estimates may be infinite.
+        lower = np.quantile(estimates.min(axis=1), 0.025, method="lower")
+        upper = np.quantile(estimates.max(axis=1), 0.975, method="higher")
+        medians = [group.measures[name].value for name in names]
+        points[group] = [lower, *medians, upper, _median_truth(replicates)]
+    note = (
+        "Band and marker: the minimum, median and maximum estimate over the settings, each as its "
+        "median over replicates. Line: from the 2.5th percentile of the minimum to the 97.5th of "
+        "the maximum."
     )
-    return _spreads(rows, found, "Sensitivity intervals", said)
+    return _draw_ranges(layout, points, "Sensitivity intervals", note)
 
 
 def _or_nan(values: Array | None) -> Array:
     return np.full(1, np.nan) if values is None else values
 
 
-def _truth(replicates: Replicates) -> float:
-    values = replicates.numbers("truth")
-    return math.nan if values is None else float(np.nanmedian(values))
+def _median_truth(replicates: Replicates) -> float:
+    truth = replicates.numbers("truth")
+    if truth is None:
+        return math.nan
+    return float(np.nanmedian(truth))
 
 
-def _spreads(rows: _Rows, found: Mapping[Group, list[Any]], title: str, said: str) -> Figure:
-    """Draw five points and the truth of each group."""
+def _draw_ranges(
+    layout: _RowLayout, points: Mapping[Group, list[Any]], title: str, note: str
+) -> Figure:
+    """Draw a line, a band and a marker from each group's five points. The sixth is the truth."""
 
-    def marks(axes: Axes, groups: list[Group], y: Array, look: dict[str, Any]) -> None:
-        least, low, middle, high, most, truth = np.transpose([found[group] for group in groups])
-        axes.hlines(y, least, most, color=look["color"], linewidth=0.8)
-        axes.hlines(y, low, high, color=look["color"], linewidth=5, alpha=0.45)
-        axes.plot(middle, y, **look, linestyle="")
-        axes.plot(truth, y, **_TRUTH)
+    def draw_series(axes: Axes, groups: list[Group], y: Array, style: dict[str, Any]) -> None:
+        values = np.transpose([points[group] for group in groups])
+        line_start, band_start, centre, band_end, line_end, truth = values
+        axes.hlines(y, line_start, line_end, color=style["color"], linewidth=0.8)
+        axes.hlines(y, band_start, band_end, color=style["color"], linewidth=5, alpha=0.45)
+        axes.plot(centre, y, **style, linestyle="")
+        axes.plot(truth, y, **_TRUTH_STYLE)
 
-    has_truth = any(not math.isnan(numbers[-1]) for numbers in found.values())
-    legend = {"true value": canvas.key(**_TRUTH)} if has_truth else {}
-    said += " A random true value is drawn at its median." * has_truth
-    return rows.figure(marks, title, "Estimate", legend, [*rows.selection.cautions(), said])
+    legend = {}
+    if any(not math.isnan(values[-1]) for values in points.values()):
+        legend["true value"] = canvas.key(**_TRUTH_STYLE)
+        note += " A random true value is drawn at its median."
+    notes = [*layout.selection.cautions(), note]
+    return layout.figure(draw_series, title, "Estimate", legend, notes)
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """A panel for each estimand, or several if it has many cells. ``names`` label the rows."""
+class _RowLayout:
+    """One panel per estimand, or several if it has many cells. ``row_labels`` name the rows."""
 
     selection: Selection
     series: Series
-    names: list[str]
-    has_one_scale: bool
-    parts: Sequence[dict[Key, Selection]]
+    row_labels: list[str]
+    has_common_scale: bool
+    panels: Sequence[_Panel]
     notes: list[str]
 
     @classmethod
-    def of(cls, selection: Selection, series: Series, has_one_scale: bool = False) -> _Rows:
-        names, apart = selection.varying("estimand", *series.names), ["estimand"]
-        if has_one_scale and not names:
-            names, apart = selection.varying(*series.names), []
-        parts = []
-        for own in selection.split(apart).values():
-            rows = list(own.split(names).items())
-            marks = len(rows) * max(2, *(len(row.groups) for _, row in rows))
-            length = math.ceil(len(rows) / math.ceil(marks / _MARKS_IN_A_PANEL))
-            parts += [dict(rows[i : i + length]) for i in range(0, len(rows), length)]
-        most = min(_MOST_PANELS, _MOST_ROWS // max(map(len, parts)))
-        return cls(selection, series, names, has_one_scale, *first_panels(parts, most))
+    def of(cls, selection: Selection, series: Series, has_common_scale: bool = False) -> _RowLayout:
+        row_labels = selection.varying("estimand", *series.names)
+        panel_labels = ["estimand"]
+        if has_common_scale and not row_labels:
+            # Each panel would have a single row, so the estimands become the rows of one panel.
+            row_labels = selection.varying(*series.names)
+            panel_labels = []
+
+        panels = []
+        for part in selection.split(panel_labels).values():
+            rows = part.split(row_labels)
+            # A row's label takes as much height as two marks.
+            n_marks = len(rows) * max(2, _marks_per_row(rows))
+            n_panels = math.ceil(n_marks / _MAX_MARKS_PER_PANEL)
+            rows_per_panel = math.ceil(len(rows) / n_panels)
+            items = list(rows.items())
+            for start in range(0, len(items), rows_per_panel):
+                panels.append(dict(items[start : start + rows_per_panel]))
+
+        limit = min(_MAX_PANELS, _MAX_ROWS // max(map(len, panels)))
+        kept, notes = first_panels(panels, limit)
+        return cls(selection, series, row_labels, has_common_scale, kept, notes)
 
     @property
     def drawn(self) -> Selection:
-        """The groups that have a place in a panel."""
-        placed = {group for part in self.parts for row in part.values() for group in row.groups}
-        return self.selection.having(placed.__contains__)
+        """The groups that appear in a panel."""
+        groups = set()
+        for panel in self.panels:
+            for row in panel.values():
+                groups.update(row.groups)
+        return self.selection.subset(groups)
 
     def figure(
-        self, marks: Marks, title: str, axis: str, legend: Mapping[str, Artist], notes: list[str]
+        self,
+        draw_series: DrawSeries,
+        title: str,
+        x_label: str,
+        legend: Mapping[str, Artist],
+        notes: list[str],
     ) -> Figure:
-        """Return the figure, with each series drawn by ``marks``."""
-        texts = [[described(self.names, key) for key in part] for part in self.parts]
-        is_same = all(own == texts[0] for own in texts)
-        margin = canvas.CHARACTER * max(len(text) for own in texts for text in own) + 0.2
-        across = canvas.columns_for(len(texts), 4 if is_same or margin < 2.2 else 2)
-        depth = max(len(row.groups) for part in self.parts for row in part.values())
-        heights = [
-            max(map(len, texts[i : i + across])) * max(0.17, 0.085 * depth + 0.04) + 0.25
-            for i in range(0, len(texts), across)
-        ]
+        """Draw the figure, calling ``draw_series`` for each series in each panel."""
+        n_panels = len(self.panels)
+        tick_labels = []
+        longest = 0
+        for panel in self.panels:
+            texts = [describe_labels(self.row_labels, key) for key in panel]
+            tick_labels.append(texts)
+            longest = max(longest, *map(len, texts))
+        label_width = canvas.CHARACTER * longest + 0.2
+
+        # If all panels have the same rows, only the first column of panels is labelled.
+        has_same_rows = all(texts == tick_labels[0] for texts in tick_labels)
+        n_columns = canvas.columns_for(n_panels, 4 if has_same_rows or label_width < 2.2 else 2)
+        n_labelled_columns = 1 if has_same_rows else n_columns
+        width = n_columns * _PANEL_WIDTH + label_width * n_labelled_columns
+
+        marks_per_row = max(map(_marks_per_row, self.panels))
+        row_height = max(0.17, 0.085 * marks_per_row + 0.04)
+        heights = []
+        for start in range(0, n_panels, n_columns):
+            n_rows = max(map(len, self.panels[start : start + n_columns]))
+            heights.append(n_rows * row_height + 0.25)
+
         figure = canvas.sheet(
-            (
-                across * _PLOT_WIDTH + margin * (1 if is_same else across),
-                sum(heights) + 0.55 * len(heights) + 0.2,
-            ),
-            titled(title, self.selection),
+            (width, sum(heights) + 0.55 * len(heights) + 0.2),
+            figure_title(title, self.selection),
             self.series.legend(self.drawn) | dict(legend),
             [*notes, *self.notes],
         )
-        found = canvas.panels(figure, len(texts), across, height_ratios=heights)
-        for i, (axes, part) in enumerate(zip(found, self.parts, strict=True)):
-            is_labelled = bool(self.names) and (i % across == 0 or not is_same)
-            self._panel(axes, part, marks, texts[i] if is_labelled else [], depth)
-            axes.set_xlabel(canvas.plain(axis) * (i + across >= len(found)))
-        share_limits(found, [self.has_one_scale or _estimand(part) for part in self.parts], "x")
+        all_axes = canvas.panels(figure, n_panels, n_columns, height_ratios=heights)
+        for i, (axes, panel) in enumerate(zip(all_axes, self.panels, strict=True)):
+            texts = []
+            if self.row_labels and i % n_columns < n_labelled_columns:
+                texts = tick_labels[i]
+            self._draw_panel(axes, panel, draw_series, texts, marks_per_row)
+            if i + n_columns >= n_panels:  # the lowest panel of its column
+                axes.set_xlabel(canvas.plain(x_label))
+        scales = [self.has_common_scale or _estimand(panel) for panel in self.panels]
+        share_limits(all_axes, scales, "x")
         return figure
 
-    def _panel(
-        self, axes: Axes, part: dict[Key, Selection], marks: Marks, texts: list[str], depth: int
+    def _draw_panel(
+        self,
+        axes: Axes,
+        panel: _Panel,
+        draw_series: DrawSeries,
+        tick_labels: list[str],
+        marks_per_row: int,
     ) -> None:
-        heights = {
-            group: i + (j - (len(row.groups) - 1) / 2) * 0.8 / depth
-            for i, row in enumerate(part.values())
-            for j, group in enumerate(row.groups)
-        }
-        for groups, look in self.series.each(self.selection.having(heights.__contains__)):
-            marks(axes, groups, np.array([heights[group] for group in groups]), look)
-        stripes = [[(x, i + y) for x, y in _STRIPE] for i in range(1, len(part), 2)]
-        look = {"color": "0.95", "zorder": 0, "transform": axes.get_yaxis_transform()}
-        axes.add_collection(PolyCollection(stripes, **look), autolim=False)
-        if "estimand" in self.selection.varying(*self.names):
-            canvas.set_title(axes, _estimand(part), _PLOT_WIDTH)
-        axes.set_yticks(range(len(texts)), list(map(canvas.plain, texts)))
-        axes.set_ylim(len(part) - 0.5, -0.5)
+        # The marks of a row are offset around its centre, so that they do not overlap.
+        y_positions = {}
+        for i, row in enumerate(panel.values()):
+            middle = (len(row.groups) - 1) / 2
+            for j, group in enumerate(row.groups):
+                y_positions[group] = i + (j - middle) * 0.8 / marks_per_row
+        for groups, style in self.series.in_panel(self.selection.subset(y_positions)):
+            draw_series(axes, groups, np.array([y_positions[group] for group in groups]), style)
+
+        _shade_alternate_rows(axes, len(panel))
+        if "estimand" in self.selection.varying(*self.row_labels):
+            canvas.set_title(axes, _estimand(panel), _PANEL_WIDTH)
+        axes.set_yticks(range(len(tick_labels)), list(map(canvas.plain, tick_labels)))
+        axes.set_ylim(len(panel) - 0.5, -0.5)  # reversed, to put the first row on top
         axes.tick_params(axis="y", length=0)
         axes.grid(axis="x", color="0.9")
 
 
-def _estimand(part: dict[Key, Selection]) -> str:
-    return label(next(iter(part.values())).groups[0].labels["estimand"])
+def _shade_alternate_rows(axes: Axes, n_rows: int) -> None:
+    stripes = []
+    for row in range(1, n_rows, 2):
+        stripes.append([(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)])
+    # With this transform, x runs from 0 to 1 across the panel whatever the limits of the data.
+    transform = axes.get_yaxis_transform()
+    shading = PolyCollection(stripes, color="0.95", zorder=0, transform=transform)
+    axes.add_collection(shading, autolim=False)
+
+
+def _marks_per_row(panel: _Panel) -> int:
+    return max(len(row.groups) for row in panel.values())
+
+
+def _estimand(panel: _Panel) -> str:
+    first_row = next(iter(panel.values()))
+    return label(first_row.groups[0].labels["estimand"])

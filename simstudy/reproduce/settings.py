@@ -1,0 +1,112 @@
+"""The settings of a published number, merged from the levels of a paper file and validated."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
+from simstudy.reproduce.printed import Printed
+
+Keys = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to compute and compare one published number. docs/reproduce.md defines the fields."""
+
+    study: str | None = None
+    scenario: str | None = None
+    at: Keys = field(default_factory=dict)
+    measure: str | None = None
+    data: str | None = None
+    function: str | None = None
+    parameters: Keys = field(default_factory=dict)
+    repeats: int = 1
+    estimator: str | None = None
+    estimand: str | None = None
+    quantity: str = "estimate"
+    replicates: float | None = None
+    scale: float = 1.0
+    decimals: int | None = None
+    significant: int | None = None
+    note: str = ""
+    known_difference: str | None = None
+    not_comparable: str | None = None
+
+
+SETTING_NAMES = [setting.name for setting in dataclasses.fields(Settings)]
+
+_TEXTS = ("study", "scenario", "measure", "data", "function", "estimator", "estimand", "quantity")
+_MAPPINGS = ("at", "parameters")
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+
+def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Settings:
+    """Merge ``levels``, which go from the most general to the most specific.
+
+    A later value replaces an earlier one, except that mappings are merged and notes are joined.
+    ``labels`` has the values for ``{name}`` placeholders.
+    """
+    merged: dict[str, Any] = {}
+    for level in levels:
+        for key, value in level.items():
+            if key in _MAPPINGS:
+                require(isinstance(value, Mapping), key, value, "a mapping")
+                merged[key] = {**merged.get(key, {}), **value}
+            elif key == "note":
+                merged[key] = f"{merged.get(key, '')} {value}".strip()
+            elif key in SETTING_NAMES:
+                merged[key] = value
+
+    for key in (*_TEXTS, "known_difference", "not_comparable"):
+        value = merged.get(key)
+        if value is not None:
+            require(isinstance(value, str) and value, key, value, "text")
+    for key in (*_TEXTS, *_MAPPINGS):
+        if key in merged:
+            merged[key] = _fill_placeholders(merged[key], labels)
+    for key, minimum in (("repeats", 1), ("decimals", 0), ("significant", 1)):
+        if merged.get(key) is not None:
+            merged[key] = whole_number(key, merged[key], minimum)
+    return Settings(**merged)
+
+
+def _fill_placeholders(value: Any, labels: Mapping[str, str]) -> Any:
+    """Replace each ``{name}`` by the label of that name."""
+    if isinstance(value, Mapping):
+        return {key: _fill_placeholders(item, labels) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    for name in _PLACEHOLDER.findall(value):
+        if name not in labels:
+            raise unknown(f"name in {value!r}:", name, labels)
+    return _PLACEHOLDER.sub(lambda match: labels[match[1]], value)
+
+
+def check_settings(settings: Settings, printed: Printed) -> None:
+    """Raise an error unless the settings are enough to compute and compare this number."""
+    sources = [key for key in ("study", "data", "function") if getattr(settings, key)]
+    if len(sources) > 1 or not (sources or settings.not_comparable):
+        given = " and ".join(sources) or "none"
+        raise InputError(f"give one of study, data and function, got {given}.")
+    require(is_number(settings.scale) and settings.scale > 0, "scale", settings.scale, "above 0")
+    if settings.study:
+        require(settings.measure, "measure", None, "given with a study")
+    if settings.data:
+        require(settings.estimator, "estimator", None, "given with data")
+    if settings.not_comparable:
+        return
+    require(printed.value is not None, "the entry", printed.text, "a number, or not_comparable")
+
+    # The Monte Carlo error of a random published number depends on the paper's replicates.
+    replicates = settings.replicates
+    if replicates is None:
+        is_simulated = settings.study and settings.measure != "truth"
+        is_valid = not (is_simulated or settings.repeats > 1)
+    else:
+        is_valid = is_number(replicates) and replicates > 0
+    require(is_valid, "replicates", replicates, "the paper's number of replicates")

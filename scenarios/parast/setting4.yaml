@@ -1,2 +1,2 @@
 _target_: simstudy.generators.skewed_outcomes
-description: A lognormal surrogate and an outcome curved in it, so the normal model is wrong
+description: A lognormal surrogate and a nonlinear outcome, so the normal model is misspecified

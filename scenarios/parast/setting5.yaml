@@ -1,5 +1,5 @@
 _target_: simstudy.generators.gaussian_outcomes
-description: A valid surrogate that a binary covariate shifts, so that delta is far from theta
+description: A valid surrogate whose mean depends on a binary covariate, so delta is far from theta
 # Equation 55, in the order (Y1, S1, Y0, S0). The means at x = 1 are (5, -5, 0, -10).
 covariate: binary
 means: [5, 5, 0, 0]

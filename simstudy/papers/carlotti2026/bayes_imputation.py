@@ -1,9 +1,12 @@
 """The Bayesian imputation test of a surrogate by Carlotti and Parast (2026).
 
-The estimand is θ = V_Y - V_S, where V is the chance that a patient does better treated than
-untreated. The model takes (Y1, S1, Y0, S0) to be normal with one covariance matrix, and with
-means that are constant (model 28) or linear in the covariates (model 29). No trial identifies the
-correlations between the two worlds, so their prior matters at every sample size.
+The estimand is θ = V_Y - V_S (equation 25), where V is the probability that a patient does better
+with treatment than without it. The method assumes a randomised trial of independent patients whose
+potential outcomes (Y1, S1, Y0, S0) are normal with a common covariance matrix. Their means are
+constant (model 28) or linear in the covariates (model 29). No trial identifies the correlations
+between treated and untreated outcomes, so their prior matters at every sample size (section 3.2).
+
+The steps of Algorithm 1 are in the package `bayes`, starting from `bayes.posterior`.
 """
 
 from __future__ import annotations
@@ -48,54 +51,83 @@ def bayes_imputation(
     partial_correlations: Sequence[float | None] | None = None,
     sensitivity_correlations: Sequence[float] | None = None,
 ) -> dict[str, Estimate]:
-    """Test whether nearly as many patients benefit in the surrogate as in the outcome.
+    """Test a surrogate by Bayesian imputation of each patient's missing potential outcomes.
+
+    V_Y = P(Y1 > Y0) and V_S = P(S1 > S0) are the probabilities that a patient benefits from
+    treatment in the outcome and in the surrogate. The surrogate is declared valid if the upper
+    credible limit of θ = V_Y - V_S is below a threshold η. The model takes (Y1, S1, Y0, S0) to be
+    normal. The data do not identify the cross-world correlations, between treated and untreated
+    outcomes, so the result depends on their prior at any sample size.
 
     Parameters
     ----------
     data : Dataset
-        The columns ``z`` (0 or 1), ``s`` and ``y``, of shape (n,), and optionally ``x``, of
-        shape (n,) or (n, p).
+        The columns ``z`` (0 for control, 1 for treated), ``s`` (surrogate) and ``y`` (outcome), of
+        shape (n,), and optionally the covariates ``x``, of shape (n,) or (n, p). Patients with a
+        missing value are left out, with a warning.
     rng : numpy.random.Generator
-    draws : int
-        Posterior draws. There is no burn-in.
+        The source of the posterior draws.
+    draws : int, default 750
+        The number of posterior draws. The sampler needs no burn-in.
     threshold : float, optional
-        η, the θ below which a surrogate is valid. By default it is how far the estimate of V_Y
-        exceeds the smallest V that the Bayes-factor test detects with ``power`` (equation 42).
-    power : float
-        See ``threshold``.
-    level : float
-        The level of the credible intervals, 1 - α.
-    lower_is_better : bool or {"y", "s"}
-        Whether low values are the good ones, of both outcomes or of the one named. The priors
-        are for the outcomes after this change of sign.
-    covariates : bool
-        Whether to use ``x`` where the data have it. It gets an intercept.
-    standardize : bool
-        Whether to give y, s and x mean 0 and variance 1 first, over both arms together.
-    prior_mean, prior_variance : float or array_like
-        The normal prior of the means of (Y1, S1, Y0, S0), or with covariates of each outcome's
-        intercept and p slopes. The variance is one number, one a term, or a matrix.
-    prior_scale : float or array_like, shape (4,)
+        η, in [0, 1]. By default it is the posterior mean of V_Y less the smallest V that the
+        Bayes-factor test detects with ``power``, or 0 if that is negative (equation 42).
+    power : float, default 0.8
+        The power, 1 - β, that defines the default threshold (equation 52).
+    level : float, default 0.95
+        The level of the credible intervals, 1 - α. The Bayes-factor test uses the same α.
+    lower_is_better : bool or {"y", "s"}, default False
+        Whether low values are favourable: True for both y and s, or the name of one. Their sign
+        is then reversed, and the priors apply to the reversed values.
+    covariates : bool, default True
+        Whether to adjust for ``x`` if the data have it (model 29, with an intercept added).
+        Otherwise the means are constant (model 28).
+    standardize : bool, default False
+        Whether to scale y, s and x to mean 0 and variance 1 first, pooling the arms. The default
+        priors suit data near that scale.
+    prior_mean : float or array_like, default 0
+        The mean of the normal prior. Without covariates it is μ0, for the means of
+        (Y1, S1, Y0, S0), of shape (4,). With covariates it is μβ, for the intercept and slopes of
+        each outcome, of shape (p + 1,). A single number applies to all.
+    prior_variance : float or array_like, default 10
+        The covariance of that prior, Σ0 or Σβ: one variance, one variance per entry of
+        ``prior_mean``, or a full matrix.
+    prior_scale : float or array_like, shape (4,), default 2
         s, the scale of the half-normal prior of the standard deviations.
-    lkj_shape : float
-        τ, the shape of the LKJ prior of the correlations.
-    bayes_factor_prior : float or array_like, shape (2,)
-        (a, b) of equation 44. It changes the critical Bayes factor, and not the threshold.
+    lkj_shape : float, default 1
+        τ, the shape of the LKJ prior of the correlation matrix. At 1 the prior is uniform.
+    bayes_factor_prior : float or array_like, shape (2,), default 1
+        The shapes (a, b) of the Beta prior in equation 44. They change the critical Bayes factor
+        but not the threshold.
     cross_correlation : float, optional
-        Fix cor(Y1, Y0) and cor(S1, S0), given x, at this value. 0 makes the worlds independent.
-    partial_correlations : list of 4, optional
-        Or fix any of cor(S1, Y0), cor(Y1, Y0 | S1), cor(S1, S0 | Y0) and cor(Y1, S0 | S1, Y0).
-        An entry of None is drawn from the prior.
+        Fixes both cor(Y1, Y0) and cor(S1, S0), given x, at this value. At 0 the treated and the
+        untreated outcomes are independent. By default they are drawn from the prior.
+    partial_correlations : list of 4 floats or None, optional
+        An alternative to ``cross_correlation``. Fixes any of cor(S1, Y0), cor(Y1, Y0 | S1),
+        cor(S1, S0 | Y0) and cor(Y1, S0 | S1, Y0). An entry of None is drawn from the prior.
     sensitivity_correlations : list of float, optional
-        Values of ``cross_correlation`` at which to estimate as well, as ``sensitivity``.
+        Further values of ``cross_correlation``. The posterior means at these values are returned
+        in the ``sensitivity`` field of ``theta``, ``v_y`` and ``v_s``.
 
     Returns
     -------
     dict of str to Estimate
-        Posterior means and standard deviations. ``theta`` has the interval (-1, ``upper``), and
-        ``reject`` says that the surrogate is valid. Its diagnostics are the effective sample
-        size ``ess`` and ``probability_valid``, the share of draws below η. ``v_y`` and ``v_s``
-        have two-sided intervals and tests of 1/2. ``threshold`` is η.
+        For the first three, ``value`` is the posterior mean and ``se`` the posterior SD.
+
+        ``theta``
+            θ, with the one-sided interval (-1, ``upper``). ``reject`` is true if the surrogate is
+            declared valid. The diagnostics are ``ess``, the effective sample size, and
+            ``probability_valid``, the posterior probability that θ < η.
+        ``v_y``, ``v_s``
+            V_Y and V_S, with equal-tailed intervals. ``reject`` is true if these exclude 1/2.
+        ``threshold``
+            η. Unless it was given, its diagnostics are ``detectable_v`` (v_S of equation 52) and
+            ``critical_bayes_factor``.
+
+    References
+    ----------
+    Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker
+    evaluation. 2026. arXiv:2603.14381v1.
 
     Examples
     --------
@@ -105,6 +137,7 @@ def bayes_imputation(
     >>> bayes_imputation(data, rng)["theta"].reject
     True
     """
+    # This must stay the first statement, while locals() holds only the arguments.
     parameters = {name: value for name, value in locals().items() if name not in ("data", "rng")}
     try:
         posterior = posterior_of(data, rng, **parameters)
@@ -112,9 +145,9 @@ def bayes_imputation(
         names = ("theta", "v_y", "v_s", "threshold")
         return {name: Estimate(np.nan, failure=str(reason)) for name in names}
     results = {
-        "theta": _one_sided(posterior, level),
-        "v_y": _two_sided(posterior, "v_y", level),
-        "v_s": _two_sided(posterior, "v_s", level),
+        "theta": _summarize_theta(posterior, level),
+        "v_y": _summarize_v(posterior, "v_y", level),
+        "v_s": _summarize_v(posterior, "v_s", level),
         "threshold": Estimate(
             posterior.threshold, reject=np.nan, diagnostics=posterior.threshold_diagnostics
         ),
@@ -126,31 +159,41 @@ def bayes_imputation(
 
 
 def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> Posterior:
-    """Return the draws that `bayes_imputation` summarises when it gets the same arguments.
+    """Return the draws that `bayes_imputation` summarises, given the same arguments.
 
-    Raises `NoPosteriorError` where that reports a failure.
+    Raises `NoPosteriorError` for data on which `bayes_imputation` reports a failure.
     """
     defaults = bayes_imputation.__kwdefaults__ or {}
-    return draw_posterior(data, rng, Settings(**defaults | parameters))
+    settings = Settings(**(defaults | parameters))
+    return draw_posterior(data, rng, settings)
 
 
-def _one_sided(posterior: Posterior, level: float) -> Estimate:
-    """Return the test of equations 26 and 27."""
-    theta, eta = posterior.draws["theta"], posterior.threshold
+def _summarize_theta(posterior: Posterior, level: float) -> Estimate:
+    """Return θ with its upper credible limit (equation 26) and the test of equation 27."""
+    theta = posterior.draws["theta"]
     (upper,) = _quantiles(theta, level)
-    diagnostics = {"ess": posterior.effective, "probability_valid": float((theta < eta).mean())}
-    mean, sd = float(theta.mean()), float(theta.std(ddof=1))
-    return Estimate(mean, sd, -1.0, upper, upper < eta, diagnostics=diagnostics)
+    probability_valid = float((theta < posterior.threshold).mean())
+    return Estimate(
+        float(theta.mean()),
+        se=float(theta.std(ddof=1)),
+        lower=-1.0,
+        upper=upper,
+        reject=upper < posterior.threshold,
+        diagnostics={"ess": posterior.ess, "probability_valid": probability_valid},
+    )
 
 
-def _two_sided(posterior: Posterior, name: str, level: float) -> Estimate:
+def _summarize_v(posterior: Posterior, name: str, level: float) -> Estimate:
+    """Return V_Y or V_S with its equal-tailed interval, and a test of no effect (V = 1/2)."""
     v = posterior.draws[name]
     lower, upper = _quantiles(v, (1 - level) / 2, (1 + level) / 2)
-    return Estimate(float(v.mean()), float(v.std(ddof=1)), lower, upper, not lower <= 0.5 <= upper)
+    reject = not lower <= 0.5 <= upper
+    return Estimate(float(v.mean()), float(v.std(ddof=1)), lower, upper, reject)
 
 
-def _quantiles(draws: Array, *levels: float) -> list[float]:
-    """Return what `numpy.quantile` and R's default do. NumPy's takes five times as long."""
+def _quantiles(draws: Array, *probabilities: float) -> list[float]:
+    """Return the default quantiles of R and NumPy, five times as fast as `numpy.quantile`."""
     last = len(draws) - 1
-    positions = [level * last for level in levels]
-    return [float(q) for q in np.interp(positions, np.arange(last + 1), np.sort(draws))]
+    positions = [probability * last for probability in probabilities]
+    quantiles = np.interp(positions, np.arange(last + 1), np.sort(draws))
+    return [float(quantile) for quantile in quantiles]

@@ -1,34 +1,36 @@
-"""What the tests of Parast, Cai and Tian (2024) and Carlotti and Parast (2026) concluded."""
+"""The conclusions that `analyze` prints for `rank_test` and `bayes_imputation`."""
 
 import math
 
 from simstudy.analysis.fit import Fit
 
-#: The discrepancy that each test bounds, and its measure of the effect on the outcome.
+#: The discrepancy that each test estimates, and the matching treatment effect on the outcome.
 _EFFECT_OF = {"delta": "u_y", "theta": "v_y"}
 
 
 def validity_in_words(fit: Fit) -> list[str]:
-    """Return the conclusion of a validity test, or nothing if the test could not be made."""
-    for gap, effect in _EFFECT_OF.items():
-        needed = fit.number(gap, "reject"), fit.number(effect), fit.number("threshold")
+    """Return the conclusion of the test and any cautions, or an empty list if the fit failed."""
+    for discrepancy, effect in _EFFECT_OF.items():
+        needed = fit.number(discrepancy, "reject"), fit.number(effect), fit.number("threshold")
         if not any(map(math.isnan, needed)):
-            return [_conclusion(fit, gap, effect), *_cautions(fit, effect)]
+            return [_conclusion(fit, discrepancy, effect), *_cautions(fit, effect)]
     return []
 
 
-def _conclusion(fit: Fit, gap: str, effect: str) -> str:
-    upper, threshold = fit.number(gap, "upper"), fit.number("threshold")
-    limit = f"the upper limit of {gap}, {upper:.4g}, is"
-    if fit.number(gap, "reject"):
-        reason = f"{limit} below the threshold, {threshold:.4g}"
-        if fit.number(effect) < 0.5:
-            return f"The test rejects ({reason}), but with no benefit that is no sign of validity."
-        return f"The surrogate is valid by this test: {reason}."
-    return (
-        f"The surrogate is not shown to be valid: {limit} not below the threshold, "
-        f"{threshold:.4g}. That does not show that it is invalid."
-    )
+def _conclusion(fit: Fit, discrepancy: str, effect: str) -> str:
+    upper = fit.number(discrepancy, "upper")
+    threshold = fit.number("threshold")
+    limit = f"the upper limit of {discrepancy}, {upper:.4g},"
+    if not fit.number(discrepancy, "reject"):
+        return (
+            f"The surrogate is not shown to be valid: {limit} is not below the threshold, "
+            f"{threshold:.4g}. That does not show that it is invalid."
+        )
+    reason = f"{limit} is below the threshold, {threshold:.4g}"
+    if fit.number(effect) < 0.5:
+        # A harmful effect on the outcome makes the discrepancy negative for a useless surrogate.
+        return f"The test rejects ({reason}), but with no benefit that is no sign of validity."
+    return f"The surrogate is valid by this test: {reason}."
 
 
 def _cautions(fit: Fit, effect: str) -> list[str]:

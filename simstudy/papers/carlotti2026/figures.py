@@ -1,4 +1,4 @@
-"""The gap between θ and δ, and the posterior of θ, of Carlotti and Parast (2026)."""
+"""Figures for Carlotti and Parast (2026): their Figure 1, and the posterior of θ."""
 
 from __future__ import annotations
 
@@ -16,30 +16,76 @@ from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
 from simstudy.papers.carlotti2026.estimands import gap
 from simstudy.report.drawing import canvas
 
-_MOST_BINS = 40
+_MAX_BINS = 40
 
 
 def carlotti2026_figure1() -> Figure:
-    """Draw |θ - δ| for a perfect surrogate, by how far apart two groups of patients are."""
+    """Draw Figure 1 of Carlotti and Parast (2026), a heat map of |θ - δ|.
+
+    The surrogate is perfect, the treatment effect is Δ = 5, and a binary covariate splits the
+    patients into two equal groups. The axes are the differences between the groups in the mean of
+    the surrogate and of the outcome. See `simstudy.estimands.discrepancy.gap` (equation 23).
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The heat map and its colour bar.
+
+    References
+    ----------
+    Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker
+    evaluation. 2026. arXiv:2603.14381v1.
+
+    Examples
+    --------
+    >>> heat_map, colour_bar = carlotti2026_figure1().axes
+    >>> colour_bar.get_ylabel()
+    '|θ − δ|'
+    """
     title = "Carlotti and Parast (2026), Figure 1: |θ − δ| at Δ = 5"
-    note = "The surrogate is perfect, so θ is 0, and all of the gap is the rank measure's."
+    note = "The surrogate is perfect, so θ is 0 and the gap is the absolute value of δ."
     figure = canvas.sheet((6.5, 4.8), title, {}, [note])
     (axes,) = canvas.panels(figure, 1, 1)
     distance = np.linspace(-12, 12, 241)
-    heights = gap(d_y=distance[:, None], d_s=distance)
-    image = axes.pcolormesh(distance, distance, heights, vmin=0, vmax=0.25, cmap="viridis")
+    gaps = gap(d_y=distance[:, None], d_s=distance)
+    image = axes.pcolormesh(distance, distance, gaps, vmin=0, vmax=0.25, cmap="viridis")
     image.set_rasterized(True)
-    axes.set(xlabel="$d_S$, the groups' distance in S", ylabel="$d_Y$, their distance in Y")
+    axes.set(xlabel="$d_S$, group difference in S", ylabel="$d_Y$, group difference in Y")
     figure.colorbar(image, label="|θ − δ|").ax.tick_params(labelsize=8)
     return figure
 
 
 def carlotti2026_posterior(*, seed: int = 1) -> Figure:
-    """Draw the posterior of θ with its threshold, for one trial from each of settings 1 to 4."""
+    """Draw the posterior of θ for one simulated trial from each of settings 1 to 4.
+
+    θ = V_Y - V_S is the discrepancy that `bayes_imputation` estimates. Each panel shows 4,000
+    draws, their 95% upper limit, and the threshold η that the limit must be below for the
+    surrogate to be declared valid. The paper has no such figure.
+
+    Parameters
+    ----------
+    seed : int, default 1
+        The seed of the simulated trials and of the posterior draws.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel per setting.
+
+    References
+    ----------
+    Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker
+    evaluation. 2026. arXiv:2603.14381v1.
+
+    Examples
+    --------
+    >>> len(carlotti2026_posterior(seed=2).axes)
+    4
+    """
     estimators = {"bayes_imputation": {"draws": 4000}}
-    fits = {
-        f"Setting {i}": simulated(f"parast/setting{i}", estimators, seed)[0] for i in range(1, 5)
-    }
+    fits = {}
+    for setting in range(1, 5):
+        fits[f"Setting {setting}"] = simulated(f"parast/setting{setting}", estimators, seed)[0]
     note = (
         f"One simulated trial each (seed {seed}). The surrogate is found valid where the upper "
         "limit lies below the threshold."
@@ -48,16 +94,18 @@ def carlotti2026_posterior(*, seed: int = 1) -> Figure:
 
 
 def draw_fit(subfigure: Any, fit: Fit) -> Legend:
-    """Draw the figure of an analysis."""
+    """Draw the figure that `analyze` saves for `bayes_imputation`."""
     return draw_posterior(only_panel(subfigure), fit)
 
 
 def draw_posterior(axes: Axes, fit: Fit) -> Legend:
-    """Draw the draws of θ behind the printed numbers, their upper limit and the threshold."""
+    """Draw a histogram of θ, with its upper credible limit and the threshold."""
+    # A fit keeps no draws. Its generator repeats those that the estimates came from.
     theta = posterior_of(fit.data, fit.rng(), **fit.plugin.arguments).draws["theta"]
-    counts, edges = np.histogram(theta, _edges(theta))
+    counts, edges = np.histogram(theta, _bin_edges(theta))
     axes.stairs(counts / len(theta), edges, fill=True, color=canvas.SKY, alpha=0.7)
-    upper, threshold = fit.number("theta", "upper"), fit.number("threshold")
+    upper = fit.number("theta", "upper")
+    threshold = fit.number("threshold")
     legend = {
         "posterior": band(canvas.SKY, 0.7),
         f"{fit.level_text} upper limit": axes.axvline(upper, color=canvas.BLUE),
@@ -69,9 +117,10 @@ def draw_posterior(axes: Axes, fit: Fit) -> Legend:
     return legend
 
 
-def _edges(theta: Array) -> Array:
-    """θ moves in steps of 1/n, and each bin must hold equally many steps."""
-    gaps = np.diff(np.unique(theta))
-    step = gaps.min() if gaps.size else 0.01
-    width = step * max(1, math.ceil(np.ptp(theta) / step / _MOST_BINS))
+def _bin_edges(theta: Array) -> Array:
+    """Return bins that each hold equally many possible values of θ, which are multiples of 1/n."""
+    spacings = np.diff(np.unique(theta))
+    step = spacings.min() if spacings.size else 0.01
+    steps_per_bin = max(1, math.ceil(np.ptp(theta) / step / _MAX_BINS))
+    width = step * steps_per_bin
     return np.arange(theta.min() - step / 2, theta.max() + width, width)

@@ -24,29 +24,47 @@ Covariance = float | Sequence[float] | Sequence[Sequence[float]]
 @built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
 class gaussian_outcomes:
-    """A trial in which (Y1, S1, Y0, S0) is normal with mean ``means + slopes * x``.
+    """Simulate a trial with normal potential outcomes, whose means may depend on a covariate.
 
-    The data have the columns ``z``, ``s``, ``y`` and, with a covariate, ``x``. The true values
-    are ``delta``, ``u_y``, ``u_s``, ``theta``, ``v_y`` and ``v_s``.
+    Each patient's outcome and surrogate under treatment and control, (Y1, S1, Y0, S0), are normal
+    with mean ``means + slopes * x`` (equation 6). Create the generator with the parameters below,
+    then call it with a `numpy.random.Generator` to draw a trial.
 
     Parameters
     ----------
-    n : int
-        Patients in both arms together.
-    means, slopes : float or array_like, shape (4,)
-        The means at x = 0, and their change with a unit of x.
-    covariance : float or array_like, shape (4,) or (4, 4)
-        Variances, or the whole matrix with its cross-world entries, given x. It may be singular.
+    n : int, default 50
+        The total number of patients.
+    means : float or array_like, shape (4,), default 0
+        The means of (Y1, S1, Y0, S0) at x = 0.
+    slopes : float or array_like, shape (4,), default 0
+        The change in those means per unit of x.
+    covariance : float or array_like, shape (4,) or (4, 4), default 1
+        The covariance of (Y1, S1, Y0, S0) given x: one variance, four variances, or the full
+        matrix, which may be singular.
     covariate : {"binary", "normal"}, optional
-        The distribution of x.
-    covariate_mean : float
-        Its mean, which for a binary covariate is P(x = 1).
-    covariate_sd : float
+        The distribution of x. By default there is no covariate.
+    covariate_mean : float, default 0.5
+        The mean of x, which for a binary covariate is P(x = 1).
+    covariate_sd : float, default 1
         The standard deviation of a normal covariate.
-    covariance_x1 : float or array_like, optional
-        The covariance where a binary covariate is 1, if it is not ``covariance``.
-    allocation : float
-        Each patient's chance of treatment.
+    covariance_x1 : float or array_like, shape (4,) or (4, 4), optional
+        The covariance of patients whose binary covariate is 1, if it differs from ``covariance``.
+    allocation : float, default 0.5
+        The probability that a patient is treated.
+
+    Returns
+    -------
+    data : Dataset
+        The columns ``z`` (1 if treated), ``s``, ``y`` and, with a covariate, ``x``, of shape (n,).
+    truth : dict of str to float
+        ``u_y`` = P(Y1 > Y0) for two different patients, ``v_y`` = P(Y1 > Y0) for the same patient,
+        ``u_s`` and ``v_s`` likewise for the surrogate, ``delta`` = ``u_y`` - ``u_s``, and
+        ``theta`` = ``v_y`` - ``v_s``.
+
+    References
+    ----------
+    Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker
+    evaluation. 2026. arXiv:2603.14381v1.
 
     Examples
     --------
@@ -68,10 +86,11 @@ class gaussian_outcomes:
 
     _means: Array = field(init=False, repr=False, compare=False)
     _slopes: Array = field(init=False, repr=False, compare=False)
-    _roots: list[Array] = field(init=False, repr=False, compare=False)
+    _factors: list[Array] = field(init=False, repr=False, compare=False)
     _truth: dict[str, float] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        # The dataclass is frozen, so validated and derived values need object.__setattr__.
         object.__setattr__(self, "n", whole_number("n", self.n, 1))
         object.__setattr__(self, "_means", as_vector("means", self.means, 4))
         object.__setattr__(self, "_slopes", as_vector("slopes", self.slopes, 4))
@@ -80,37 +99,42 @@ class gaussian_outcomes:
         matrices = [as_covariance("covariance", self.covariance, 4, singular=True)]
         if self.covariance_x1 is not None:
             matrices.append(as_covariance("covariance_x1", self.covariance_x1, 4, singular=True))
-        object.__setattr__(self, "_roots", [_root(matrix) for matrix in matrices])
-        object.__setattr__(self, "_truth", gaussian_values(*self._groups(matrices)))
+        object.__setattr__(self, "_factors", [_cholesky(matrix) for matrix in matrices])
+        object.__setattr__(self, "_truth", gaussian_values(*self._mixture(matrices)))
 
     def __call__(self, rng: np.random.Generator) -> tuple[Dataset, dict[str, float]]:
         treated = rng.random(self.n) < self.allocation
         noise = rng.standard_normal((4, self.n))
-        outcomes = self._roots[0] @ noise
-        baseline = {}
+        outcomes = self._factors[0] @ noise
+        covariates = {}
         if self.covariate is not None:
-            x = baseline["x"] = self._draw_covariate(rng)
+            x = self._draw_covariate(rng)
+            covariates["x"] = x
             if self.covariance_x1 is not None:
-                outcomes = np.where(x == 1, self._roots[1] @ noise, outcomes)
+                outcomes = np.where(x == 1, self._factors[1] @ noise, outcomes)
             outcomes += self._slopes[:, None] * x
         outcomes += self._means[:, None]
-        y, s = np.where(treated, outcomes[:2], outcomes[2:])
-        return Dataset({"z": treated.astype(int), "s": s, "y": y} | baseline), dict(self._truth)
+        y, s = np.where(treated, outcomes[:2], outcomes[2:])  # equation 1
+        data = Dataset({"z": treated.astype(int), "s": s, "y": y} | covariates)
+        return data, dict(self._truth)
 
     def _draw_covariate(self, rng: np.random.Generator) -> Array:
         if self.covariate == "binary":
             return (rng.random(self.n) < self.covariate_mean).astype(float)
         return rng.normal(self.covariate_mean, self.covariate_sd, self.n)
 
-    def _groups(self, matrices: list[Array]) -> tuple[Array, Array, Array]:
-        """Return the shares, means and covariances of the normal groups in the population."""
+    def _mixture(self, matrices: list[Array]) -> tuple[Array, Array, Array]:
+        """Return the population as a normal mixture: its proportions, means and covariances."""
         mean = self.covariate_mean
         if self.covariate == "binary":
+            proportions = np.array([1 - mean, mean])
             means = np.array([self._means, self._means + self._slopes])
-            return np.array([1 - mean, mean]), means, np.array([matrices[0], matrices[-1]])
-        # Integrating over a normal covariate leaves one normal group.
+            # Without covariance_x1 there is one matrix, and both groups have it.
+            return proportions, means, np.array([matrices[0], matrices[-1]])
+        # Integrating over a normal covariate leaves a single normal distribution.
+        means = self._means + self._slopes * mean
         covariance = matrices[0] + np.outer(self._slopes, self._slopes) * self.covariate_sd**2
-        return np.ones(1), (self._means + self._slopes * mean)[None], covariance[None]
+        return np.ones(1), means[None], covariance[None]
 
     def _check_covariate(self) -> None:
         kind, mean, sd = self.covariate, self.covariate_mean, self.covariate_sd
@@ -127,15 +151,17 @@ class gaussian_outcomes:
             require(other is None, "covariance_x1", other, "null without a binary covariate")
 
 
-def _root(covariance: Array) -> Array:
-    """Return Cholesky's factor, which unlike eigenvectors is the same with every LAPACK.
+def _cholesky(covariance: Array) -> Array:
+    """Return the lower Cholesky factor of a covariance matrix that may be singular.
 
-    NumPy's refuses a singular matrix. Here an outcome that the earlier ones determine gets no
-    noise of its own.
+    `numpy.linalg.cholesky` rejects a singular matrix, and eigenvectors would make the simulated
+    data depend on the LAPACK library.
     """
-    root, left = np.zeros((4, 4)), covariance.copy()
+    factor = np.zeros((4, 4))
+    remaining = covariance.copy()
     for k in range(4):
-        if left[k, k] > 1e-14 * covariance[k, k]:
-            root[k:, k] = left[k:, k] / np.sqrt(left[k, k])
-            left -= np.outer(root[:, k], root[:, k])
-    return root
+        # An outcome that the earlier ones determine keeps a column of zeros.
+        if remaining[k, k] > 1e-14 * covariance[k, k]:
+            factor[k:, k] = remaining[k:, k] / np.sqrt(remaining[k, k])
+            remaining -= np.outer(factor[:, k], factor[:, k])
+    return factor

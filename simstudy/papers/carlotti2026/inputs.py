@@ -1,4 +1,4 @@
-"""What the rank test and the Bayesian test ask of their data and their parameters."""
+"""Input validation shared by `rank_test` and `bayes_imputation`."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ LowerIsBetter = bool | Literal["y", "s"]
 INCOMPLETE = "patients with a missing value were left out"
 
 
-def check_test(level: float, power: float, threshold: float | None) -> None:
-    """Refuse a level, a power or a threshold that no test can have."""
+def check_test_parameters(level: float, power: float, threshold: float | None) -> None:
+    """Raise `InputError` if the level, the power or the threshold is out of range."""
     for name, value in (("level", level), ("power", power)):
         require(is_number(value) and 0 < value < 1, name, value, "in (0, 1)")
     valid = threshold is None or (is_number(threshold) and 0 <= threshold <= 1)
@@ -26,21 +26,27 @@ def check_test(level: float, power: float, threshold: float | None) -> None:
 def trial_columns(
     column: Callable[[str], Array], ndim: int, lower_is_better: LowerIsBetter
 ) -> tuple[Array, Array, Array]:
-    """Return z, y and s as floats, with the outcomes turned so that higher is better."""
+    """Return z, y and s as floats, with signs such that higher values of y and s are better.
+
+    ``column`` looks up a column by name. ``ndim`` is 1 for a data set, and 2 for a batch.
+    """
     valid = isinstance(lower_is_better, bool) or lower_is_better in ("y", "s")
     require(valid, "lower_is_better", lower_is_better, "true (both outcomes), false, 'y' or 's'")
-    z, y, s = (numeric(name, column(name), ndim) for name in "zys")
-    if (other := z[(z != 0) & (z != 1) & ~np.isnan(z)]).size:
-        raise InputError(f"z must be 0 (control) or 1 (treated), got {other[0]:g}.")
-    return (
-        z,
-        -y if lower_is_better in (True, "y") else y,
-        -s if lower_is_better in (True, "s") else s,
-    )
+    z = as_floats("z", column("z"), ndim)
+    y = as_floats("y", column("y"), ndim)
+    s = as_floats("s", column("s"), ndim)
+    invalid = z[(z != 0) & (z != 1) & ~np.isnan(z)]
+    if invalid.size:
+        raise InputError(f"z must be 0 (control) or 1 (treated), got {invalid[0]:g}.")
+    if lower_is_better in (True, "y"):
+        y = -y
+    if lower_is_better in (True, "s"):
+        s = -s
+    return z, y, s
 
 
-def numeric(name: str, column: Array, ndim: int) -> Array:
-    """Return a column as floats, or refuse it."""
+def as_floats(name: str, column: Array, ndim: int) -> Array:
+    """Return a numeric column of at most ``ndim`` dimensions as floats, or raise `InputError`."""
     if column.ndim > ndim:
         raise InputError(f"column {name} has too many dimensions: its shape is {column.shape}.")
     try:

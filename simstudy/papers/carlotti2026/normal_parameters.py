@@ -1,4 +1,4 @@
-"""Means and covariances as users write them, for a generator's outcomes or an estimator's prior."""
+"""Validation of the mean vectors and covariance matrices of generators and priors."""
 
 from __future__ import annotations
 
@@ -12,29 +12,39 @@ __all__: list[str] = []
 
 def as_vector(name: str, value: object, size: int) -> Array:
     """Return one number, or ``size`` numbers, as an array of shape (size,)."""
-    vector = _numbers(value)
+    vector = _finite_array(value)
     require(vector.shape in {(), (size,)}, name, value, f"a number or a list of {size} numbers")
     return np.full(size, vector)
 
 
 def as_covariance(name: str, value: object, size: int, *, singular: bool = False) -> Array:
     """Return one variance, ``size`` variances or a matrix as a matrix of shape (size, size)."""
-    matrix = _numbers(value)
+    matrix = _finite_array(value)
     valid = f"a variance, a list of {size} variances or a {size} by {size} matrix"
     require(matrix.shape in {(), (size,), (size, size)}, name, value, valid)
     if matrix.ndim < 2:
         require((matrix > 0).all(), name, value, "positive")
         return np.diag(np.full(size, matrix))
     require((matrix.diagonal() > 0).all(), name, value, "positive on its diagonal")
+
+    # Checking the correlations makes the tolerances independent of the units.
     sd = np.sqrt(matrix.diagonal())
     correlation = matrix / np.outer(sd, sd)
     require(np.abs(correlation - correlation.T).max() < 1e-12, name, value, "symmetric")
-    floor, kind = (-1e-12, "semidefinite") if singular else (1e-12, "definite")
-    require(np.linalg.eigvalsh(correlation)[0] > floor, name, value, f"positive {kind}")
+    smallest_eigenvalue = np.linalg.eigvalsh(correlation)[0]
+    if singular:
+        require(smallest_eigenvalue > -1e-12, name, value, "positive semidefinite")
+    else:
+        require(smallest_eigenvalue > 1e-12, name, value, "positive definite")
     return matrix
 
 
-def _numbers(value: object) -> Array:
-    """Return nested lists of finite numbers as an array, and anything else as an empty one."""
-    cells = np.array(value, dtype=object)
-    return cells.astype(float) if all(map(is_number, cells.flat)) else np.empty(0)
+def _finite_array(value: object) -> Array:
+    """Return nested lists of finite numbers as an array.
+
+    Anything else gives an empty array, which then fails the caller's check of the shape.
+    """
+    entries = np.array(value, dtype=object)
+    if all(map(is_number, entries.flat)):
+        return entries.astype(float)
+    return np.empty(0)

@@ -1,8 +1,12 @@
 """The rank test of a surrogate by Parast, Cai and Tian (2024).
 
-Equation numbers are those of Carlotti and Parast (2026). The estimand is δ = U_Y - U_S, where U
-is the chance that a treated patient does better than a control, with a tie counting 1/2. The test
-assumes a randomised trial of independent patients, and arms large enough for δ̂ to be normal.
+Equation numbers are those of Carlotti and Parast (2026), section 2.2. The estimand is
+δ = U_Y - U_S, where U is the probability that a treated patient does better than a control, with
+ties counting 1/2 (equation 2). The test assumes a randomised trial of independent patients, and
+arms large enough for the estimate of δ to be approximately normal.
+
+The helper functions work on a batch of ``size`` data sets. Their argument ``arms`` has shape
+(2, size, rows), and holds the numbers of treated and of control patients in each row.
 """
 
 from __future__ import annotations
@@ -19,11 +23,11 @@ from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.inputs import (
     INCOMPLETE,
     LowerIsBetter,
-    check_test,
+    check_test_parameters,
     trial_columns,
 )
 
-_quantile = NormalDist().inv_cdf
+_normal_quantile = NormalDist().inv_cdf
 
 
 @built_in(version=1)
@@ -37,27 +41,49 @@ def rank_test(
     level: float = 0.95,
     lower_is_better: LowerIsBetter = False,
 ) -> dict[str, Estimate]:
-    """Test whether treatment moves the surrogate nearly as much as the outcome, in ranks.
+    """Test a surrogate by comparing the Mann-Whitney treatment effects on it and on the outcome.
+
+    U_Y and U_S are the probabilities that a treated patient does better than a control in the
+    outcome and in the surrogate, with ties counting 1/2. The surrogate is declared valid if the
+    upper confidence limit of δ = U_Y - U_S is below a threshold ε. Standard errors are DeLong's,
+    and the intervals use the normal approximation.
 
     Parameters
     ----------
-    data : Dataset
-        The columns ``z`` (0 or 1), ``s`` and ``y``, of shape (n,).
+    data : Dataset or Batch
+        The columns ``z`` (0 for control, 1 for treated), ``s`` (surrogate) and ``y`` (outcome), of
+        shape (n,), or (size, n) in a batch. Patients with a missing value are left out, with a
+        warning. Each arm needs at least two patients.
     threshold : float, optional
-        ε, the δ below which a surrogate is valid. By default it is how far Û_Y exceeds the
-        smallest U that a two-sided Mann-Whitney test of this trial detects with ``power``.
-    power : float
-        See ``threshold``.
-    level : float
-        The confidence level, 1 - α.
-    lower_is_better : bool or {"y", "s"}
-        Whether low values are the good ones, of both outcomes or of the one named.
+        ε, in [0, 1]. By default it is the estimate of U_Y less the smallest U that a two-sided
+        Mann-Whitney test in this trial detects with ``power``, or 0 if that is negative.
+    power : float, default 0.8
+        The power that defines the default threshold.
+    level : float, default 0.95
+        The confidence level, 1 - α. The default threshold uses the same α.
+    lower_is_better : bool or {"y", "s"}, default False
+        Whether low values are favourable: True for both y and s, or the name of one.
 
     Returns
     -------
     dict of str to Estimate
-        ``delta`` has the interval (-1, ``upper``), and ``reject`` says that the surrogate is
-        valid. ``u_y`` and ``u_s`` have two-sided intervals and tests of 1/2. ``threshold`` is ε.
+        For a batch, each number is an array of shape (size,).
+
+        ``delta``
+            δ, with the one-sided interval (-1, ``upper``). ``reject`` is true if the surrogate is
+            declared valid.
+        ``u_y``, ``u_s``
+            U_Y and U_S, with two-sided intervals and tests of no effect (U = 1/2).
+        ``threshold``
+            ε.
+
+    References
+    ----------
+    Parast L, Cai T, Tian L. A rank-based approach to evaluate a surrogate marker in a small
+    sample setting. Biometrics 2024;80(1):ujad035.
+
+    Carlotti P, Parast L. A Bayesian critique of rank-based methods for surrogate marker
+    evaluation. 2026. arXiv:2603.14381v1.
 
     Examples
     --------
@@ -66,85 +92,108 @@ def rank_test(
     >>> rank_test(trial)["delta"].value
     0.125
     """
-    check_test(level, power, threshold)
+    check_test_parameters(level, power, threshold)
     z, y, s = trial_columns(data.rows, 2, lower_is_better)
     complete = ~(np.isnan(z) | np.isnan(y) | np.isnan(s))
     arms = np.stack([z == 1, z == 0]) * complete * data.counts
     failure = {"an arm has fewer than two patients": arms.sum(axis=2).min(axis=0) < 2}
-    warning = {INCOMPLETE: (~complete * data.counts).any(axis=1)}
-    with np.errstate(divide="ignore", invalid="ignore"):  # in the data sets that fail
-        placed_y, placed_s = _placements(y, z, arms), _placements(s, z, arms)
-        u_y, u_s, delta = (_delong(p, arms) for p in (placed_y, placed_s, placed_y - placed_s))
+
+    # Only the data sets that fail divide by 0.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        placements_y = _placements(y, z, arms)
+        placements_s = _placements(s, z, arms)
+        u_y, se_y = _delong(placements_y, arms)
+        u_s, se_s = _delong(placements_s, arms)
+        # Differences within patients account for the correlation between the two U statistics.
+        delta, se_delta = _delong(placements_y - placements_s, arms)
         if threshold is None:
-            epsilon = np.maximum(u_y[0] - _detectable(arms, level, power), 0)
+            epsilon = np.maximum(u_y - _detectable_u(arms, level, power), 0)
         else:
             epsilon = np.full(data.size, float(threshold))
-    warning["an outcome is constant"] = _is_constant(*u_y) | _is_constant(*u_s)
+
+    warning = {
+        INCOMPLETE: (~complete * data.counts).any(axis=1),
+        "an outcome is constant": _is_constant(u_y, se_y) | _is_constant(u_s, se_s),
+    }
     results = {
-        "delta": _one_sided(*delta, epsilon, level),
-        "u_y": _two_sided(*u_y, level),
-        "u_s": _two_sided(*u_s, level),
+        "delta": _test_delta(delta, se_delta, epsilon, level),
+        "u_y": _test_u(u_y, se_y, level),
+        "u_s": _test_u(u_s, se_s, level),
     }
     for name, result in results.items():
-        no_spread = f"the standard error of {name} is 0, so its interval shows no uncertainty"
-        result.warning, result.failure = warning | {no_spread: result.se < 1e-14}, failure
+        zero_se = f"the standard error of {name} is 0, so its interval shows no uncertainty"
+        result.warning = warning | {zero_se: result.se < 1e-14}
+        result.failure = failure
     no_test = np.full(data.size, np.nan)
     results["threshold"] = Estimate(epsilon, reject=no_test, warning=warning, failure=failure)
     return results
 
 
 def _placements(values: Array, z: Array, arms: Array) -> Array:
-    """Return for each row the share of its pairs with the other arm that the treated patient wins.
+    """Return each row's placement value. ``values``, ``z`` and the result have shape (size, rows).
 
-    ``values`` and ``z`` have shape (size, rows). ``arms`` has shape (2, size, rows), and holds
-    the numbers of treated and of control patients in each row.
+    For a treated patient it is the proportion of controls with a lower value, and for a control
+    the proportion of treated patients with a higher value. Ties count 1/2. Sorting gives these in
+    O(n log n) time, where comparing all pairs would take O(n²).
     """
+    # Sort each data set, and index the flattened batch so that one cumulative sum serves them all.
+    size, rows = values.shape
     order = np.argsort(values, axis=1)
-    order += values.shape[1] * np.arange(len(values))[:, None]
+    order += rows * np.arange(size)[:, None]
     ascending = values.ravel()[order]
-    starts_tie = np.ones(values.shape, bool)
-    starts_tie[:, 1:] = ascending[:, 1:] != ascending[:, :-1]
-    tie = np.empty(values.shape, np.intp)
-    tie.ravel()[order.ravel()] = starts_tie.cumsum() - 1
-    edges = np.append(np.flatnonzero(starts_tie), values.size)
 
-    def share_below(counts: Array) -> Array:
-        running = np.append(0, counts.ravel()[order].cumsum())[edges]
-        halfway = (running[:-1] + running[1:]) / 2
-        sizes = counts.sum(axis=1, keepdims=True)
-        in_earlier_data_sets = sizes.cumsum(axis=0) - sizes
-        return np.asarray((halfway[tie] - in_earlier_data_sets) / sizes)
+    # Number the groups of tied values. Each data set starts a new group.
+    starts_group = np.ones(values.shape, bool)
+    starts_group[:, 1:] = ascending[:, 1:] != ascending[:, :-1]
+    group = np.empty(values.shape, np.intp)
+    group.ravel()[order.ravel()] = starts_group.cumsum() - 1
+    group_edges = np.append(np.flatnonzero(starts_group), values.size)
 
-    return np.where(z == 1, share_below(arms[1]), 1 - share_below(arms[0]))
+    def proportion_below(counts: Array) -> Array:
+        cumulative = np.append(0, counts.ravel()[order].cumsum())[group_edges]
+        below_group = (cumulative[:-1] + cumulative[1:]) / 2  # includes half of the group itself
+        arm_sizes = counts.sum(axis=1, keepdims=True)
+        in_earlier_data_sets = arm_sizes.cumsum(axis=0) - arm_sizes
+        return np.asarray((below_group[group] - in_earlier_data_sets) / arm_sizes)
+
+    treated, control = arms
+    return np.where(z == 1, proportion_below(control), 1 - proportion_below(treated))
 
 
 def _delong(placements: Array, arms: Array) -> tuple[Array, Array]:
     """Return the mean placement, which is Û of equation 4, and DeLong's standard error."""
-    sizes = arms.sum(axis=2)
-    mean = (arms[0] * placements).sum(axis=1) / sizes[0]
-    squares = (arms * (placements - mean[:, None]) ** 2).sum(axis=2)
-    return mean, np.sqrt((squares / (sizes - 1) / sizes).sum(axis=0))
+    arm_sizes = arms.sum(axis=2)
+    # Both arms have the same mean placement, so the treated arm's serves for both variances.
+    mean = (arms[0] * placements).sum(axis=1) / arm_sizes[0]
+    sum_squares = (arms * (placements - mean[:, None]) ** 2).sum(axis=2)
+    variances = sum_squares / (arm_sizes - 1)
+    return mean, np.sqrt((variances / arm_sizes).sum(axis=0))
 
 
 def _is_constant(u: Array, se: Array) -> Array:
-    """Every placement is 1/2 only if all patients are tied."""
+    """Say whether all patients are tied, which is the only way for every placement to be 1/2."""
     return np.asarray((u == 0.5) & (se == 0))
 
 
-def _detectable(arms: Array, level: float, power: float) -> Array:
-    """Return the U at which the Mann-Whitney test has the given power."""
-    treated, control = arms.sum(axis=2).astype(float)
-    null_sd = np.sqrt((treated + control + 1) / (12 * treated * control))
-    return np.asarray(0.5 + (_quantile((1 + level) / 2) + _quantile(power)) * null_sd)
+def _detectable_u(arms: Array, level: float, power: float) -> Array:
+    """Return the U at which the two-sided Mann-Whitney test has the given power."""
+    n1, n0 = arms.sum(axis=2).astype(float)
+    null_sd = np.sqrt((n1 + n0 + 1) / (12 * n1 * n0))
+    z_alpha = _normal_quantile((1 + level) / 2)
+    z_power = _normal_quantile(power)
+    return np.asarray(0.5 + (z_alpha + z_power) * null_sd)
 
 
-def _one_sided(delta: Array, se: Array, epsilon: Array, level: float) -> Estimate:
-    """Return the test of equation 3."""
-    upper = delta + _quantile(level) * se
-    return Estimate(delta, se, np.full(len(delta), -1.0), upper, upper < epsilon)
+def _test_delta(delta: Array, se: Array, epsilon: Array, level: float) -> Estimate:
+    """Return δ with its upper confidence limit and the test of δ ≥ ε (equation 3)."""
+    lower = np.full(len(delta), -1.0)
+    upper = delta + _normal_quantile(level) * se
+    return Estimate(delta, se, lower, upper, reject=upper < epsilon)
 
 
-def _two_sided(u: Array, se: Array, level: float) -> Estimate:
-    margin = _quantile((1 + level) / 2) * se
-    lower, upper = np.maximum(u - margin, 0), np.minimum(u + margin, 1)
-    return Estimate(u, se, lower, upper, np.abs(u - 0.5) > margin)
+def _test_u(u: Array, se: Array, level: float) -> Estimate:
+    """Return U with its Wald interval, clipped to [0, 1], and the test of U = 1/2."""
+    margin = _normal_quantile((1 + level) / 2) * se
+    lower = np.maximum(u - margin, 0)
+    upper = np.minimum(u + margin, 1)
+    return Estimate(u, se, lower, upper, reject=np.abs(u - 0.5) > margin)

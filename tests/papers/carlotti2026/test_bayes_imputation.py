@@ -18,13 +18,16 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def fit(data, **parameters):
-    data = Dataset(data) if isinstance(data, pd.DataFrame) else data
+    if isinstance(data, pd.DataFrame):
+        data = Dataset(data)
     return bayes_imputation(data, np.random.default_rng(1), **parameters)
 
 
 def assert_same(one, other):
     """Unlike ==, this takes NaN to equal NaN."""
-    np.testing.assert_equal(*({k: asdict(e) for k, e in each.items()} for each in (one, other)))
+    assert one.keys() == other.keys()
+    for estimand in one:
+        np.testing.assert_equal(asdict(one[estimand]), asdict(other[estimand]))
 
 
 @pytest.fixture
@@ -79,7 +82,7 @@ def test_a_harmful_treatment_has_threshold_zero_unless_lower_is_better(frame):
     assert_same(fit(mirrored, lower_is_better=True), fit(frame))
 
 
-def test_counts_stand_for_patients(frame):
+def test_a_count_column_is_equivalent_to_repeated_rows(frame):
     assert_same(fit(frame.assign(count=2)), fit(frame.loc[frame.index.repeat(2)]))
 
 
@@ -100,21 +103,21 @@ def test_fixed_and_swept_correlations_give_the_v_of_equation_10():
         assert [v.value, *v.sensitivity] == pytest.approx(expected, abs=0.01)
 
 
-def test_zero_partial_correlations_make_the_worlds_independent(frame):
+def test_zero_partial_correlations_are_equivalent_to_zero_cross_correlation(frame):
     one = fit(frame, draws=4000, partial_correlations=[0, 0, 0, 0])["v_s"]
     other = fit(frame, draws=4000, cross_correlation=0)["v_s"]
     assert (one.value, one.se) == pytest.approx((other.value, other.se), abs=0.005)
     assert one.se < 0.9 * fit(frame)["v_s"].se
 
 
-def test_a_correlation_that_the_arms_do_not_allow_is_flagged(frame):
+def test_an_infeasible_cross_correlation_gives_a_warning(frame):
     opposed = frame.assign(s=np.where(frame.z, frame.s, -frame.s))
     assert "cannot have a cross-world" in fit(opposed, cross_correlation=0.8)["theta"].warning
     assert fit(frame, cross_correlation=0.8)["theta"].warning is None
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(100, 0), (1e-4, 0), (1, 100)])
-def test_data_far_from_unit_scale_are_flagged_until_standardised(adjusted, factor, shift):
+def test_data_far_from_unit_scale_give_a_warning_unless_standardised(adjusted, factor, shift):
     moved = adjusted.assign(y=adjusted.y * factor + shift, x=adjusted.x * 1000)
     assert "far from the scale of the priors" in fit(moved)["theta"].warning
     theta = fit(moved, standardize=True)["theta"]
@@ -122,7 +125,7 @@ def test_data_far_from_unit_scale_are_flagged_until_standardised(adjusted, facto
     assert theta.value == pytest.approx(fit(adjusted, standardize=True)["theta"].value)
 
 
-def test_priors_that_follow_a_change_of_units_give_the_same_posterior(frame):
+def test_rescaling_both_the_data_and_the_priors_gives_the_same_posterior(frame):
     priors = {"prior_mean": [7, 0, 7, 0], "prior_variance": [1e5, 10, 1e5, 10]}
     theta = fit(frame.assign(y=100 * frame.y + 7), prior_scale=[200, 2] * 2, **priors)["theta"]
     assert theta.value == pytest.approx(fit(frame)["theta"].value, abs=0.012)  # 4 MCSEs
@@ -137,7 +140,7 @@ def test_skewed_trials_give_finite_results_with_enough_effective_draws():
 
 
 @pytest.mark.parametrize(("outlier", "flagged"), [(1250, False), (2500, True), (10_000, True)])
-def test_a_huge_outcome_gives_the_limiting_result_and_says_if_it_is_rough(outlier, flagged):
+def test_an_extreme_outlier_gives_the_limiting_result_and_warns_of_a_low_ess(outlier, flagged):
     trial = skewed_outcomes(np.random.default_rng(1))[0].to_frame()
 
     def with_control_at(s):
@@ -151,7 +154,7 @@ def test_a_huge_outcome_gives_the_limiting_result_and_says_if_it_is_rough(outlie
 
 @settings(max_examples=25)
 @given(st.integers(0, 9), st.floats(-6, 12), st.floats(-6, 12), st.integers(0, 2**32))
-def test_any_trial_gives_probabilities_or_a_reason(m, log_y, log_s, seed):
+def test_any_trial_gives_valid_probabilities_or_a_failure_message(m, log_y, log_s, seed):
     y, s = np.random.default_rng(seed).normal(1, 1, (2, 2 * m)) * 10 ** np.array([[log_y], [log_s]])
     result = fit(Dataset(z=np.arange(2 * m) % 2, y=y, s=s), draws=50)
     assert (result["theta"].failure is not None) == (m < 2)
@@ -177,7 +180,7 @@ def test_data_without_a_posterior_fail_with_the_reason(frame, change, reason):
     assert all(reason in each.failure and np.isnan(each.value) for each in result.values())
 
 
-def test_a_surrogate_all_but_equal_to_the_outcome_has_theta_zero(frame):
+def test_a_surrogate_almost_equal_to_the_outcome_has_theta_zero(frame):
     theta = fit(frame.assign(s=frame.y + 1e-7 * np.cos(np.arange(50))))["theta"]
     assert (theta.value, theta.upper, theta.warning) == (pytest.approx(0, abs=1e-4), 0, None)
 
@@ -219,7 +222,7 @@ def test_four_patients_cannot_validate_a_surrogate():
         ({"sensitivity_correlations": [0, 2]}, "must be a list of numbers in [-1, 1], got [0, 2]"),
     ],
 )
-def test_bad_parameters_are_refused(frame, parameters, message):
+def test_invalid_parameters_are_rejected(frame, parameters, message):
     with pytest.raises(InputError, match=re.escape(message)):
         fit(frame, **parameters)
 

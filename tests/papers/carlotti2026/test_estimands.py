@@ -10,7 +10,7 @@ distance = st.floats(-15, 15)
 
 
 @given(distance, distance, st.floats(0, 8))
-def test_gap_is_the_distance_between_equations_10_and_14(d_y, d_s, effect):
+def test_gap_is_the_absolute_difference_of_equations_10_and_14(d_y, d_s, effect):
     trial = gaussian_outcomes(
         means=[effect, effect, 0, 0], slopes=[-d_y, -d_s] * 2, covariance=0.5, covariate="binary"
     )

@@ -8,7 +8,7 @@ from simstudy.core.errors import InputError
 from simstudy.generators import gaussian_outcomes
 from simstudy.plugins.plugin import resolve
 
-LINKED = [[2, 1, 1, 0.5], [1, 2, 0.3, -0.4], [1, 0.3, 1, 0.2], [0.5, -0.4, 0.2, 1]]
+CORRELATED = [[2, 1, 1, 0.5], [1, 2, 0.3, -0.4], [1, 0.3, 1, 0.2], [0.5, -0.4, 0.2, 1]]
 
 
 def draw(generator):
@@ -30,31 +30,32 @@ def test_settings_have_their_known_true_values(number, delta, theta):
     assert ("x" in data) == (number >= 5)
 
 
-def test_theta_of_setting_6_is_exactly_zero_since_an_upper_limit_can_be():
+def test_theta_of_setting_6_is_exactly_zero():
+    # An upper limit can be exactly 0, so rounding error in the truth would change the coverage.
     assert draw(setting(6))[1]["theta"] == 0
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 5, 6])
-def test_a_large_trial_shows_the_true_u(number):
+def test_the_true_u_matches_mann_whitney_in_a_large_trial(number):
     data, truth = draw(setting(number, n=100_000))
     for name in "ys":
         treated, control = data[name][data["z"] == 1], data[name][data["z"] == 0]
-        wins = stats.mannwhitneyu(treated, control).statistic / (treated.size * control.size)
-        assert wins == pytest.approx(truth[f"u_{name}"], abs=0.006)  # 3 standard errors at most
+        u = stats.mannwhitneyu(treated, control).statistic / (treated.size * control.size)
+        assert u == pytest.approx(truth[f"u_{name}"], abs=0.006)  # 3 standard errors at most
 
 
 @pytest.mark.parametrize("covariate", ["binary", "normal"])
 def test_true_v_uses_the_cross_world_covariances(covariate):
     means, slopes, size = np.array([1, 0.5, 0, 0]), np.array([1, -1, 0.5, 0.5]), 200_000
     rng = np.random.default_rng(2)
-    noise = rng.multivariate_normal(np.zeros(4), LINKED, size)
+    noise = rng.multivariate_normal(np.zeros(4), CORRELATED, size)
     if covariate == "binary":
         x, more = rng.random(size) < 0.3, {"covariance_x1": 4}
         noise[x] = rng.normal(0, 2, (x.sum(), 4))
     else:
         x, more = rng.normal(0.3, 2, size), {"covariate_sd": 2}
     y1, s1, y0, s0 = (means + x[:, None] * slopes + noise).T
-    parameters = {"means": means, "slopes": slopes, "covariance": LINKED, **more}
+    parameters = {"means": means, "slopes": slopes, "covariance": CORRELATED, **more}
     _, truth = draw(gaussian_outcomes(covariate=covariate, covariate_mean=0.3, **parameters))
     simulated = [y1 > y0, s1 > s0, y1 > np.roll(y0, 1), s1 > np.roll(s0, 1)]
     computed = [truth[name] for name in ("v_y", "v_s", "u_y", "u_s")]
@@ -64,12 +65,12 @@ def test_true_v_uses_the_cross_world_covariances(covariate):
 def test_each_arm_and_group_has_its_own_moments():
     groups = {"covariate": "binary", "covariate_mean": 0.4, "covariance_x1": [1, 2, 3, 4]}
     trial = gaussian_outcomes(
-        n=200_000, means=[1, 2, 3, 4], slopes=10, covariance=LINKED, allocation=0.3, **groups
+        n=200_000, means=[1, 2, 3, 4], slopes=10, covariance=CORRELATED, allocation=0.3, **groups
     )
     data, _ = draw(trial)
     assert (data["z"].mean(), data["x"].mean()) == pytest.approx((0.3, 0.4), abs=0.004)
     for z, arm in ((1, slice(0, 2)), (0, slice(2, 4))):
-        for x, covariance in enumerate([np.array(LINKED), np.diag([1, 2, 3, 4])]):
+        for x, covariance in enumerate([np.array(CORRELATED), np.diag([1, 2, 3, 4])]):
             pairs = np.array([data["y"], data["s"]])[:, (data["z"] == z) & (data["x"] == x)]
             assert pairs.mean(axis=1) == pytest.approx(np.arange(1, 5)[arm] + 10 * x, abs=0.04)
             assert np.cov(pairs) == pytest.approx(covariance[arm, arm], abs=0.08)
@@ -101,6 +102,6 @@ def test_a_constant_effect_helps_everyone_or_no_one():
         ({"covariance_x1": 2}, "covariance_x1 must be null without a binary covariate"),
     ],
 )
-def test_bad_parameters_are_refused(parameters, message):
+def test_invalid_parameters_are_rejected(parameters, message):
     with pytest.raises(InputError, match=re.escape(message)):
         gaussian_outcomes(**parameters)

@@ -1,7 +1,7 @@
 import pandas as pd
 
 
-def test_a_short_run_compares_the_twenty_numbers_at_the_effective_replicates(cli):
+def test_a_short_run_matches_table_1_at_the_effective_number_of_replicates(cli):
     result = cli("reproduce", "carlotti2026", "replicates=30", "n_jobs=1", "output=out")
     comparison = pd.read_parquet("out/comparison.parquet")
     assert result.code == 0

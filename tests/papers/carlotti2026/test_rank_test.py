@@ -21,7 +21,7 @@ def frame(reference):
 
 
 @pytest.mark.parametrize("name", ["covariate", "gaussian", "skewed", "ties"])
-def test_agrees_with_surrogate_rank(reference, name):
+def test_agrees_with_the_r_package_surrogate_rank(reference, name):
     file = f"trial_{name}.csv"
     result = rank_test(Dataset(pd.read_csv(reference.folder / file)))
     ours = {key: estimate.value for key, estimate in result.items()}
@@ -36,7 +36,7 @@ arm = st.lists(st.tuples(value, value, st.integers(1, 3)), min_size=2, max_size=
 
 
 @given(arm, arm)
-def test_equals_the_comparison_of_every_pair_with_ties_and_counts(treated, control):
+def test_agrees_with_all_pairwise_comparisons_including_ties_and_counts(treated, control):
     y, s, count = np.array(treated + control).T
     data = Dataset(z=[1] * len(treated) + [0] * len(control), y=y, s=s, count=count)
 
@@ -50,10 +50,11 @@ def test_equals_the_comparison_of_every_pair_with_ties_and_counts(treated, contr
     assert (delta.value, delta.se) == pytest.approx((pairs.mean(), variance**0.5), abs=1e-12)
 
 
-def test_a_batch_gives_each_trial_its_own_result_to_the_bit():
+def test_batched_results_are_identical_to_those_of_single_trials():
     rng = np.random.default_rng(1)
     trials = [Dataset(dict(zip("zsy", rng.integers(0, 2, (3, 9)), strict=True))) for _ in range(60)]
-    together, alone = rank_test(stack(trials))["delta"], [rank_test(t)["delta"] for t in trials]
+    together = rank_test(stack(trials))["delta"]
+    alone = [rank_test(trial)["delta"] for trial in trials]
     np.testing.assert_array_equal(together.upper, [delta.upper for delta in alone])
     (failed,) = together.failure.values()
     assert list(failed) == [min(t.tally(z=0), t.tally(z=1)) < 2 for t in trials]
@@ -61,9 +62,8 @@ def test_a_batch_gives_each_trial_its_own_result_to_the_bit():
 
 
 def test_a_million_patients_give_the_true_delta():
-    data, truth = resolve("scenario", "parast/setting3", {"n": 10**6}).build()(
-        np.random.default_rng(1)
-    )
+    generator = resolve("scenario", "parast/setting3", {"n": 10**6}).build()
+    data, truth = generator(np.random.default_rng(1))
     delta = rank_test(data)["delta"]
     assert delta.se < 0.001
     assert delta.value == pytest.approx(truth["delta"], abs=4 * delta.se)
@@ -80,12 +80,11 @@ def test_coverage_and_power_are_the_known_ones(number, coverage, power):
     assert delta.reject.mean() == pytest.approx(power, abs=0.035)
 
 
-@pytest.mark.parametrize(("option", "turned"), [(True, "ys"), ("y", "y"), ("s", "s")])
-def test_lower_is_better_undoes_a_change_of_sign(frame, option, turned):
-    mirrored = Dataset(frame.assign(**{name: -frame[name] for name in turned}))
-    assert (
-        rank_test(mirrored, lower_is_better=option)["delta"] == rank_test(Dataset(frame))["delta"]
-    )
+@pytest.mark.parametrize(("option", "negated"), [(True, "ys"), ("y", "y"), ("s", "s")])
+def test_lower_is_better_undoes_a_change_of_sign(frame, option, negated):
+    mirrored = Dataset(frame.assign(**{name: -frame[name] for name in negated}))
+    expected = rank_test(Dataset(frame))["delta"]
+    assert rank_test(mirrored, lower_is_better=option)["delta"] == expected
 
 
 def test_a_given_threshold_decides_the_test(frame):
@@ -129,8 +128,8 @@ def test_a_surrogate_equal_to_the_outcome_has_delta_zero(frame):
 
 
 def test_incomplete_patients_are_left_out_with_a_warning(frame):
-    holes = frame.astype(float).mask(np.eye(len(frame), 3, dtype=bool))
-    delta = rank_test(Dataset(holes))["delta"]
+    incomplete = frame.astype(float).mask(np.eye(len(frame), 3, dtype=bool))
+    delta = rank_test(Dataset(incomplete))["delta"]
     assert delta.upper == pytest.approx(rank_test(Dataset(frame[3:]))["delta"].upper, abs=1e-14)
     assert delta.warning == "patients with a missing value were left out"
 
@@ -147,7 +146,7 @@ def test_incomplete_patients_are_left_out_with_a_warning(frame):
         ({"s": np.eye(4)}, {}, "column s has too many dimensions"),
     ],
 )
-def test_bad_input_is_refused(columns, parameters, message):
+def test_invalid_input_is_rejected(columns, parameters, message):
     data = Dataset({"z": [0, 0, 1, 1], "y": range(4), "s": range(4)} | columns)
     with pytest.raises(InputError, match=re.escape(message)):
         rank_test(data, **parameters)

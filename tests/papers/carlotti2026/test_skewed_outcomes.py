@@ -16,11 +16,11 @@ def test_true_values_are_the_known_ones(large):
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("y", 0.001), ("s", 0.002)])
-def test_a_large_trial_shows_the_true_u(large, name, tolerance):
+def test_the_true_u_matches_mann_whitney_in_a_large_trial(large, name, tolerance):
     data, truth = large
     treated, control = data[name][data["z"] == 1], data[name][data["z"] == 0]
-    wins = stats.mannwhitneyu(treated, control).statistic / (treated.size * control.size)
-    assert wins == pytest.approx(truth[f"u_{name}"], abs=tolerance)  # 3 standard errors
+    u = stats.mannwhitneyu(treated, control).statistic / (treated.size * control.size)
+    assert u == pytest.approx(truth[f"u_{name}"], abs=tolerance)  # 3 standard errors
 
 
 def test_the_outcome_is_its_curve_plus_lognormal_noise(large):
@@ -30,6 +30,6 @@ def test_the_outcome_is_its_curve_plus_lognormal_noise(large):
     assert (noise.mean(), noise.var()) == pytest.approx((0, 0.3), abs=0.003)
 
 
-def test_a_trial_needs_a_patient():
+def test_a_sample_size_of_zero_is_rejected():
     with pytest.raises(InputError, match="n must be a whole number of at least 1, got 0"):
         skewed_outcomes(np.random.default_rng(1), n=0)

@@ -1,4 +1,4 @@
-"""From a trial to posterior draws of both arms' parameters, under model 28 or 29."""
+"""Fit model 28 (no covariates) or 29 (covariates) of Carlotti and Parast (2026) to both arms."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.papers.carlotti2026.bayes.arm import Arm, ArmDraws, NoPosteriorError, summarize_arm
+from simstudy.papers.carlotti2026.bayes.imputation import FittedArm
 from simstudy.papers.carlotti2026.bayes.prior import Prior
 from simstudy.papers.carlotti2026.bayes.sampling import resample
-from simstudy.papers.carlotti2026.bayes.worlds import World
-from simstudy.papers.carlotti2026.inputs import INCOMPLETE, LowerIsBetter, numeric, trial_columns
+from simstudy.papers.carlotti2026.inputs import INCOMPLETE, LowerIsBetter, as_floats, trial_columns
 
-_LARGEST = 1e100  # leaves room for products of squares
-_POOL = 50  # draws made for each one kept, when the prior ties the arms together
+_MAX_VALUE = 1e100  # larger values could overflow in the sums of squares and their products
+_POOL_FACTOR = 50  # draws made per draw kept, when the prior correlates the two arms
 
 OFF_SCALE = "the data are far from the scale of the priors: set standardize=true, or other priors"
 COLLINEAR = "the covariates are collinear within an arm, so the prior decides some coefficients"
@@ -22,7 +22,19 @@ COLLINEAR = "the covariates are collinear within an arm, so the prior decides so
 
 @dataclass(frozen=True)
 class Trial:
-    """The complete cases. ``design`` has shape (n, d), and ``outcomes`` (2, n) for (y, s)."""
+    """The n complete cases of a trial.
+
+    Attributes
+    ----------
+    treated : ndarray of bool, shape (n,)
+        Whether z is 1.
+    design : ndarray, shape (n, d)
+        An intercept, then the covariates.
+    outcomes : ndarray, shape (2, n)
+        y and s, with signs such that higher is better.
+    is_complete : bool
+        Whether no patient was left out.
+    """
 
     treated: Array
     design: Array
@@ -33,51 +45,69 @@ class Trial:
 def prepare_trial(
     data: Dataset, covariates: bool, standardize: bool, lower_is_better: LowerIsBetter
 ) -> Trial:
-    """Return the data as the model takes them, with an intercept in the design."""
+    """Keep the complete cases, standardise them if asked, and build the design matrix."""
     z, y, s = trial_columns(data.__getitem__, 1, lower_is_better)
-    x = [numeric("x", data["x"], 2)] if covariates and "x" in data else []
-    table = np.column_stack([y, s, *x])
+    columns = [y, s]
+    if covariates and "x" in data:
+        columns.append(as_floats("x", data["x"], 2))
+    table = np.column_stack(columns)
     complete = ~(np.isnan(z) | np.isnan(table).any(axis=1))
     table = table[complete]
-    if standardize and len(table):  # both arms alike, so that no comparison changes
+    if standardize and len(table):
+        # Both arms get the same transformation, so that no comparison between them changes.
         varies = np.ptp(table, axis=0) != 0
-        table = np.where(varies, (table - table.mean(axis=0)) / table.std(axis=0), 0)
+        standardized = (table - table.mean(axis=0)) / table.std(axis=0)
+        table = np.where(varies, standardized, 0)
     design = np.column_stack([np.ones(len(table)), table[:, 2:]])
     return Trial(z[complete] == 1, design, table[:, :2].T, bool(complete.all()))
 
 
-def draw_worlds(
+def fit_arms(
     trial: Trial, prior: Prior, draws: int, rng: np.random.Generator
-) -> tuple[World, World, dict[str, bool]]:
+) -> tuple[FittedArm, FittedArm, dict[str, bool]]:
     """Return the treated and the control arm with their draws, and which warnings apply."""
-    if not all((np.abs(values) < _LARGEST).all() for values in (trial.design, trial.outcomes)):
-        raise NoPosteriorError("a value is infinite, or too large to compute with")
-    parts = [(trial.design[z], trial.outcomes[:, z]) for z in (trial.treated, ~trial.treated)]
-    arms = [summarize_arm(*part, prior.of(2 * k + np.arange(2))) for k, part in enumerate(parts)]
-    if prior.across[:2, 2:].any():
-        treated, control = _draw_together(arms, prior, draws, rng)
+    for values in (trial.design, trial.outcomes):
+        if not (np.abs(values) < _MAX_VALUE).all():
+            raise NoPosteriorError("a value is infinite, or too large to compute with")
+
+    # The suffix is the value of z. The prior is in the order (Y1, S1, Y0, S0).
+    design1, outcomes1 = trial.design[trial.treated], trial.outcomes[:, trial.treated]
+    design0, outcomes0 = trial.design[~trial.treated], trial.outcomes[:, ~trial.treated]
+    arm1 = summarize_arm(design1, outcomes1, prior.marginal(np.array([0, 1])))
+    arm0 = summarize_arm(design0, outcomes0, prior.marginal(np.array([2, 3])))
+    if prior.outcome_covariance[:2, 2:].any():
+        draws1, draws0 = _draw_jointly([arm1, arm0], prior, draws, rng)
     else:
-        treated, control = (arm.draw(draws, rng) for arm in arms)
+        draws1 = arm1.draw(draws, rng)
+        draws0 = arm0.draw(draws, rng)
+
     warnings = {
         INCOMPLETE: not trial.is_complete,
-        OFF_SCALE: any(arm.is_off_scale for arm in arms),
-        COLLINEAR: any(arm.is_collinear for arm in arms),
+        OFF_SCALE: arm1.is_off_scale or arm0.is_off_scale,
+        COLLINEAR: arm1.is_collinear or arm0.is_collinear,
     }
-    return World(*parts[0], treated), World(*parts[1], control), warnings
+    return FittedArm(design1, outcomes1, draws1), FittedArm(design0, outcomes0, draws0), warnings
 
 
-def _draw_together(
+def _draw_jointly(
     arms: list[Arm], prior: Prior, draws: int, rng: np.random.Generator
 ) -> list[ArmDraws]:
-    """Draw each arm under its marginal prior, and reweight by a Σ0 that correlates the arms."""
-    pools = [arm.draw(_POOL * draws, rng) for arm in arms]
-    means = np.vstack([pool.coefficients[:, 0] for pool in pools]) - prior.mean
-    apart = prior.across * np.kron(np.eye(2), np.ones((2, 2)))
-    change = np.linalg.inv(prior.across) - np.linalg.inv(apart)
-    kept, effective = resample(-(means * (change @ means)).sum(axis=0) / 2, draws, rng)
-    return [
-        ArmDraws(
-            p.coefficients[..., kept], p.sd[:, kept], p.angle[kept], min(effective, p.effective)
-        )
-        for p in pools
-    ]
+    """Draw both arms when Σ0 of model 28 correlates their means.
+
+    Each arm is drawn under its marginal prior. The pairs are then resampled, with the ratio of
+    the joint prior to the product of the marginal priors as the importance weight.
+    """
+    pools = [arm.draw(_POOL_FACTOR * draws, rng) for arm in arms]
+    deviations = np.vstack([pool.coefficients[:, 0] for pool in pools]) - prior.mean
+    joint = prior.outcome_covariance
+    block_diagonal = joint * np.kron(np.eye(2), np.ones((2, 2)))
+    extra_precision = np.linalg.inv(joint) - np.linalg.inv(block_diagonal)
+    log_weights = -(deviations * (extra_precision @ deviations)).sum(axis=0) / 2
+    kept, ess = resample(log_weights, draws, rng)
+
+    resampled = []
+    for pool in pools:
+        coefficients = pool.coefficients[..., kept]
+        arm_ess = min(ess, pool.ess)
+        resampled.append(ArmDraws(coefficients, pool.sd[:, kept], pool.angle[kept], arm_ess))
+    return resampled

@@ -1,4 +1,4 @@
-"""Algorithm 1: posterior draws of θ, V_Y and V_S, and the threshold that they are held against."""
+"""Algorithm 1 of Carlotti and Parast (2026): posterior draws of θ, V_Y and V_S."""
 
 from __future__ import annotations
 
@@ -7,15 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
-from simstudy.papers.carlotti2026.bayes.model import draw_worlds, prepare_trial
+from simstudy.papers.carlotti2026.bayes.imputation import (
+    FittedArm,
+    count_benefits,
+    cross_world_from_correlation,
+    cross_world_from_vine,
+)
+from simstudy.papers.carlotti2026.bayes.model import fit_arms, prepare_trial
 from simstudy.papers.carlotti2026.bayes.prior import make_prior
 from simstudy.papers.carlotti2026.bayes.settings import Settings
-from simstudy.papers.carlotti2026.bayes.threshold import bayes_factor, critical_count, detectable
-from simstudy.papers.carlotti2026.bayes.worlds import World, common_link, count_benefits, vine_link
+from simstudy.papers.carlotti2026.bayes.threshold import bayes_factor, critical_count, detectable_v
 
-FEW_DRAWS = "fewer than half of the posterior draws are effective"
+LOW_ESS = "fewer than half of the posterior draws are effective"
 NO_POWER = "the trial is too small for the Bayes-factor test ever to reject, so the threshold is 0"
-OUT_OF_REACH = (
+INFEASIBLE = (
     "over 5% of the draws cannot have a cross-world correlation that was asked for, "
     "and take the nearest possible"
 )
@@ -23,14 +28,27 @@ OUT_OF_REACH = (
 
 @dataclass(frozen=True)
 class Posterior:
-    """The draws of ``theta``, ``v_y`` and ``v_s`` by name, and what goes with them.
+    """The result of Algorithm 1.
 
-    ``sensitivity`` has their means at each of the ``sensitivity_correlations``, if any.
+    Attributes
+    ----------
+    draws : dict of str to ndarray, shape (draws,)
+        The draws of ``theta``, ``v_y`` and ``v_s``.
+    sensitivity : dict of str to list of float
+        Their posterior means at each of the ``sensitivity_correlations``. Empty without those.
+    ess : float
+        The smaller of the two arms' effective sample sizes.
+    threshold : float
+        η, the validation threshold.
+    threshold_diagnostics : dict of str to float
+        ``detectable_v`` and ``critical_bayes_factor``. Empty if the user gave the threshold.
+    warnings : dict of str to bool
+        Whether each warning applies.
     """
 
     draws: dict[str, Array]
     sensitivity: dict[str, list[float]]
-    effective: float
+    ess: float
     threshold: float
     threshold_diagnostics: dict[str, float]
     warnings: dict[str, bool]
@@ -48,50 +66,63 @@ def draw_posterior(data: Dataset, rng: np.random.Generator, settings: Settings) 
         settings.lkj_shape,
         terms,
     )
-    treated, control, warnings = draw_worlds(trial, prior, settings.draws, rng)
-    swept = () if settings.sensitivity_correlations is None else settings.sensitivity_correlations
-    imputed, missed = zip(
-        *(
-            _impute(treated, control, c, settings, rng)
-            for c in (settings.cross_correlation, *swept)
-        ),
-        strict=True,
-    )
-    draws, *others = imputed
-    sensitivity = {name: [other[name].mean() for other in others] for name in draws if others}
-    effective = min(treated.draws.effective, control.draws.effective)
+    treated, control, warnings = fit_arms(trial, prior, settings.draws, rng)
+    draws, infeasible = _impute(treated, control, settings.cross_correlation, settings, rng)
+
+    # The cross-world correlations do not enter the likelihood, so the arms need no refitting.
+    sensitivity: dict[str, list[float]] = {}
+    if settings.sensitivity_correlations is not None:
+        for correlation in settings.sensitivity_correlations:
+            other_draws, other_infeasible = _impute(treated, control, correlation, settings, rng)
+            infeasible = max(infeasible, other_infeasible)
+            for name, values in other_draws.items():
+                sensitivity.setdefault(name, []).append(values.mean())
+
+    ess = min(treated.draws.ess, control.draws.ess)
     threshold, diagnostics = _threshold(draws["v_y"].mean(), n, settings)
     warnings |= {
-        FEW_DRAWS: not effective > settings.draws / 2,
-        OUT_OF_REACH: max(missed) > 0.05,
+        LOW_ESS: not ess > settings.draws / 2,  # written so that NaN also warns
+        INFEASIBLE: infeasible > 0.05,
         NO_POWER: diagnostics.get("detectable_v") == 1,
     }
-    return Posterior(draws, sensitivity, effective, threshold, diagnostics, warnings)
+    return Posterior(draws, sensitivity, ess, threshold, diagnostics, warnings)
 
 
 def _impute(
-    treated: World,
-    control: World,
+    treated: FittedArm,
+    control: FittedArm,
     correlation: float | None,
     settings: Settings,
     rng: np.random.Generator,
 ) -> tuple[dict[str, Array], float]:
-    """Return the draws of the estimands, and the share that miss a fixed ``correlation``."""
+    """Return draws of the estimands of equation 25.
+
+    The second result is the proportion of draws in which a fixed ``correlation`` is infeasible.
+    """
     if correlation is None:
-        partial = settings.partial_correlations
-        fixed = [None] * 4 if partial is None else partial
-        link, missed = vine_link(settings.lkj_shape, fixed, settings.draws, rng), 0.0
+        fixed = settings.partial_correlations
+        if fixed is None:
+            fixed = [None] * 4
+        cross_world = cross_world_from_vine(settings.lkj_shape, fixed, settings.draws, rng)
+        infeasible = 0.0
     else:
-        link, missed = common_link(correlation, treated.draws, control.draws)
-    in_y, in_s = count_benefits(treated, control, link, rng)
+        cross_world, infeasible = cross_world_from_correlation(
+            correlation, treated.draws, control.draws
+        )
+    benefit_y, benefit_s = count_benefits(treated, control, cross_world, rng)
     n = len(treated.design) + len(control.design)
-    return {"theta": (in_y - in_s) / n, "v_y": in_y / n, "v_s": in_s / n}, missed
+    draws = {"theta": (benefit_y - benefit_s) / n, "v_y": benefit_y / n, "v_s": benefit_s / n}
+    return draws, infeasible
 
 
 def _threshold(v_y: float, n: int, settings: Settings) -> tuple[float, dict[str, float]]:
-    """Return η, by equation 42 unless it is given, and the figures behind it."""
+    """Return η, from equation 42 unless the user gave it, and its diagnostics."""
     if settings.threshold is not None:
         return float(settings.threshold), {}
-    v_s = detectable(n, settings.level, settings.power)
-    critical = bayes_factor(critical_count(n, settings.level), n, *settings.beta_shapes)
-    return float(max(v_y - v_s, 0)), {"detectable_v": v_s, "critical_bayes_factor": critical}
+    v_s = detectable_v(n, settings.level, settings.power)
+    count = critical_count(n, settings.level)
+    diagnostics = {
+        "detectable_v": v_s,
+        "critical_bayes_factor": bayes_factor(count, n, *settings.beta_shapes),
+    }
+    return float(max(v_y - v_s, 0)), diagnostics

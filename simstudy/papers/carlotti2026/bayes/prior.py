@@ -1,4 +1,4 @@
-"""The priors of models 28 and 29, in one form."""
+"""The priors of models 28 and 29 of Carlotti and Parast (2026), in a common form."""
 
 from __future__ import annotations
 
@@ -18,36 +18,47 @@ class Prior:
     Attributes
     ----------
     mean : ndarray, shape (k, d)
-        Of the coefficients, which are normal.
-    across, within : ndarray, shapes (k, k) and (d, d)
-        Their covariance is the Kronecker product of these two. Model 28 has Σ0 across the
-        outcomes, and model 29 has Σβ within each.
+        The mean of the normal prior of the coefficients: μ0 in model 28, μβ in model 29.
+    outcome_covariance, term_covariance : ndarray, shapes (k, k) and (d, d)
+        The prior covariance of the coefficients is the Kronecker product of these. They are Σ0
+        and 1 in model 28, and the identity and Σβ in model 29.
     scale : ndarray, shape (k,)
-        s, of the half-normal standard deviations.
-    shape : float
-        τ, of the LKJ distribution of all four outcomes' correlations.
+        s, the scale of the half-normal prior of each standard deviation.
+    lkj_shape : float
+        τ, the shape of the LKJ prior of the correlation matrix of all four potential outcomes.
     """
 
     mean: Array
-    across: Array
-    within: Array
+    outcome_covariance: Array
+    term_covariance: Array
     scale: Array
-    shape: float
+    lkj_shape: float
 
-    def of(self, outcomes: Array) -> Prior:
-        """Return the marginal prior of some of the outcomes, given by position."""
-        across = self.across[outcomes[:, None], outcomes]
-        return Prior(self.mean[outcomes], across, self.within, self.scale[outcomes], self.shape)
+    def marginal(self, outcomes: Array) -> Prior:
+        """Return the marginal prior of the outcomes with these indices."""
+        return Prior(
+            self.mean[outcomes],
+            self.outcome_covariance[outcomes[:, None], outcomes],
+            self.term_covariance,
+            self.scale[outcomes],
+            self.lkj_shape,
+        )
 
 
-def make_prior(mean: object, variance: object, scale: object, shape: float, terms: int) -> Prior:
-    """Return the prior of (Y1, S1, Y0, S0) for ``terms`` coefficients, the intercept included."""
+def make_prior(
+    mean: object, variance: object, scale: object, lkj_shape: float, terms: int
+) -> Prior:
+    """Validate the user's prior for (Y1, S1, Y0, S0). ``terms`` counts the intercept and slopes."""
     scales = as_vector("prior_scale", scale, 4)
     require((scales > 0).all(), "prior_scale", scale, "positive")
-    require(is_number(shape) and shape > 0, "lkj_shape", shape, "a positive number")
-    size, order = (4, "Y1, S1, Y0, S0") if terms == 1 else (terms, "the intercept, then x")
-    means = as_vector(f"prior_mean ({order})", mean, size)
-    covariance = as_covariance(f"prior_variance ({order})", variance, size)
-    if terms == 1:
-        return Prior(means[:, None], covariance, np.ones((1, 1)), scales, shape)
-    return Prior(np.tile(means, (4, 1)), np.eye(4), covariance, scales, shape)
+    require(is_number(lkj_shape) and lkj_shape > 0, "lkj_shape", lkj_shape, "a positive number")
+
+    if terms == 1:  # model 28: one joint prior for the four means
+        means = as_vector("prior_mean (Y1, S1, Y0, S0)", mean, 4)
+        covariance = as_covariance("prior_variance (Y1, S1, Y0, S0)", variance, 4)
+        return Prior(means[:, None], covariance, np.ones((1, 1)), scales, lkj_shape)
+
+    # Model 29: the same prior for each outcome's coefficients, independently.
+    means = as_vector("prior_mean (the intercept, then x)", mean, terms)
+    covariance = as_covariance("prior_variance (the intercept, then x)", variance, terms)
+    return Prior(np.tile(means, (4, 1)), np.eye(4), covariance, scales, lkj_shape)

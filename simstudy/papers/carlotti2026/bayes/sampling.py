@@ -1,4 +1,4 @@
-"""Draw from a smooth density in three dimensions: Student-t proposals at its modes, resampled."""
+"""Sampling-importance-resampling in three dimensions, from Student-t proposals at the modes."""
 
 from __future__ import annotations
 
@@ -13,126 +13,167 @@ from simstudy.core.dataset import Array
 #: Takes points of shape (3, k), and returns the log density up to a constant, shape (k,).
 LogDensity = Callable[[Array], Array]
 
-_FREEDOM = 6  # of the proposal, whose tails must be heavier than the density's
-_ENOUGH = 0.75
-_DOUBLINGS = 6  # of the pool of proposals, at most
-_NEWTON_STEPS = 100
-_NEGLIGIBLE = 12.0  # a mode with e^-12 of the largest one's mass
-_UNRESOLVED = 1e13  # a log density so large that its rounding error reaches the weights
+_DF = 6  # of the t proposal, whose tails must be heavier than the target density's
+_TARGET_EFFICIENCY = 0.75  # the effective sample size to reach, as a proportion of the draws
+_MAX_DOUBLINGS = 6  # of the number of proposals
+_MAX_NEWTON_STEPS = 100
+_NEGLIGIBLE_LOG_MASS = 12.0  # a mode with under exp(-12) of the largest one's mass is dropped
+_MIN_LOG_DENSITY = -1e13  # below this, rounding error in the log density would distort the weights
 
-# Central differences, as a quadratic fitted to the 27 points of a cube around the centre.
-_CUBE = 0.25 * np.array(list(itertools.product((0, -1, 1), repeat=3))).T
-_PRODUCTS = (_CUBE[:, None] * _CUBE).reshape(9, -1)
-_DERIVATIVES = np.linalg.pinv(np.vstack([np.ones(27), _CUBE, _PRODUCTS / 2]).T)[1:]
+# Finite differences: a quadratic is fitted by least squares to a 3 x 3 x 3 grid, whose first point
+# is the centre. _DERIVATIVES maps the 27 values to the gradient (3) and the flattened Hessian (9).
+_GRID = 0.25 * np.array(list(itertools.product((0, -1, 1), repeat=3))).T
+_PRODUCTS = (_GRID[:, None] * _GRID).reshape(9, -1)
+_DERIVATIVES = np.linalg.pinv(np.vstack([np.ones(27), _GRID, _PRODUCTS / 2]).T)[1:]
+# Multiples of the Newton step for the line search. With 0 among them, the density never falls.
 _STEP_LENGTHS = np.append(0, 2.0 ** np.arange(-20, 4))
 
 
 @dataclass(frozen=True)
-class Peak:
-    """A normal approximation: ``centre + root @ noise``, of shapes (3,) and (3, 3)."""
+class LaplaceApproximation:
+    """A normal approximation at a mode: ``centre + scale @ z`` for standard normal z.
+
+    ``centre`` has shape (3,), and ``scale``, a square root of the covariance, has shape (3, 3).
+    """
 
     centre: Array
-    root: Array
+    scale: Array
+
+    def standardize(self, points: Array) -> Array:
+        """Return the z of points of shape (3, k)."""
+        return np.asarray(np.linalg.inv(self.scale) @ (points - self.centre[:, None]))
+
+    def log_determinant(self) -> float:
+        """Return log |det scale|."""
+        return float(np.linalg.slogdet(self.scale)[1])
 
 
 def sample(
-    density: LogDensity, guesses: Sequence[Peak], draws: int, rng: np.random.Generator
+    log_density: LogDensity,
+    starts: Sequence[LaplaceApproximation],
+    draws: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, float]:
-    """Return points of shape (3, draws), and their effective number.
+    """Return draws of shape (3, draws) from a density, and their effective sample size.
 
-    The pool of proposals doubles until three quarters of the points are effective. A density
-    too sharp for floating point gives the last guess every time, and an effective number of 1.
+    A mode is searched for from each of ``starts``. The number of proposals doubles until the
+    effective sample size is three quarters of ``draws``. If floating point cannot resolve the
+    density, every draw is the last starting value, and the effective sample size is 1.
     """
-    peaks = [peak for guess in guesses if (peak := _climb(density, guess))]
-    if not peaks:
-        return np.tile(guesses[-1].centre[:, None], draws), 1.0
-    peaks = _distinct(density, peaks)
+    modes = []
+    for start in starts:
+        mode = _find_mode(log_density, start)
+        if mode is not None:
+            modes.append(mode)
+    if not modes:
+        return np.tile(starts[-1].centre[:, None], draws), 1.0
+    modes = _distinct_modes(log_density, modes)
+
     size = max(draws * 4 // 3, 1000)
-    points, log_weights = _propose(density, peaks, size, rng)
-    chosen, effective = resample(log_weights, draws, rng)
-    for doubling in range(_DOUBLINGS):
-        if effective >= _ENOUGH * draws:
+    points, log_weights = _propose(log_density, modes, size, rng)
+    chosen, ess = resample(log_weights, draws, rng)
+    for doubling in range(_MAX_DOUBLINGS):
+        if ess >= _TARGET_EFFICIENCY * draws:
             break
-        more, more_weights = _propose(density, peaks, size * 2**doubling, rng)
-        points, log_weights = np.hstack([points, more]), np.append(log_weights, more_weights)
-        chosen, effective = resample(log_weights, draws, rng)
-    return points.take(chosen, axis=1), effective
+        new_points, new_log_weights = _propose(log_density, modes, size * 2**doubling, rng)
+        points = np.hstack([points, new_points])
+        log_weights = np.append(log_weights, new_log_weights)
+        chosen, ess = resample(log_weights, draws, rng)
+    return points.take(chosen, axis=1), ess
 
 
 def resample(log_weights: Array, draws: int, rng: np.random.Generator) -> tuple[Array, float]:
-    """Return a systematic sample of positions, in random order, and its effective size."""
+    """Return indices chosen by systematic resampling, and their effective sample size."""
     weights = np.exp(log_weights - log_weights.max())
-    running = weights.cumsum()
-    chosen = running.searchsorted((np.arange(draws) + rng.random()) * (running[-1] / draws))
-    chosen = np.minimum(chosen, len(weights) - 1)
-    return rng.permutation(chosen), min(_effective(weights), _effective(np.bincount(chosen)))
+    cumulative = weights.cumsum()
+    spacing = cumulative[-1] / draws
+    chosen = cumulative.searchsorted((np.arange(draws) + rng.random()) * spacing)
+    chosen = np.minimum(chosen, len(weights) - 1)  # rounding can put the last one past the end
+    # Both uneven weights and repeated indices reduce the information in the sample.
+    ess = min(_effective_sample_size(weights), _effective_sample_size(np.bincount(chosen)))
+    # The two arms' draws are paired by position, so their order must be random.
+    return rng.permutation(chosen), ess
 
 
-def _effective(weights: Array) -> float:
+def _effective_sample_size(weights: Array) -> float:
     """Return Kish's effective sample size."""
     return float(weights.sum() ** 2 / (weights * weights).sum())
 
 
-def _climb(density: LogDensity, guess: Peak) -> Peak | None:
-    """Return the nearest mode and its curvature, by Newton's method, or None if unresolved.
+def _find_mode(log_density: LogDensity, start: LaplaceApproximation) -> LaplaceApproximation | None:
+    """Find the nearest mode by Newton's method. Return None if floating point cannot resolve it.
 
-    Each step works in the units of the last approximation, as a peak can be a million times
-    narrower in one direction than in another.
+    Each step works in the standardised coordinates of the previous approximation, because the
+    density can be a million times narrower in one direction than in another.
     """
-    centre, root = guess.centre, guess.root
-    for _ in range(_NEWTON_STEPS):
-        around = density(centre[:, None] + root @ _CUBE)
-        if not around[0] > -_UNRESOLVED:
+    centre, scale = start.centre, start.scale
+    for _ in range(_MAX_NEWTON_STEPS):
+        on_grid = log_density(centre[:, None] + scale @ _GRID)
+        if not on_grid[0] > _MIN_LOG_DENSITY:
             return None
-        derivatives = _DERIVATIVES @ (around - around[0])
+        derivatives = _DERIVATIVES @ (on_grid - on_grid[0])
         if not np.isfinite(derivatives).all():
-            root = root / 10
+            scale = scale / 10  # part of the grid overflowed, so try a smaller one
             continue
+
+        # Absolute curvatures keep the step uphill where the log density is not concave.
         curvatures, axes = np.linalg.eigh(-derivatives[3:].reshape(3, 3))
         rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), 0.01))
-        root, slope = root @ rescale, derivatives[:3] @ rescale
-        step = root @ slope
-        if slope @ slope < 1 and curvatures[0] > 0.1 and curvatures[2] < 10:
-            return Peak(centre + step, root)
-        line = centre[:, None] + step[:, None] * _STEP_LENGTHS
-        centre = line[:, density(line).argmax()]
-    return Peak(centre, root)
+        scale = scale @ rescale
+        gradient = derivatives[:3] @ rescale
+        step = scale @ gradient
+
+        # A proposal need not be exact: stop within one SD of the mode, if the grid was of about
+        # the right size for the derivatives to be trusted.
+        if gradient @ gradient < 1 and curvatures[0] > 0.1 and curvatures[2] < 10:
+            return LaplaceApproximation(centre + step, scale)
+        candidates = centre[:, None] + step[:, None] * _STEP_LENGTHS
+        centre = candidates[:, log_density(candidates).argmax()]
+    return LaplaceApproximation(centre, scale)
 
 
-def _distinct(density: LogDensity, peaks: list[Peak]) -> list[Peak]:
-    """Return the peaks that hold some of the mass, each once."""
-    if len(peaks) == 1:
-        return peaks
-    masses = density(np.array([peak.centre for peak in peaks]).T)
-    masses += [np.linalg.slogdet(peak.root)[1] for peak in peaks]
-    kept: list[Peak] = []
-    for mass, peak in zip(masses, peaks, strict=True):
-        is_new = all(np.linalg.norm(_noise_of(old, peak.centre[:, None])) > 1 for old in kept)
-        if is_new and mass >= masses.max() - _NEGLIGIBLE:
-            kept.append(peak)
+def _distinct_modes(
+    log_density: LogDensity, modes: list[LaplaceApproximation]
+) -> list[LaplaceApproximation]:
+    """Drop modes with negligible mass, and those within one SD of an earlier mode."""
+    if len(modes) == 1:
+        return modes
+    centres = np.array([mode.centre for mode in modes]).T
+    log_masses = log_density(centres)
+    log_masses += [mode.log_determinant() for mode in modes]
+
+    kept: list[LaplaceApproximation] = []
+    for log_mass, mode in zip(log_masses, modes, strict=True):
+        centre = mode.centre[:, None]
+        is_new = all(np.linalg.norm(earlier.standardize(centre)) > 1 for earlier in kept)
+        if is_new and log_mass >= log_masses.max() - _NEGLIGIBLE_LOG_MASS:
+            kept.append(mode)
     return kept
 
 
 def _propose(
-    density: LogDensity, peaks: list[Peak], size: int, rng: np.random.Generator
+    log_density: LogDensity, modes: list[LaplaceApproximation], size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return ``size`` points from each peak, and their log importance weights."""
-    if len(peaks) == 1:  # the usual case, where a point's distance is that of its own noise
-        noise = _student(size, rng)
-        points = peaks[0].centre[:, None] + peaks[0].root @ noise
-        return points, density(points) - _log_student(noise)
-    points = np.hstack([p.centre[:, None] + p.root @ _student(size, rng) for p in peaks])
-    each = [_log_student(_noise_of(p, points)) - np.linalg.slogdet(p.root)[1] for p in peaks]
-    return points, density(points) - np.logaddexp.reduce(each)
+    """Return ``size`` proposals from each mode, and their log importance weights."""
+    if len(modes) == 1:
+        # The usual case is faster, because the standardised points are already known.
+        standard = _draw_t(size, rng)
+        points = modes[0].centre[:, None] + modes[0].scale @ standard
+        return points, log_density(points) - _log_t_density(standard)
+
+    # Otherwise the proposal is an equal mixture of one t distribution per mode.
+    points = np.hstack([mode.centre[:, None] + mode.scale @ _draw_t(size, rng) for mode in modes])
+    log_components = []
+    for mode in modes:
+        log_components.append(_log_t_density(mode.standardize(points)) - mode.log_determinant())
+    return points, log_density(points) - np.logaddexp.reduce(log_components)
 
 
-def _student(size: int, rng: np.random.Generator) -> Array:
-    return rng.standard_normal((3, size)) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, size))
+def _draw_t(size: int, rng: np.random.Generator) -> Array:
+    """Draw from the standard trivariate t distribution, shape (3, size)."""
+    return rng.standard_normal((3, size)) * np.sqrt(_DF / rng.chisquare(_DF, size))
 
 
-def _log_student(noise: Array) -> Array:
-    return np.asarray(-(_FREEDOM + 3) / 2 * np.log(_FREEDOM + (noise * noise).sum(axis=0)))
-
-
-def _noise_of(peak: Peak, points: Array) -> Array:
-    return np.asarray(np.linalg.inv(peak.root) @ (points - peak.centre[:, None]))
+def _log_t_density(standard: Array) -> Array:
+    """Return the log density of the standard trivariate t distribution, up to a constant."""
+    return np.asarray(-(_DF + 3) / 2 * np.log(_DF + (standard * standard).sum(axis=0)))

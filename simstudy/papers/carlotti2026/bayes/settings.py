@@ -1,4 +1,4 @@
-"""The parameters of the Bayesian test, checked."""
+"""Validation of the parameters of `bayes_imputation`."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.errors import InputError, is_number, require, whole_number
-from simstudy.papers.carlotti2026.inputs import LowerIsBetter, check_test
+from simstudy.papers.carlotti2026.inputs import LowerIsBetter, check_test_parameters
 from simstudy.papers.carlotti2026.normal_parameters import as_vector
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters of `bayes_imputation`. Checking the priors has to wait for the data."""
+    """The parameters of `bayes_imputation`, which documents them.
+
+    The model's priors are validated later, by `make_prior`: their length depends on the data.
+    """
 
     draws: int
     threshold: float | None
@@ -34,15 +37,14 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "draws", whole_number("draws", self.draws, 2))
-        check_test(self.level, self.power, self.threshold)
-        require(
-            min(self.beta_shapes) > 0, "bayes_factor_prior", self.bayes_factor_prior, "positive"
-        )
+        check_test_parameters(self.level, self.power, self.threshold)
+        is_positive = min(self.beta_shapes) > 0
+        require(is_positive, "bayes_factor_prior", self.bayes_factor_prior, "positive")
         self._check_correlations()
 
     @property
     def beta_shapes(self) -> list[float]:
-        """a and b of equation 44."""
+        """The shapes a and b of the Beta prior in equation 44."""
         return list(as_vector("bayes_factor_prior", self.bayes_factor_prior, 2))
 
     def _check_correlations(self) -> None:
@@ -55,7 +57,9 @@ class Settings:
             require(valid, "partial_correlations", partial, "a list of 4, each in [-1, 1] or null")
         if common is not None and partial is not None:
             raise InputError("set cross_correlation or partial_correlations, not both.")
-        if (swept := self.sensitivity_correlations) is not None:
+
+        swept = self.sensitivity_correlations
+        if swept is not None:
             valid = _is_list(swept) and len(swept) > 0 and all(map(_is_correlation, swept))
             require(valid, "sensitivity_correlations", swept, "a list of numbers in [-1, 1]")
 

@@ -3,14 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from simstudy.papers.carlotti2026.bayes.threshold import bayes_factor, critical_count, detectable
+from simstudy.papers.carlotti2026.bayes.threshold import bayes_factor, critical_count, detectable_v
 
 
 @given(st.integers(10, 10**6), st.floats(0.8, 0.99), st.floats(0.5, 0.99))
-def test_the_test_has_its_size_under_one_half_and_its_power_at_v_s(n, level, power):
+def test_the_critical_count_and_v_s_give_the_nominal_size_and_power(n, level, power):
     count = critical_count(n, level)
     assert count == stats.binom.ppf(level, n, 0.5)
-    assert stats.binom.sf(count, n, detectable(n, level, power)) == pytest.approx(power)
+    assert stats.binom.sf(count, n, detectable_v(n, level, power)) == pytest.approx(power)
 
 
 @pytest.mark.parametrize(("n", "a", "b"), [(50, 1, 1), (20, 3, 2), (5000, 2, 1)])

@@ -1,4 +1,4 @@
-description: Li et al. (2010), section 5.2. How the prior moves the posterior of the glaucoma trial.
+description: Li et al. (2010), section 5.2. Sensitivity to the prior in the glaucoma trial.
 scenarios: [li/glaucoma]
 estimators:
   loglinear:
@@ -6,5 +6,5 @@ estimators:
 grid:
   association: [0, 0.7, 1.4]
   prior_variance: [1, 2.25, 4]
-# The data are fixed, so replicates differ by the sampler's error alone.
+# The data are fixed, so replicates differ only by the sampler's Monte Carlo error.
 replicates: 10

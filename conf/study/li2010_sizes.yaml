@@ -1,4 +1,4 @@
-description: Li et al. (2010), section 6. Three trial sizes, with a wide true prior and a tight wrong one.
+description: Li et al. (2010), section 6. Three trial sizes, with a wide prior centred on the truth and a tight prior at 0.
 scenarios: [li/loglinear]
 estimators:
   true_prior:

@@ -1,4 +1,4 @@
-"""One observed trial with binary S and T, so that a study can sweep an analysis of it."""
+"""A fixed trial with binary S and T, as in section 5 of Li, Taylor and Elliott (2010)."""
 
 from __future__ import annotations
 
@@ -15,14 +15,31 @@ from simstudy.core.versions import built_in
 def binary_counts(
     rng: np.random.Generator, *, counts: Sequence[int]
 ) -> tuple[Dataset, dict[str, float]]:
-    """Return the same trial in every replicate, with no true values.
+    """Return the same trial, with a binary surrogate and endpoint, in every replicate.
+
+    This lets a study vary an estimator's parameters on observed data, as in the paper's analysis
+    of sensitivity to the prior (section 5.2).
 
     Parameters
     ----------
     rng : numpy.random.Generator
         Not used.
     counts : list of int, shape (8,)
-        The patients with (z, s, y) = (0, 0, 0), (0, 0, 1), (0, 1, 0) and so on to (1, 1, 1).
+        The numbers of patients with (z, s, y) = (0, 0, 0), (0, 0, 1), (0, 1, 0), ..., (1, 1, 1).
+        These are the paper's r_zst.
+
+    Returns
+    -------
+    data : Dataset
+        The columns ``z`` (treatment), ``s`` (surrogate) and ``y`` (endpoint), stored as eight rows
+        with counts.
+    truth : dict
+        Empty, because observed data have no known true values.
+
+    References
+    ----------
+    Li Y, Taylor JMG, Elliott MR. A Bayesian approach to surrogacy assessment using principal
+    stratification in clinical trials. Biometrics 2010;66(2):523-531.
 
     Examples
     --------
@@ -32,5 +49,6 @@ def binary_counts(
     """
     is_list = isinstance(counts, Sequence | np.ndarray) and len(counts) == 8
     require(is_list, "counts", counts, "a list of 8, for z, s and y from 0, 0, 0 to 1, 1, 1")
+    counts = [whole_number("each count", count, 0) for count in counts]
     z, s, y = np.indices((2, 2, 2)).reshape(3, 8)
-    return Dataset(z=z, s=s, y=y, count=[whole_number("each count", n, 0) for n in counts]), {}
+    return Dataset(z=z, s=s, y=y, count=counts), {}

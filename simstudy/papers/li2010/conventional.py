@@ -1,8 +1,12 @@
-"""The conventional surrogacy measures that Li, Taylor and Elliott (2010) set beside their own.
+"""The conventional surrogacy measures in Li, Taylor and Elliott (2010), section 3.3.
 
-They describe binary S and T as observed (section 3.3), and assume randomisation alone. F_WT is
-Wang and Taylor's proportion of the treatment effect explained. It conditions on S, which
-treatment changes, so it has no causal meaning.
+The estimands describe the observed binary surrogate S and endpoint T, and assume only
+randomisation. F_WT is Wang and Taylor's proportion of the treatment effect explained. It conditions
+on S, which treatment affects, so it has no causal interpretation.
+
+The helper functions work on a batch of ``size`` trials. A ``table`` holds counts by (z, s, t) and
+has shape (2, 2, 2, size). An ``arm`` is one half of it, of shape (2, 2, size). ``z`` is the normal
+quantile for the confidence level.
 """
 
 from __future__ import annotations
@@ -20,21 +24,22 @@ from simstudy.papers.li2010.counts import EMPTY_ARM, LEFT_OUT, count_table
 from simstudy.papers.li2010.estimands import conventional_measures
 
 _CONSTANT = "s or y takes one value only in this arm"
-_NO_CONTRAST = "s takes one value only in the control arm"
+_CONSTANT_CONTROL_S = "s takes one value only in the control arm"
 _NO_EFFECT = "the effect on y is exactly 0"
 _UNBOUNDED = "the effect on y may be 0, so the interval is unbounded"
 _HALF_ADDED = "a cell is empty, so 0.5 was added to each cell of this arm"
-_NO_SPREAD = "the standard error is 0, so the interval is a single point"
+_ZERO_SE = "the standard error is 0, so the interval is a single point"
 
-# S and T in the cells of one arm, whose counts have shape (2, 2, size).
+# The values of S and of T in the four cells of an arm.
 _S = np.array([0.0, 1.0]).reshape(2, 1, 1)
 _T = np.array([0.0, 1.0]).reshape(1, 2, 1)
-_ENDS = np.array([[-1], [1]])
+# Multiplying a margin by this gives the offsets of the lower and the upper limit.
+_SIGNS = np.array([[-1], [1]])
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """One estimand in each data set, with its own failures and warnings."""
+    """One estimand in each trial. ``interval`` has shape (2, size), and other arrays (size,)."""
 
     value: Array
     se: Array
@@ -47,21 +52,44 @@ class _Fit:
 @built_in(version=1)
 @batched
 def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
-    """Estimate the proportion explained, and the association of S and T in each arm.
+    """Estimate the proportion of the effect explained, and the association of S and T in each arm.
+
+    These measures of a binary surrogate S for a binary endpoint T use no potential outcomes. The
+    standard errors are by the delta method, and all intervals are large-sample approximations.
 
     Parameters
     ----------
     data : Dataset or Batch
-        Columns ``z``, ``s`` and ``y`` (the paper's T), each 0 or 1, of shape (patients,).
-    level : float
+        The columns ``z`` (treatment), ``s`` (surrogate) and ``y`` (the paper's endpoint T), each
+        0 or 1, of shape (n,), or (size, n) in a batch. Patients with a missing value are left out,
+        with a warning.
+    level : float, default 0.95
         The confidence level.
 
     Returns
     -------
     dict of str to Estimate
-        ``f_wt`` with Fieller's interval; ``cet``, the effect on T, with Wald's; ``or0`` and
-        ``or1`` with Woolf's, and a test of 1; ``correlation0`` and ``correlation1`` with an
-        interval on Fisher's scale. Standard errors are by the delta method.
+        For a batch, each number is an array of shape (size,).
+
+        ``f_wt``
+            Wang and Taylor's proportion explained, F_WT = δγ/τ. δ and τ are the treatment effects
+            on S and on T, and γ is the risk difference in T between S = 1 and S = 0 among controls.
+            The interval is Fieller's, and is unbounded if τ is not significant.
+        ``cet``
+            The treatment effect on T, a risk difference, with Wald's interval.
+        ``or0``, ``or1``
+            The odds ratio of S and T in the control and in the treated arm, with Woolf's interval
+            and a test of 1. If a cell is empty, 0.5 is added to each cell of that arm.
+        ``correlation0``, ``correlation1``
+            The correlation of S and T in each arm, with an interval on Fisher's z scale.
+
+    References
+    ----------
+    Li Y, Taylor JMG, Elliott MR. A Bayesian approach to surrogacy assessment using principal
+    stratification in clinical trials. Biometrics 2010;66(2):523-531.
+
+    Wang Y, Taylor JMG. A measure of the proportion of treatment effect explained by a surrogate
+    marker. Biometrics 2002;58(4):803-812.
 
     Examples
     --------
@@ -73,92 +101,120 @@ def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
     """
     z = Inference(level).z
     table, incomplete = count_table(data)
-    with np.errstate(all="ignore"):  # each undefined value gets its reason
+    with np.errstate(all="ignore"):  # an undefined value is reported as a failure, with its reason
         values = conventional_measures(table)
         fits = {
             "f_wt": _proportion_explained(table, values["f_wt"], values["cet"], z),
-            "cet": _effect(table, values["cet"], z),
+            "cet": _treatment_effect(table, values["cet"], z),
             "or0": _odds_ratio(table[0], z),
             "or1": _odds_ratio(table[1], z),
             "correlation0": _correlation(table[0], values["correlation0"], z),
             "correlation1": _correlation(table[1], values["correlation1"], z),
         }
-    empty = (table.sum(axis=(1, 2)) == 0).any(axis=0)
-    return {name: _estimate(fit, empty, incomplete) for name, fit in fits.items()}
+    empty_arm = (table.sum(axis=(1, 2)) == 0).any(axis=0)
+    return {name: _to_estimate(fit, empty_arm, incomplete) for name, fit in fits.items()}
 
 
-def _estimate(fit: _Fit, empty: Array, incomplete: Array) -> Estimate:
-    """Add the flags that all estimands share. A failure has no numbers and no warning."""
-    failure = {EMPTY_ARM: empty} | {text: where & ~empty for text, where in fit.failure.items()}
+def _to_estimate(fit: _Fit, empty_arm: Array, incomplete: Array) -> Estimate:
+    """Add the failures and warnings common to all estimands. A failed fit gets NaN, no warning."""
+    failure = {EMPTY_ARM: empty_arm}
+    for message, applies in fit.failure.items():
+        failure[message] = applies & ~empty_arm  # an empty arm is the only reason given
     usable = ~np.any(list(failure.values()), axis=0)
-    flags = fit.warning | {_NO_SPREAD: fit.se < 1e-12, LEFT_OUT: incomplete}
+
+    flags = fit.warning | {_ZERO_SE: fit.se < 1e-12, LEFT_OUT: incomplete}
+    warning = {message: applies & usable for message, applies in flags.items()}
     value, se, lower, upper = np.where(usable, [fit.value, fit.se, *fit.interval], np.nan)
-    warning = {text: where & usable for text, where in flags.items()}
     return Estimate(value, se, lower, upper, fit.reject, warning=warning, failure=failure)
 
 
-def _proportion_explained(table: Array, value: Array, effect: Array, z: float) -> _Fit:
-    """Return F_WT = δγ/τ. Its interval holds each f at which a test accepts δγ - fτ = 0."""
+def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _Fit:
+    """Return F_WT = δγ/τ with Fieller's interval: every f for which δγ - fτ = 0 is not rejected."""
     control, treated = table
     delta = _mean(treated, _S) - _mean(control, _S)
-    by_s = control.sum(axis=1, keepdims=True)
-    risk = control[:, 1:] / by_s
+    controls_by_s = control.sum(axis=1, keepdims=True)
+    risk = control[:, 1:] / controls_by_s
     gamma = risk[1, 0] - risk[0, 0]
-    gamma_influence = (2 * _S - 1) * (_T - risk) * by_s.sum(axis=0) / by_s
-    # Each patient's influence on δγ - value * τ, and on τ, but for the sign in the control arm.
-    residual = gamma * _S - value * _T
-    residuals = residual - delta * gamma_influence, residual
-    variance = _covariance(control, residuals[0], residuals[0])
-    variance += _covariance(treated, residuals[1], residuals[1])
-    covariance = _covariance(control, residuals[0], _T) + _covariance(treated, residuals[1], _T)
-    leading = effect**2 - z**2 * _effect_variance(table)
-    reach = z * np.sqrt(z**2 * covariance**2 + leading * variance)
-    fieller = value + (_ENDS * reach - z**2 * covariance) / leading
+
+    # The influence of a patient in each cell on the contrast δγ - value * τ. That on τ is T. In
+    # the control arm both have the opposite sign, which cancels in variances and covariances.
+    gamma_influence = (2 * _S - 1) * (_T - risk) * controls_by_s.sum(axis=0) / controls_by_s
+    treated_influence = gamma * _S - value * _T
+    control_influence = treated_influence - delta * gamma_influence
+    variance = _covariance_of_means(control, control_influence, control_influence)
+    variance += _covariance_of_means(treated, treated_influence, treated_influence)
+    covariance = _covariance_of_means(control, control_influence, _T)
+    covariance += _covariance_of_means(treated, treated_influence, _T)
+
+    # The limits are the roots of a quadratic in f - value. They enclose a bounded interval only
+    # if its leading coefficient is positive, that is, if τ is significant.
+    leading = tau**2 - z**2 * _treatment_effect_variance(table)
+    radical = z * np.sqrt(z**2 * covariance**2 + leading * variance)
+    fieller = value + (_SIGNS * radical - z**2 * covariance) / leading
     return _Fit(
         value,
-        np.sqrt(variance) / np.abs(effect),
-        np.where(leading > 0, fieller, _ENDS * np.inf),
-        {_NO_CONTRAST: np.isnan(gamma), _NO_EFFECT: effect == 0},
-        {_UNBOUNDED: leading <= 0},
+        se=np.sqrt(variance) / np.abs(tau),
+        interval=np.where(leading > 0, fieller, _SIGNS * np.inf),
+        failure={_CONSTANT_CONTROL_S: np.isnan(gamma), _NO_EFFECT: tau == 0},
+        warning={_UNBOUNDED: leading <= 0},
     )
 
 
-def _effect(table: Array, value: Array, z: float) -> _Fit:
-    se = np.sqrt(_effect_variance(table))
-    return _Fit(value, se, value + _ENDS * z * se)
+def _treatment_effect(table: Array, value: Array, z: float) -> _Fit:
+    """Return τ with Wald's interval."""
+    se = np.sqrt(_treatment_effect_variance(table))
+    return _Fit(value, se, interval=value + _SIGNS * z * se)
 
 
 def _odds_ratio(arm: Array, z: float) -> _Fit:
-    sparse = (arm == 0).any(axis=(0, 1))
-    (a, b), (c, d) = arm + 0.5 * sparse
-    value, log_se = a * d / (b * c), np.sqrt(1 / a + 1 / b + 1 / c + 1 / d)
-    interval = value * np.exp(_ENDS * z * log_se)
-    constant = (arm.sum(axis=0) == 0).any(axis=0) | (arm.sum(axis=1) == 0).any(axis=0)
-    reject = np.abs(np.log(value)) > z * log_se
+    """Return the odds ratio with Woolf's interval, and Haldane's correction for an empty cell."""
+    has_empty_cell = (arm == 0).any(axis=(0, 1))
+    (a, b), (c, d) = np.where(has_empty_cell, arm + 0.5, arm)
+    value = a * d / (b * c)
+    log_se = np.sqrt(1 / a + 1 / b + 1 / c + 1 / d)
+    constant_t = (arm.sum(axis=0) == 0).any(axis=0)
+    constant_s = (arm.sum(axis=1) == 0).any(axis=0)
     return _Fit(
-        value, value * log_se, interval, {_CONSTANT: constant}, {_HALF_ADDED: sparse}, reject
+        value,
+        se=value * log_se,
+        interval=value * np.exp(_SIGNS * z * log_se),
+        failure={_CONSTANT: constant_t | constant_s},
+        warning={_HALF_ADDED: has_empty_cell},
+        reject=np.abs(np.log(value)) > z * log_se,
     )
 
 
 def _correlation(arm: Array, value: Array, z: float) -> _Fit:
     """Return the correlation, with the standard error for a 2 x 2 table, not for normal data."""
-    s, t = ((x - _mean(arm, x)) / np.sqrt(_mean(arm, x) * _mean(arm, 1 - x)) for x in (_S, _T))
+    s = _standardize(arm, _S)
+    t = _standardize(arm, _T)
     influence = s * t - value * (s**2 + t**2) / 2
-    se = np.sqrt(_covariance(arm, influence, influence))
-    fisher = np.tanh(np.arctanh(value) + _ENDS * z * se / (1 - value**2))
-    return _Fit(value, se, np.where(se < 1e-12, value, fisher), {_CONSTANT: ~np.isfinite(value)})
+    se = np.sqrt(_covariance_of_means(arm, influence, influence))
+    fisher = np.tanh(np.arctanh(value) + _SIGNS * z * se / (1 - value**2))
+    # A correlation of ±1 has a standard error of 0, and is infinite on Fisher's scale.
+    interval = np.where(se < 1e-12, value, fisher)
+    return _Fit(value, se, interval, failure={_CONSTANT: ~np.isfinite(value)})
 
 
-def _effect_variance(table: Array) -> Array:
-    return np.asarray(_covariance(table[0], _T, _T) + _covariance(table[1], _T, _T))
+def _standardize(arm: Array, binary: Array) -> Array:
+    """Scale a binary variable to mean 0 and variance 1 in an arm."""
+    proportion = _mean(arm, binary)
+    return np.asarray((binary - proportion) / np.sqrt(proportion * _mean(arm, 1 - binary)))
 
 
-def _covariance(arm: Array, one: Array, other: Array) -> Array:
-    """Return the covariance of the means over an arm's patients of two functions of the cell."""
-    products = (one - _mean(arm, one)) * (other - _mean(arm, other))
+def _treatment_effect_variance(table: Array) -> Array:
+    control, treated = table
+    return np.asarray(_covariance_of_means(control, _T, _T) + _covariance_of_means(treated, _T, _T))
+
+
+def _covariance_of_means(arm: Array, first: Array, second: Array) -> Array:
+    """Return the covariance of an arm's sample means of two variables, given by cell."""
+    products = (first - _mean(arm, first)) * (second - _mean(arm, second))
     return np.asarray(_mean(arm, products) / arm.sum(axis=(0, 1)))
 
 
 def _mean(arm: Array, values: Array) -> Array:
-    (a, b), (c, d) = arm * values  # summed in one order, whatever the size of the batch
+    """Return the mean over an arm's patients of a variable, given by cell."""
+    # A fixed order of addition makes a trial's result independent of the size of its batch.
+    (a, b), (c, d) = arm * values
     return np.asarray((a + b + c + d) / arm.sum(axis=(0, 1)))

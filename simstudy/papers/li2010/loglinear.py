@@ -1,9 +1,10 @@
 """The Bayesian log-linear model of Li, Taylor and Elliott (2010), Biometrics 66, 523-531.
 
-The estimands are the nine cells of the table of potential outcomes of binary S and T, and the
-surrogacy measures of section 3.3. It assumes randomisation, no interference, and monotonicity:
-treatment lowers no patient's S or T. The data identify six of the eight parameters. The prior
-settles the other two, however large the trial.
+The estimands are the nine cells of the table of potential outcomes of a binary surrogate S and a
+binary endpoint T (Table 1), and the surrogacy measures of section 3.3. The model (equation 1)
+assumes randomisation, no interference, and monotonicity: treatment lowers no patient's S or T
+(section 3.2). The data identify only six of its eight dimensions. The other two depend on the
+prior, however large the trial.
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ _NOT_CONVERGED = (
     "apart, or the prior is too vague"
 )
 
-#: The inches that a panel for each estimand needs.
+#: The width and height, in inches, of the figure with one panel per estimand.
 FIGURE_SIZE = (9.5, 6.4)
 
 
@@ -65,34 +66,62 @@ def loglinear(
 ) -> dict[str, Estimate]:
     """Estimate the table of potential outcomes of a binary surrogate and a binary endpoint.
 
+    Assuming that treatment lowers no patient's surrogate S or endpoint T (monotonicity), patients
+    fall in a 3 x 3 table. Row j = 1, 2, 3 says whether S is 1 never, only if treated ("responds"),
+    or always, and column k says the same of T. The cell probabilities p_jk follow a log-linear
+    model with normal priors. The data identify only p11, p33 and the treatment effect on T. The
+    other estimands depend on the prior at any sample size.
+
     Parameters
     ----------
     data : Dataset
-        Columns ``z``, ``s`` and ``y`` (the paper's T), each 0 or 1, of shape (patients,).
+        The columns ``z`` (treatment), ``s`` (surrogate) and ``y`` (the paper's T), each 0 or 1, of
+        shape (n,). Patients with a missing value are left out, with a warning. There is also a
+        warning if the data contradict monotonicity.
     rng : numpy.random.Generator
         The source of the posterior draws.
-    draws : int
-        The effective sample size to reach.
-    point : {"mean", "median"}
-        The posterior summary that is the estimate.
-    association : float
-        The paper's u: the prior mean of the logarithm of each corner odds ratio. The main
-        effects have prior mean 0.
+    draws : int, default 10000
+        The effective sample size to reach, at least 100.
+    point : {"mean", "median"}, default "mean"
+        The posterior summary to use as the estimate.
+    association : float, default 0.7
+        The paper's u, the prior mean of each log corner odds ratio. The main effects have prior
+        mean 0.
     prior_mean : mapping of str to float, optional
-        Other prior means, for any of ``lambda_1s``, ``lambda_3s``, ``lambda_1t``, ``lambda_3t``,
-        ``lambda_11``, ``lambda_33``, ``lambda_13`` and ``lambda_31``.
-    prior_variance : float or mapping of str to float
-        The paper's v²: the variance of all the normal priors, or of those named.
-    level : float
-        The probability of the equal-tailed credible intervals.
+        Prior means that replace those, for any of the main effects ``lambda_1s``, ``lambda_3s``,
+        ``lambda_1t``, ``lambda_3t`` and the interactions ``lambda_11``, ``lambda_33``,
+        ``lambda_13``, ``lambda_31``.
+    prior_variance : float or mapping of str to float, default 2.25
+        The paper's v², at most 100: the prior variance of all eight parameters, or of those named.
+    level : float, default 0.95
+        The level of the equal-tailed credible intervals.
 
     Returns
     -------
     dict of str to Estimate
-        ``p11`` to ``p33``, ``ap``, ``dp``, ``sap``, ``sdp``, ``cap``, ``cet`` and ``corner_or1``
-        to ``corner_or4``. ``se`` is the posterior SD. The diagnostics are ``ess``, the effective
-        sample size of the mean, and ``overlap``, the area that prior and posterior share.
-        There is no test, since the model makes every estimand positive.
+        ``se`` is the posterior SD. The diagnostics are ``ess``, the effective sample size of the
+        posterior mean, and ``overlap``, the area under both the prior and the posterior density.
+        There is no test, because the model makes every estimand positive.
+
+        ``p11`` to ``p33``
+            The nine cell probabilities.
+        ``cet``
+            The causal effect on T, p12 + p22 + p32.
+        ``ap``, ``dp``
+            The associative proportion, p22 / ``cet``, and the dissociative proportion, 1 - ``ap``.
+        ``sap``, ``sdp``
+            The surrogate associative and dissociative proportions: the probability that T
+            responds, given that S does and given that S does not.
+        ``cap``
+            The common associative proportion: the probability that both S and T respond, given
+            that at least one does.
+        ``corner_or1`` to ``corner_or4``
+            The odds ratios of the top left, top right, bottom left and bottom right 2 x 2 subtable.
+
+    References
+    ----------
+    Li Y, Taylor JMG, Elliott MR. A Bayesian approach to surrogacy assessment using principal
+    stratification in clinical trials. Biometrics 2010;66(2):523-531.
 
     Examples
     --------
@@ -105,22 +134,23 @@ def loglinear(
     require(point in ("mean", "median"), "point", point, "'mean' or 'median'")
     tail = (1 - Inference(level).level) / 2
     prior = make_prior(association, prior_mean, prior_variance)
-    table, incomplete = (part[..., 0] for part in count_table(stack_one(data)))
-    prior_values, sample = prior_and_posterior(prior, table, rng, draws)
+    tables, incomplete = count_table(stack_one(data))
+    table = tables[..., 0]
+    prior_draws, sample = prior_and_posterior(prior, table, rng, draws)
     if sample is None:
-        return {name: Estimate(np.nan, failure=EMPTY_ARM) for name in prior_values}
+        return {name: Estimate(np.nan, failure=EMPTY_ARM) for name in prior_draws}
 
     flags = {
         _NOT_MONOTONE: contradicts_monotonicity(table),
         _NOT_CONVERGED: not sample.converged,
-        LEFT_OUT: incomplete,
+        LEFT_OUT: incomplete[0],
     }
     warning = flag_text(flags)
     estimates = {}
     for name, marginal in marginals(sample).items():
         mean, sd, ess = marginal.moments()
         lower, median, upper = marginal.quantiles([tail, 0.5, 1 - tail]).tolist()
-        diagnostics = {"ess": ess, "overlap": marginal.overlap(prior_values[name])}
+        diagnostics = {"ess": ess, "overlap": marginal.overlap(prior_draws[name])}
         value = mean if point == "mean" else median
         estimates[name] = Estimate(
             value, sd, lower, upper, reject=np.nan, diagnostics=diagnostics, warning=warning
@@ -131,11 +161,14 @@ def loglinear(
 def prior_and_posterior(
     prior: Prior, table: Array, rng: np.random.Generator, draws: int
 ) -> tuple[dict[str, Array], Draws | None]:
-    """Return the draws that `loglinear` summarises, for counts of shape (2, 2, 2).
+    """Return prior draws of each estimand, and posterior draws of the cells.
 
-    There is no posterior if an arm is empty.
+    These are the draws that `loglinear` summarises. ``table`` holds the counts by z, s and y, and
+    has shape (2, 2, 2). The posterior is None if an arm is empty.
     """
-    prior_values = causal_measures(prior.sample(rng, 2 * draws).cells)
-    if not table.sum(axis=(1, 2)).all():
-        return prior_values, None
-    return prior_values, sample_posterior(Posterior(prior, table.ravel()), rng, draws)
+    prior_draws = causal_measures(prior.sample(rng, 2 * draws).cells)
+    arm_sizes = table.sum(axis=(1, 2))
+    if not arm_sizes.all():
+        return prior_draws, None
+    posterior = Posterior(prior, table.ravel())
+    return prior_draws, sample_posterior(posterior, rng, draws)

@@ -23,6 +23,6 @@ def test_the_glaucoma_scenario_is_the_glaucoma_data_set():
         ([1] * 7 + [-1], "each count must be a whole number of at least 0, got -1"),
     ],
 )
-def test_bad_counts_are_refused(counts, message):
+def test_invalid_counts_are_rejected(counts, message):
     with pytest.raises(InputError, match=message):
         binary_counts(np.random.default_rng(1), counts=counts)

@@ -27,25 +27,25 @@ def delta_method_se(statistic, counts):
     return np.sqrt(np.square(slopes) @ counts)
 
 
-def parts(r):
-    """Return δγ and τ of section 3.3."""
+def f_wt_terms(r):
+    """Return the numerator δγ and the denominator τ of F_WT (section 3.3), from counts r."""
     delta = r[6:].sum() / r[4:].sum() - r[2:4].sum() / r[:4].sum()
     tau = (r[5] + r[7]) / r[4:].sum() - (r[1] + r[3]) / r[:4].sum()
     return delta * (r[3] / (r[2] + r[3]) - r[1] / (r[0] + r[1])), tau
 
 
-def test_the_glaucoma_trial_gives_the_figures_of_section_5_1():
+def test_the_glaucoma_trial_gives_the_numbers_of_section_5_1():
     result = fit(GLAUCOMA)
 
-    def shown(name, digits):
+    def rounded(name, digits):
         return [round(getattr(result[name], part), digits) for part in ("value", "lower", "upper")]
 
-    assert shown("or0", 2) == [3.79, 1.73, 8.30]
-    assert shown("or1", 2) == [10.04, 3.26, 30.93]
-    assert shown("correlation0", 3)[0] == 0.304
-    assert shown("correlation1", 3)[0] == 0.441
-    assert shown("cet", 3)[1] == 0.014
-    assert result["f_wt"].value == pytest.approx(np.divide(*parts(np.array(GLAUCOMA))))
+    assert rounded("or0", 2) == [3.79, 1.73, 8.30]
+    assert rounded("or1", 2) == [10.04, 3.26, 30.93]
+    assert rounded("correlation0", 3)[0] == 0.304
+    assert rounded("correlation1", 3)[0] == 0.441
+    assert rounded("cet", 3)[1] == 0.014
+    assert result["f_wt"].value == pytest.approx(np.divide(*f_wt_terms(np.array(GLAUCOMA))))
     assert not any(estimate.warning or estimate.failure for estimate in result.values())
 
 
@@ -56,30 +56,30 @@ def test_standard_errors_are_those_of_the_delta_method(counts):
         return covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
 
     statistics = {
-        "cet": lambda r: parts(r)[1],
+        "cet": lambda r: f_wt_terms(r)[1],
         "or0": lambda r: r[0] * r[3] / r[1] / r[2],
         "correlation1": correlation,
     }
     result = fit(counts)
     if abs(result["cet"].value) > 0.01:
-        statistics["f_wt"] = lambda r: np.divide(*parts(r))
+        statistics["f_wt"] = lambda r: np.divide(*f_wt_terms(r))
     for name, statistic in statistics.items():
         expected = delta_method_se(statistic, counts)
         assert result[name].se == pytest.approx(expected, rel=1e-3, abs=1e-7)
 
 
-def test_each_end_of_fiellers_interval_is_just_rejected():
+def test_the_test_statistic_equals_the_critical_value_at_fiellers_limits():
     estimate = fit(GLAUCOMA, level=0.9)["f_wt"]
     for end, side in ((estimate.lower, 1), (estimate.upper, -1)):
 
         def contrast(r, end=end):
-            return parts(r)[0] - end * parts(r)[1]
+            return f_wt_terms(r)[0] - end * f_wt_terms(r)[1]
 
         z = contrast(np.array(GLAUCOMA)) / delta_method_se(contrast, GLAUCOMA)
         assert z == pytest.approx(side * 1.644854, abs=1e-5)
 
 
-def test_intervals_have_their_coverage():
+def test_intervals_have_nominal_coverage():
     trials, truth = li_loglinear(np.random.default_rng(1), 10_000, log_size=5)
     for name, estimate in conventional(trials).items():
         covered = (estimate.lower <= truth[name]) & (truth[name] <= estimate.upper)
@@ -87,15 +87,18 @@ def test_intervals_have_their_coverage():
 
 
 @given(st.lists(st.lists(st.integers(0, 4), min_size=8, max_size=8), min_size=2, max_size=6))
-def test_a_batch_gives_what_each_trial_gives_alone_and_explains_each_gap(tables):
+def test_a_batch_agrees_with_single_trials_and_only_failures_are_nan(tables):
     together = conventional(Batch(z=Z[None], s=S[None], y=Y[None], count=tables))
     for row, counts in enumerate(tables):
         for name, alone in fit(counts).items():
             numbers = dataclasses.astuple(alone)[:4]
             batch = [column[row] for column in dataclasses.astuple(together[name])[:4]]
             np.testing.assert_array_equal(numbers, batch)
-            assert np.isnan(numbers).all() if alone.failure else not np.isnan(numbers).any()
-            assert alone.failure or alone.lower <= alone.value + 1e-9 <= alone.upper + 2e-9
+            if alone.failure:
+                assert np.isnan(numbers).all()
+            else:
+                assert not np.isnan(numbers).any()
+                assert alone.lower <= alone.value + 1e-9 <= alone.upper + 2e-9
 
 
 @pytest.mark.parametrize(
@@ -147,6 +150,6 @@ def test_patients_with_a_missing_value_are_left_out_with_a_warning():
         ([[0, 1], [1, 1]], r"the shape of s must be \(patients,\), got \(2, 2\)"),
     ],
 )
-def test_a_surrogate_that_is_not_binary_is_refused(s, message):
+def test_a_surrogate_that_is_not_binary_is_rejected(s, message):
     with pytest.raises(InputError, match=message):
         conventional(Dataset(z=[0, 1], s=s, y=[0, 1]))

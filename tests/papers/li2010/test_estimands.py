@@ -18,12 +18,12 @@ PAIRS = [(0, 0), (0, 1), (1, 1)]
 
 
 @given(parameters)
-def test_each_arm_sees_its_own_potential_outcomes(values):
+def test_observed_probabilities_are_the_margins_of_each_arms_potential_outcomes(values):
     cells = cell_probabilities(values)
     expected = np.zeros((2, 2, 2))
-    for share, (s, t) in zip(cells, itertools.product(PAIRS, PAIRS), strict=True):
+    for probability, (s, t) in zip(cells, itertools.product(PAIRS, PAIRS), strict=True):
         for z in (0, 1):
-            expected[z, s[z], t[z]] += share
+            expected[z, s[z], t[z]] += probability
     assert OBSERVED @ cells == pytest.approx(expected.ravel())
 
 
@@ -43,7 +43,7 @@ def test_the_effect_on_t_is_the_same_in_both_frameworks(values):
     assert observed["cet"] == pytest.approx(causal_measures(cells)["cet"])
 
 
-def test_the_second_example_of_table_4():
+def test_the_measures_match_the_second_example_of_table_4():
     cells = np.array([0.310, 0.030, 0.005, 0.030, 0.240, 0.040, 0.005, 0.040, 0.300])
     ours = causal_measures(cells) | conventional_measures((OBSERVED @ cells).reshape(2, 2, 2))
     printed = {"ap": 0.77, "sap": 0.77, "dp": 0.23, "sdp": 0.10, "cap": 0.63, "f_wt": 0.80}

@@ -27,7 +27,7 @@ def test_counts_are_poisson_with_the_means_of_section_4_1():
     assert counts.sum(axis=0).var() == pytest.approx(565, rel=0.05)
 
 
-def test_log_size_changes_the_size_and_no_true_value():
+def test_log_size_changes_the_sample_size_but_not_the_true_values():
     small, truth = li_loglinear(np.random.default_rng(1), 1000, log_size=2)
     assert small.counts.sum(axis=1).mean() == pytest.approx(565 * np.exp(-1.5), rel=0.01)
     assert truth == pytest.approx(li_loglinear(np.random.default_rng(1), 1)[1])
@@ -41,6 +41,6 @@ def test_log_size_changes_the_size_and_no_true_value():
         ({"log_size": 20, "lambda_11": 20}, "log_size plus a cell's lambdas must be at most 30"),
     ],
 )
-def test_bad_parameters_are_refused(given, message):
+def test_invalid_parameters_are_rejected(given, message):
     with pytest.raises(InputError, match=message):
         li_loglinear(np.random.default_rng(1), 2, **given)

@@ -17,7 +17,7 @@ from simstudy.papers.li2010.estimands import (
     causal_measures,
     cell_probabilities,
 )
-from simstudy.papers.li2010.posterior import chains, charts, sampler
+from simstudy.papers.li2010.posterior import chains, coordinates, sampler
 from simstudy.papers.li2010.posterior.model import Posterior, make_prior
 from simstudy.papers.li2010.posterior.summaries import Marginal
 from simstudy.plugins.catalog import shipped
@@ -35,7 +35,7 @@ def fit(counts, seed=1, **given):
 
 
 def assert_same_means(result, cells, limit=4):
-    """Compare with independent tables from the posterior, in standard errors."""
+    """Require the means of independent posterior draws to be within ``limit`` standard errors."""
     for name, values in causal_measures(cells).items():
         if not name.startswith("corner"):
             ours = result[name]
@@ -46,8 +46,10 @@ def assert_same_means(result, cells, limit=4):
 
 
 @pytest.mark.parametrize("name", ["li2010_glaucoma.csv", "binary_sparse.csv", "binary_harmful.csv"])
-def test_it_agrees_with_long_metropolis_runs(reference, name):
-    path = shipped("data")["li/glaucoma"] if name.startswith("li") else reference.folder / name
+def test_agrees_with_long_metropolis_runs(reference, name):
+    path = reference.folder / name
+    if name == "li2010_glaucoma.csv":
+        path = shipped("data")["li/glaucoma"]
     result = loglinear(Dataset(pd.read_csv(path)), np.random.default_rng(1), draws=20_000)
     for estimand, expected in reference.expected["loglinear"][name].items():
         ours = {"mean": result[estimand].value, "sd": result[estimand].se}
@@ -55,17 +57,19 @@ def test_it_agrees_with_long_metropolis_runs(reference, name):
         assert ("contradict monotonicity" in (result[estimand].warning or "")) == ("harm" in name)
 
 
-def test_it_agrees_with_the_papers_data_augmentation():
-    """Section 4.4 in 500 chains, with its gamma prior on exp(λ) and its Poisson counts."""
+def test_agrees_with_the_papers_data_augmentation():
+    """Run section 4.4 in 500 chains, with its gamma prior on exp(λ) and its Poisson counts."""
     rng, size, prior = np.random.default_rng(1), 500, make_prior()
     state = np.zeros((8, size))
     for _ in range(400):
         shape = np.exp(DESIGN @ state)
+        # I-step: divide each observed count among its cells.
         complete = sum(
             rng.multinomial(count, (shape.T * row) / (row @ shape)[:, None]).T
             for count, row in zip(SPARSE, OBSERVED, strict=True)
             if count
         )
+        # P-step: draw exp(λ) directly, and the other parameters by Metropolis steps.
         scale = rng.gamma(sum(SPARSE) + 0.001, 1 / (2 * shape.sum(axis=0) + 1 / 1000))
 
         def log_density(values, complete=complete, scale=scale):
@@ -81,9 +85,9 @@ def test_it_agrees_with_the_papers_data_augmentation():
     assert_same_means(fit(SPARSE), cell_probabilities(state))
 
 
-@pytest.mark.parametrize("least_efficiency", [0.15, 0.64], ids=["weights", "chains"])
-def test_under_a_vague_prior_it_agrees_with_rejection_sampling(monkeypatch, least_efficiency):
-    monkeypatch.setattr(sampler, "_MIN_EFFICIENCY", least_efficiency)
+@pytest.mark.parametrize("min_efficiency", [0.15, 0.64], ids=["weights", "chains"])
+def test_agrees_with_rejection_sampling_under_a_vague_prior(monkeypatch, min_efficiency):
+    monkeypatch.setattr(sampler, "_MIN_EFFICIENCY", min_efficiency)
     rng, counts = np.random.default_rng(1), np.array([1, 0, 0, 0, 0, 0, 0, 1])
     cells = make_prior(prior_variance=100).sample(rng, 100_000).cells
     likelihood = ((OBSERVED @ cells) ** counts[:, None]).prod(axis=0)
@@ -93,7 +97,7 @@ def test_under_a_vague_prior_it_agrees_with_rejection_sampling(monkeypatch, leas
     assert_same_means(result, exact)
 
 
-def test_chains_forget_a_wrong_start():
+def test_chains_converge_from_poor_starting_values():
     rng, prior = np.random.default_rng(1), make_prior()
     harmful = np.array([10, 20, 10, 80, 50, 10, 25, 35])
     draws = chains.run_chains(Posterior(prior, harmful), prior.sample(rng, 1000), rng, 1500)
@@ -102,8 +106,8 @@ def test_chains_forget_a_wrong_start():
     assert_same_means(fit(harmful), draws.cells)
 
 
-def test_a_posterior_with_several_modes_is_not_mistaken_for_one_of_them(monkeypatch):
-    """These counts and the prior are symmetric in S and T, and no single high mode is."""
+def test_the_draws_cover_all_modes_of_a_multimodal_posterior(monkeypatch):
+    """These counts and the prior are symmetric in S and T, but no single mode is."""
     monkeypatch.setattr(chains, "_SWEEPS", (16,))
     result = fit([7, 0, 0, 0, 50, 300, 300, 0], draws=1000)
     assert result["p13"].value == pytest.approx(result["p31"].value, abs=0.04)
@@ -111,7 +115,7 @@ def test_a_posterior_with_several_modes_is_not_mistaken_for_one_of_them(monkeypa
     assert "did not converge" in result["p13"].warning
 
 
-def test_chains_that_are_cut_short_say_so(monkeypatch):
+def test_chains_that_do_not_converge_give_a_warning(monkeypatch):
     monkeypatch.setattr(chains, "_SWEEPS", (1,))
     monkeypatch.setattr(sampler, "_MIN_EFFICIENCY", 0.64)
     assert "did not converge" in fit(SPARSE, draws=1000, prior_variance=100)["ap"].warning
@@ -128,33 +132,39 @@ def test_intervals_are_calibrated_when_the_truth_comes_from_the_prior():
     assert np.abs(np.mean(covered, axis=0) - 0.5).max() < 3.5 * np.sqrt(0.25 / size)
 
 
-def test_the_effective_sample_size_predicts_the_spread_between_runs():
+def test_the_effective_sample_size_predicts_the_monte_carlo_error():
     runs = [fit(GLAUCOMA, seed, draws=500)["ap"] for seed in range(80)]
     predicted = np.mean([run.se / np.sqrt(run.diagnostics["ess"]) for run in runs])
     assert np.std([run.value for run in runs]) == pytest.approx(predicted, rel=0.25)
     assert np.median([run.diagnostics["ess"] for run in runs]) >= 500
 
 
-@given(parameters, parameters, st.sampled_from([charts.odds_near, charts.anchor_near]))
-def test_a_chart_has_the_jacobian_and_the_tangent_it_claims(values, shift, near):
-    chart, point, tangent = near(values)
-    assert chart(point[:, None])[1][:, 0] == pytest.approx(values, abs=1e-6)
+@given(
+    parameters,
+    parameters,
+    st.sampled_from([coordinates.log_odds_coordinates, coordinates.anchored_coordinates]),
+)
+def test_the_jacobians_of_a_coordinate_system_match_finite_differences(values, shift, system):
+    transform, point, jacobian = system(values)
+    assert transform(point[:, None])[1][:, 0] == pytest.approx(values, abs=1e-6)
 
-    def slopes(at):
+    def numerical_jacobian(at):
         steps = 1e-7 * np.eye(8)
-        return (chart(at[:, None] + steps)[1] - chart(at[:, None] - steps)[1]) / 2e-7
+        return (transform(at[:, None] + steps)[1] - transform(at[:, None] - steps)[1]) / 2e-7
 
-    assert tangent @ slopes(point) == pytest.approx(np.eye(8), abs=1e-3)
+    assert jacobian @ numerical_jacobian(point) == pytest.approx(np.eye(8), abs=1e-3)
     moved = point + np.r_[np.zeros(6), shift[6:]]
-    cells, _, log_jacobian = chart(moved[:, None])
+    cells, _, log_jacobian = transform(moved[:, None])
     assert OBSERVED @ cells[:, 0] == pytest.approx(OBSERVED @ cell_probabilities(values))
     assert (CONTRASTS @ np.log(cells))[6:, 0] == pytest.approx(moved[6:], abs=1e-9)
-    assert np.linalg.slogdet(slopes(moved))[1] == pytest.approx(log_jacobian[0], abs=0.01)
+    assert np.linalg.slogdet(numerical_jacobian(moved))[1] == pytest.approx(
+        log_jacobian[0], abs=0.01
+    )
 
 
 @settings(max_examples=10)
 @given(st.lists(st.sampled_from([0, 1, 7, 30]), min_size=8, max_size=8))
-def test_any_table_gives_a_distribution_or_a_reason(counts):
+def test_any_table_gives_valid_probabilities_or_a_failure_message(counts):
     result = fit(counts, draws=100)
     if not sum(counts[:4]) or not sum(counts[4:]):
         assert {e.failure for e in result.values()} == {"an arm has no patient with both s and y"}
@@ -171,7 +181,7 @@ def test_a_huge_trial_identifies_the_effect_but_not_the_associative_proportion()
     assert result["corner_or2"].diagnostics["overlap"] > 0.8
 
 
-def test_a_tight_prior_is_returned_as_it_is():
+def test_the_posterior_equals_a_very_tight_prior():
     given = {"association": 1.0, "prior_mean": {"lambda_31": 2}, "prior_variance": 1e-6}
     result = fit(SPARSE, point="median", level=0.8, **given)
     for number, log_odds in {1: 1, 2: 1, 3: -2, 4: 1}.items():
@@ -203,7 +213,7 @@ def test_overlap_is_the_area_under_both_densities(mean, sd):
     assert overlap == pytest.approx(expected, abs=0.005)
 
 
-def test_monotonicity_is_questioned_in_at_most_5_percent_of_trials_with_no_effect():
+def test_the_monotonicity_test_has_size_at_most_5_percent():
     tables = np.random.default_rng(1).multinomial(200, [0.3, 0.2, 0.2, 0.3], (2000, 2))
     rate = np.mean([contradicts_monotonicity(table.reshape(2, 2, 2)) for table in tables])
     assert 0.0125 < rate < 0.06
@@ -238,6 +248,6 @@ def test_patients_with_a_missing_value_are_left_out_with_a_warning():
         ({"prior_variance": {"lambda_11": -1}}, "prior_variance.lambda_11 must be from"),
     ],
 )
-def test_bad_parameters_are_refused(given, message):
+def test_invalid_parameters_are_rejected(given, message):
     with pytest.raises(InputError, match=message):
         fit(GLAUCOMA, **given)

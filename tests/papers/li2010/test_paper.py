@@ -13,24 +13,25 @@ from simstudy.plugins.catalog import read_shipped, shipped
 TRUTH = {name: inspect.signature(li_loglinear).parameters[name].default for name in PARAMETERS}
 
 
-def test_every_printed_number_reproduces_but_for_the_stated_ones(cli):
+def test_every_printed_number_reproduces_except_the_known_differences(cli):
     assert cli("reproduce", "li2010", "n_jobs=1", "output=out").code == 0
     rows = pd.read_parquet("out/comparison.parquet")
     sizes = rows.table.value_counts()
     assert (sizes["Table 2"], sizes["Table 3"], sizes["Table 4"]) == (15 * 5, 15 * 9, 2 * 11)
     others = rows[rows.verdict != "matches"]
-    limits = [(n, f"prior_{e}") for n in ("p21", "sap", "sdp", "cet") for e in ("lower", "upper")]
-    allowed = {*limits, ("p11", "prior_upper"), ("cet", "upper"), ("f_wt", "mean")}
+    allowed = {("p11", "prior_upper"), ("cet", "upper"), ("f_wt", "mean")}
+    for estimand in ("p21", "sap", "sdp", "cet"):
+        allowed |= {(estimand, "prior_lower"), (estimand, "prior_upper")}
     assert set(zip(others.row.str.removeprefix("estimand="), others.column, strict=True)) <= allowed
 
 
-def test_the_prior_of_sap_is_that_of_two_main_effects():
+def test_the_prior_of_sap_depends_only_on_two_main_effects():
     rng = np.random.default_rng(1)
     effects = rng.normal([[-0.3], [-0.7]], 1.5, (2, 200_000))
     sap = special.expit(-np.logaddexp(*effects))
-    for share, stated in ((0.025, 0.049), (0.975, 0.833)):
-        ours = prior_quantiles(rng, share=share, draws=50_000, prior_mean=TRUTH)["sap"]
-        assert [ours, stated] == pytest.approx([np.quantile(sap, share)] * 2, abs=0.005)
+    for probability, stated in ((0.025, 0.049), (0.975, 0.833)):
+        ours = prior_quantiles(rng, share=probability, draws=50_000, prior_mean=TRUTH)["sap"]
+        assert [ours, stated] == pytest.approx([np.quantile(sap, probability)] * 2, abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_the_true_prior_is_centred_on_the_scenario(study, label):
 
 
 @pytest.mark.parametrize(("study", "cells"), [("li2010_sizes", 6), ("li2010_sensitivity", 9)])
-def test_the_other_studies_run(cli, study, cells):
+def test_the_size_and_sensitivity_studies_run(cli, study, cells):
     assert cli("run", f"study={study}", "replicates=1", "n_jobs=1", "output=out").code == 0
     rows = pd.read_parquet("out/replicates.parquet").query("estimand == 'ap'")
     assert list(rows.status) == ["ok"] * cells

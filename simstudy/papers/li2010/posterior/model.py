@@ -1,7 +1,7 @@
 """The prior and the posterior density of the log-linear model (sections 4.1 and 4.3).
 
-The paper's near-flat prior on exp(λ) integrates out, which leaves eight parameters with normal
-priors, and a multinomial likelihood for each arm.
+In Li, Taylor and Elliott (2010), exp(λ) has a nearly flat gamma prior. It integrates out, which
+leaves eight parameters with normal priors, and a multinomial likelihood for each arm.
 """
 
 from __future__ import annotations
@@ -15,16 +15,16 @@ from simstudy.core.dataset import Array
 from simstudy.core.errors import is_number, require, unknown
 from simstudy.papers.li2010.estimands import OBSERVED, PARAMETERS, cell_probabilities
 
-ASSOCIATION = 0.7
-VARIANCE = 2.25
-# Far beyond these, the smallest cell of a draw is lost to rounding or underflow.
-_MAX_MEAN = 20
-_VARIANCES = (1e-8, 100)
+ASSOCIATION = 0.7  # u of section 4.3
+VARIANCE = 2.25  # v² of section 4.3
+# Far beyond these limits, the smallest cell of a draw is lost to rounding or underflow.
+_MEAN_LIMITS = (-20, 20)
+_VARIANCE_LIMITS = (1e-8, 100)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Tables, shape (9, n), and their weights, shape (n,), which sum to 1."""
+    """Draws of the cell probabilities, shape (9, n), with weights, shape (n,), that sum to 1."""
 
     cells: Array
     weights: Array
@@ -39,23 +39,27 @@ class Prior:
     variance: Array
 
     def sample(self, rng: np.random.Generator, draws: int) -> Draws:
-        """Return independent draws."""
+        """Return independent, equally weighted draws from the prior."""
         noise = np.sqrt(self.variance)[:, None] * rng.standard_normal((8, draws))
-        return Draws(cell_probabilities(self.mean[:, None] + noise), np.full(draws, 1 / draws))
+        cells = cell_probabilities(self.mean[:, None] + noise)
+        return Draws(cells, np.full(draws, 1 / draws))
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """A prior, and the eight counts by (z, s, t)."""
+    """The posterior given the counts r_zst, shape (8,), in the order 000, 001, ..., 111."""
 
     prior: Prior
     counts: Array
 
     def log_density(self, cells: Array, parameters: Array) -> Array:
-        """Return the log density of parameters (8, n) with cells (9, n), up to a constant."""
-        distances = np.square(parameters - self.prior.mean[:, None]) / self.prior.variance[:, None]
+        """Return the log posterior, up to a constant, of parameters of shape (8, n).
+
+        The caller passes their ``cells``, shape (9, n), because it has already computed them.
+        """
+        z_squared = np.square(parameters - self.prior.mean[:, None]) / self.prior.variance[:, None]
         log_likelihood = (self.counts[:, None] * np.log(OBSERVED @ cells)).sum(axis=0)
-        return np.asarray(log_likelihood - distances.sum(axis=0) / 2)
+        return np.asarray(log_likelihood - z_squared.sum(axis=0) / 2)
 
 
 def make_prior(
@@ -63,29 +67,33 @@ def make_prior(
     prior_mean: Mapping[str, float] | None = None,
     prior_variance: float | Mapping[str, float] = VARIANCE,
 ) -> Prior:
-    """Return the prior that these arguments of `loglinear` describe, or refuse them."""
-    means = (-_MAX_MEAN, _MAX_MEAN)
-    u = _within("association", association, means)
+    """Validate these arguments of `loglinear`, and return the prior that they describe."""
+    u = _check_range("association", association, _MEAN_LIMITS)
     by_name = prior_mean is None or isinstance(prior_mean, Mapping)
     require(by_name, "prior_mean", prior_mean, "numbers by name, as in {lambda_1s: 0.15}")
-    mean = _replaced([0, 0, 0, 0, u, u, -u, -u], "prior_mean", prior_mean or {}, means)
+    # The log corner odds ratios are λ11, λ33, -λ13 and -λ31 (section 4.2), and each gets mean u.
+    default_means = [0, 0, 0, 0, u, u, -u, -u]
+    mean = _override(default_means, "prior_mean", prior_mean or {}, _MEAN_LIMITS)
     if isinstance(prior_variance, Mapping):
-        return Prior(mean, _replaced([VARIANCE] * 8, "prior_variance", prior_variance, _VARIANCES))
-    return Prior(mean, np.full(8, _within("prior_variance", prior_variance, _VARIANCES)))
+        variance = _override([VARIANCE] * 8, "prior_variance", prior_variance, _VARIANCE_LIMITS)
+    else:
+        variance = np.full(8, _check_range("prior_variance", prior_variance, _VARIANCE_LIMITS))
+    return Prior(mean, variance)
 
 
-def _replaced(
+def _override(
     defaults: list[float], name: str, given: Mapping[str, float], limits: tuple[float, float]
 ) -> Array:
+    """Return one value per parameter: the one given under its name, or else the default."""
     values = dict(zip(PARAMETERS, defaults, strict=True))
     for key, value in given.items():
         if key not in values:
             raise unknown(f"key of {name}:", key, PARAMETERS)
-        values[key] = _within(f"{name}.{key}", value, limits)
+        values[key] = _check_range(f"{name}.{key}", value, limits)
     return np.array(list(values.values()), float)
 
 
-def _within(name: str, value: float, limits: tuple[float, float]) -> float:
+def _check_range(name: str, value: float, limits: tuple[float, float]) -> float:
     low, high = limits
     require(is_number(value) and low <= value <= high, name, value, f"from {low} to {high}")
     return float(value)

@@ -1,4 +1,4 @@
-"""Summaries of the weighted draws of one quantity."""
+"""Posterior summaries of one estimand, from weighted draws."""
 
 from __future__ import annotations
 
@@ -12,39 +12,42 @@ from simstudy.core.dataset import Array
 from simstudy.papers.li2010.estimands import causal_measures
 from simstudy.papers.li2010.posterior.model import Draws
 
-# Bins are finer in the posterior's tails, where a wide prior's density crosses it.
+# The bins of `Marginal.overlap`, as cumulative posterior probabilities. They are finer in the
+# tails, which is where the density of a wide prior crosses that of the posterior.
 _BIN_EDGES = np.array([NormalDist().cdf(z) for z in np.linspace(-3, 3, 21)])
-_BIN_SHARES = np.diff([0, *_BIN_EDGES, 1])
+_BIN_PROBABILITIES = np.diff([0, *_BIN_EDGES, 1])
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """Draws of one quantity in rising order, shape (n,), with weights that sum to 1."""
+    """Draws of one estimand in increasing order, shape (n,), with weights that sum to 1."""
 
     values: Array
     weights: Array
 
     def moments(self) -> tuple[float, float, float]:
-        """Return the mean, the SD, and how many independent draws would give as good a mean."""
+        """Return the mean, the SD, and the effective sample size of the mean."""
         mean = (self.weights * self.values).sum()
         squares = self.weights * np.square(self.values - mean)
         variance = squares.sum()
-        return float(mean), float(variance**0.5), float(variance / (self.weights * squares).sum())
+        monte_carlo_variance = (self.weights * squares).sum()  # of the weighted mean
+        return float(mean), float(variance**0.5), float(variance / monte_carlo_variance)
 
-    def quantiles(self, shares: ArrayLike) -> Array:
-        """Return quantiles, with each draw at the middle of its weight."""
-        middles = self.weights.cumsum() - self.weights / 2
-        return np.asarray(np.interp(np.asarray(shares), middles, self.values))
+    def quantiles(self, probabilities: ArrayLike) -> Array:
+        """Return weighted quantiles, placing each draw at the midpoint of its weight."""
+        midpoints = self.weights.cumsum() - self.weights / 2
+        return np.asarray(np.interp(np.asarray(probabilities), midpoints, self.values))
 
-    def overlap(self, other: Array) -> float:
+    def overlap(self, prior_draws: Array) -> float:
         """Return the area under both this density and that of unweighted draws, from 0 to 1."""
-        below = np.sort(other).searchsorted(self.quantiles(_BIN_EDGES))
-        shares = np.diff(np.concatenate([[0], below, [other.size]])) / other.size
-        return float(np.minimum(shares, _BIN_SHARES).sum())
+        below_edge = np.sort(prior_draws).searchsorted(self.quantiles(_BIN_EDGES))
+        bin_counts = np.diff(np.concatenate([[0], below_edge, [prior_draws.size]]))
+        prior_probabilities = bin_counts / prior_draws.size
+        return float(np.minimum(prior_probabilities, _BIN_PROBABILITIES).sum())
 
 
 def marginals(draws: Draws) -> dict[str, Marginal]:
-    """Return the draws of each estimand."""
+    """Return the marginal posterior of each estimand."""
     result = {}
     for name, values in causal_measures(draws.cells).items():
         order = values.argsort()

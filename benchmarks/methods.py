@@ -1,6 +1,5 @@
-"""One fit of each sampler, against drawing normal variates."""
+"""The time of one fit of each sampler, relative to that of drawing normal variates."""
 
-import itertools
 import statistics
 from collections.abc import Iterator
 
@@ -14,32 +13,50 @@ from simstudy.runner.plan import make_plan
 
 
 def bayes_imputation() -> Iterator[Ratio]:
+    """Time one fit to a new trial from setting 3, and check the effective sample size."""
+    rounds = 101
     scenario = make_plan(Study(["parast/setting3"], ["bayes_imputation"])).jobs[0].scenario
-    rng, rounds, fits = np.random.default_rng(1), 101, []
+    # The trials are simulated first, so that only the fit is timed.
     trials = iter([scenario.replicate(index)[0] for index in range(rounds)])
-    ours, baseline = in_turns(
-        lambda: fits.append(estimators.bayes_imputation(next(trials), rng)),
-        lambda: rng.standard_normal(75_000),
-        rounds=rounds,
-    )
+    rng = np.random.default_rng(1)
+    fits = []
+
+    def fit() -> None:
+        fits.append(estimators.bayes_imputation(next(trials), rng))
+
+    def draw_normals() -> None:
+        rng.standard_normal(75_000)  # 750 draws of 2 missing outcomes for 50 patients
+
+    ours, baseline = in_turns(fit, draw_normals, rounds=rounds)
     yield Ratio("bayes_imputation, one trial", 1e3 * ours, 1e3 * baseline, 8, unit="ms")
-    effective = min(fit["theta"].diagnostics["ess"] for fit in fits)
-    yield Ratio("  its draws over the fewest effective ones", 750, effective, 2, unit="")
+    smallest_ess = min(result["theta"].diagnostics["ess"] for result in fits)
+    yield Ratio("  draws over the smallest ESS", 750, smallest_ess, 2, unit="")
 
 
 def loglinear() -> Iterator[Ratio]:
+    """Time a fit to the glaucoma trial with 1,000 effective draws of every estimand."""
     data = Dataset(pd.read_csv(shipped("data")["li/glaucoma"]))
     rng = np.random.default_rng(1)
 
-    def fewest_effective(draws: int) -> float:
-        """The means of the corner odds ratios have heavy tails, and fewer than ``draws``."""
-        fits = [estimators.loglinear(data, rng, draws=draws) for _ in range(21)]
-        return statistics.median(min(e.diagnostics["ess"] for e in fit.values()) for fit in fits)
+    # The corner odds ratios have heavy tails, so their effective sample size is below `draws`.
+    draws = 1000
+    while _typical_smallest_ess(data, rng, draws) < 1000:
+        draws += 100
 
-    draws = next(n for n in itertools.count(1000, 100) if fewest_effective(n) >= 1000)
-    times = in_turns(
-        lambda: estimators.loglinear(data, rng, draws=draws),
-        lambda: rng.standard_normal(1_000_000),
-        rounds=51,
-    )
-    yield Ratio("loglinear, 1,000 effective draws", *(1e3 * t for t in times), 1, unit="ms")
+    def fit() -> None:
+        estimators.loglinear(data, rng, draws=draws)
+
+    def draw_normals() -> None:
+        rng.standard_normal(1_000_000)
+
+    ours, baseline = in_turns(fit, draw_normals, rounds=51)
+    yield Ratio("loglinear, 1,000 effective draws", 1e3 * ours, 1e3 * baseline, 1, unit="ms")
+
+
+def _typical_smallest_ess(data: Dataset, rng: np.random.Generator, draws: int) -> float:
+    """Return the median, over 21 fits, of the smallest effective sample size of any estimand."""
+    smallest = []
+    for _ in range(21):
+        estimates = estimators.loglinear(data, rng, draws=draws).values()
+        smallest.append(min(estimate.diagnostics["ess"] for estimate in estimates))
+    return statistics.median(smallest)

@@ -1,8 +1,11 @@
 """Impute the other arm's S from baseline predictors: Wolfson and Henn (2014), equations 15, 16.
 
-The risk model is the one below those equations, with θ = S1 - S0. The estimate is consistent
-under SA1 if the risk is linear in θ, x has no effect on it given the stratum, and S0 and S1 are
-uncorrelated given x (as under SA2).
+The estimands are R0 and R1 (equations 1 and 2), their difference (5) and their ratio (6). The
+risk model is the unnumbered one that follows equation 16 (section "Using baseline predictors"),
+with θ = S1 - S0. Both imputation models are linear in the same predictors x.
+
+The estimate is consistent under SA1 (no early events) if the risk is linear in θ, x has no effect
+on the risk given the stratum, and S0 and S1 are uncorrelated given x, as they are under SA2.
 """
 
 import itertools
@@ -14,11 +17,17 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.declaration import for_analyze
-from simstudy.papers.wolfson2014.estimands import place
+from simstudy.papers.wolfson2014.estimands import location_label
 from simstudy.papers.wolfson2014.risk_curves import curve
-from simstudy.papers.wolfson2014.risk_curves.delta import Smooth, regression
-from simstudy.papers.wolfson2014.risk_curves.marker import WEAK, is_weak, linear_design
+from simstudy.papers.wolfson2014.risk_curves.delta import Statistic, regression
+from simstudy.papers.wolfson2014.risk_curves.marker import (
+    WEAK_PREDICTOR,
+    is_weak_predictor,
+    linear_design,
+)
 from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, extract_trial, levels_of
+
+_S0_VARIES = "S0 varies, so this assumes that S0 and S1 are uncorrelated given x"
 
 
 @built_in(version=1)
@@ -27,72 +36,123 @@ from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, extract_trial, 
 def baseline_imputation(
     data: Dataset, *, at: Sequence[float] | None = None, level: float = 0.95
 ) -> dict[str, Estimate]:
-    """Estimate rd, rr, r0 and r1 by linear regressions, of S on x and then of Y on S1 - S0.
+    """Estimate the risks by linear regressions: of S on x, and then of Y on S1 - S0.
 
-    Standard errors allow for the imputation.
+    S0 and S1 are the markers under control and under treatment. The one that a patient lacks is
+    imputed from x, and the standard errors allow for the imputation. The method assumes a linear
+    risk, no effect of x on the risk given S0 and S1, and no correlation between S0 and S1 given
+    x. Patients with an event before the marker is measured are left out, with a warning.
 
     Parameters
     ----------
     data : Dataset
-        Columns ``z``, ``s``, ``y`` and ``x``, which may have several columns.
+        Columns ``z`` (arm), ``s`` (marker), ``y`` (binary outcome) and ``x`` (baseline
+        predictors), of shape (rows,) or (rows, p). An optional column ``early`` is 1 for an
+        event before the marker is measured.
     at : list of float, optional
-        As for `closeout`. If S0 is continuous and varies, these are values of S1 - S0, by default
-        0 and 1.
+        The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
+        exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
+        If S is continuous and S0 varies, these are values of S1 - S0, and 0 and 1 take the
+        place of the quartiles.
     level : float
-        The confidence level.
+        The confidence level of the interval and the test of the relative risk. The other
+        estimands have a standard error, and get Wald intervals at the level of the study.
+
+    Returns
+    -------
+    dict of str to Estimate
+        ``r0_*`` and ``r1_*`` are the risks under control and treatment, ``rd_*`` is r1 - r0 and
+        ``rr_*`` is r1 / r0. The standard errors come from the delta method.
+        ``*`` is a stratum if S is discrete (``rd_0_1`` for S0 = 0 and S1 = 1). Otherwise it is
+        a value of S1 (``rd_at_0.5``), a quartile of S1 (``rd_percentile_25``) or, if S0 varies,
+        a value of S1 - S0 (``rd_diff_1``).
+
+    References
+    ----------
+    Wolfson J, Henn L. Hard, harder, hardest: principal stratification, statistical
+    identifiability, and the inherent difficulty of finding surrogate endpoints. Emerging Themes in
+    Epidemiology 2014;11:14. doi:10.1186/1742-7622-11-14
 
     Examples
     --------
     >>> from simstudy.generators import continuous_marker
     >>> trial = continuous_marker(n=100_000, link="identity", slope0=0, slope1=-0.04)
     >>> data, truth = trial(np.random.default_rng(1))
-    >>> found = baseline_imputation(data)["rd_at_1"]
-    >>> print(f"{found.value:.3f} ± {found.se:.3f}, truth {truth['rd_at_1']:.3f}")
+    >>> rd = baseline_imputation(data)["rd_at_1"]
+    >>> print(f"{rd.value:.3f} ± {rd.se:.3f}, truth {truth['rd_at_1']:.3f}")
     -0.195 ± 0.004, truth -0.190
     """
-    trial, warning = curve.without_early(extract_trial(data, baseline=True))
-    is_constant = len(levels_of(trial.s[~trial.treated])) <= 1
+    trial, warning = curve.drop_early_events(extract_trial(data, baseline=True))
+    s0_is_constant = len(levels_of(trial.s[~trial.treated])) <= 1
+    s = trial.s
+    if s0_is_constant:
+        s = np.where(trial.treated, s, 0)  # with S0 set to 0, θ is S1 itself
+
     design = linear_design(trial)
-    s = np.where(is_constant & ~trial.treated, 0, trial.s)  # so that θ is S1 under SA2
-    counts = [trial.count * (trial.treated == z) for z in (0, 1)]
-    models = [regression(design, s, count) for count in counts]  # equations 15 and 16
-    s0, s1 = (np.where(trial.treated == z, s, design @ models[z].value) for z in (0, 1))
-    points = _differences(data, trial, at)
-    # In each arm, θ moves with the other arm's model: upwards with S1, downwards with S0.
-    r0 = _linear_risk(trial, counts[0], s1 - s0, points.values, design, models[1])
-    r1 = _linear_risk(trial, counts[1], s1 - s0, points.values, -design, models[0])
-    warning[WEAK] = is_constant and is_weak(design, s, counts[1])
-    warning["S0 varies, so this assumes that S0 and S1 are uncorrelated given x"] = not is_constant
+    control_count = trial.count_in_arm(0)
+    treated_count = trial.count_in_arm(1)
+    s0_model = regression(design, s, control_count)  # equation 15
+    s1_model = regression(design, s, treated_count)  # equation 16
+    s0 = np.where(trial.treated, design @ s0_model.value, s)
+    s1 = np.where(trial.treated, s, design @ s1_model.value)
+    theta = s1 - s0
+
+    # The risk model has its own intercept and slope in each arm, so the arms are fitted apart.
+    # θ increases with a control's imputed S1, and decreases with a treated patient's imputed S0.
+    points = _theta_points(data, trial, at)
+    r0 = _linear_risk(trial, control_count, theta, points.values, design, s1_model)
+    r1 = _linear_risk(trial, treated_count, theta, points.values, -design, s0_model)
+
+    warning[WEAK_PREDICTOR] = s0_is_constant and is_weak_predictor(design, s, treated_count)
+    warning[_S0_VARIES] = not s0_is_constant
     failure = {"S1 - S0 does not vary in an arm once it is imputed": np.isnan(r0.value + r1.value)}
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)
 
 
-def _differences(data: Dataset, trial: Trial, at: Sequence[float] | None) -> curve.Points:
-    """Return the places at which to report the risks, with θ as their values."""
-    points, s0 = curve.points_of(data, trial, at), levels_of(trial.s[~trial.treated])
-    if len(s0) <= 1:
+def _theta_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> curve.Points:
+    """Return the values of θ = S1 - S0 at which to report the risks."""
+    points = curve.evaluation_points(data, trial, at)
+    s0_levels = levels_of(trial.s[~trial.treated])
+    if len(s0_levels) <= 1:
         return points
-    if points.is_discrete and len(s0) <= MAX_LEVELS:
-        strata = list(itertools.product(s0, points.values))
-        theta = np.array([b - a for a, b in strata])
-        return curve.Points(theta, [place(a, b) for a, b in strata], True)
-    chosen = curve.chosen_values(data, at)
-    theta = np.array([0.0, 1.0]) if chosen is None else chosen
-    return curve.Points(theta, [place("diff", value) for value in theta], False)
+
+    if points.is_discrete and len(s0_levels) <= MAX_LEVELS:
+        differences, labels = [], []
+        for s0, s1 in itertools.product(s0_levels, points.values):
+            differences.append(s1 - s0)
+            labels.append(location_label(s0, s1))
+        return curve.Points(np.array(differences), labels, is_discrete=True)
+
+    theta = curve.requested_values(data, at)
+    if theta is None:
+        theta = np.array([0.0, 1.0])
+    labels = [location_label("diff", value) for value in theta]
+    return curve.Points(theta, labels, is_discrete=False)
 
 
 def _linear_risk(
-    trial: Trial, count: Array, theta: Array, at: Array, gradient: Array, imputation: Smooth
-) -> Smooth:
-    """Regress Y on ``theta``, whose derivative in the imputation's coefficients is ``gradient``."""
+    trial: Trial, count: Array, theta: Array, at: Array, gradient: Array, imputation: Statistic
+) -> Statistic:
+    """Regress Y on θ in one arm, and return the fitted risks at θ = ``at``.
+
+    ``count`` is 0 outside the arm. ``imputation`` holds the coefficients that imputed this arm's
+    missing marker, and ``gradient``, shape (rows, coefficients), is the derivative of θ in them.
+    The risks are NaN if θ does not vary in the arm.
+    """
     centre = theta @ count / count.sum()
-    spread = np.sqrt((theta - centre) ** 2 @ count / count.sum())
-    if not spread > 1e-9 * np.abs(trial.s[trial.treated]).max(initial=0):
-        return Smooth(np.full(len(at), np.nan), np.zeros((len(at), len(count))))
-    design = np.column_stack([np.ones(len(theta)), (theta - centre) / spread])  # orthonormal
+    sd = np.sqrt((theta - centre) ** 2 @ count / count.sum())
+    rounding_error = 1e-9 * np.abs(trial.s[trial.treated]).max(initial=0)
+    if not sd > rounding_error:  # also true where sd is NaN, in an empty arm
+        return Statistic(np.full(len(at), np.nan), np.zeros((len(at), len(count))))
+
+    design = np.column_stack([np.ones(len(theta)), (theta - centre) / sd])
     fit = regression(design, trial.y, count)
+
+    # Error in the imputation moves θ, and with it the least-squares score. With θ standardised,
+    # X'X is n times the identity, so dividing by n turns that into a change in the coefficients.
     residual = trial.y - design @ fit.value
-    score_slope = (np.outer([0, 1], residual) - fit.value[1] * design.T) / spread
-    passed_on = (score_slope * count) @ gradient @ imputation.influence / count.sum()
-    points = np.column_stack([np.ones(len(at)), (at - centre) / spread])
-    return Smooth(points @ fit.value, points @ (fit.influence + passed_on))
+    score_derivative = (np.outer([0, 1], residual) - fit.value[1] * design.T) / sd
+    from_imputation = (score_derivative * count) @ gradient @ imputation.influence / count.sum()
+
+    new_design = np.column_stack([np.ones(len(at)), (at - centre) / sd])
+    return Statistic(new_design @ fit.value, new_design @ (fit.influence + from_imputation))

@@ -1,7 +1,8 @@
-"""Risks within principal strata from a crossover trial (Wolfson and Henn 2014).
+"""Risks within principal strata from a crossover trial: Wolfson and Henn (2014).
 
-With no carryover and no effect of the period, the two periods show (S0, Y0) and (S1, Y1) of the
-same patient, and equations 1 and 2 are plain proportions.
+The estimands are R0 and R1 (equations 1 and 2), their difference (5) and their ratio (6). The
+method assumes no carryover and no period effect (section "Augmented study designs"). The two
+periods then show (S0, Y0) and (S1, Y1) in the same patient, and each risk is a sample proportion.
 """
 
 import itertools
@@ -13,7 +14,7 @@ from simstudy.core.dataset import Dataset
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.declaration import for_analyze
-from simstudy.papers.wolfson2014.estimands import place
+from simstudy.papers.wolfson2014.estimands import location_label
 from simstudy.papers.wolfson2014.risk_curves import curve
 from simstudy.papers.wolfson2014.risk_curves.delta import mean
 from simstudy.papers.wolfson2014.trial import MAX_LEVELS, extract_trial, levels_of
@@ -29,15 +30,41 @@ def crossover(
     bandwidth: float | None = None,
     level: float = 0.95,
 ) -> dict[str, Estimate]:
-    """Estimate rd, rr, r0 and r1 in each stratum, or given S1 if S is continuous.
+    """Estimate the risks within principal strata from a two-period crossover trial.
+
+    A principal stratum is a pair of markers: S0 under control and S1 under treatment. If S is
+    continuous, the risks are given S1 alone. The method assumes no carryover and no period effect.
 
     Parameters
     ----------
     data : Dataset
-        Columns ``z``, ``s`` and ``y`` of the first period, and ``s_crossover`` and
-        ``y_crossover`` of the second. Only patients with S and Y in both periods count.
-    at, bandwidth, level
-        As for `closeout`.
+        Columns ``z`` (arm), ``s`` (marker) and ``y`` (binary outcome) of the first period, and
+        ``s_crossover`` and ``y_crossover`` of the second. Only patients with S and Y in both
+        periods are used. An optional column ``early`` is 1 for an event before the marker is
+        measured.
+    at : list of float, optional
+        The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
+        exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
+    bandwidth : float, optional
+        The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
+        default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
+    level : float
+        The confidence level of the interval and the test of the relative risk. The other
+        estimands have a standard error, and get Wald intervals at the level of the study.
+
+    Returns
+    -------
+    dict of str to Estimate
+        ``r0_*`` and ``r1_*`` are the risks under control and treatment, ``rd_*`` is r1 - r0 and
+        ``rr_*`` is r1 / r0. The standard errors come from the delta method.
+        ``*`` is a stratum if S is discrete (``rd_0_1`` for S0 = 0 and S1 = 1). Otherwise it is
+        a value of S1 (``rd_at_0.5``) or a quartile of S1 (``rd_percentile_25``).
+
+    References
+    ----------
+    Wolfson J, Henn L. Hard, harder, hardest: principal stratification, statistical
+    identifiability, and the inherent difficulty of finding surrogate endpoints. Emerging Themes in
+    Epidemiology 2014;11:14. doi:10.1186/1742-7622-11-14
 
     Examples
     --------
@@ -49,22 +76,36 @@ def crossover(
     -0.5
     """
     trial = extract_trial(data, crossover=True)
-    s0, s1 = np.where(trial.treated, [trial.s_crossover, trial.s], [trial.s, trial.s_crossover])
-    y0, y1 = np.where(trial.treated, [trial.y_crossover, trial.y], [trial.y, trial.y_crossover])
+    s0 = np.where(trial.treated, trial.s_crossover, trial.s)
+    s1 = np.where(trial.treated, trial.s, trial.s_crossover)
+    y0 = np.where(trial.treated, trial.y_crossover, trial.y)
+    y1 = np.where(trial.treated, trial.y, trial.y_crossover)
+    # An early event in either period leaves S missing, so this also applies the condition of
+    # equations 1 and 2 that S is defined in both arms.
     complete = ~np.isnan(s0 + s1 + y0 + y1)
     count = trial.count * complete
-    points = curve.points_of(data, trial, at)
-    bandwidth = curve.bandwidth_of(trial.rows(~trial.early), points, bandwidth)
-    if points.is_discrete and 0 < len(levels_of(s0)) <= MAX_LEVELS:
-        strata = np.array([*itertools.product(levels_of(s0), points.values)]).reshape(-1, 2)
-        near = (s0 == strata[:, :1]) & (s1 == strata[:, 1:])
-        points = curve.Points(strata[:, 1], [place(*stratum) for stratum in strata], True)
-        failure: curve.Flags = {"no patient is in this stratum": near @ count == 0}
+
+    points = curve.evaluation_points(data, trial, at)
+    bandwidth = curve.choose_bandwidth(trial.subset(~trial.early), points, bandwidth)
+    s0_levels = levels_of(s0)
+    if points.is_discrete and 0 < len(s0_levels) <= MAX_LEVELS:
+        strata = np.array(list(itertools.product(s0_levels, points.values))).reshape(-1, 2)
+        labels = [location_label(*stratum) for stratum in strata]
+        points = curve.Points(strata[:, 1], labels, is_discrete=True)
+        weights = (s0 == strata[:, :1]) & (s1 == strata[:, 1:])  # (strata, rows)
+        failure = {"no patient is in this stratum": weights @ count == 0}
     else:
-        near = curve.nearness(s1, points.values, bandwidth)
-        failure = curve.unsupported(s1, count, points, bandwidth)
-    r0, r1 = (mean(near * y, count) / mean(near, count) for y in (y0, y1))
-    had_early = (trial.early | ~np.isnan(trial.y_crossover)) & ("early" in data)
-    lost = trial.count[~complete & ~had_early].any()
-    warning = {"patients without a second period were left out": lost}
+        weights = curve.kernel_weights(s1, points.values, bandwidth)
+        failure = curve.flag_sparse_points(s1, count, points, bandwidth)
+
+    density = mean(weights, count)
+    r0 = mean(weights * y0, count) / density  # equation 1
+    r1 = mean(weights * y1, count) / density  # equation 2
+
+    dropped_out = ~complete
+    if "early" in data:
+        # The estimands exclude patients with an early event, so their absence needs no warning.
+        # A second period with Y but no S is read as an early event.
+        dropped_out &= ~trial.early & np.isnan(trial.y_crossover)
+    warning = {"patients without a second period were left out": trial.count[dropped_out].any()}
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)

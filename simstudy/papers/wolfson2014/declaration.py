@@ -1,8 +1,9 @@
-"""What this paper's estimators declare to `analyze`."""
+"""The columns and the figure that this paper's estimators declare to `analyze`."""
 
 from simstudy.core.declarations import declare
 
-#: An event before the marker is measured, and the closeout and crossover designs.
+#: The indicator of an event before the marker is measured, and the columns that the closeout and
+#: crossover designs add.
 COLUMNS = {
     "early": "early_event",
     "s_closeout": "optional",

@@ -1,9 +1,15 @@
-"""Risks within principal strata (Wolfson and Henn 2014) and the names that they go by.
+"""The estimands of Wolfson and Henn (2014), risks within principal strata, and their names.
 
-A name is ``QUANTITY_WHERE``. QUANTITY is ``r0``, ``r1`` (equations 1 and 2), ``rd`` (5) or
-``rr`` (6). WHERE is ``S0_S1`` for a stratum, ``at_S1`` for a value of S1 whatever S0 is,
-``percentile_P`` for a percentile of S1, or ``diff_D`` for a value of S1 - S0. Its numbers are
-plain decimals, so ``name.split("_")`` gives three parts.
+A name is ``QUANTITY_LOCATION``. QUANTITY is the risk under control ``r0`` (equation 1), the risk
+under treatment ``r1`` (2), the risk difference ``rd`` (5) or the relative risk ``rr`` (6).
+LOCATION is one of:
+
+- ``S0_S1``: a principal stratum.
+- ``at_S1``: a value of S1, whatever S0 is.
+- ``percentile_P``: a percentile of S1.
+- ``diff_D``: a value of S1 - S0.
+
+Numbers are written as plain decimals, so ``name.split("_")`` always gives three parts.
 """
 
 import numpy as np
@@ -14,39 +20,53 @@ from simstudy.core.errors import is_number, require
 RISKS = ("rd", "rr", "r0", "r1")
 
 
-def place(first: float | str, second: float) -> str:
-    """Return the WHERE of a name.
+def location_label(first: float | str, second: float) -> str:
+    """Return the LOCATION part of an estimand's name.
 
     Examples
     --------
-    >>> place(0, 1.0), place("at", -0.5)
+    >>> location_label(0, 1.0), location_label("at", -0.5)
     ('0_1', 'at_-0.5')
     """
-    return "_".join(
-        part if isinstance(part, str) else np.format_float_positional(part + 0.0, trim="-")
-        for part in (first, second)
-    )
+    if not isinstance(first, str):
+        first = _decimal(first)
+    return f"{first}_{_decimal(second)}"
+
+
+def _decimal(number: float) -> str:
+    # Adding 0.0 turns -0.0 into 0.0, so that zero has only one label.
+    return np.format_float_positional(number + 0.0, trim="-")
 
 
 def checked_numbers(name: str, given: object) -> Array:
-    """Return a parameter that is a number or a list of them, such as ``at``, as an array."""
+    """Validate a parameter that is a number or a list of numbers, and return it as an array."""
     values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     require(values and all(map(is_number, values)), name, given, "a number or a list of numbers")
     return np.array(values, float)
 
 
-def risk_values(where: str, r0: float, r1: float) -> dict[str, float]:
-    """Return the two risks of one stratum and their contrasts. A ratio to 0 is left out."""
-    values = {"rd": r1 - r0, "r0": r0, "r1": r1} | ({"rr": r1 / r0} if r0 > 0 else {})
-    return {f"{quantity}_{where}": float(value) for quantity, value in values.items()}
+def risk_values(location: str, r0: float, r1: float) -> dict[str, float]:
+    """Return the two risks at one location and their contrasts. rr is omitted if r0 is 0."""
+    values = {
+        f"rd_{location}": float(r1 - r0),  # equation 5
+        f"r0_{location}": float(r0),
+        f"r1_{location}": float(r1),
+    }
+    if r0 > 0:
+        values[f"rr_{location}"] = float(r1 / r0)  # equation 6
+    return values
 
 
 def associative_ratios(s_changes: Array, y_changes: Array) -> dict[str, tuple[Array, Array]]:
-    """Return the cells in the numerator and the denominator of AP, SAP and CAP.
+    """Return the cells in the numerator and in the denominator of AP, SAP and CAP.
 
     The arguments mark the cells in which treatment changes S and Y. Under monotonicity these
-    are the measures of Li, Taylor and Elliott (2010, section 3.3). Without it, a change in
-    either direction counts.
+    are the associative, surrogate associative and common associative proportions of Li, Taylor
+    and Elliott (2010, section 3.3). Without it, a change in either direction counts.
     """
-    both = s_changes & y_changes
-    return {"ap": (both, y_changes), "sap": (both, s_changes), "cap": (both, s_changes | y_changes)}
+    both_change = s_changes & y_changes
+    return {
+        "ap": (both_change, y_changes),
+        "sap": (both_change, s_changes),
+        "cap": (both_change, s_changes | y_changes),
+    }

@@ -1,9 +1,15 @@
 """A sensitivity analysis for equations 12 to 14 of Wolfson and Henn (2014).
 
-Under SA1 and SA2, all that the data leave open is f(s1 | Y0 = 1). Here it is f(s1), shifted and
-scaled over a grid. A discrete S is shifted and scaled on its normal scores.
+The estimands are R1(s1), R0(s1), their difference and their ratio. Under SA1 (no early events)
+and SA2 (constant S0), the only term of those equations that is not identified is f(s1 | Y0 = 1),
+the density of S1 among control cases. The paper suggests varying how it differs from f(s1)
+(section "[SA2] Constant biomarker values under placebo").
+
+Here it is f(s1), shifted and scaled over a grid, which is assumed to include the truth. A discrete
+S is shifted and scaled on its normal scores.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +24,7 @@ from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.declaration import for_analyze
 from simstudy.papers.wolfson2014.estimands import checked_numbers
 from simstudy.papers.wolfson2014.risk_curves import curve
-from simstudy.papers.wolfson2014.risk_curves.delta import Smooth, mean
+from simstudy.papers.wolfson2014.risk_curves.delta import Statistic, mean
 from simstudy.papers.wolfson2014.trial import Trial, extract_trial
 
 
@@ -34,24 +40,50 @@ def shift_sensitivity(
     bandwidth: float | None = None,
     level: float = 0.95,
 ) -> dict[str, Estimate]:
-    """Estimate rd, rr, r0 and r1 given S1, for each guess at S1 among control cases.
+    """Estimate the risks given S1 over a grid of assumed distributions of S1 among control cases.
+
+    S1 is the marker under treatment, and control cases are the patients who would have the event
+    under control (Y0 = 1). Each setting assumes that their S1 has the distribution of all
+    patients' S1, shifted and scaled. Patients with an event before the marker is measured are
+    left out, with a warning.
 
     Parameters
     ----------
     data : Dataset
-        Columns ``z``, ``s`` and ``y``.
+        Columns ``z`` (arm), ``s`` (marker) and ``y`` (binary outcome). An optional column
+        ``early`` is 1 for an event before the marker is measured.
     shift : float or list of float
-        The mean of S1 given Y0 = 1 less the mean of S1, in standard deviations of S1.
+        The mean of S1 given Y0 = 1 minus the mean of S1, in standard deviations of S1.
     scale : float or list of float
-        The standard deviation of S1 given Y0 = 1, over that of S1.
-    at, bandwidth, level
-        As for `closeout`.
+        The standard deviation of S1 given Y0 = 1, divided by that of S1.
+    at : list of float, optional
+        The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
+        exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
+    bandwidth : float, optional
+        The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
+        default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
+    level : float
+        The confidence level of the intervals that are combined over the settings.
 
     Returns
     -------
-    dict of Estimate
-        ``sensitivity`` has every shift and scale, with scale changing fastest. ``value`` and
-        ``se`` are at the median of each. The interval holds those of all settings.
+    dict of str to Estimate
+        ``r0_*`` and ``r1_*`` are the risks under control and treatment, ``rd_*`` is r1 - r0 and
+        ``rr_*`` is r1 / r0. The standard errors come from the delta method.
+        ``*`` is a stratum if S is discrete and its value S0 under control is constant (``rd_0_1``
+        for S0 = 0 and S1 = 1). Otherwise it is a value of S1 (``rd_at_0.5``) or a quartile of S1
+        (``rd_percentile_25``).
+
+        ``sensitivity`` holds the estimate for every shift and scale, with scale changing
+        fastest. ``value`` and ``se`` are those at the median shift and the median scale. The
+        interval is the union of the intervals of all settings. ``r1_*`` does not depend on the
+        settings, and has no ``sensitivity``.
+
+    References
+    ----------
+    Wolfson J, Henn L. Hard, harder, hardest: principal stratification, statistical
+    identifiability, and the inherent difficulty of finding surrogate endpoints. Emerging Themes in
+    Epidemiology 2014;11:14. doi:10.1186/1742-7622-11-14
 
     Examples
     --------
@@ -60,68 +92,100 @@ def shift_sensitivity(
     >>> shift_sensitivity(trial, shift=[-0.5, 0], scale=1)["rd_0_1"].sensitivity.round(3)
     array([-0.039, -0.068])
     """
-    shifts, scales = checked_numbers("shift", shift), checked_numbers("scale", scale)
+    shifts = checked_numbers("shift", shift)
+    scales = checked_numbers("scale", scale)
     require((scales > 0).all(), "scale", scale, "positive")
-    settings = [(a, b) for a in shifts for b in scales] + [(np.median(shifts), np.median(scales))]
-    trial, warning = curve.without_early(extract_trial(data))
-    points = curve.points_of(data, trial, at)
-    bandwidth = curve.bandwidth_of(trial, points, bandwidth)
-    density, r1, failure = curve.treated_risk(trial, points, bandwidth)
-    among_cases = _moved_density(trial, points.values, bandwidth, *np.array(settings).T[..., None])
-    r0 = among_cases * (mean(trial.y, trial.count * ~trial.treated) / density)  # equation 12
+    # The extra last setting gives the point estimate. It need not be on the grid.
+    median_setting = (np.median(shifts), np.median(scales))
+    settings = np.array([*itertools.product(shifts, scales), median_setting])
+
+    trial, warning = curve.drop_early_events(extract_trial(data))
+    points = curve.evaluation_points(data, trial, at)
+    bandwidth = curve.choose_bandwidth(trial, points, bandwidth)
+    density, r1, failure = curve.treated_risk(trial, points, bandwidth)  # equation 11
+
+    shifts, scales = settings[:, :1], settings[:, 1:]
+    if bandwidth is None:
+        case_density = _discrete_case_density(trial, points.values, shifts, scales)
+    else:
+        case_density = _continuous_case_density(trial, points.values, bandwidth, shifts, scales)
+    control_risk = mean(trial.y, trial.count_in_arm(0))
+    r0 = case_density * (control_risk / density)  # equation 12, shape (settings, points)
+
     warning["a setting puts the risk under control above 1"] = (r0.value > 1).any(axis=0)
     estimates = curve.risk_estimates(
         trial, points, r0[-1], r1, level, warning=warning, failure=failure
     )
+
     z = Inference(level).z
-    for name, quantity in {"rd": r1 - r0, "rr": r1 / r0, "r0": r0}.items():
-        values, errors = quantity.value[:-1].T, quantity.se(trial.count)[:-1].T
-        for where, value, se in zip(points.places, values, errors, strict=True):
-            key = f"{name}_{where}"
-            if not estimates[key].failure:
-                widen = _widened_ratio if name == "rr" else _widened
-                estimates[key] = widen(estimates[key], value, z * se)
+    quantities = {"rd": r1 - r0, "rr": r1 / r0, "r0": r0}  # equations 13, 14 and 12
+    for quantity, statistic in quantities.items():
+        values = statistic.value[:-1]
+        margins = z * statistic.se(trial.count)[:-1]
+        for i, label in enumerate(points.labels):
+            name = f"{quantity}_{label}"
+            if estimates[name].failure:
+                continue
+            if quantity == "rr":
+                estimates[name] = _with_log_union(estimates[name], values[:, i], margins[:, i])
+            else:
+                estimates[name] = _with_union(estimates[name], values[:, i], margins[:, i])
     return estimates
 
 
-def _widened(centre: Estimate, values: Array, margin: Array) -> Estimate:
-    lower, upper = (values - margin).min(), (values + margin).max()
-    return replace(centre, lower=lower, upper=upper, sensitivity=values)
+def _with_union(estimate: Estimate, values: Array, margins: Array) -> Estimate:
+    """Add the settings' values to an estimate, with the union of their Wald intervals."""
+    lower = (values - margins).min()
+    upper = (values + margins).max()
+    return replace(estimate, lower=lower, upper=upper, sensitivity=values)
 
 
-def _widened_ratio(centre: Estimate, values: Array, margin: Array) -> Estimate:
+def _with_log_union(estimate: Estimate, values: Array, margins: Array) -> Estimate:
+    """Do the same for a ratio, with intervals on the log scale and a test of a ratio of 1."""
     lower, upper = -np.inf, np.inf
-    if (values > 0).all() and np.isfinite(margin).all():
-        factor = np.exp(margin / values)
-        lower, upper = (values / factor).min(), (values * factor).max()
+    if (values > 0).all() and np.isfinite(margins).all():
+        factor = np.exp(margins / values)
+        lower = (values / factor).min()
+        upper = (values * factor).max()
     excludes_one = not lower <= 1 <= upper
-    return replace(centre, lower=lower, upper=upper, reject=excludes_one, sensitivity=values)
+    return replace(estimate, lower=lower, upper=upper, reject=excludes_one, sensitivity=values)
 
 
-def _moved_density(
-    trial: Trial, values: Array, bandwidth: float | None, shift: Array, scale: Array
-) -> Smooth:
-    """Return f(s1 | Y0 = 1), shape (settings, values). The settings have shape (settings, 1)."""
-    count = trial.count * trial.treated
-    if bandwidth is None:
-        upto, below = (
-            mean(test(trial.s, values[:, None]), count) for test in (np.less_equal, np.less)
-        )
-        return _moved_share(upto, shift, scale) - _moved_share(below, shift, scale)
+def _discrete_case_density(trial: Trial, at: Array, shift: Array, scale: Array) -> Statistic:
+    """Return P(S1 = at | Y0 = 1), shape (settings, points). Settings have shape (settings, 1)."""
+    count = trial.count_in_arm(1)
+    at_most = mean(trial.s <= at[:, None], count)
+    below = mean(trial.s < at[:, None], count)
+    return _shifted_cdf(at_most, shift, scale) - _shifted_cdf(below, shift, scale)
+
+
+def _shifted_cdf(cdf: Statistic, shift: Array, scale: Array) -> Statistic:
+    """Return a cumulative probability after the normal scores are shifted and scaled."""
+    score = scipy.special.ndtri(cdf.value)
+    shifted = (score - shift) / scale
+    # A probability of 0 or 1 has an infinite score, and no setting changes it.
+    derivative = np.where(np.isfinite(score), np.exp((score**2 - shifted**2) / 2) / scale, 0)
+    return cdf.transform(scipy.special.ndtr(shifted), derivative)
+
+
+def _continuous_case_density(
+    trial: Trial, at: Array, bandwidth: float, shift: Array, scale: Array
+) -> Statistic:
+    """Return f(at | Y0 = 1), shape (settings, points). Settings have shape (settings, 1)."""
+    count = trial.count_in_arm(1)
     centre = mean(trial.s, count)
     variance = mean((trial.s - centre.value) ** 2, count)
-    sd = variance.through(np.sqrt(variance.value), 0.5 / np.sqrt(variance.value))
-    source = centre - (centre + sd * shift - values) * (1 / scale)  # what moves to each value
-    u = (source.value[..., None] - trial.s[count > 0]) / bandwidth
-    slope = (u * (u**2 - 5) * np.exp(-(u**2) / 2)) @ count[count > 0]  # of curve.nearness
+    sd = variance.transform(np.sqrt(variance.value), 0.5 / np.sqrt(variance.value))
+
+    # A setting maps s to centre + sd * shift + scale * (s - centre). By a change of variables,
+    # the new density at a point is f(s1) at the point's preimage, divided by the scale.
+    preimage = centre - (centre + sd * shift - at) * (1 / scale)
+    density = mean(curve.kernel_weights(trial.s, preimage.value, bandwidth), count)
+
+    # The preimage is estimated too. Its error enters through the slope of the density, which is
+    # the derivative of the kernel in `curve.kernel_weights`.
+    u = (preimage.value[..., None] - trial.s[count > 0]) / bandwidth
+    slope = (u * (u**2 - 5) * np.exp(-(u**2) / 2)) @ count[count > 0]
     slope /= np.sqrt(8 * np.pi) * bandwidth**2 * count.sum()
-    density = mean(curve.nearness(trial.s, source.value, bandwidth), count)
-    return (density + source.through(np.zeros(()), slope)) * (1 / scale)
-
-
-def _moved_share(share: Smooth, shift: Array, scale: Array) -> Smooth:
-    """Return a cumulative share after its normal score is shifted and scaled."""
-    score = scipy.special.ndtri(share.value)
-    moved = (score - shift) / scale
-    slope = np.where(np.isfinite(score), np.exp((score**2 - moved**2) / 2) / scale, 0)
-    return share.through(scipy.special.ndtr(moved), slope)
+    preimage_error = preimage.transform(np.zeros(()), slope)
+    return (density + preimage_error) * (1 / scale)

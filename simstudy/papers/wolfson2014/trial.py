@@ -1,4 +1,8 @@
-"""Read and check the columns of a trial with a marker S and a binary outcome Y."""
+"""Read and validate the columns of a trial with a marker S and a binary outcome Y.
+
+The designs are those of Wolfson and Henn (2014), section "Auxiliary data and augmented study
+designs".
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require
 
-#: A column with more distinct values than this is taken to be continuous.
+#: A column with more distinct values than this is treated as continuous.
 MAX_LEVELS = 10
 
 #: The columns that each design adds, and what they hold.
@@ -22,10 +26,11 @@ _DESIGNS = {
 
 @dataclass(frozen=True)
 class Trial:
-    """The rows of a trial. Each array has shape (rows,), but ``x`` has (rows, p).
+    """The rows of a trial. Each array has shape (rows,), except ``x``, which has (rows, p).
 
-    ``s`` is NaN after an early event, and in a control arm where it was never measured. A design
-    that is not in use leaves its columns NaN, and p = 0.
+    ``count`` is the number of patients that a row represents. ``s`` is NaN after an early event,
+    and in a control arm where it was never measured. The columns of a design that is not in use
+    are NaN, and p is 0 if no baseline predictor is in use.
     """
 
     count: Array
@@ -38,9 +43,13 @@ class Trial:
     s_crossover: Array
     y_crossover: Array
 
-    def rows(self, kept: Array) -> Trial:
-        """Return the rows that a mask picks."""
-        return Trial(**{name: column[kept] for name, column in vars(self).items()})
+    def subset(self, mask: Array) -> Trial:
+        """Return the rows where ``mask`` is true."""
+        return Trial(**{name: column[mask] for name, column in vars(self).items()})
+
+    def count_in_arm(self, z: int) -> Array:
+        """Return ``count`` with 0 for the rows that are not in arm ``z``."""
+        return np.asarray(self.count * (self.treated == z))
 
     @property
     def has_empty_arm(self) -> bool:
@@ -48,16 +57,16 @@ class Trial:
         return not (self.count[self.treated].any() and self.count[~self.treated].any())
 
 
-def has_design(data: Dataset, design: str, wanted: bool | None) -> bool:
-    """Say whether to use a design: as ``wanted``, or by default if the data have its columns."""
+def uses_design(data: Dataset, design: str, requested: bool | None) -> bool:
+    """Return whether to use a design. If ``requested`` is None, use it if its columns exist."""
     columns, meaning = _DESIGNS[design]
     present = all(column in data for column in columns)
-    if wanted and not present:
+    if requested and not present:
         raise InputError(
             f"the {design} design needs {' and '.join(columns)}: {meaning}. "
             f"The data have only {', '.join(data.columns)}."
         )
-    return present and wanted is not False
+    return present and requested is not False
 
 
 def extract_trial(
@@ -68,45 +77,52 @@ def extract_trial(
     crossover: bool | None = False,
 ) -> Trial:
     """Return the trial with the columns of the designs in use. None means "if present"."""
-    treated = _binary("z", _column(data, "z")) == 1
-    blank = np.full(len(treated), np.nan)
-    early = _binary("early", _column(data, "early")) == 1 if "early" in data else blank == 1
-    s, y = np.where(early, np.nan, _column(data, "s")), _column(data, "y")
-    y = _binary("y", np.where(early & np.isnan(y), 1, y))
-    measured = ~early & (treated | ~np.isnan(s[~treated]).all())
-    if missing := np.isnan(s[measured]).sum():
-        raise InputError(
-            f"s is missing in {missing} of the rows. It can be missing only where early is 1 "
-            "(the event came first), or for all controls."
-        )
-    x, s_closeout, s_crossover, y_crossover = np.empty((len(s), 0)), blank, blank, blank
-    if has_design(data, "baseline", baseline):
-        x = _column(data, "x", dimensions=2).reshape(len(s), -1)
+    treated = _binary_column(data, "z") == 1
+    rows = len(treated)
+    early = np.zeros(rows, bool)
+    if "early" in data:
+        early = _binary_column(data, "early") == 1
+
+    s = np.where(early, np.nan, _numeric_column(data, "s"))
+    y = _numeric_column(data, "y")
+    y = np.where(early & np.isnan(y), 1, y)  # an early event is an event, so Y may be left blank
+    _check_binary("y", y)
+    _check_marker_is_measured(s, treated, early)
+
+    x = np.empty((rows, 0))
+    if uses_design(data, "baseline", baseline):
+        x = _numeric_column(data, "x", dimensions=2).reshape(rows, -1)
         require(not np.isnan(x).any(), "x", np.nan, "known for every patient")
-    if has_design(data, "closeout", closeout):
-        s_closeout = np.where(treated | early | (y == 1), np.nan, _column(data, "s_closeout"))
-    if has_design(data, "crossover", crossover):
-        s_crossover, y_crossover = _column(data, "s_crossover"), _column(data, "y_crossover")
-        _binary("y_crossover", y_crossover[~np.isnan(y_crossover)])
+
+    s_closeout = s_crossover = y_crossover = np.full(rows, np.nan)
+    if uses_design(data, "closeout", closeout):
+        # Only event-free controls are eligible for closeout (the paper's Figure 1).
+        ineligible = treated | early | (y == 1)
+        s_closeout = np.where(ineligible, np.nan, _numeric_column(data, "s_closeout"))
+    if uses_design(data, "crossover", crossover):
+        s_crossover = _numeric_column(data, "s_crossover")
+        y_crossover = _numeric_column(data, "y_crossover")
+        _check_binary("y_crossover", y_crossover[~np.isnan(y_crossover)])
     return Trial(data.counts, treated, early, s, y, x, s_closeout, s_crossover, y_crossover)
 
 
 def levels_of(*columns: Array) -> Array:
-    """Return the distinct values of some columns in order, without NaN."""
+    """Return the sorted distinct values of one or more columns, without NaN."""
     values = np.concatenate(columns)
     return np.unique(values[~np.isnan(values)])
 
 
 def groups_of(x: Array) -> Array:
-    """Number the distinct rows of ``x``, shape (rows, p), from 0."""
+    """Return a group number for each row of ``x``, shape (rows, p). Equal rows share a number."""
     group = np.zeros(len(x), np.intp)
     for column in x.T:
-        code = np.unique(column, return_inverse=True)[1]
-        group = np.unique(group * len(x) + code, return_inverse=True)[1]
+        _, code = np.unique(column, return_inverse=True)
+        # Renumber from 0 after each column, so that the combined code cannot overflow.
+        _, group = np.unique(group * len(x) + code, return_inverse=True)
     return group
 
 
-def _column(data: Dataset, name: str, dimensions: int = 1) -> Array:
+def _numeric_column(data: Dataset, name: str, dimensions: int = 1) -> Array:
     column = data.rows(name)
     require(column.dtype.kind in "biuf", name, column.dtype.name, "a column of numbers")
     require(column.ndim <= dimensions, f"the shape of {name}", column.shape, "(rows,)")
@@ -114,7 +130,26 @@ def _column(data: Dataset, name: str, dimensions: int = 1) -> Array:
     return column.astype(float)
 
 
-def _binary(name: str, column: Array) -> Array:
-    wrong = column[(column != 0) & (column != 1)]
-    require(not wrong.size, name, wrong[0].item() if wrong.size else None, "0 or 1")
+def _binary_column(data: Dataset, name: str) -> Array:
+    column = _numeric_column(data, name)
+    _check_binary(name, column)
     return column
+
+
+def _check_binary(name: str, column: Array) -> None:
+    invalid = column[(column != 0) & (column != 1)]
+    if invalid.size:
+        raise InputError(f"{name} must be 0 or 1, got {invalid[0].item()!r}.")
+
+
+def _check_marker_is_measured(s: Array, treated: Array, early: Array) -> None:
+    required = ~early
+    if np.isnan(s[~treated]).all():
+        # Under SA2, S0 is a constant, so a trial need not measure it.
+        required = required & treated
+    missing = np.isnan(s[required]).sum()
+    if missing:
+        raise InputError(
+            f"s is missing in {missing} of the rows. It can be missing only where early is 1 "
+            "(the event came first), or for all controls."
+        )

@@ -225,14 +225,14 @@ def test_blands_rule_gives_the_same_bounds(monkeypatch):
     kinds = kinds_of(2, 3, {})
     trial = trial_of({kind: i % 7 for i, kind in enumerate(kinds)}, ["baseline", "closeout"])
     expected = bounds(trial, estimands="rd")
-    monkeypatch.setattr(programs, "_PATIENCE", 0)
+    monkeypatch.setattr(programs, "_STEPS_BEFORE_BLAND", 0)
     for name, found in bounds(trial, estimands="rd").items():
         assert found.sensitivity == pytest.approx(expected[name].sensitivity)
 
 
 def test_the_solver_refuses_a_start_that_is_no_table():
     with pytest.raises(ArithmeticError, match="not a vertex"):
-        programs.least_ratios(*np.ones((3, 1, 2)), np.empty((0, 2)), np.array([-1.0, 0]))
+        programs.minimize_ratios(*np.ones((3, 1, 2)), np.empty((0, 2)), np.array([-1.0, 0]))
 
 
 def two_arms(control_cases, treated_cases):

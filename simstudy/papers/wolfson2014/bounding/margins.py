@@ -1,4 +1,9 @@
-"""What a trial shows of the table of potential outcomes: the totals of some sets of cells."""
+"""The margins of the table of potential outcomes that a trial identifies.
+
+A patient's *result* in one arm is the pair (S, Y), coded as 2 S + Y. Every patient shows a
+baseline group and the result in their own arm. Closeout and crossover add *extra* information on
+the other arm: S1, or the whole result.
+"""
 
 from dataclasses import dataclass
 
@@ -11,58 +16,83 @@ from simstudy.papers.wolfson2014.trial import Trial
 
 @dataclass(frozen=True)
 class Margins:
-    """Linear constraints, ``members @ table == share``, one for each kind of observed patient.
+    """The constraints ``members @ table == proportion``, one per observable pattern of data.
 
-    ``share * exposure`` is the number of such patients.
+    Parameters
+    ----------
+    members : ndarray of bool, shape (patterns, cells)
+        The cells whose patients would show each pattern.
+    proportion : ndarray, shape (patterns,)
+        The estimated probability of those cells.
+    exposure : ndarray, shape (patterns,)
+        The effective sample size: ``proportion * exposure`` patients show the pattern.
     """
 
     members: Array
-    share: Array
+    proportion: Array
     exposure: Array
 
 
 def observed_margins(trial: Trial, group: Array, cells: Cells) -> Margins:
-    """Return the margins of both arms. S in ``trial`` is numbered as it is in ``cells``."""
-    arms = [_arm(z, trial, group, cells) for z in (0, 1)]
-    return Margins(*(np.concatenate(parts) for parts in zip(*arms, strict=True)))
+    """Return the margins of both arms. S in ``trial`` is coded as it is in ``cells``."""
+    control = _arm_margins(0, trial, group, cells)
+    treated = _arm_margins(1, trial, group, cells)
+    return Margins(
+        members=np.concatenate([control.members, treated.members]),
+        proportion=np.concatenate([control.proportion, treated.proportion]),
+        exposure=np.concatenate([control.exposure, treated.exposure]),
+    )
 
 
-def _arm(z: int, trial: Trial, group: Array, cells: Cells) -> tuple[Array, Array, Array]:
-    """Count an arm by baseline group, own course (S and Y) and what it shows of the other arm.
+def _arm_margins(z: int, trial: Trial, group: Array, cells: Cells) -> Margins:
+    """Tabulate arm ``z`` by baseline group, own result and extra information."""
+    results = 2 * (cells.levels + 1)
+    shape = (group.max() + 1, results, results)
+    result = trial.s * 2 + trial.y
+    extra, cell_extra = _extra_information(z, trial, cells)
+    in_arm = trial.treated == z
 
-    Both arms get the baseline groups of the whole trial, as randomisation implies. Patients with
-    closeout or crossover values stand for all who share their group and course.
-    """
-    courses = 2 * (cells.levels + 1)
-    own = trial.s * 2 + trial.y
-    other, cell_other = _other_arm(z, trial, cells)
-    rows, shown = trial.treated == z, ~np.isnan(other)
-    shape = (group.max() + 1, courses, courses)
-
-    def tally(among: Array, detail: Array | int) -> Array:
-        index = (group * courses + own) * courses + detail
-        counts = np.bincount(index[among].astype(np.intp), trial.count[among], np.prod(shape))
+    def tabulate(rows: Array, last_index: Array | int) -> Array:
+        index = (group * results + result) * results + last_index
+        counts = np.bincount(index[rows].astype(np.intp), trial.count[rows], np.prod(shape))
         return counts.reshape(shape)
 
-    plain, detailed = tally(rows, 0), tally(rows & shown, other)
-    has_detail = detailed.sum(axis=2, keepdims=True) > 0
-    counts = np.where(has_detail, detailed, plain)
-    in_course = plain[..., :1]
-    measured = np.where(has_detail, counts.sum(axis=2, keepdims=True) / np.maximum(in_course, 1), 1)
-    in_arm, in_trial = in_course.sum(axis=(1, 2)), np.bincount(group, trial.count)
-    size = in_arm * in_trial.sum() / np.maximum(in_trial, 1)
-    exposure = np.broadcast_to(size[:, None, None] * measured, shape).ravel()
+    # Patients with extra information represent all who have their group and result. Where no
+    # patient has any, all are counted at index 0 of the last axis.
+    all_counts = tabulate(in_arm, 0)
+    extra_counts = tabulate(in_arm & ~np.isnan(extra), extra)
+    has_extra = extra_counts.sum(axis=2, keepdims=True) > 0
+    counts = np.where(has_extra, extra_counts, all_counts)
+    result_counts = all_counts[..., :1]
+    sampled = counts.sum(axis=2, keepdims=True)
+    sampling_fraction = np.where(has_extra, sampled / np.maximum(result_counts, 1), 1)
 
-    cell_own = cells.s[z] * 2 + cells.y[z]
-    cell_detail = cell_other * has_detail[cells.x, cell_own, 0]
-    kind = np.ravel_multi_index((cells.x, cell_own, cell_detail), shape)
-    kinds = np.union1d(kind, np.flatnonzero(counts))
-    kinds = kinds[exposure[kinds] > 0]  # a group that this arm lacks is left free
-    return kind == kinds[:, None], counts.ravel()[kinds] / exposure[kinds], exposure[kinds]
+    # Randomisation gives both arms the same distribution of x, so each arm is standardised to
+    # the baseline groups of the whole trial.
+    group_size_in_arm = result_counts.sum(axis=(1, 2))
+    group_size = np.bincount(group, trial.count)
+    effective_size = group_size_in_arm * group_size.sum() / np.maximum(group_size, 1)
+    exposure = np.broadcast_to(effective_size[:, None, None] * sampling_fraction, shape).ravel()
+
+    # The pattern that the patients of each cell would show, as a flat index into `counts`.
+    cell_result = cells.s[z] * 2 + cells.y[z]
+    cell_extra = np.where(has_extra[cells.x, cell_result, 0], cell_extra, 0)
+    cell_pattern = np.ravel_multi_index((cells.x, cell_result, cell_extra), shape)
+
+    # Keep observed patterns that no cell allows: they are evidence against the assumptions.
+    patterns = np.union1d(cell_pattern, np.flatnonzero(counts))
+    patterns = patterns[exposure[patterns] > 0]  # a group that this arm lacks is unconstrained
+    return Margins(
+        members=cell_pattern == patterns[:, None],
+        proportion=counts.ravel()[patterns] / exposure[patterns],
+        exposure=exposure[patterns],
+    )
 
 
-def _other_arm(z: int, trial: Trial, cells: Cells) -> tuple[Array, Array]:
-    """Return what each patient (NaN: nothing) and each cell shows of the other arm."""
+def _extra_information(z: int, trial: Trial, cells: Cells) -> tuple[Array, Array]:
+    """Return what each row (NaN for nothing) and each cell shows of the arm other than ``z``."""
     if np.isnan(trial.y_crossover).all():
         return trial.s_closeout, cells.closeout
-    return trial.s_crossover * 2 + trial.y_crossover, cells.s[1 - z] * 2 + cells.y[1 - z]
+    row_result = trial.s_crossover * 2 + trial.y_crossover
+    cell_result = cells.s[1 - z] * 2 + cells.y[1 - z]
+    return row_result, cell_result

@@ -1,4 +1,4 @@
-"""Move observed margins to the nearest ones that the assumptions allow.
+"""Project the observed margins onto those that the assumptions allow, by maximum likelihood.
 
 Sample data often contradict true assumptions by chance, and then no table fits them exactly.
 """
@@ -12,18 +12,19 @@ from simstudy.core.dataset import Array
 from simstudy.papers.wolfson2014.bounding.margins import Margins
 from simstudy.papers.wolfson2014.bounding.table import Assumptions, Cells
 
-_PASSES = 25
+_MAX_ITERATIONS = 25
 #: The weight that makes a row of a least-squares problem a constraint, to about 1e-10.
-_BINDING = 1e5
+_CONSTRAINT_WEIGHT = 1e5
 #: A probability below this is rounding error.
-_TINY = 1e-9
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
 class Projection:
-    """A table that obeys the assumptions, and how well its margins fit the data.
+    """A table that satisfies the assumptions, and how well its margins fit the data.
 
-    ``distance`` is the share of patients who would have to be counted differently.
+    ``distance`` is the proportion of patients who would have to be reclassified for an exact
+    fit. ``p_value`` is that of an approximate goodness-of-fit test.
     """
 
     table: Array
@@ -32,54 +33,75 @@ class Projection:
 
 
 def project(margins: Margins, cells: Cells, assumptions: Assumptions) -> Projection | None:
-    """Return the projection, or None if the assumptions allow none of the observed patients.
-
-    The orderings come second, and keep the probabilities of the events that they condition on.
-    """
+    """Return the projection, or None if the assumptions allow none of the observed patients."""
     members = margins.members.astype(float)
-    if not (margins.share @ members).any():
+    if not (margins.proportion @ members).any():
         return None
-    table = _most_likely(members, margins, np.empty((0, members.shape[1])))
+    no_constraints = np.empty((0, members.shape[1]))
+    table = _maximize_likelihood(members, margins, no_constraints)
     table /= table.sum()
+
+    # The orderings come second, because their coefficients depend on the first fit.
     orderings = assumptions.orderings(cells, table)
-    if (orderings @ table < -_TINY).any():
-        events = assumptions.conditions(cells)
-        zero = np.vstack([orderings, events - (events @ table)[:, None]])
-        slack = -np.eye(len(zero), len(orderings))
-        padded = np.pad(members, ((0, 0), (0, len(orderings))))
-        table = _most_likely(padded, margins, np.hstack([zero, slack]))[: len(table)]
-        table /= table.sum()
-    observed, expected = margins.share * margins.exposure, members @ table * margins.exposure
+    if (orderings @ table < -_TOLERANCE).any():
+        events = assumptions.conditioning_events(cells)
+        table = _impose_orderings(table, members, margins, orderings, events)
+
+    observed = margins.proportion * margins.exposure
+    expected = members @ table * margins.exposure
     distance = float(np.abs(observed - expected).sum() / (2 * observed.sum()))
-    if distance < _TINY:
-        return Projection(table, 0.0, 1.0)
+    if distance < _TOLERANCE:
+        return Projection(table, distance=0.0, p_value=1.0)
     if observed[~members.any(axis=1)].any():  # one impossible patient refutes an assumption
-        return Projection(table, distance, 0.0)
-    # Freeman and Tukey's statistic, with a degree of freedom for each constraint that binds.
+        return Projection(table, distance, p_value=0.0)
+
+    # The Freeman-Tukey statistic, with one degree of freedom for each constraint that binds:
+    # the nonempty margins and binding orderings, less the baseline groups and the fitted cells.
     statistic = 4 * np.sum((np.sqrt(observed) - np.sqrt(expected)) ** 2)
-    binding = (orderings @ table < _TINY) & orderings[:, table > 0].any(axis=1)
-    known = np.count_nonzero(observed + expected) + binding.sum() - len(np.unique(cells.x))
-    freedom = max(1, known - np.count_nonzero(table))
-    return Projection(table, distance, float(scipy.special.chdtrc(freedom, statistic)))
+    binding = (orderings @ table < _TOLERANCE) & orderings[:, table > 0].any(axis=1)
+    equations = np.count_nonzero(observed + expected) + binding.sum() - len(np.unique(cells.x))
+    df = max(1, equations - np.count_nonzero(table))
+    return Projection(table, distance, p_value=float(scipy.special.chdtrc(df, statistic)))
 
 
-def _most_likely(members: Array, margins: Margins, zero: Array) -> Array:
-    """Maximise the Poisson likelihood over q >= 0 with ``zero @ q == 0``, by Fisher scoring.
+def _impose_orderings(
+    table: Array, members: Array, margins: Margins, orderings: Array, events: Array
+) -> Array:
+    """Refit the table under ``orderings @ q >= 0``.
 
-    Every pass gives a vertex that obeys the constraints, so the last is usable even if the
-    weights have not settled.
+    The conditioning ``events`` keep the probabilities that they have in ``table``, because the
+    orderings are linear only for fixed values of those.
     """
-    share, exposure = margins.share, margins.exposure / margins.exposure.max()
-    floor, fitted = 0.1 / margins.exposure.max(), share
-    for _ in range(_PASSES):
-        weight = np.sqrt(exposure / np.maximum(fitted, floor))
-        # Where the floor holds a weight down, a target below 0 restores the likelihood's slope.
-        target = np.where(share > 0, share, np.minimum(fitted - floor, 0)) * weight
-        design = np.vstack([members * weight[:, None], _BINDING * zero])
-        solution: Array = scipy.optimize.nnls(
-            design, np.concatenate([target, np.zeros(len(zero))]), maxiter=50 * design.shape[1]
-        )[0]
-        before, fitted = fitted, members @ solution
-        if np.abs(fitted - before).max() < _TINY:
+    fixed_probabilities = events - (events @ table)[:, None]
+    constraints = np.vstack([orderings, fixed_probabilities])
+    # Each ordering becomes an equality with a slack variable, which belongs to no margin.
+    slack = -np.eye(len(constraints), len(orderings))
+    padded_members = np.pad(members, ((0, 0), (0, len(orderings))))
+    solution = _maximize_likelihood(padded_members, margins, np.hstack([constraints, slack]))
+    refitted = solution[: len(table)]
+    return np.asarray(refitted / refitted.sum())
+
+
+def _maximize_likelihood(members: Array, margins: Margins, constraints: Array) -> Array:
+    """Maximise the Poisson likelihood over q >= 0 with ``constraints @ q == 0``.
+
+    The method is Fisher scoring, with nonnegative least squares in each iteration. Every iteration
+    gives a vertex that satisfies the constraints, so the last is usable even without convergence.
+    """
+    proportion = margins.proportion
+    relative_exposure = margins.exposure / margins.exposure.max()
+    # A fitted margin of 0 would have infinite weight, so it counts as a tenth of a patient.
+    floor = 0.1 / margins.exposure.max()
+    fitted = proportion
+    for _ in range(_MAX_ITERATIONS):
+        weight = np.sqrt(relative_exposure / np.maximum(fitted, floor))
+        # Where the floor limits a weight, a negative target restores the likelihood's slope.
+        target = np.where(proportion > 0, proportion, np.minimum(fitted - floor, 0)) * weight
+        design = np.vstack([members * weight[:, None], _CONSTRAINT_WEIGHT * constraints])
+        response = np.concatenate([target, np.zeros(len(constraints))])
+        solution: Array = scipy.optimize.nnls(design, response, maxiter=50 * design.shape[1])[0]
+        previous = fitted
+        fitted = members @ solution
+        if np.abs(fitted - previous).max() < _TOLERANCE:
             break
-    return np.where(solution < _TINY, 0, solution)
+    return np.where(solution < _TOLERANCE, 0, solution)

@@ -1,4 +1,8 @@
-"""The unknown table of potential outcomes, and what each assumption says about it."""
+"""The unknown table of potential outcomes, and the constraints that the assumptions put on it.
+
+The assumptions are the individual-level and distribution-level forms of monotonicity in Wolfson
+and Henn (2014), section "[SA3] Monotonic treatment effect".
+"""
 
 from __future__ import annotations
 
@@ -11,13 +15,26 @@ from simstudy.core.dataset import Array
 
 Direction = Literal["increasing", "decreasing"] | None
 
+#: None has the sign 0, so every cell satisfies an assumption that is not made.
+_SIGNS: dict[Direction, int] = {"increasing": 1, "decreasing": -1, None: 0}
+
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells of the table, as whole numbers along the last axis of each array.
+    """The cells of the table, each described by integer codes.
 
-    ``s`` and ``y`` have a row for each arm. S is numbered from 0, and ``levels`` stands for an
-    early event. ``closeout`` is what closeout would measure: S1, or anything if S1 is undefined.
+    Parameters
+    ----------
+    levels : int
+        The number of levels of S.
+    x : ndarray, shape (cells,)
+        The baseline group.
+    s : ndarray, shape (2, cells)
+        S0 and S1, numbered from 0. The code ``levels`` stands for an early event.
+    y : ndarray, shape (2, cells)
+        Y0 and Y1.
+    closeout : ndarray, shape (cells,)
+        What closeout would measure: S1, or any level if S1 is undefined.
     """
 
     levels: int
@@ -27,32 +44,34 @@ class Cells:
     closeout: Array
 
     @classmethod
-    def every(cls, groups: int, levels: int) -> Cells:
+    def full_table(cls, groups: int, levels: int) -> Cells:
         """Return all cells for a number of baseline groups and of levels of S."""
-        shape = (groups, levels + 1, levels + 1, 2, 2, levels)
+        shape = (groups, levels + 1, levels + 1, 2, 2, levels)  # x, S0, S1, Y0, Y1, closeout
         index = np.indices(shape).reshape(len(shape), -1)
-        cells = cls(levels, index[0], index[1:3], index[3:5], index[5])
-        return cells.where(cells.early[1] | (cells.closeout == cells.s[1]))
+        cells = cls(levels, x=index[0], s=index[1:3], y=index[3:5], closeout=index[5])
+        # Time constancy: closeout measures S1 wherever S1 is defined.
+        return cells.subset(cells.early[1] | (cells.closeout == cells.s[1]))
 
-    def where(self, kept: Array) -> Cells:
-        """Return the cells that a mask picks."""
-        parts = (self.x, self.s, self.y, self.closeout)
-        return Cells(self.levels, *(part[..., kept] for part in parts))
+    def subset(self, mask: Array) -> Cells:
+        """Return the cells where ``mask`` is true."""
+        return Cells(
+            self.levels, self.x[mask], self.s[:, mask], self.y[:, mask], self.closeout[mask]
+        )
 
     @property
     def early(self) -> Array:
-        """Whether each arm has an early event, shape (2, cells)."""
+        """Whether there is an early event in each arm, shape (2, cells)."""
         return np.asarray(self.s == self.levels)
 
     @property
     def defined(self) -> Array:
-        """Whether S is defined in both arms, which every estimand conditions on."""
+        """Whether S is defined in both arms, which equations 1 and 2 condition on."""
         return np.asarray(~self.early.any(axis=0))
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Monotonicity within each patient, and orderings of distributions. See `bounds`."""
+    """Monotonicity within each patient, and stochastic orderings. `bounds` describes each."""
 
     monotone_y: Direction
     monotone_s: Direction
@@ -63,49 +82,58 @@ class Assumptions:
     order_cases: Direction
 
     @property
-    def is_conditional(self) -> bool:
-        """Whether an ordering concerns distributions given Y."""
+    def has_conditional_ordering(self) -> bool:
+        """Whether an ordering compares distributions given Y."""
         return bool(self.order_risk or self.order_cases)
 
-    def allow(self, cells: Cells) -> Array:
-        """Return which cells can hold anyone."""
+    def allowed_cells(self, cells: Cells) -> Array:
+        """Mark the cells that satisfy the individual-level assumptions."""
         early = cells.early.astype(int)
-        return np.asarray(
-            (_sign(self.monotone_y) * (cells.y[1] - cells.y[0]) >= 0)
-            & (_sign(self.monotone_s) * (cells.s[1] - cells.s[0]) * cells.defined >= 0)
-            & (_sign(self.monotone_early) * (early[1] - early[0]) >= 0)
-            & ((early[0] == early[1]) | (not self.equal_early))
-        )
+        y_effect = cells.y[1] - cells.y[0]
+        s_effect = np.where(cells.defined, cells.s[1] - cells.s[0], 0)
+        early_effect = early[1] - early[0]
 
-    def conditions(self, cells: Cells) -> Array:
+        allowed = _SIGNS[self.monotone_y] * y_effect >= 0
+        allowed &= _SIGNS[self.monotone_s] * s_effect >= 0
+        allowed &= _SIGNS[self.monotone_early] * early_effect >= 0
+        if self.equal_early:
+            allowed &= early_effect == 0
+        return np.asarray(allowed)
+
+    def conditioning_events(self, cells: Cells) -> Array:
         """Return the events that the orderings condition on, shape (events, cells)."""
-        events = [cells.y[0] == 0, cells.y[0] == 1] if self.order_risk else []
-        events += [cells.y[0] == 1, cells.y[1] == 1] if self.order_cases else []
+        y0, y1 = cells.y
+        events = []
+        if self.order_risk:
+            events += [y0 == 0, y0 == 1]
+        if self.order_cases:
+            events += [y0 == 1, y1 == 1]
         return np.asarray(np.array(events, bool).reshape(-1, len(cells.x)) & cells.defined)
 
     def orderings(self, cells: Cells, table: Array) -> Array:
         """Return G, shape (constraints, cells), such that the orderings say G q >= 0.
 
         An ordering of conditional distributions is linear in the table q only because the
-        probabilities of the `conditions` are identified. They are taken from ``table``.
+        probabilities of the `conditioning_events` are identified. They are taken from ``table``.
         """
-        above = (cells.s[:, None] > np.arange(cells.levels - 1)[:, None]) & cells.defined
+        # A stochastic ordering compares P(S > s) at every level s but the highest.
+        thresholds = np.arange(cells.levels - 1)[:, None]
+        s0_exceeds = (cells.s[0] > thresholds) & cells.defined
+        s1_exceeds = (cells.s[1] > thresholds) & cells.defined
 
-        def excess(one: Array, other: Array) -> Array:
-            """P(S1 > s | one) - P(S1 > s | other), times a constant that is not negative."""
-            sizes = np.array([one, other]) * cells.defined @ table
-            return np.asarray(above[1] * (one * sizes[1] - other * sizes[0]) / (sizes.max() or 1))
+        def survival_difference(first: Array, second: Array) -> Array:
+            """Return P(S1 > s | first) - P(S1 > s | second), times a nonnegative constant."""
+            # Multiplying by both probabilities avoids dividing by one that is 0.
+            probabilities = np.array([first, second]) * cells.defined @ table
+            difference = s1_exceeds * (first * probabilities[1] - second * probabilities[0])
+            return np.asarray(difference / (probabilities.max() or 1))
 
-        cases = cells.y == 1
+        control_case, treated_case = cells.y == 1
         rows = [np.empty((0, len(table)))]
         if self.order_s:
-            rows.append(_sign(self.order_s) * (above[1].astype(float) - above[0]))
+            rows.append(_SIGNS[self.order_s] * (s1_exceeds.astype(float) - s0_exceeds))
         if self.order_risk:
-            rows.append(_sign(self.order_risk) * excess(cases[0], ~cases[0]))
+            rows.append(_SIGNS[self.order_risk] * survival_difference(control_case, ~control_case))
         if self.order_cases:
-            rows.append(_sign(self.order_cases) * excess(cases[1], cases[0]))
+            rows.append(_SIGNS[self.order_cases] * survival_difference(treated_case, control_case))
         return np.vstack(rows)
-
-
-def _sign(direction: Direction) -> int:
-    return {"increasing": 1, "decreasing": -1, None: 0}[direction]

@@ -1,1 +1,1 @@
-"""What the estimators of risk as a function of the marker have in common."""
+"""Code shared by the estimators of risk as a function of the marker."""

@@ -1,4 +1,4 @@
-"""Functions of sample means that carry their own standard errors (the delta method)."""
+"""The delta method: functions of sample means that carry their influence functions."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ from simstudy.core.dataset import Array
 
 
 @dataclass(frozen=True)
-class Smooth:
-    """Statistics of any shape, and in one more axis how much a patient of each row moves them.
+class Statistic:
+    """An array of statistics with their influence functions.
 
     Arithmetic follows the chain rule. Division by 0 gives NaN, so work under ``np.errstate``.
+
+    Parameters
+    ----------
+    value : ndarray
+        The statistics, of any shape.
+    influence : ndarray, shape (*value.shape, rows)
+        The derivative of each statistic in the number of patients in each row.
 
     Examples
     --------
@@ -27,57 +34,63 @@ class Smooth:
     value: Array
     influence: Array
 
-    def through(self, value: Array, slope: Array | float) -> Smooth:
+    def transform(self, value: Array, derivative: Array | float) -> Statistic:
         """Return a function of the statistics, given its value and its derivative."""
-        return Smooth(value, np.asarray(slope)[..., None] * self.influence)
+        return Statistic(value, np.asarray(derivative)[..., None] * self.influence)
 
     def se(self, count: Array) -> Array:
-        """Return the standard errors, given the patients in each row."""
+        """Return the standard errors, given the number of patients in each row."""
         return np.asarray(np.sqrt(np.sum(self.influence**2 * count, axis=-1)))
 
-    def __add__(self, other: Smooth | Array | float) -> Smooth:
-        other = _smooth(other)
-        return Smooth(self.value + other.value, self.influence + other.influence)
+    def __add__(self, other: Statistic | Array | float) -> Statistic:
+        other = _as_statistic(other)
+        return Statistic(self.value + other.value, self.influence + other.influence)
 
-    def __mul__(self, other: Smooth | Array | float) -> Smooth:
-        if not isinstance(other, Smooth):
-            return self.through(self.value * other, other)
-        product = self.through(self.value * other.value, other.value)
-        return product + other.through(np.zeros(()), self.value)
+    def __mul__(self, other: Statistic | Array | float) -> Statistic:
+        if not isinstance(other, Statistic):
+            return self.transform(self.value * other, other)
+        # The product rule. The second term adds influence only, so its value is 0.
+        product = self.transform(self.value * other.value, other.value)
+        return product + other.transform(np.zeros(()), self.value)
 
-    def __sub__(self, other: Smooth | Array | float) -> Smooth:
+    def __sub__(self, other: Statistic | Array | float) -> Statistic:
         return self + other * -1
 
-    def __rsub__(self, other: float) -> Smooth:
+    def __rsub__(self, other: float) -> Statistic:
         return self * -1 + other
 
-    def __truediv__(self, other: Smooth) -> Smooth:
-        return self * other.through(1 / other.value, -1 / other.value**2)
+    def __truediv__(self, other: Statistic) -> Statistic:
+        reciprocal = other.transform(1 / other.value, -1 / other.value**2)
+        return self * reciprocal
 
-    def __getitem__(self, index: int) -> Smooth:
-        return Smooth(self.value[index], self.influence[index])
-
-
-def mean(values: Array, count: Array) -> Smooth:
-    """Average ``values``, shape (..., rows). A row with a count of 0 is ignored, NaN or not."""
-    counted, total = count > 0, count.sum()
-    values = np.where(counted, values, 0)
-    value = np.sum(values * count, axis=-1) / total
-    return Smooth(value, (values - value[..., None]) * (counted / total))
+    def __getitem__(self, index: int) -> Statistic:
+        return Statistic(self.value[index], self.influence[index])
 
 
-def regression(design: Array, response: Array, count: Array) -> Smooth:
+def mean(values: Array, count: Array) -> Statistic:
+    """Average ``values``, shape (..., rows). Rows with a count of 0 are ignored, even if NaN."""
+    included = count > 0
+    total = count.sum()
+    values = np.where(included, values, 0)
+    average = np.sum(values * count, axis=-1) / total
+    return Statistic(average, (values - average[..., None]) * (included / total))
+
+
+def regression(design: Array, response: Array, count: Array) -> Statistic:
     """Return least-squares coefficients, shape (p,), for a design of shape (rows, p).
 
-    Where the design is singular they are the smallest that fit.
+    If the design is singular, they are the solution of minimum norm.
     """
     inverse = np.linalg.pinv((design.T * count) @ design, hermitian=True, rcond=1e-12)
-    response = np.where(count > 0, response, 0)
-    value = inverse @ (design.T @ (response * count))
-    return Smooth(value, inverse @ design.T * (response - design @ value) * (count > 0))
+    included = count > 0
+    response = np.where(included, response, 0)  # the other rows may be NaN
+    coefficients = inverse @ (design.T @ (response * count))
+    residual = response - design @ coefficients
+    return Statistic(coefficients, inverse @ design.T * residual * included)
 
 
-def _smooth(value: Smooth | Array | float) -> Smooth:
-    if isinstance(value, Smooth):
+def _as_statistic(value: Statistic | Array | float) -> Statistic:
+    """Treat a constant as a statistic with no influence."""
+    if isinstance(value, Statistic):
         return value
-    return Smooth(np.asarray(value), np.zeros((*np.shape(value), 1)))
+    return Statistic(np.asarray(value), np.zeros((*np.shape(value), 1)))

@@ -1,4 +1,8 @@
-"""The distribution of S1 given baseline predictors, as the treated arm estimates it."""
+"""The distribution of S1 given the baseline predictors x, estimated from the treated arm.
+
+It applies to the controls too, because randomisation makes S1 independent of the arm given x
+(Wolfson and Henn 2014, section "Using baseline predictors").
+"""
 
 from dataclasses import dataclass
 
@@ -8,82 +12,105 @@ from simstudy.core.dataset import Array
 from simstudy.papers.wolfson2014.risk_curves.delta import regression
 from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, groups_of, levels_of
 
-WEAK = "x is a weak predictor of S1 (F below 10): estimates and intervals are unreliable"
+WEAK_PREDICTOR = "x is a weak predictor of S1 (F below 10): estimates and intervals are unreliable"
 
+#: Gauss-Hermite quadrature for a standard normal variable.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 
 
 @dataclass(frozen=True)
-class Marker:
-    """S1 of some rows as ``nodes`` with ``weights``, both of shape (those rows, nodes).
+class MarkerDistribution:
+    """The estimated distribution of S1 in the rows where it is unknown.
 
-    ``scores``, shape (those rows, nodes, parameters), are the derivatives of the log density, up
-    to a term that is the same at every node. ``influence``, shape (parameters, all rows), says
-    how much a patient moves the estimated parameters.
+    Parameters
+    ----------
+    nodes, weights : ndarray, shape (unknown rows, nodes)
+        The possible values of S1, and their probabilities.
+    scores : ndarray, shape (unknown rows, nodes, parameters)
+        The derivatives of the log density, up to a term that is the same at every node.
+    influence : ndarray, shape (parameters, all rows)
+        The influence of one patient of each row on the estimated parameters.
+    has_weak_predictor : bool
+        Whether the regression of S1 on x has an F statistic below 10.
     """
 
     nodes: Array
     weights: Array
     scores: Array
     influence: Array
-    is_weak: bool
+    has_weak_predictor: bool
 
 
 def linear_design(trial: Trial) -> Array:
-    """Return an intercept and the standardised predictors, shape (rows, 1 + p)."""
-    x = trial.x - trial.x.sum(axis=0) / max(len(trial.x), 1)
-    size = np.abs(x).max(axis=0, initial=0)
-    return np.column_stack([np.ones(len(x)), x / np.where(size > 0, size, 1)])
+    """Return an intercept and the centred and scaled predictors, shape (rows, 1 + p)."""
+    # Rescaling keeps the regression well conditioned, whatever the units of x.
+    centred = trial.x - trial.x.sum(axis=0) / max(len(trial.x), 1)
+    largest = np.abs(centred).max(axis=0, initial=0)
+    scaled = centred / np.where(largest > 0, largest, 1)
+    return np.column_stack([np.ones(len(scaled)), scaled])
 
 
-def is_weak(design: Array, s: Array, count: Array) -> bool:
-    """Say whether the regression of ``s`` on ``design`` has an F statistic below 10."""
+def is_weak_predictor(design: Array, s: Array, count: Array) -> bool:
+    """Return whether the regression of ``s`` on ``design`` has an F statistic below 10."""
     s = np.where(count > 0, s, 0)
-    residual = (s - design @ regression(design, s, count).value) ** 2 @ count
-    explained = (s - s @ count / count.sum()) ** 2 @ count - residual
-    terms = design.shape[1]
-    return bool(explained * (count.sum() - terms) < 10 * residual * (terms - 1))
+    fitted = design @ regression(design, s, count).value
+    residual_squares = (s - fitted) ** 2 @ count
+    total_squares = (s - s @ count / count.sum()) ** 2 @ count
+    explained_squares = total_squares - residual_squares
+    model_df = design.shape[1] - 1
+    residual_df = count.sum() - design.shape[1]
+    # F < 10 is written without division, because either denominator can be 0.
+    return bool(explained_squares * residual_df < 10 * residual_squares * model_df)
 
 
-def normal_marker(trial: Trial, rows: Array) -> Marker:
-    """Model S1 as normal, with a mean that is linear in x and a constant variance."""
-    design, count = linear_design(trial), trial.count * trial.treated
+def normal_marker(trial: Trial, rows: Array) -> MarkerDistribution:
+    """Model S1 in ``rows`` as normal, with a constant variance and the mean of equation 16."""
+    design = linear_design(trial)
+    count = trial.count_in_arm(1)
     fit = regression(design, trial.s, count)
     residual = np.where(trial.treated, trial.s - design @ fit.value, 0)
     sd = np.sqrt(residual**2 @ count / count.sum())
     nodes = (design[rows] @ fit.value)[:, None] + sd * _NODES
-    # The parameters are the coefficients over the SD, and the log of the SD.
-    spread_score = np.broadcast_to(_NODES[:, None] ** 2, (*nodes.shape, 1))
-    scores = np.concatenate([design[rows][:, None] * _NODES[:, None], spread_score], axis=2)
-    spread_influence = ((residual / sd) ** 2 - 1) * trial.treated / (2 * count.sum())
-    influence = np.nan_to_num(np.vstack([fit.influence / sd, spread_influence]))
     weights = np.broadcast_to(_WEIGHTS / _WEIGHTS.sum(), nodes.shape)
-    return Marker(nodes, weights, scores, influence, is_weak(design, trial.s, count))
+
+    # The parameters are the coefficients in units of the SD, and the log of the SD.
+    coefficient_scores = design[rows][:, None] * _NODES[:, None]
+    sd_score = np.broadcast_to(_NODES[:, None] ** 2, (*nodes.shape, 1))
+    scores = np.concatenate([coefficient_scores, sd_score], axis=2)
+    sd_influence = ((residual / sd) ** 2 - 1) * trial.treated / (2 * count.sum())
+    # The SD is 0, and these are 0 / 0, if x predicts S1 exactly.
+    influence = np.nan_to_num(np.vstack([fit.influence / sd, sd_influence]))
+
+    is_weak = is_weak_predictor(design, trial.s, count)
+    return MarkerDistribution(nodes, weights, scores, influence, is_weak)
 
 
-def discrete_marker(trial: Trial, rows: Array) -> Marker:
-    """Give S1 the treated arm's frequencies at each x. The weights are NaN at an x that it lacks.
+def discrete_marker(trial: Trial, rows: Array) -> MarkerDistribution:
+    """Give S1 in ``rows`` the treated arm's frequencies at the same x.
 
-    An x with many values is replaced by the quartile of its linear prediction of S1.
+    The weights are NaN at an x that no treated patient has. An x with more than ``MAX_LEVELS``
+    values is first grouped by the quartiles of its linear prediction of S1.
     """
-    count, group = trial.count * trial.treated, groups_of(trial.x)
+    count = trial.count_in_arm(1)
+    group = groups_of(trial.x)
     if group.max() >= MAX_LEVELS:
         design = linear_design(trial)
         prediction = design @ regression(design, trial.s, count).value
         quartiles = np.quantile(prediction.repeat(trial.count), [0.25, 0.5, 0.75])
         group = groups_of(np.digitize(prediction, quartiles)[:, None])
+
     levels = levels_of(trial.s[trial.treated])
-    in_group = np.eye(group.max() + 1)[group]
-    in_cell = in_group[:, :, None] * (trial.s[:, None, None] == levels)
-    patients = np.tensordot(count, in_cell, 1)
-    shares = patients / patients.sum(axis=1, keepdims=True)
-    # The parameters are the logs of the numbers of patients.
+    in_group = np.eye(group.max() + 1)[group]  # (rows, groups)
+    in_cell = in_group[:, :, None] * (trial.s[:, None, None] == levels)  # (rows, groups, levels)
+    cell_counts = np.tensordot(count, in_cell, 1)
+    proportions = cell_counts / cell_counts.sum(axis=1, keepdims=True)
+    weights = proportions[group[rows]]
+    nodes = np.broadcast_to(levels, weights.shape)
+
+    # The parameters are the logs of the cell counts, so each score is the indicator of a cell.
+    influence = (in_cell / np.maximum(cell_counts, 1)).reshape(len(group), -1).T * trial.treated
     scores = in_group[rows][:, None, :, None] * np.eye(len(levels))[:, None]
-    influence = (in_cell / np.maximum(patients, 1)).reshape(len(group), -1).T * trial.treated
-    return Marker(
-        np.broadcast_to(levels, scores.shape[:2]),
-        shares[group[rows]],
-        scores.reshape(*scores.shape[:2], len(influence)),
-        influence,
-        is_weak(in_group, trial.s, count),
-    )
+    scores = scores.reshape(*weights.shape, len(influence))
+
+    is_weak = is_weak_predictor(in_group, trial.s, count)
+    return MarkerDistribution(nodes, weights, scores, influence, is_weak)

@@ -1,1 +1,1 @@
-"""The bootstrap that any estimator can have: resampling, intervals and tests."""
+"""The bootstrap for any estimator: resampling, standard errors, intervals and tests."""

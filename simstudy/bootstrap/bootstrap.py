@@ -1,7 +1,7 @@
-"""The bootstrap that any estimator can have: a standard error, an interval and a test.
+"""Add a bootstrap standard error, interval and test to the estimates of any estimator.
 
-Patients are resampled within arms. Each data set's resamples come from its own generator, so
-its result does not depend on how many data sets share a call of the estimator.
+Patients are resampled within arms. Each data set's resamples come from its own random generator,
+so its result does not depend on how many data sets share a call of the estimator.
 """
 
 from __future__ import annotations
@@ -32,13 +32,24 @@ from simstudy.core.recording import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.core.study import REPLICATE_LIMIT
 
-#: About how many numbers one call of the estimator takes and returns. It changes no result.
+#: About how many numbers one call of the estimator takes and returns. It limits the memory in
+#: use, and changes no result.
 _CALL_SIZE = 2_000_000
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The number of resamples, the kind of interval, and the share of resamples that may fail."""
+    """The options of the bootstrap.
+
+    Parameters
+    ----------
+    resamples : int
+        The number of resamples of each data set, at least 2.
+    interval : {"percentile", "basic", "wald", "bca"}
+        The type of confidence interval.
+    max_failed : float
+        The largest proportion of resamples that may fail before the replicate fails.
+    """
 
     resamples: int
     interval: str = "percentile"
@@ -50,8 +61,8 @@ class Bootstrap:
         if str(self.interval).lower() not in INTERVALS:
             raise unknown("bootstrap_interval", self.interval, INTERVALS)
         object.__setattr__(self, "interval", self.interval.lower())
-        is_share = is_number(self.max_failed) and 0 <= self.max_failed < 1
-        require(is_share, "bootstrap_max_failed", self.max_failed, "a share in [0, 1)")
+        is_proportion = is_number(self.max_failed) and 0 <= self.max_failed < 1
+        require(is_proportion, "bootstrap_max_failed", self.max_failed, "a proportion in [0, 1)")
 
     def extend(
         self,
@@ -61,94 +72,125 @@ class Bootstrap:
         rng: RandomSource,
         inference: Inference,
     ) -> None:
-        """Give each usable estimate in ``outcomes`` the bootstrap's error, interval and test."""
-        estimates = [outcomes.get(name, "estimate") for name in outcomes.estimands]
-        usable = np.flatnonzero(~np.isnan(estimates).all(axis=0)) if estimates else np.empty(0)
-        returned = sum(1 + outcomes.get(e, "sensitivity").shape[1] for e in outcomes.estimands)
-        estimator = _bare(estimator)
-        for positions, batch, per_call in _groups(data, usable, self.resamples, returned):
-            rngs = [rng(position) for position in positions.tolist()]
-            seeds = [Streams(each.bytes(32)) for each in rngs] if estimator.wants_rng else []
-            resampler = Resampler(batch, rngs)
-            resampled = self._resampled(estimator, resampler, seeds, per_call)
-            jackknives = [
-                _jackknife(estimator, batch.dataset(i), seeds[i : i + 1], per_call)
-                for i in range(batch.size if self.interval == "bca" else 0)
-            ]
-            for estimand in (e for e in outcomes.estimands if e not in outcomes.predictions):
-                group = _Group(outcomes, estimand, positions, resampled, jackknives)
-                with np.errstate(all="ignore"):
-                    self._record(group, inference)
-                group.warn(resampler.has_lone_patient, "an arm of one patient cannot be resampled")
+        """Add a standard error, an interval and a test to each usable estimate, in place.
 
-    def _resampled(
-        self, estimator: Estimator, resampler: Resampler, seeds: list[Streams], per_call: int
+        ``outcomes`` are the results of ``estimator`` on ``data``. ``rng(i)`` returns the random
+        generator that resamples data set i.
+        """
+        has_estimate = np.zeros(outcomes.size, bool)
+        output_size = 0
+        for estimand in outcomes.estimands:
+            has_estimate |= ~np.isnan(outcomes.get(estimand, "estimate"))
+            output_size += 1 + outcomes.get(estimand, "sensitivity").shape[1]
+        estimator = _estimates_only(estimator)
+
+        batches = _batches(data, np.flatnonzero(has_estimate), self.resamples, output_size)
+        for positions, batch, per_call in batches:
+            rngs = [rng(position) for position in positions.tolist()]
+            streams = []
+            if estimator.wants_rng:
+                streams = [Streams(generator.bytes(32)) for generator in rngs]
+            resampler = Resampler(batch, rngs)
+            resampled = self._fit_resamples(estimator, resampler, streams, per_call)
+            jackknives = []
+            if self.interval == "bca":
+                for i in range(batch.size):
+                    own_streams = streams[i : i + 1]  # empty unless the estimator is random
+                    jackknife = _jackknife(estimator, batch.dataset(i), own_streams, per_call)
+                    jackknives.append(jackknife)
+
+            for estimand in outcomes.estimands:
+                if estimand in outcomes.predictions:
+                    continue  # resampling cannot capture the variation of a new outcome
+                fits = _EstimandFits(outcomes, estimand, positions, resampled, jackknives)
+                with np.errstate(all="ignore"):
+                    self._record(fits, inference)
+                fits.warn(resampler.has_arm_of_one, "an arm of one patient cannot be resampled")
+
+    def _fit_resamples(
+        self, estimator: Estimator, resampler: Resampler, streams: list[Streams], per_call: int
     ) -> Outcomes:
-        """Return the outcomes of all resamples. Only a lone data set takes more than one call."""
+        """Return the outcomes of all resamples, ordered by data set and then by resample."""
+        # Only a batch of one data set needs several calls, so concatenating keeps that order.
         parts = []
         for start in range(0, self.resamples, per_call):
             number = min(per_call, self.resamples - start)
 
             def rng(i: int, start: int = start, number: int = number) -> np.random.Generator:
-                return seeds[i // number].at(start + i % number)
+                dataset, resample = divmod(i, number)
+                return streams[dataset].at(start + resample)
 
             parts.append(evaluate(estimator, resampler.draw(number), rng))
         return concatenate(parts)
 
-    def _record(self, group: _Group, inference: Inference) -> None:
-        estimate = group.distribution("estimate")
-        se, usable = estimate.se[:, 0], estimate.usable[:, 0]
-        has_settings = ~np.isnan(group.own("sensitivity")).all(axis=1)
+    def _record(self, fits: _EstimandFits, inference: Inference) -> None:
+        """Write one estimand's standard errors, intervals, tests, failures and warnings."""
         tail = (1 - inference.level) / 2
-        lower, upper, undefined = self._union(estimate, tail)
-        reject = inference.rejects(group.estimand, group.own("estimate"), se)
+        distribution = fits.distribution("estimate")
+        se = distribution.se[:, 0]
+        usable = distribution.usable[:, 0]
+        lower, upper, undefined = self._union_interval(distribution, tail)
+        reject = inference.rejects(fits.estimand, fits.original("estimate"), se)
+
+        # With sensitivity settings, the interval and the test must allow for all of them.
+        has_settings = ~np.isnan(fits.original("sensitivity")).all(axis=1)
         if has_settings.any():
-            settings = group.distribution("sensitivity")
-            found = (*self._union(settings, tail), self._excludes(settings, group, inference))
-            lower, upper, undefined, reject = (
-                np.where(has_settings, new, old)
-                for new, old in zip(found, (lower, upper, undefined, reject), strict=True)
-            )
+            settings = fits.distribution("sensitivity")
+            union_lower, union_upper, union_undefined = self._union_interval(settings, tail)
+            union_reject = self._union_rejects(settings, fits.estimand, inference)
+            lower = np.where(has_settings, union_lower, lower)
+            upper = np.where(has_settings, union_upper, upper)
+            undefined = np.where(has_settings, union_undefined, undefined)
+            reject = np.where(has_settings, union_reject, reject)
+
+        own_test = fits.original("reject")
+        reject = np.where(np.isnan(own_test), reject, own_test)
         failed = self.resamples - usable
-        own_test = group.own("reject")
-        group.put(se=se, lower=lower, upper=upper, bootstrap_failed=failed)
-        group.put(reject=np.where(np.isnan(own_test), reject, own_test))
-        group.fail((failed / self.resamples > self.max_failed) | (usable < 2))
-        group.warn(failed > 0, "some bootstrap resamples failed and were left out")
-        group.warn((se == 0) & ~has_settings, "every bootstrap resample gave the same estimate")
-        group.warn(undefined, f"the {self.interval} interval is undefined: percentiles are given")
+        fits.write(se=se, lower=lower, upper=upper, bootstrap_failed=failed, reject=reject)
+
+        # Failures come first, so that a failed replicate gets none of the warnings.
+        fits.fail((failed / self.resamples > self.max_failed) | (usable < 2))
+        fits.warn(failed > 0, "some bootstrap resamples failed and were left out")
+        fits.warn((se == 0) & ~has_settings, "every bootstrap resample gave the same estimate")
+        fits.warn(undefined, f"the {self.interval} interval is undefined: percentiles are given")
+        # The lower limit has the rank (B + 1) tail, and no order statistic has a rank below 1.
         too_few = ((usable + 1) * tail < 1 - 1e-9) & (self.interval != "wald")
-        group.warn(too_few, "too few bootstrap resamples for this level: the interval is too short")
+        fits.warn(too_few, "too few bootstrap resamples for this level: the interval is too short")
 
-    def _union(self, settings: Distribution, tail: float) -> tuple[Array, Array, Array]:
-        """Return the interval that holds those of all settings, and where one is undefined."""
+    def _union_interval(self, settings: Distribution, tail: float) -> tuple[Array, Array, Array]:
+        """Return the union of all settings' intervals, and where one of them is undefined."""
         lower, upper, undefined = settings.limits(self.interval, tail)
-        return (
-            np.fmin.reduce(lower, axis=1),  # these skip the padding of ragged settings
-            np.fmax.reduce(upper, axis=1),
-            np.asarray((undefined & np.isfinite(settings.estimate)).any(axis=1)),
-        )
+        # An infinite setting is expected to lack an interval, so it gives no warning.
+        undefined = np.asarray((undefined & np.isfinite(settings.estimate)).any(axis=1))
+        # fmin and fmax skip the NaN that pads a data set with fewer settings than the others.
+        return np.fmin.reduce(lower, axis=1), np.fmax.reduce(upper, axis=1), undefined
 
-    def _excludes(self, settings: Distribution, group: _Group, inference: Inference) -> Array:
-        """Test at all settings at once: a test of the estimate alone would ignore their spread."""
-        size, null = 1 - inference.level, inference.null(group.estimand)
-        lower, upper, _ = self._union(settings, size / 2 if inference.is_two_sided else size)
-        above = (null < lower) & (inference.alternative != "less")
-        return np.asarray(above | ((upper < null) & (inference.alternative != "greater")))
+    def _union_rejects(self, settings: Distribution, estimand: str, inference: Inference) -> Array:
+        """Return where the null value lies outside the union of all settings' intervals."""
+        tail = 1 - inference.level
+        if inference.is_two_sided:
+            tail /= 2
+        lower, upper, _ = self._union_interval(settings, tail)
+        null = inference.null(estimand)
+        if inference.alternative == "greater":
+            return np.asarray(null < lower)
+        if inference.alternative == "less":
+            return np.asarray(upper < null)
+        return np.asarray((null < lower) | (upper < null))
 
 
 @dataclass(frozen=True)
 class _Jackknife:
-    """The outcomes without each distinct patient, how many are like that one, and their arm."""
+    """The leave-one-out fits of one data set, with one entry per distinct patient."""
 
     outcomes: Outcomes
-    patients: Array
+    counts: Array  # the number of patients who are identical to the one left out
     arm: Array
 
 
 @dataclass(frozen=True)
-class _Group:
-    """One estimand in the data sets at ``positions``, which were resampled together."""
+class _EstimandFits:
+    """One estimand's original, resampled and jackknife fits in the data sets at ``positions``."""
 
     outcomes: Outcomes
     estimand: str
@@ -156,114 +198,151 @@ class _Group:
     resampled: Outcomes
     jackknives: list[_Jackknife]
 
-    def own(self, field: str) -> Array:
-        """Return a field as it stands for the data sets themselves."""
+    def original(self, field: str) -> Array:
+        """Return the current values of a field in the original data sets."""
         return np.asarray(self.outcomes.get(self.estimand, field)[self.positions])
 
-    def distribution(self, field: str) -> Distribution:
-        """Return the distribution of the estimate or the settings, shape (data sets, settings)."""
-        own = self.own(field).reshape(len(self.positions), -1)
-        values = self._comparable(self.resampled, field, slice(None))
-        ordered = values.transpose(0, 2, 1).copy()
-        ordered.sort()
-        accelerations = [
-            acceleration(self._comparable(j.outcomes, field, slice(i, i + 1))[0], j.patients, j.arm)
-            for i, j in enumerate(self.jackknives)
-        ]
-        return Distribution(own, ordered, np.array(accelerations) if accelerations else None)
+    @property
+    def has_estimate(self) -> Array:
+        """Whether each data set has an estimate. `fail` changes this."""
+        return np.asarray(~np.isnan(self.original("estimate")))
 
-    def put(self, **fields: Array) -> None:
+    def distribution(self, field: str) -> Distribution:
+        """Return the distribution of "estimate" or "sensitivity", shape (data sets, settings)."""
+        original = self.original(field).reshape(len(self.positions), -1)
+        values = self._matching_values(self.resampled, field, slice(None))
+        ordered = values.transpose(0, 2, 1).copy()  # a contiguous last axis sorts faster
+        ordered.sort()
+        if not self.jackknives:
+            return Distribution(original, ordered)
+        accelerations = []
+        for i, jackknife in enumerate(self.jackknives):
+            (left_out,) = self._matching_values(jackknife.outcomes, field, slice(i, i + 1))
+            accelerations.append(acceleration(left_out, jackknife.counts, jackknife.arm))
+        return Distribution(original, ordered, np.array(accelerations))
+
+    def write(self, **fields: Array) -> None:
         """Write fields of the data sets that have an estimate."""
-        usable = ~np.isnan(self.own("estimate"))
+        usable = self.has_estimate
         for name, values in fields.items():
             column = self.outcomes.get(self.estimand, name)
             column[self.positions[usable]] = values[usable]
             self.outcomes.columns[self.estimand][name] = column
 
     def warn(self, where: Array, message: str) -> None:
-        """Flag the data sets that ``where`` picks, if they have an estimate."""
+        """Add a warning to the data sets where ``where`` is true, if they have an estimate."""
         mask = np.zeros(self.outcomes.size, bool)
-        mask[self.positions] = where & ~np.isnan(self.own("estimate"))
+        mask[self.positions] = where & self.has_estimate
         self.outcomes.warn(self.estimand, mask, message)
 
     def fail(self, too_many: Array) -> None:
-        """Fail data sets with too many failed resamples, or with one that the machine failed."""
+        """Fail the data sets with too many failed resamples, or with a system error in any."""
         shape = len(self.positions), -1
-        broken = np.zeros_like(too_many)
+        # A system error, such as running out of memory, says nothing about the resample. Leaving
+        # that resample out would make the result depend on the machine.
+        system_error = np.zeros_like(too_many)
         if WHOLE in self.resampled.columns:
-            broken = (self.resampled.get(WHOLE, "status") == "system_error").reshape(shape).any(1)
-        rows = np.flatnonzero((too_many | broken) & ~np.isnan(self.own("estimate")))
+            statuses = self.resampled.get(WHOLE, "status").reshape(shape)
+            system_error = (statuses == "system_error").any(axis=1)
+        rows = np.flatnonzero((too_many | system_error) & self.has_estimate)
         if not rows.size:
             return
-        statuses, messages = (
-            part.reshape(shape) for part in self.resampled.verdicts(self.estimand)
-        )
+
+        statuses, messages = self.resampled.verdicts(self.estimand)
+        statuses, messages = statuses.reshape(shape), messages.reshape(shape)
         for row in rows:
-            status = "system_error" if broken[row] else "failed"
-            culprits = statuses[row] == status if broken[row] else statuses[row] != "ok"
-            reasons = list(messages[row, culprits]) or ["the number of settings changed"]
-            reason = Counter(reasons).most_common(1)[0][0]
+            if system_error[row]:
+                status = "system_error"
+                reasons = Counter(messages[row, statuses[row] == status])
+            else:
+                status = "failed"
+                reasons = Counter(messages[row, statuses[row] != "ok"])
+            # If no fit failed, then `_matching_values` discarded the resamples.
+            reason = "the number of settings changed"
+            if reasons:
+                reason = reasons.most_common(1)[0][0]
             message = f"too many bootstrap resamples failed (most often: {reason})"
             self.outcomes.fail(self.estimand, int(self.positions[row]), status, message)
 
-    def _comparable(self, found: Outcomes, field: str, rows: slice) -> Array:
-        """Return a field by data set, resample and setting; NaN unless the settings match."""
-        own = self.own("sensitivity")[rows]
-        if not own.size:
-            return found.get(self.estimand, field).reshape(len(own), -1, 1)
-        settings = found.get(self.estimand, "sensitivity")
-        number = (~np.isnan(settings)).sum(axis=1).reshape(len(own), -1)
-        wanted = (~np.isnan(own)).sum(axis=1, keepdims=True)
+    def _matching_values(self, refits: Outcomes, field: str, rows: slice) -> Array:
+        """Return a field of ``refits``, shape (data sets in ``rows``, refits, settings).
+
+        A refit is NaN if its number of sensitivity settings differs from that of the original
+        fit, because its settings cannot then be paired with the original ones.
+        """
+        original = self.original("sensitivity")[rows]
+        datasets, width = original.shape
+        if not original.size:
+            return refits.get(self.estimand, field).reshape(datasets, -1, 1)
+
+        settings = refits.get(self.estimand, "sensitivity")
+        number = (~np.isnan(settings)).sum(axis=1).reshape(datasets, -1)
+        expected = (~np.isnan(original)).sum(axis=1, keepdims=True)
+        matches = (number == expected) | (expected == 0)
         if field == "estimate":
-            values = found.get(self.estimand, field)
+            values = refits.get(self.estimand, field)
         else:
-            lacking = (0, 0), (0, max(own.shape[1] - settings.shape[1], 0))
-            values = np.pad(settings[:, : own.shape[1]], lacking, constant_values=np.nan)
-        matches = (number == wanted) | (wanted == 0)
+            padding = (0, 0), (0, max(width - settings.shape[1], 0))
+            values = np.pad(settings[:, :width], padding, constant_values=np.nan)
         return np.where(matches[..., None], values.reshape(*matches.shape, -1), np.nan)
 
 
-def _bare(estimator: Estimator) -> Estimator:
-    """Return the estimator without what nobody reads of a resample, which takes time to record."""
+def _estimates_only(estimator: Estimator) -> Estimator:
+    """Wrap an estimator to drop the fields that the bootstrap ignores, which are slow to record."""
 
     def function(data: Dataset | Batch, **keywords: Any) -> dict[str, Estimate]:
+        estimates = as_estimates(estimator.function(data, **keywords))
         return {
-            estimand: Estimate(e.value, sensitivity=e.sensitivity, failure=e.failure)
-            for estimand, e in as_estimates(estimator.function(data, **keywords)).items()
+            estimand: Estimate(full.value, sensitivity=full.sensitivity, failure=full.failure)
+            for estimand, full in estimates.items()
         }
 
     return replace(estimator, function=function)
 
 
-def _groups(
-    data: Data, positions: Array, resamples: int, returned: int
+def _batches(
+    data: Data, positions: Array, resamples: int, output_size: int
 ) -> Iterator[tuple[Array, Batch, int]]:
-    """Yield data sets to resample together, with their positions and the resamples a call."""
+    """Split the data sets at ``positions`` into batches that are resampled together.
+
+    Yield each batch's positions, the batch, and the number of resamples per call of the estimator.
+    ``output_size`` is how many numbers the estimator returns for one data set.
+    """
     if not positions.size:
         return
     if isinstance(data, Batch):
-        batches = [(positions, select(data, positions))]
-    elif (stacked := stack([data[i] for i in positions])) is not None:
-        batches = [(positions, stacked)]
+        groups = [(positions, select(data, positions))]
     else:
-        batches = [(np.array([i]), stack_one(data[i])) for i in positions]
-    for at, batch in batches:
-        taken = sum(batch.rows(name)[0].size for name in batch.columns)
-        per_call = max(_CALL_SIZE // (taken + returned), 1)
-        per_call += -per_call % COUNT_BLOCK if batch.has_counts else 0
-        step = max(per_call // resamples, 1)
-        for start in range(0, len(at), step):
-            part = np.arange(start, min(start + step, len(at)))
-            yield at[part], select(batch, part), per_call
+        stacked = stack([data[i] for i in positions])
+        if stacked is not None:
+            groups = [(positions, stacked)]
+        else:  # the data sets differ in shape, type or design
+            groups = [(np.array([i]), stack_one(data[i])) for i in positions]
+
+    for group_positions, batch in groups:
+        input_size = sum(batch.rows(name)[0].size for name in batch.columns)
+        per_call = max(_CALL_SIZE // (input_size + output_size), 1)
+        if batch.has_counts:
+            # Round up to whole blocks, so that the random draws do not depend on `_CALL_SIZE`.
+            per_call += -per_call % COUNT_BLOCK
+        datasets_per_call = max(per_call // resamples, 1)
+        for start in range(0, len(group_positions), datasets_per_call):
+            part = np.arange(start, min(start + datasets_per_call, len(group_positions)))
+            yield group_positions[part], select(batch, part), per_call
 
 
 def _jackknife(
-    estimator: Estimator, data: Dataset, seed: list[Streams], per_call: int
+    estimator: Estimator, data: Dataset, streams: list[Streams], per_call: int
 ) -> _Jackknife:
-    """Leave out each patient. A random estimator gets one stream, lest noise pass for influence."""
-    rows, patients = distinct_patients(data)
-    parts = [
-        evaluate(estimator, without_each(data, rows[i : i + per_call]), lambda _: seed[0].at(0))
-        for i in range(0, len(rows), per_call)
-    ]
-    return _Jackknife(concatenate(parts), patients, arms_of(data).arm[rows])
+    """Refit the estimator without each distinct patient in turn."""
+
+    def same_rng(_: int) -> np.random.Generator:
+        # Every fit gets the same random numbers, or their noise would be taken for influence.
+        return streams[0].at(0)
+
+    rows, counts = distinct_patients(data)
+    parts = []
+    for start in range(0, len(rows), per_call):
+        left_out = without_each(data, rows[start : start + per_call])
+        parts.append(evaluate(estimator, left_out, same_rng))
+    return _Jackknife(concatenate(parts), counts, arms_of(data).arm[rows])

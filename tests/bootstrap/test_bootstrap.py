@@ -1,3 +1,5 @@
+"""The bootstrap, checked against scipy.stats.bootstrap and the definitions of its intervals."""
+
 from itertools import count
 
 import numpy as np
@@ -19,13 +21,14 @@ INTERVALS = ["percentile", "basic", "wald", "bca"]
 
 
 def apply(estimator, data, *, inference=None, first=0, **keys):
+    """Run an estimator with bootstrap options on a data set, a list of them or a batch."""
     plugin = resolve("estimator", "mine", {"use": estimator, **keys})
     data = [data] if isinstance(data, Dataset) else data
     return make_method(plugin, inference or Inference()).apply(data, Streams(), first)
 
 
-def only(outcomes, estimand="effect"):
-    """The fields of the first data set."""
+def first_result(outcomes, estimand="effect"):
+    """Return the fields of one estimand in the first data set."""
     status, message = outcomes.verdicts(estimand)
     fields = {name: column[0] for name, column in outcomes.columns[estimand].items()}
     return fields | {"status": status[0], "message": message[0]}
@@ -59,7 +62,9 @@ def skewed_trial(seed=0, as_counts=False):
     rng = np.random.default_rng(seed)
     z = rng.permutation(np.repeat([0, 1], [25, 12]))
     y = rng.lognormal(z, 0.9)
-    return Dataset(z=z, y=y, count=rng.integers(0, 3, 37)) if as_counts else Dataset(z=z, y=y)
+    if as_counts:
+        return Dataset(z=z, y=y, count=rng.integers(0, 3, 37))
+    return Dataset(z=z, y=y)
 
 
 SMALL = Dataset(y=[1.0, 2.0, 4.0])
@@ -67,19 +72,21 @@ SMALL = Dataset(y=[1.0, 2.0, 4.0])
 
 @pytest.mark.parametrize("as_counts", [False, True])
 @pytest.mark.parametrize("interval", ["percentile", "basic", "bca"])
-def test_agrees_with_scipy(interval, as_counts):
+def test_standard_errors_and_intervals_agree_with_scipy(interval, as_counts):
     data = skewed_trial(as_counts=as_counts)
-    theirs = scipy.stats.bootstrap(
+    from_scipy = scipy.stats.bootstrap(
         [data["y"][data["z"] == arm] for arm in (0, 1)],
         lambda control, treated, axis: treated.mean(axis) - control.mean(axis),
         n_resamples=60_000,
         method=interval,
         random_state=np.random.default_rng(1),
     )
-    ours = only(apply(difference, data, bootstrap=60_000, bootstrap_interval=interval))
+    ours = first_result(apply(difference, data, bootstrap=60_000, bootstrap_interval=interval))
     # Two runs differ by about 0.4% in the SE, and by 0.02 to 0.04 SE in a limit.
-    assert ours["se"] == pytest.approx(theirs.standard_error, rel=0.015)
-    limits = pytest.approx(tuple(theirs.confidence_interval), abs=0.1 * theirs.standard_error)
+    assert ours["se"] == pytest.approx(from_scipy.standard_error, rel=0.015)
+    limits = pytest.approx(
+        tuple(from_scipy.confidence_interval), abs=0.1 * from_scipy.standard_error
+    )
     assert (ours["lower"], ours["upper"]) == limits
 
 
@@ -91,16 +98,16 @@ def test_bca_uses_scipys_levels_on_the_same_resamples(as_counts):
         seen.append(difference(data)["effect"].value)
         return {"effect": seen[-1]}
 
-    ours = only(apply(recording, data, bootstrap=400, bootstrap_interval="BCa"))
+    ours = first_result(apply(recording, data, bootstrap=400, bootstrap_interval="BCa"))
     resampled = np.array(seen[1:401])
-    theirs = scipy.stats.bootstrap(
+    from_scipy = scipy.stats.bootstrap(
         [data["y"][data["z"] == arm] for arm in (0, 1)],
         lambda control, treated: treated.mean() - control.mean(),
         n_resamples=0,
         bootstrap_result=type("Result", (), {"bootstrap_distribution": resampled}),
     )
-    # SciPy interpolates otherwise, so turn its limits back into levels.
-    levels = np.interp(theirs.confidence_interval, np.sort(resampled), np.linspace(0, 1, 400))
+    # SciPy interpolates quantiles differently, so turn its limits back into levels.
+    levels = np.interp(from_scipy.confidence_interval, np.sort(resampled), np.linspace(0, 1, 400))
     expected = np.quantile(resampled, levels, method="weibull")
     assert [ours["lower"], ours["upper"]] == pytest.approx(expected, abs=1e-9)
 
@@ -116,7 +123,9 @@ def test_intervals_follow_their_definitions(values, level):
     }
     for interval, limits in expected.items():
         keys = {"bootstrap": len(values), "bootstrap_interval": interval}
-        ours = only(apply(scripted([3.0, *values]), SMALL, inference=Inference(level), **keys))
+        ours = first_result(
+            apply(scripted([3.0, *values]), SMALL, inference=Inference(level), **keys)
+        )
         assert (ours["se"], ours["lower"], ours["upper"]) == pytest.approx((se, *limits), abs=1e-6)
 
 
@@ -128,7 +137,12 @@ def test_whole_patients_are_resampled_within_arms(z, counts):
     x = np.arange(10).reshape(5, 2)
     data = Dataset(z=z, y=[10, 0, 11, 12, 1], x=x, design={"new": 7}, **counts)
     seen = []
-    apply(lambda data: seen.append(data) or mean(data), data, bootstrap=50)
+
+    def recording(resample):
+        seen.append(resample)
+        return mean(resample)
+
+    apply(recording, data, bootstrap=50)
     patients = {(y, *x) for y, x in zip(data["y"], data["x"], strict=True)}
     for resample in seen:
         assert (len(resample), (resample["y"] >= 10).sum()) == (len(data), (data["y"] >= 10).sum())
@@ -140,7 +154,7 @@ def test_whole_patients_are_resampled_within_arms(z, counts):
 @pytest.mark.parametrize("other", [{"w": np.ones(30)}, {"z": np.linspace(0, 1, 30)}])
 def test_all_rows_are_resampled_where_there_are_no_arms(other):
     y = np.arange(30.0)
-    ours = only(apply(mean, Dataset(y=y, **other), bootstrap=3000))
+    ours = first_result(apply(mean, Dataset(y=y, **other), bootstrap=3000))
     assert ours["se"] == pytest.approx(y.std() / 30**0.5, rel=0.05)
 
 
@@ -152,7 +166,7 @@ def noisy(data, rng):
 
 @pytest.mark.parametrize("interval", INTERVALS)
 @pytest.mark.parametrize("as_counts", [False, True])
-def test_a_result_depends_on_neither_the_batch_nor_the_memory(interval, as_counts, monkeypatch):
+def test_a_result_depends_on_neither_the_batch_nor_the_call_size(interval, as_counts, monkeypatch):
     datasets = [skewed_trial(seed, as_counts) for seed in range(4)]
     keys = {"bootstrap": 230, "bootstrap_interval": interval}
     together = apply(noisy, datasets, **keys)
@@ -170,13 +184,13 @@ def test_a_batch_with_shared_rows_equals_its_data_sets_and_takes_one_call():
     batch, sizes = Batch(z=[[0, 1, 0, 1]], y=[[0, 0, 1, 1]], count=counts), []
 
     @batched
-    def watched(data):
+    def recording(data):
         sizes.append(data.size)
         return difference(data)
 
-    together = apply(watched, batch, bootstrap=50)
+    together = apply(recording, batch, bootstrap=50)
     assert sizes == [6, 300]
-    apart = apply(watched, [batch.dataset(i) for i in range(6)], bootstrap=50)
+    apart = apply(recording, [batch.dataset(i) for i in range(6)], bootstrap=50)
     assert together.get("effect", "lower").tolist() == apart.get("effect", "lower").tolist()
 
 
@@ -187,12 +201,11 @@ def test_each_resample_has_a_random_stream_of_its_own():
     assert [first, second] == pytest.approx([1, 1], abs=0.06)
 
 
-def test_the_test_is_walds_unless_the_estimator_has_its_own():
+def test_a_wald_test_is_used_unless_the_estimator_has_its_own():
     def reject(estimate, **inference):
         estimator = scripted([estimate, -1.0, 0.0, 1.0])  # an SE of 1
-        return only(apply(estimator, SMALL, inference=Inference(**inference), bootstrap=3))[
-            "reject"
-        ]
+        outcomes = apply(estimator, SMALL, inference=Inference(**inference), bootstrap=3)
+        return first_result(outcomes)["reject"]
 
     assert (reject(1.9), reject(2.0), reject(2.0, null_value=1)) == (0, 1, 0)
     assert (reject(1.7, alternative="greater"), reject(1.7, alternative="less")) == (1, 0)
@@ -202,7 +215,7 @@ def test_the_test_is_walds_unless_the_estimator_has_its_own():
 
 def test_failed_resamples_are_counted_and_left_out():
     results = [0.0, ValueError("no"), np.inf, Estimate(5.0, failure="why"), *range(47)]
-    ours = only(apply(scripted(results), SMALL, bootstrap=50))
+    ours = first_result(apply(scripted(results), SMALL, bootstrap=50))
     assert (ours["status"], ours["bootstrap_failed"]) == ("ok", 3)
     assert ours["message"] == "some bootstrap resamples failed and were left out"
     assert ours["se"] == pytest.approx(np.std(range(47), ddof=1))
@@ -211,26 +224,26 @@ def test_failed_resamples_are_counted_and_left_out():
 @pytest.mark.parametrize(("allowed", "status"), [(0.3, "ok"), (0.29, "failed")])
 def test_too_many_failed_resamples_fail_the_replicate(allowed, status):
     results = [0.0, np.nan, ValueError("empty"), ValueError("empty"), *range(7)]
-    ours = only(apply(scripted(results), SMALL, bootstrap=10, bootstrap_max_failed=allowed))
+    ours = first_result(apply(scripted(results), SMALL, bootstrap=10, bootstrap_max_failed=allowed))
     assert (ours["status"], ours["bootstrap_failed"]) == (status, 3)
     if status == "failed":
         assert ours["message"].endswith("resamples failed (most often: ValueError: empty)")
         assert np.isnan([ours[name] for name in ("estimate", "se", "lower", "reject")]).all()
 
 
-def test_trouble_with_the_machine_is_not_left_out_like_a_failed_resample():
-    ours = only(apply(scripted([0.0, MemoryError(), *range(99)]), SMALL, bootstrap=100))
+def test_a_system_error_in_one_resample_fails_the_replicate():
+    ours = first_result(apply(scripted([0.0, MemoryError(), *range(99)]), SMALL, bootstrap=100))
     assert (ours["status"], "MemoryError" in ours["message"]) == ("system_error", True)
 
 
 def test_a_failed_replicate_is_not_resampled():
     calls = count()
 
-    def picky(data):
+    def needs_positive_y(data):
         next(calls)
         return {"effect": data["y"].mean() if data["y"].min() > 0 else np.nan}
 
-    outcomes = apply(picky, [Dataset(y=[0.0, 1.0, 2.0]), SMALL], bootstrap=40)
+    outcomes = apply(needs_positive_y, [Dataset(y=[0.0, 1.0, 2.0]), SMALL], bootstrap=40)
     assert outcomes.verdicts("effect")[0].tolist() == ["non_finite", "ok"]
     assert next(calls) == 2 + 40
     assert apply(scripted([ValueError()]), SMALL, bootstrap=40).estimands == []
@@ -244,14 +257,16 @@ def test_a_failed_replicate_is_not_resampled():
         (SMALL, {"bootstrap": 38}, "too few bootstrap resamples for this level"),
     ],
 )
-def test_an_interval_that_cannot_be_trusted_is_flagged(data, keys, message):
-    assert only(apply(mean, data, **{"bootstrap": 39} | keys))["message"].startswith(message)
-    assert only(apply(mean, SMALL, bootstrap=39))["message"] is None
+def test_an_unreliable_interval_gets_a_warning(data, keys, message):
+    assert first_result(apply(mean, data, **{"bootstrap": 39} | keys))["message"].startswith(
+        message
+    )
+    assert first_result(apply(mean, SMALL, bootstrap=39))["message"] is None
 
 
 def test_bca_gives_percentiles_where_all_resamples_lie_on_one_side():
     estimator = scripted([0.0, *range(1, 40), 1, 2, 3])
-    ours = only(apply(estimator, SMALL, bootstrap=39, bootstrap_interval="bca"))
+    ours = first_result(apply(estimator, SMALL, bootstrap=39, bootstrap_interval="bca"))
     assert (ours["lower"], ours["upper"]) == (1, 39)
     assert ours["message"] == "the bca interval is undefined: percentiles are given"
 
@@ -263,9 +278,9 @@ def test_the_sensitivity_interval_is_the_union_over_settings(interval):
         return {"low": m - 9, "high": 3 * m, "effect": Estimate(m, sensitivity=[m, 3 * m, m - 9])}
 
     outcomes = apply(shifted, skewed_trial(), bootstrap=99, bootstrap_interval=interval)
-    ours = only(outcomes)
-    assert ours["lower"] == pytest.approx(only(outcomes, "low")["lower"])
-    assert ours["upper"] == pytest.approx(only(outcomes, "high")["upper"])
+    ours = first_result(outcomes)
+    assert ours["lower"] == pytest.approx(first_result(outcomes, "low")["lower"])
+    assert ours["upper"] == pytest.approx(first_result(outcomes, "high")["upper"])
     assert ours["estimate"] > 3 * ours["se"]
     assert not ours["reject"]  # 0 lies between settings that each reject it
 
@@ -279,23 +294,23 @@ def test_an_identified_set_may_be_unbounded(interval, alternative, reject):
 
     keys = {"bootstrap": 50, "bootstrap_interval": interval}
     outcomes = apply(unbounded, skewed_trial(), inference=Inference(0.9, 0, alternative), **keys)
-    ours = only(outcomes)
-    assert (ours["lower"], ours["upper"]) == (only(outcomes, "end")["lower"], np.inf)
+    ours = first_result(outcomes)
+    assert (ours["lower"], ours["upper"]) == (first_result(outcomes, "end")["lower"], np.inf)
     assert (ours["reject"], ours["message"]) == (reject, None)
 
 
 @pytest.mark.parametrize(("infinite", "upper"), [(1, 77), (2, np.inf)])
-def test_an_end_that_is_infinite_in_some_resamples_counts_as_the_largest(infinite, upper):
+def test_an_infinite_bound_in_a_resample_ranks_as_the_largest_value(infinite, upper):
     ends = [5.0, *range(79 - infinite), *[np.inf] * infinite]
     estimator = scripted([Estimate(0.0, sensitivity=[-1, end]) for end in ends])
-    ours = only(apply(estimator, SMALL, bootstrap=79, bootstrap_interval="wald"))
+    ours = first_result(apply(estimator, SMALL, bootstrap=79, bootstrap_interval="wald"))
     assert (ours["lower"], ours["upper"], ours["bootstrap_failed"]) == (-1, upper, 0)
     assert ours["message"] == "the wald interval is undefined: percentiles are given"
 
 
-def test_a_resample_with_other_settings_is_a_failed_one():
+def test_a_resample_with_a_different_number_of_settings_fails():
     results = [Estimate(0.0, sensitivity=range(number)) for number in (2, 2, 3, 1, 2)]
-    ours = only(apply(scripted(results), SMALL, bootstrap=4))
+    ours = first_result(apply(scripted(results), SMALL, bootstrap=4))
     assert ours["bootstrap_failed"] == 2
     assert ours["message"].endswith("(most often: the number of settings changed)")
 
@@ -306,10 +321,13 @@ def test_a_resample_with_other_settings_is_a_failed_one():
         ({"bootstrap": 1}, "bootstrap must be a whole number of at least 2, got 1"),
         ({"bootstrap": True}, "bootstrap must be a whole number of at least 2, got True"),
         ({"bootstrap_interval": "basik"}, "unknown bootstrap_interval 'basik'. Did you mean"),
-        ({"bootstrap_max_failed": 5}, r"bootstrap_max_failed must be a share in \[0, 1\), got 5"),
+        (
+            {"bootstrap_max_failed": 5},
+            r"bootstrap_max_failed must be a proportion in \[0, 1\), got 5",
+        ),
     ],
 )
-def test_bad_keys_are_refused(keys, message):
+def test_invalid_options_are_rejected(keys, message):
     with pytest.raises(InputError, match=message):
         apply(mean, SMALL, **{"bootstrap": 10} | keys)
 
@@ -318,4 +336,6 @@ def test_resamples_come_from_a_stream_that_the_data_and_the_estimator_do_not_use
     data = skewed_trial()
     own_stream = Streams().named("bootstrap", ["mean", {}]).at(3)
     means = Resampler(stack_one(data), [own_stream]).draw(50)["y"].mean(axis=1)
-    assert only(apply(mean, data, first=3, bootstrap=50))["se"] == pytest.approx(means.std(ddof=1))
+    assert first_result(apply(mean, data, first=3, bootstrap=50))["se"] == pytest.approx(
+        means.std(ddof=1)
+    )

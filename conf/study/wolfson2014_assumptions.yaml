@@ -1,11 +1,11 @@
 description: >-
-  The estimators of Wolfson and Henn (2014) where their assumptions hold. Each should be unbiased
+  The estimators of Wolfson and Henn (2014) when their assumptions hold. Each should be unbiased
   with nominal coverage, for a discrete marker and a continuous one.
 scenarios:
   discrete: {use: henn/hiv, early_both: 0}
   logit: {use: henn/continuous, at: [-1, 0, 1]}
   linear: {use: henn/continuous, at: [-1, 0, 1], link: identity, slope0: -0.02, slope1: -0.04}
-  # A log-linear risk makes S1 among control cases the normal of everyone, shifted by slope0.
+  # With a log-linear risk, S1 among control cases is distributed as S1 shifted by slope0.
   shifted: {use: henn/continuous, at: [-1, 0, 1], link: log, slope0: -0.2}
   crossover: henn/crossover
 estimators:

@@ -1,7 +1,8 @@
 description: >-
-  Wolfson and Henn (2014), Table 1, on illustrative trials. sensitivity_range is the width of the
-  identified set: under what the table calls plausible, and (_plus) with what it calls sometimes
-  plausible too. Widths vary little, so there are few replicates; raise that to judge coverage.
+  The four trials in Table 1 of Wolfson and Henn (2014), with illustrative parameters.
+  sensitivity_range is the width of the bounds under the assumptions and designs that the table
+  calls plausible. The estimators ending in _plus add those that it calls sometimes plausible.
+  Widths vary little, so there are few replicates. Use more to assess coverage.
 scenarios: [henn/hiv, henn/influenza, henn/heart_failure, henn/cardiovascular]
 estimators:
   bounds_hiv: &hiv

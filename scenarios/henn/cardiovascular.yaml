@@ -1,5 +1,6 @@
 # Wolfson and Henn (2014), scenario 4. The paper prints no numbers: these are illustrative.
-# None of SA1 to SA3 holds. The drug is added to standard care, so closeout is possible.
+# There are early events, S0 varies and the effect is not monotonic, so none of SA1 to SA3 holds.
+# The drug is added to standard care, so closeout is possible.
 # S is 1 for a favourable blood marker, Y is 1 for a cardiovascular event, and x is a weak predictor.
 _target_: simstudy.generators.principal_strata
 description: Cardiovascular drug trial with early events; none of SA1 to SA3 holds (illustrative)

@@ -1,5 +1,5 @@
 # Wolfson and Henn (2014), scenario 3. The paper prints no numbers: these are illustrative.
-# Only SA1 holds: surgery helps some and harms others.
+# Only SA1 (no early events) holds. S0 varies, and surgery helps some patients and harms others.
 # S is 1 for a year alive and out of hospital, Y is 1 for death in three years, and x is prognosis.
 _target_: simstudy.generators.principal_strata
 description: Surgery for heart failure with a baseline predictor; only SA1 holds (illustrative)

@@ -1,5 +1,6 @@
 # Wolfson and Henn (2014), scenario 2. The paper prints no numbers: these are illustrative.
-# SA1 and SA3 hold. SA2 does not, because of earlier infections.
+# SA1 (no early events) and SA3 (monotonicity) hold. SA2 (constant S0) does not, because of earlier
+# infections.
 # S is 1 for a high titre, Y is 1 for infection, and x is the titre before vaccination.
 _target_: simstudy.generators.principal_strata
 description: Influenza vaccine trial with a strong baseline predictor; SA1 and SA3 hold (illustrative)

@@ -55,8 +55,8 @@ def baseline_imputation(
         If S is continuous and S0 varies, these are values of S1 - S0, and 0 and 1 take the
         place of the quartiles.
     level : float
-        The confidence level of the interval and the test of the relative risk. The other
-        estimands have a standard error, and get Wald intervals at the level of the study.
+        The confidence level of the interval and the test of the relative risk. In a study it
+        defaults to the study's level, at which the other estimands get Wald intervals.
 
     Returns
     -------

@@ -49,8 +49,8 @@ def crossover(
         The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
         default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
     level : float
-        The confidence level of the interval and the test of the relative risk. The other
-        estimands have a standard error, and get Wald intervals at the level of the study.
+        The confidence level of the interval and the test of the relative risk. In a study it
+        defaults to the study's level, at which the other estimands get Wald intervals.
 
     Returns
     -------

@@ -87,8 +87,8 @@ def estimated_likelihood(
         The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
         exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
     level : float
-        The confidence level of the interval and the test of the relative risk. The other
-        estimands have a standard error, and get Wald intervals at the level of the study.
+        The confidence level of the interval and the test of the relative risk. In a study it
+        defaults to the study's level, at which the other estimands get Wald intervals.
 
     Returns
     -------

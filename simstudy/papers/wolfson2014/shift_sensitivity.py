@@ -63,7 +63,8 @@ def shift_sensitivity(
         The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
         default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
     level : float
-        The confidence level of the intervals that are combined over the settings.
+        The confidence level of the intervals that are combined over the settings. In a study it
+        defaults to the study's level.
 
     Returns
     -------

@@ -1,3 +1,5 @@
+"""The continuous-marker generator, checked against closed forms."""
+
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
@@ -9,6 +11,7 @@ from simstudy.generators import continuous_marker
 def test_true_risks_average_over_the_baseline_predictor():
     generator = continuous_marker(link="probit", x_effect=0.5, correlation=0.6, at=[1])
     _, truth = generator(np.random.default_rng(1))
+    # A probit risk integrates over the normal x given S1 in closed form.
     eta = ndtri(0.15) - 0.8 + 0.5 * 0.6
     assert truth["r1_at_1"] == pytest.approx(ndtr(eta / np.sqrt(1 + 0.5**2 * (1 - 0.6**2))))
 
@@ -18,7 +21,8 @@ def test_the_data_follow_the_design():
     frame = generator(np.random.default_rng(1))[0].to_frame()
     control, treated = frame[frame.z == 0], frame[frame.z == 1]
     risk = 0.2 * np.exp(0.2**2 / 2)
-    assert control.y.mean() == pytest.approx(risk, abs=0.004)  # three standard errors, as below
+    # Each tolerance is about three standard errors.
+    assert control.y.mean() == pytest.approx(risk, abs=0.004)
     assert treated.s.corr(treated.x) == pytest.approx(0.7, abs=0.005)
     assert control.s_closeout.mean() == pytest.approx(0.2 * risk / (1 - risk) - 1, abs=0.015)
     assert control.s_closeout[control.y == 0].notna().mean() == pytest.approx(0.5, abs=0.006)
@@ -37,6 +41,6 @@ def test_the_data_follow_the_design():
         ({"at": ["low"]}, "at must be a number or a list of numbers"),
     ],
 )
-def test_bad_parameters_are_refused(parameters, message):
+def test_invalid_parameters_are_rejected(parameters, message):
     with pytest.raises(InputError, match=message):
         continuous_marker(**parameters)

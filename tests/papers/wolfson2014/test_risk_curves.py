@@ -1,4 +1,4 @@
-"""The five estimators of Wolfson and Henn (2014), which share their input and output."""
+"""The five point estimators of Wolfson and Henn (2014), which share their input and output."""
 
 import functools
 
@@ -23,45 +23,56 @@ from simstudy.estimators import (
 from simstudy.generators import continuous_marker, principal_strata
 
 NAN = float("nan")
-FIVE = [closeout, baseline_imputation, estimated_likelihood, shift_sensitivity, crossover]
+ESTIMATORS = [closeout, baseline_imputation, estimated_likelihood, shift_sensitivity, crossover]
 VACCINE = [
     {"s0": 0, "s1": 0, "share": 0.4, "r0": 0.4, "r1": 0.35, "x": [0.6, 0.3, 0.1]},
     {"s0": 0, "s1": 1, "share": 0.6, "r0": 0.3, "r1": 0.1, "x": [0.1, 0.3, 0.6]},
 ]
 # The shift that takes P(S1 = 0) from 0.4 to what it is among control cases.
 SHIFT = special.ndtri(0.4) - special.ndtri(0.16 / 0.34)
-# S0 and S1 are independent given x, and the risks are linear in S1 - S0.
-JOINT = {
-    (a, b): np.array([abs(1 - a - p) * abs(1 - b - q) / 2 for p, q in [(0.2, 0.3), (0.4, 0.8)]])
-    for a in (0, 1)
-    for b in (0, 1)
-}
-VARYING = [
-    {"s0": a, "s1": b, "share": p.sum(), "x": list(p / p.sum())}
-    | {"r0": 0.4 + 0.1 * (b - a), "r1": 0.35 - 0.2 * (b - a)}
-    for (a, b), p in JOINT.items()
-]
 
 
-def discrete(strata=VACCINE, size=1, **parameters):
+def strata_with_varying_s0():
+    """Return strata in which S0 and S1 are independent given x, and risks are linear in S1 - S0."""
+    # P(S0 = 1 | x) and P(S1 = 1 | x), for two equally likely values of x.
+    p0, p1 = np.array([0.2, 0.4]), np.array([0.3, 0.8])
+    strata = []
+    for s0 in (0, 1):
+        for s1 in (0, 1):
+            joint = abs(1 - s0 - p0) * abs(1 - s1 - p1) / 2  # P(S0, S1, x)
+            stratum = {"s0": s0, "s1": s1, "share": joint.sum(), "x": list(joint / joint.sum())}
+            risks = {"r0": 0.4 + 0.1 * (s1 - s0), "r1": 0.35 - 0.2 * (s1 - s0)}
+            strata.append(stratum | risks)
+    return strata
+
+
+VARYING = strata_with_varying_s0()
+
+
+def discrete_trials(strata=VACCINE, size=1, **parameters):
+    """Return ``size`` trials with a discrete marker, and the true values."""
     generator = principal_strata(strata=strata, **{"closeout": 0.5, "crossover": True} | parameters)
     batch, truth = generator(np.random.default_rng(1), size)
     return [batch.dataset(i) for i in range(size)], truth
 
 
-def continuous(size=1, **parameters):
+def continuous_trials(size=1, **parameters):
+    """Return ``size`` trials with a continuous marker, and the true values."""
     generator, rng = continuous_marker(**parameters), np.random.default_rng(1)
     return [generator(rng)[0] for _ in range(size)], generator(rng)[1]
 
 
 def changed(data, **columns):
-    kept = {name: data.rows(name) for name in data.columns} | {"count": data.counts} | columns
-    return Dataset({k: v for k, v in kept.items() if v is not None}, design=data.design)
+    """Return the data with some columns replaced. None removes a column."""
+    merged = {name: data.rows(name) for name in data.columns} | {"count": data.counts} | columns
+    kept = {name: column for name, column in merged.items() if column is not None}
+    return Dataset(kept, design=data.design)
 
 
 @functools.cache
-def small():
-    return discrete(n=2000)[0][0]
+def small_trial():
+    """Return one trial of 2,000 patients with a baseline predictor, closeout and crossover."""
+    return discrete_trials(n=2000)[0][0]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +90,7 @@ def small():
     ],
 )
 def test_a_huge_trial_gives_the_true_risks(estimator, parameters, strata):
-    (data,), truth = discrete(strata, n=10**14, early_both=0.1)
+    (data,), truth = discrete_trials(strata, n=10**14, early_both=0.1)
     results = estimator(data, **parameters)
     assert len(results) >= 8
     assert {k: e.value for k, e in results.items()} == pytest.approx(
@@ -97,14 +108,16 @@ def test_a_huge_trial_gives_the_true_risks(estimator, parameters, strata):
         (crossover, {}, None),
     ],
 )
-def test_unbiased_with_nominal_coverage(estimator, parameters, scenario):
+def test_estimates_are_unbiased_with_nominal_coverage(estimator, parameters, scenario):
     replicates = 200
     if scenario is None:
-        (trials, truth), name = discrete(size=replicates), "rd_0_1"
+        trials, truth = discrete_trials(size=replicates)
+        name = "rd_0_1"
     else:
-        (trials, truth), name = continuous(replicates, n=1500, at=[0.5], **scenario), "rd_at_0.5"
-    found = [estimator(trial, **parameters)[name] for trial in trials]
-    error, se = np.array([(each.value - truth[name], each.se) for each in found]).T
+        trials, truth = continuous_trials(replicates, n=1500, at=[0.5], **scenario)
+        name = "rd_at_0.5"
+    result = [estimator(trial, **parameters)[name] for trial in trials]
+    error, se = np.array([(each.value - truth[name], each.se) for each in result]).T
     assert abs(error.mean()) < 3 * error.std() / np.sqrt(replicates)
     assert abs(np.mean(np.abs(error) < 1.96 * se) - 0.95) < 3 * np.sqrt(0.95 * 0.05 / replicates)
 
@@ -112,7 +125,7 @@ def test_unbiased_with_nominal_coverage(estimator, parameters, scenario):
 @pytest.mark.parametrize(
     ("estimator", "parameters", "kind"),
     [
-        *[(estimator, {}, "discrete") for estimator in FIVE],
+        *[(estimator, {}, "discrete") for estimator in ESTIMATORS],
         (baseline_imputation, {}, "varying"),
         (shift_sensitivity, {"shift": 0.4, "scale": 1.3}, "discrete"),
         (shift_sensitivity, {"shift": 0.4, "scale": 1.3, "bandwidth": 0.8}, "continuous"),
@@ -120,13 +133,13 @@ def test_unbiased_with_nominal_coverage(estimator, parameters, scenario):
         (estimated_likelihood, {"link": "probit"}, "continuous"),
     ],
 )
-def test_standard_errors_are_those_of_the_infinitesimal_jackknife(estimator, parameters, kind):
+def test_standard_errors_match_the_infinitesimal_jackknife(estimator, parameters, kind):
     if kind == "continuous":
-        (data,), _ = continuous(n=70, closeout=0.5, risk1=0.4, at=[0.3])
+        (data,), _ = continuous_trials(n=70, closeout=0.5, risk1=0.4, at=[0.3])
     else:
-        (data,), _ = discrete(
-            VARYING if kind == "varying" else VACCINE, crossover=estimator is crossover
-        )
+        strata = VARYING if kind == "varying" else VACCINE
+        (data,), _ = discrete_trials(strata, crossover=estimator is crossover)
+    # Counts are whole numbers, so multiply them by `copies` to take a small finite difference.
     copies, step = 10**7, 10**4
 
     def values(count):
@@ -134,16 +147,20 @@ def test_standard_errors_are_those_of_the_infinitesimal_jackknife(estimator, par
         return np.array([estimate.value for estimate in results.values()])
 
     count = data.counts * copies
-    centre, rows = values(count), np.flatnonzero(count)
-    moves = [values(count + step * (np.arange(len(count)) == row)) - centre for row in rows]
-    expected = np.sqrt(data.counts[rows] @ (np.array(moves) * copies / step) ** 2)
-    found = [estimate.se for estimate in estimator(data, **parameters).values()]
-    assert found == pytest.approx(expected, rel=3e-3)
+    original, rows = values(count), np.flatnonzero(count)
+    influence = []
+    for row in rows:
+        perturbed = count.copy()
+        perturbed[row] += step
+        influence.append((values(perturbed) - original) * copies / step)
+    expected = np.sqrt(data.counts[rows] @ np.array(influence) ** 2)
+    result = [estimate.se for estimate in estimator(data, **parameters).values()]
+    assert result == pytest.approx(expected, rel=3e-3)
 
 
 def test_the_estimated_likelihood_is_maximised():
     """A probit risk integrates over a normal S1 in closed form."""
-    (data,), _ = continuous(n=600, closeout=0.5, link="probit", at=[0, 1])
+    (data,), _ = continuous_trials(n=600, closeout=0.5, link="probit", at=[0, 1])
     treated, control = (data.to_frame().query(f"z == {z}") for z in (1, 0))
     line = np.polyfit(treated.x, treated.s, 1)
     known = control.s_closeout.notna()
@@ -155,89 +172,92 @@ def test_the_estimated_likelihood_is_maximised():
         return -special.log_ndtr((2 * control.y - 1) * eta).sum()
 
     beta = optimize.minimize(loss, [0, 0]).x
-    found = estimated_likelihood(data, link="probit")
+    result = estimated_likelihood(data, link="probit")
     expected = special.ndtr([beta[0], beta.sum()])
-    assert [found["r0_at_0"].value, found["r0_at_1"].value] == pytest.approx(expected, abs=1e-5)
+    assert [result["r0_at_0"].value, result["r0_at_1"].value] == pytest.approx(expected, abs=1e-5)
 
 
-def test_closeout_and_crossover_agree_with_the_bounds_that_they_close():
-    data = changed(small(), x=None)
+def test_closeout_and_crossover_equal_the_bounds_under_the_same_design():
+    data = changed(small_trial(), x=None)
     for estimator, parameters in [(closeout, {"crossover": False}), (crossover, {})]:
         limits = bounds(data, **parameters)
-        for name, found in estimator(data).items():
-            assert limits[name].sensitivity == pytest.approx([found.value] * 2)
+        for name, result in estimator(data).items():
+            assert limits[name].sensitivity == pytest.approx([result.value] * 2)
 
 
-def test_shift_sensitivity_moves_a_normal_density():
-    (data,), _ = continuous(n=60_000, at=[0.5])
-    found = shift_sensitivity(data, shift=[-0.5, 0.5], scale=[0.8, 1.2])["r0_at_0.5"]
+def test_shift_sensitivity_shifts_and_scales_a_normal_density():
+    (data,), _ = continuous_trials(n=60_000, at=[0.5])
+    result = shift_sensitivity(data, shift=[-0.5, 0.5], scale=[0.8, 1.2])["r0_at_0.5"]
     ratios = [
         stats.norm.pdf(0.5, a, b) / stats.norm.pdf(0.5) for a in (-0.5, 0.5) for b in (0.8, 1.2)
     ]
     risk = data["y"][data["z"] == 0].mean()
-    assert found.sensitivity == pytest.approx(risk * np.array(ratios), rel=0.06)  # 3 SE of a ratio
-    assert found.lower < found.sensitivity.min() < found.sensitivity.max() < found.upper
+    assert result.sensitivity == pytest.approx(risk * np.array(ratios), rel=0.06)  # 3 SE of a ratio
+    assert result.lower < result.sensitivity.min() < result.sensitivity.max() < result.upper
 
 
-def test_a_ratio_has_a_log_interval_and_a_test_of_one():
-    found = crossover(small(), level=0.9)["rr_0_1"]
-    margin = np.exp(special.ndtri(0.95) * found.se / found.value)
-    assert (found.lower, found.upper) == pytest.approx((found.value / margin, found.value * margin))
-    assert found.reject
-    assert np.isnan(crossover(small())["r0_0_1"].reject)
+def test_the_relative_risk_has_a_log_scale_interval_and_is_tested_against_one():
+    result = crossover(small_trial(), level=0.9)["rr_0_1"]
+    margin = np.exp(special.ndtri(0.95) * result.se / result.value)
+    assert (result.lower, result.upper) == pytest.approx(
+        (result.value / margin, result.value * margin)
+    )
+    assert result.reject
+    assert np.isnan(crossover(small_trial())["r0_0_1"].reject)
     null = Dataset(
         z=[0, 1], s=[0, 0], y=[0, 0], s_crossover=[0, 0], y_crossover=[1, 1], count=[9, 9]
     )
     assert not crossover(null)["rr_0_0"].reject
 
 
-def test_names_follow_what_is_known_of_s():
-    (data,), _ = continuous(n=400, at=[-0.5])
+def test_estimand_names_depend_on_the_type_of_marker_and_on_at():
+    (data,), _ = continuous_trials(n=400, at=[-0.5])
     assert list(closeout(data)) == ["rd_at_-0.5", "rr_at_-0.5", "r0_at_-0.5", "r1_at_-0.5"]
     assert "rd_at_0.25" in closeout(data, at=0.25)
     plain = Dataset(data.to_frame())
-    found = estimated_likelihood(plain)["rd_percentile_50"]
-    assert found.diagnostics == {"s1": np.median(data["s"][200:])}
+    result = estimated_likelihood(plain)["rd_percentile_50"]
+    assert result.diagnostics == {"s1": np.median(data["s"][200:])}
     assert "rd_diff_1" in baseline_imputation(changed(plain, s=data["s"] + data["x"] ** 2))
-    assert "rd_at_1" in closeout(
-        changed(small(), s=np.where(small().rows("z"), small().rows("s"), NAN))
-    )
+    s0_unmeasured = np.where(small_trial().rows("z"), small_trial().rows("s"), NAN)
+    assert "rd_at_1" in closeout(changed(small_trial(), s=s0_unmeasured))
 
 
 def test_a_continuous_crossover_is_smoothed_over_s1():
     rng = np.random.default_rng(1)
-    z, (s0, s1) = rng.integers(0, 2, 20_000), rng.standard_normal((2, 20_000))
+    z = rng.integers(0, 2, 20_000)
+    s0, s1 = rng.standard_normal((2, 20_000))
     y0, y1 = rng.random(20_000) < 0.5, rng.random(20_000) < special.expit(-s1)
-    (s, s2), (y, y2) = np.where(z, [s1, s0], [s0, s1]), np.where(z, [y1, y0], [y0, y1])
-    found = crossover(Dataset(z=z, s=s, y=y, s_crossover=s2, y_crossover=y2), at=1)["rd_at_1"]
-    assert abs(found.value - (special.expit(-1) - 0.5)) < 3 * found.se < 0.05
+    s, s2 = np.where(z, [s1, s0], [s0, s1])
+    y, y2 = np.where(z, [y1, y0], [y0, y1])
+    result = crossover(Dataset(z=z, s=s, y=y, s_crossover=s2, y_crossover=y2), at=1)["rd_at_1"]
+    assert abs(result.value - (special.expit(-1) - 0.5)) < 3 * result.se < 0.05
 
 
 def test_a_discrete_marker_can_have_a_continuous_predictor():
-    (data,), truth = discrete(n=20_000, closeout=0, crossover=False)
+    (data,), truth = discrete_trials(n=20_000, closeout=0, crossover=False)
     frame = data.to_frame()
     frame["x"] += np.random.default_rng(1).normal(0, 0.3, len(frame))
-    found = estimated_likelihood(Dataset(frame))["rd_0_1"]
-    assert abs(found.value - truth["rd_0_1"]) < 3 * found.se < 0.05
+    result = estimated_likelihood(Dataset(frame))["rd_0_1"]
+    assert abs(result.value - truth["rd_0_1"]) < 3 * result.se < 0.05
 
 
-@pytest.mark.parametrize("estimator", FIVE)
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_counts_row_order_and_the_units_of_x_do_not_matter(estimator):
-    frame = small().to_frame().sample(frac=1, random_state=1)
+    frame = small_trial().to_frame().sample(frac=1, random_state=1)
     shuffled = estimator(Dataset(frame.assign(x=1e6 + 1e-3 * frame.x)))
-    for name, found in estimator(small()).items():
-        assert (shuffled[name].value, shuffled[name].se) == pytest.approx((found.value, found.se))
+    for name, result in estimator(small_trial()).items():
+        assert (shuffled[name].value, shuffled[name].se) == pytest.approx((result.value, result.se))
 
 
-@pytest.mark.parametrize("estimator", FIVE)
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 @given(n=st.integers(2, 30), seed=st.integers(0, 2**32), is_discrete=st.booleans())
 @pytest.mark.filterwarnings("error")
-def test_a_tiny_trial_gets_a_number_or_a_reason(estimator, n, seed, is_discrete):
+def test_a_tiny_trial_gets_an_estimate_or_a_failure_message(estimator, n, seed, is_discrete):
     rng = np.random.default_rng(seed)
-    data = small() if is_discrete or estimator is crossover else continuous(n=40)[0][0]
+    data = small_trial() if is_discrete or estimator is crossover else continuous_trials(n=40)[0][0]
     count = rng.multinomial(n, data.counts / len(data))
-    for found in estimator(changed(data, count=count)).values():
-        assert flag_text(found.failure) or np.isfinite(found.value)
+    for result in estimator(changed(data, count=count)).values():
+        assert flag_text(result.failure) or np.isfinite(result.value)
 
 
 def without(data, **values):
@@ -249,7 +269,7 @@ def without(data, **values):
 @pytest.mark.parametrize(
     ("estimator", "edit", "name", "message"),
     [
-        *[(each, lambda d: without(d, z=0), "rd_0_1", "an arm is empty") for each in FIVE],
+        *[(each, lambda d: without(d, z=0), "rd_0_1", "an arm is empty") for each in ESTIMATORS],
         (closeout, lambda d: without(d, z=1, s=1), "rd_0_1", "too few patients have such an S1"),
         (closeout, lambda d: without(d, z=0, y=0), "rd_0_1", "no control was closed out"),
         (crossover, lambda d: without(without(d, s=1), s_crossover=1), "rd_0_1", "no patient is"),
@@ -260,10 +280,11 @@ def without(data, **values):
     ],
 )
 def test_failures_give_their_reason(estimator, edit, name, message):
-    assert message in flag_text(estimator(edit(small()))[name].failure)
+    assert message in flag_text(estimator(edit(small_trial()))[name].failure)
 
 
 def unrelated_x(data):
+    """Return the data without closeout, and with an x that predicts nothing."""
     frame = data.to_frame().drop(columns="s_closeout")
     return Dataset(frame.assign(x=np.random.default_rng(1).integers(0, 2, len(frame))))
 
@@ -279,17 +300,17 @@ def unrelated_x(data):
             lambda d: changed(d, y_crossover=np.where(d.rows("x"), d.rows("y_crossover"), NAN)),
             "without a second period",
         ),
-        (baseline_imputation, lambda d: discrete(VARYING)[0][0], "S0 varies"),
+        (baseline_imputation, lambda d: discrete_trials(VARYING)[0][0], "S0 varies"),
         (baseline_imputation, unrelated_x, "weak predictor"),
         (estimated_likelihood, unrelated_x, "weak predictor"),
         (estimated_likelihood, lambda d: without(d, z=1, s=1, y=1), "where a risk is 0 or 1"),
         (shift_sensitivity, lambda d: without(d, z=0, y=0), "risk under control above 1"),
     ],
 )
-def test_doubtful_estimates_are_flagged(estimator, edit, message):
-    results = estimator(edit(small()))
-    assert any(message in (flag_text(found.warning) or "") for found in results.values())
-    assert not any(flag_text(found.warning) for found in estimator(small()).values())
+def test_unreliable_estimates_get_a_warning(estimator, edit, message):
+    results = estimator(edit(small_trial()))
+    assert any(message in (flag_text(result.warning) or "") for result in results.values())
+    assert not any(flag_text(result.warning) for result in estimator(small_trial()).values())
 
 
 @pytest.mark.parametrize(
@@ -309,10 +330,10 @@ def test_doubtful_estimates_are_flagged(estimator, edit, message):
         (closeout, "s", [0, 1], r"the shape of s must be \(rows,\)"),
     ],
 )
-def test_data_of_the_wrong_kind_are_refused(estimator, column, value, message):
-    values = None if value is None else [value] * len(small().counts)
+def test_invalid_data_are_rejected(estimator, column, value, message):
+    values = None if value is None else [value] * len(small_trial().counts)
     with pytest.raises(InputError, match=message):
-        estimator(changed(small(), **{column: values}))
+        estimator(changed(small_trial(), **{column: values}))
 
 
 @pytest.mark.parametrize(
@@ -326,12 +347,12 @@ def test_data_of_the_wrong_kind_are_refused(estimator, column, value, message):
         (estimated_likelihood, {"baseline": False, "closeout": False}, "neither is in use"),
     ],
 )
-def test_bad_parameters_are_refused(estimator, parameters, message):
+def test_invalid_parameters_are_rejected(estimator, parameters, message):
     with pytest.raises(InputError, match=message):
-        estimator(small(), **parameters)
+        estimator(small_trial(), **parameters)
 
 
-def test_closeout_on_the_reference_vaccine_trial(reference):
-    found = closeout(Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv")))
-    assert found["r1_1_2"].value == pytest.approx(74 / 2489)
-    assert found["r0_1_2"].value == pytest.approx(1 - (2328 / 4903) / (2489 / 4932))
+def test_closeout_matches_equation_17_on_the_reference_vaccine_trial(reference):
+    result = closeout(Dataset(pd.read_csv(reference.folder / "vaccine_trial.csv")))
+    assert result["r1_1_2"].value == pytest.approx(74 / 2489)
+    assert result["r0_1_2"].value == pytest.approx(1 - (2328 / 4903) / (2489 / 4932))

@@ -12,28 +12,29 @@ STUDY = catalog.read_shipped(catalog.shipped("study")["wolfson2014_scenarios"])
 
 
 @pytest.mark.parametrize("label", [name for name in STUDY["estimators"] if "bounds" in name])
-def test_each_trial_obeys_the_assumptions_that_the_study_makes(label):
+def test_each_trial_satisfies_the_assumptions_that_the_study_makes(label):
     assumed = dict(STUDY["estimators"][label])
-    (name,), _ = assumed.pop("scenarios"), assumed.pop("use")
+    (name,) = assumed.pop("scenarios")
+    del assumed["use"]
     scenario = make_scenario(resolve("scenario", name, {"n": 10**12}), 1)
     data, truth = scenario.replicate(0)
-    for estimand, found in bounds(data, **assumed).items():
-        assert found.sensitivity[0] - 1e-4 < truth[estimand] < found.sensitivity[1] + 1e-4
-        assert found.diagnostics["distance"] < 1e-5
+    for estimand, result in bounds(data, **assumed).items():
+        assert result.sensitivity[0] - 1e-4 < truth[estimand] < result.sensitivity[1] + 1e-4
+        assert result.diagnostics["distance"] < 1e-5
 
 
-def test_reproduce_puts_widths_beside_the_words(cli):
-    done = cli("reproduce", "wolfson2014", "replicates=2", "n_jobs=1", "output=out")
+def test_reproduce_prints_the_widths_beside_the_papers_difficulty_ratings(cli):
+    command = cli("reproduce", "wolfson2014", "replicates=2", "n_jobs=1", "output=out")
     table = pd.read_parquet("out/comparison.parquet")
-    assert done.code == 0
-    assert "prints no numbers" in done.out
-    assert "Moderate/High" in done.out
+    assert command.code == 0
+    assert "prints no numbers" in command.out
+    assert "Moderate/High" in command.out
     assert list(table.verdict) == ["not_comparable"] * 8
     assert table.ours.between(0, 2).all()
 
 
 @pytest.mark.parametrize("study", ["wolfson2014_assumptions", "wolfson2014_violations"])
-def test_the_other_studies_have_a_truth_for_every_estimate(cli, study):
+def test_the_other_studies_have_a_true_value_for_every_estimate(cli, study):
     assert cli("run", f"study={study}", "replicates=1", "n_jobs=1", "output=out").code == 0
     assert pd.read_parquet("out/replicates.parquet").truth.notna().all()
 

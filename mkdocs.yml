@@ -14,6 +14,7 @@ nav:
       - docs/first-study.md
       - docs/config.md
       - docs/plugins.md
+      - docs/code.md
       - docs/own-data.md
       - docs/bootstrap.md
       - docs/long-runs.md
@@ -21,6 +22,7 @@ nav:
       - docs/results.md
       - docs/reports.md
       - docs/reproduce.md
+      - docs/upgrading.md
       - examples/README.md
   - Papers:
       - docs/papers/baker2018.md

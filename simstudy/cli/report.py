@@ -36,6 +36,8 @@ def main(arguments: list[str]) -> int:
 def _figures_of(paper: str) -> list[Picture]:
     from simstudy import figures  # it imports the built-in methods, which takes time
 
-    # A figure's name starts with its paper's. The prefix "of" is of_analysis, which needs data.
-    names = [name for name in figures.__all__ if name.partition("_")[0] == paper != "of"]
-    return [Picture.of(getattr(figures, name)(), name) for name in names]
+    pictures = []
+    for name in figures.__all__:
+        if name.startswith(f"{paper}_") and name != "of_analysis":  # that one needs data
+            pictures.append(Picture.of(getattr(figures, name)(), name))
+    return pictures

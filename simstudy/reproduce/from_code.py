@@ -17,7 +17,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes
 from simstudy.core.streams import Streams
 from simstudy.plugins.loading import find, split_file
-from simstudy.plugins.method import make_method
+from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.roles import Roles
 from simstudy.readers.trial import read_dataset
@@ -82,6 +82,7 @@ class CodeSource:
         spec = {"use": self._beside(str(settings.estimator)), **settings.parameters}
         plugin = resolve("estimator", str(settings.estimator), spec)
         data = read_dataset(path, roles=Roles([declaration_of(plugin.target).columns])).data
+        plugin = with_needed_ints(plugin, Inference(), lambda _: data, streams)
         method = make_method(plugin, Inference())
         return method.apply([data] * repeats, streams)
 

@@ -63,7 +63,7 @@ class Parameter:
         words[type(None)] = "null"
         plain_types = [kind for kind in self.types if typing.get_origin(kind) is not Literal]
         if not self.types or any(kind not in words for kind in plain_types):
-            return  # the plug-in is the judge of anything richer
+            return  # the plug-in validates any richer type itself
         if isinstance(value, str | int) and value in self.choices:
             return
         if self.choices and not plain_types:
@@ -89,15 +89,20 @@ def parameters_of(target: Any, skip: int) -> tuple[dict[str, Parameter], bool]:
         raise InputError(f"cannot read the signature of {target!r}: {error}") from error
     try:
         hints = typing.get_type_hints(target)
-    except Exception:  # annotations are a courtesy, and may name what was never imported
+    except Exception:  # annotations are optional, and may name what was never imported
         hints = {}
-    fields = dataclasses.fields(target) if dataclasses.is_dataclass(target) else ()
-    made = {f.name: f.default_factory() for f in fields if callable(f.default_factory)}
-    found = {
-        a.name: Parameter(a.name, made.get(a.name, a.default), _members(hints.get(a.name)))
-        for a in arguments[skip:]
-        if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)
-    }
+    factories = {}
+    if dataclasses.is_dataclass(target):
+        factories = {field.name: field.default_factory for field in dataclasses.fields(target)}
+    found = {}
+    for argument in arguments[skip:]:
+        if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+            continue
+        name, default = argument.name, argument.default
+        factory = factories.get(name)
+        if callable(factory):
+            default = factory()
+        found[name] = Parameter(name, default, _members(hints.get(name)))
     return found, any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
 
 
@@ -150,7 +155,10 @@ def with_tuples(value: Any) -> Any:
 
 def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return parameters for a results folder. An object, which may be large, goes by its name."""
-    return {k: plain(v) if is_data(v) else f"<{name_of(v)}>" for k, v in values.items()}
+    shown = {}
+    for name, value in values.items():
+        shown[name] = plain(value) if is_data(value) else f"<{name_of(value)}>"
+    return shown
 
 
 def name_of(target: object) -> str:

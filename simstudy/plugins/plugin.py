@@ -83,7 +83,10 @@ class Plugin:
     @property
     def values(self) -> dict[str, Any]:
         """Every parameter's value, given or default."""
-        defaults = {k: p.default for k, p in self.parameters.items() if p.default is not REQUIRED}
+        defaults = {}
+        for name, parameter in self.parameters.items():
+            if parameter.default is not REQUIRED:
+                defaults[name] = parameter.default
         return defaults | dict(self.given)
 
     @property
@@ -196,11 +199,16 @@ class Plugin:
 
 def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) -> Plugin:
     """Return the plug-in that one entry of a study describes."""
-    given = dict(spec) if isinstance(spec, Mapping) else {"use": label if spec is None else spec}
+    given: dict[str, Any] = {}
+    if isinstance(spec, Mapping):
+        given = dict(spec)
+    elif spec is not None:
+        given = {"use": spec}
     given.pop("_partial_", None)  # Hydra's way to say that the target is called later
     target = given.pop("use") if "use" in given else given.pop("_target_", label)
-    source = target if isinstance(target, str) else None
-    if source is not None:
+    source = None
+    if isinstance(target, str):
+        source = target
         target, preset = find(kind, source, {} if loaded is None else loaded)
         given = preset | given
     require(callable(target), f"{kind} {label!r}", target, "a name or a callable")
@@ -210,10 +218,12 @@ def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) ->
     instance, fields = None, {}
     if instances.is_dataclass_instance(target):
         instance, fields, target = target, instances.init_fields(target), type(target)
-    is_class = inspect.isclass(target)
-    parameters, takes_any = parameters_of(target, 0 if is_class else len(_leading(kind, target)))
-    if kind == "estimator" and not is_class:
-        parameters.pop("rng", None)
+    if inspect.isclass(target):  # its parameters are those of the constructor
+        parameters, takes_any = parameters_of(target, 0)
+    else:
+        parameters, takes_any = parameters_of(target, len(_leading(kind, target)))
+        if kind == "estimator":
+            parameters.pop("rng", None)
     plugin = Plugin(kind, label, source, target, parameters, takes_any, fields, instance)
     return plugin.with_values(given)
 

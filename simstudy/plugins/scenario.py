@@ -36,14 +36,17 @@ class Scenario:
     def draw(self, index: int) -> tuple[Dataset, dict[str, float]]:
         """Return the same, to a caller that applies the binding's safeguards itself."""
         if self.block is not None:
-            batch, truths = self.batch(index, index + 1)
-            return batch.dataset(0), {name: float(values[0]) for name, values in truths.items()}
+            batch, columns = self.batch(index, index + 1)
+            return batch.dataset(0), {name: float(values[0]) for name, values in columns.items()}
         self.binding.seed(self._other_streams, index)
         data, given = _pair(self._function(self.streams.at(index)), Dataset)
+        truths: dict[str, Any] = {}
         try:
-            return data, {str(k): np.nan if v is None else float(v) for k, v in given.items()}
+            for name, value in given.items():
+                truths[str(name)] = np.nan if value is None else float(value)
         except (TypeError, ValueError):
             raise InputError(f"each true value must be one number, got {given!r}.") from None
+        return data, truths
 
     @functools.cached_property
     def _function(self) -> Callable[..., Any]:
@@ -61,12 +64,14 @@ class Scenario:
         batch, given = _pair(self._function(self.streams.at(number), size), Batch)
         if batch.size != size:
             raise InputError(f"the generator was asked for {size} data sets, made {batch.size}.")
+        end = offset + stop - start
+        truths = {}
         try:
-            truths = {str(k): np.broadcast_to(np.asarray(v, float), size) for k, v in given.items()}
+            for name, values in given.items():
+                truths[str(name)] = np.broadcast_to(np.asarray(values, float), size)[offset:end]
         except (TypeError, ValueError):
             raise InputError(f"each true value must be a number or {size} numbers.") from None
-        end = offset + stop - start
-        return part_of(batch, offset, end), {k: values[offset:end] for k, values in truths.items()}
+        return part_of(batch, offset, end), truths
 
 
 def bound_scenario(plugin: Plugin, binding: Binding, seed: int) -> Scenario:

@@ -70,7 +70,9 @@ def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Setting
         if key in merged:
             merged[key] = _fill_placeholders(merged[key], labels)
     for key, minimum in (("repeats", 1), ("decimals", 0), ("significant", 1)):
-        if merged.get(key) is not None:
+        if merged.get(key) is None:
+            merged.pop(key, None)  # an empty key means the default
+        else:
             merged[key] = whole_number(key, merged[key], minimum)
     return Settings(**merged)
 

@@ -59,7 +59,9 @@ class Resources:
     @property
     def workers(self) -> int:
         """The number of processes on this machine."""
-        return int(joblib.cpu_count() if self.n_jobs in (None, -1) else self.n_jobs or 1)
+        if self.n_jobs is None or self.n_jobs == -1:
+            return int(joblib.cpu_count())
+        return int(self.n_jobs)
 
 
 class Pool(contextlib.ExitStack):
@@ -67,7 +69,9 @@ class Pool(contextlib.ExitStack):
 
     def __init__(self, plan: Plan, resources: Resources, say: Callable[[str], None]) -> None:
         super().__init__()
-        self._plan, self._resources, self._say = plan, resources, say
+        self._plan = plan
+        self._resources = resources
+        self._say = say
         self._supervisor = Supervisor()
         self._client: Any = None
         self._payload = functools.lru_cache(maxsize=8)(self._pack)
@@ -176,11 +180,11 @@ class Pool(contextlib.ExitStack):
             return joblib.Parallel(self.workers, max_nbytes=None, **options), child.do_task, ()
 
     def _survive(self, error: Exception) -> None:
-        """Go on after Dask gave up on a task whose workers kept dying. Stop for anything else."""
+        """Continue after Dask gave up on a task whose workers kept dying. Stop for anything else."""
         if not cluster.is_lost_worker(error):
             raise InputError(
                 f"the Dask cluster failed: {error!r}. Finished work is kept, and the same command "
-                "goes on from there."
+                "resumes the study."
             ) from error
         self._say("Dask workers died. Their tasks are sent again.")
 

@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from types import CodeType
 
-#: The built-in functions and methods that can look up a global by a string.
-_EVALUATORS = {"eval", "exec", "evaluate", "globals", "vars", "__globals__"}
-
 
 @dataclass
 class Usage:
@@ -21,11 +18,6 @@ class Usage:
     names: set[str] = field(default_factory=set)
     #: Each import, as the module, the members and the number of leading dots.
     imports: list[tuple[str, tuple[str, ...], int]] = field(default_factory=list)
-
-    @property
-    def evaluates(self) -> bool:
-        """Whether it may look up a global by a string."""
-        return not self.names.isdisjoint(_EVALUATORS)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -7,9 +7,11 @@ version that it declares.
 
 from __future__ import annotations
 
+import contextlib
 import copyreg
 import ctypes
 import functools
+import gc
 import importlib.util
 import os
 import sys
@@ -54,6 +56,7 @@ class Content:
     references: list[tuple[Namespace, str]] = field(default_factory=list)
     functions: list[types.FunctionType] = field(default_factory=list)
     generators: list[Any] = field(default_factory=list)
+    caches: list[Any] = field(default_factory=list)
     strings: list[str] = field(default_factory=list)
     #: The user's modules, the top-level names of libraries, and imports inside functions.
     modules: set[str] = field(default_factory=set)
@@ -214,6 +217,8 @@ class _Walk:
             self._function(definition)
         elif not isinstance(definition, type):
             self._add(definition.__wrapped__)
+            if _is_users_code(definition.__module__):
+                self._found.caches.append(definition)
         elif self._is_followed(definition.__module__):
             self._add(definition.__bases__, _without_bookkeeping(vars(definition)))
 
@@ -277,6 +282,9 @@ class _Walk:
             self._add(value._name)  # if that is a file, it counts as the data files do
         elif isinstance(value, ctypes._CFuncPtr):  # type: ignore[attr-defined]
             self._add(name_of(value), value.restype, value.argtypes, value._objects)
+        elif kind.__module__ == "sqlite3" and kind.__name__ == "Connection":
+            with contextlib.suppress(Exception):  # closed, or of another thread
+                self._add(value.execute("pragma database_list").fetchall()[0][2])
         elif "py_func" in getattr(value, "__dict__", ()):  # Numba's, whose pickle is never the same
             self._add(value.py_func, getattr(value, "targetoptions", None))
         else:
@@ -294,7 +302,8 @@ class _Walk:
                     self._add(getattr(value, attribute))
         if isinstance(state, str):
             self._write(state)
-            self._add(getattr(value, "__wrapped__", None))
+            # Such as the function inside what np.frompyfunc makes.
+            self._add(*(f for f in gc.get_referents(value) if isinstance(f, types.FunctionType)))
             if module := _module_of_compiled(value):
                 self._is_followed(module)
         else:

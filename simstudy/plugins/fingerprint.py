@@ -20,11 +20,13 @@ from simstudy.core.study import Study
 from simstudy.core.versions import declared_version
 from simstudy.plugins import modules
 from simstudy.plugins.bytecode import usage_of
-from simstudy.plugins.content import Content, Namespace, content_of
+from simstudy.plugins.content import Content, Namespace, content_of, home_of
 from simstudy.plugins.scripts import require_defined
 from simstudy.plugins.strings import names_in
-from simstudy.plugins.top_level import Setting, settings_of
+from simstudy.plugins.top_level import Setting, settings_of, strictness_of
 
+#: The functions and attributes through which code can look up a global by a string.
+_EVALUATORS = {"eval", "exec", "evaluate", "globals", "vars", "modules", "__globals__"}
 _MOST_PATHS = 1000
 #: The digest that a plug-in had before a run in this process, by the one that it had after.
 _before_a_run: dict[str, str] = {}
@@ -73,14 +75,29 @@ class Fingerprint:
         return names
 
     @property
+    def names(self) -> set[str]:
+        """Every name of a global or an attribute in its code."""
+        names: set[str] = set()
+        for function in self.gathered("functions"):
+            names |= usage_of(function.__code__).names
+        return names
+
+    @property
+    def assigned_globals(self) -> set[str]:
+        """The globals that its code assigns."""
+        names: set[str] = set()
+        for function in self.gathered("functions"):
+            names |= usage_of(function.__code__).assigned_globals
+        return names
+
+    @property
     def parts(self) -> dict[str, str]:
         """A digest for each global that is data, and for the settings, to name what changed."""
         parts: dict[str, str] = {}
         for each in self.globals:
             if not (callable(each.value) or isinstance(each.value, types.ModuleType)):
                 parts[each.name] = parts.get(each.name, "") + each.content.digest
-        if self.settings:
-            parts["a setting at the top of its file"] = _settings_digest(self.settings)
+        parts["a library setting"] = _settings_digest(self.settings)
         return parts
 
 
@@ -118,7 +135,7 @@ class Fingerprinter:
                     each = reached[id(namespace), name] = self._global(namespace, name, package)
                     found.globals.append(each)
                     waiting.extend(each.content.references)
-            named = list(_globals_in_strings(found))
+            named = [*_globals_in_strings(found), *_subclasses(found)]
             for namespace, name in named:
                 if (id(namespace), name) not in reached:
                     waiting.append((namespace, name))
@@ -158,6 +175,16 @@ def remember_effects(fingerprints: Iterable[Fingerprint]) -> None:
     fingerprinter = Fingerprinter()
     for before in fingerprints:
         _before_a_run[fingerprinter.take(*before.subject).digest] = before.digest
+
+
+def clear_caches(fingerprints: Iterable[Fingerprint]) -> None:
+    """Empty the ``functools`` caches of these plug-ins, as they are in a worker.
+
+    What they hold is in no digest, and may date from before an edit.
+    """
+    for found in fingerprints:
+        for cached in found.gathered("caches"):
+            cached.cache_clear()
 
 
 def files_in_parameters(values: Mapping[str, Any]) -> set[str]:
@@ -201,15 +228,27 @@ def _existing_files(names: Iterable[str]) -> set[str]:
 
 def _globals_in_strings(found: Fingerprint) -> Iterator[tuple[Namespace, str]]:
     functions = found.gathered("functions")
-    evaluates = any(usage_of(function.__code__).evaluates for function in functions)
     docstrings = {function.__doc__ for function in functions}
     strings = set(found.gathered("strings")) - docstrings
-    names = names_in(strings, evaluates=evaluates)
+    names = names_in(strings, evaluates=not found.names.isdisjoint(_EVALUATORS))
+    # As in f"weight_{kind}", these are the fixed ends of a computed name.
+    starts = tuple(name for name in names if name.endswith("_") and name.strip("_"))
+    ends = tuple(name for name in names if name.startswith("_") and name.strip("_"))
     namespaces = {id(function.__globals__): function.__globals__ for function in functions}
     for namespace in namespaces.values():
-        for name in names:
+        matches = set(names)
+        if starts or ends:
+            matches.update(n for n in namespace if n.startswith(starts) or n.endswith(ends))
+        for name in sorted(matches):
             if name in namespace and not name.startswith("__") and _can_be_meant(namespace[name]):
                 yield namespace, name
+
+
+def _subclasses(found: Fingerprint) -> Iterator[tuple[Namespace, str]]:
+    """Yield the classes that a registry finds through ``__subclasses__``."""
+    for each in found.globals if "__subclasses__" in found.names else []:
+        if isinstance(each.value, type) and modules.is_users(each.value.__module__):
+            yield from filter(None, map(home_of, type.__subclasses__(each.value)))
 
 
 def _can_be_meant(value: object) -> bool:
@@ -222,9 +261,7 @@ def _built_ins_reached(found: Fingerprint) -> list[str]:
     waiting = found.gathered("packages")
     if not waiting:
         return []
-    names = set(filter(str.isidentifier, found.gathered("strings")))
-    for function in found.gathered("functions"):
-        names |= usage_of(function.__code__).names
+    names = found.names.union(filter(str.isidentifier, found.gathered("strings")))
     versions, seen = set(), set()
     while waiting:
         package = waiting.pop()
@@ -242,5 +279,9 @@ def _built_ins_reached(found: Fingerprint) -> list[str]:
 
 
 def _settings_digest(settings: list[Setting]) -> str:
-    texts = [f"{setting.text} {setting.constants}" for setting in settings]
+    # A filter of warnings counts only if it turns any into errors.
+    texts = [repr(strictness_of(settings))]
+    for setting in settings:
+        if not setting.is_about_warnings:
+            texts.append(f"{setting.text} {setting.constants}")
     return blake2b("\n".join(texts).encode(), digest_size=8).hexdigest()

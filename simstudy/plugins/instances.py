@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -35,17 +36,33 @@ def require_nothing_lost(instance: Any, changed: Any, names: Mapping[str, Any]) 
     """Refuse ``changed``, a new instance with other ``names``, if it lacks state of the old one.
 
     That happens where the old one was fitted after it was made, or where ``__post_init__``
-    rescales a field, and has now done so twice.
+    rescales a field, and has now done so twice, or had filled in a field from one that is now set.
     """
     same = _rebuilt(instance)
     lost = _differences(instance, same) - _differences(same, changed) - names.keys()
+    lost |= _derived_fields(instance, names) - names.keys()
     if lost:
         kind = type(instance).__name__
         raise InputError(
             f"to set {', '.join(names)}, this {kind} has to be made again from its fields, and "
-            f"that changes {', '.join(sorted(lost))}. Give one finished instance for each setting, "
-            f"or the class itself: {{'use': {kind}, FIELD: VALUE}}."
+            f"that gives a doubtful {', '.join(sorted(lost))}. Give one finished instance for "
+            f"each setting, or the class itself: {{'use': {kind}, FIELD: VALUE}}."
         )
+
+
+def _derived_fields(instance: Any, names: Mapping[str, Any]) -> set[str]:
+    """Return the fields that the class fills in by itself, and otherwise once ``names`` are set."""
+    kind, values = type(instance), init_fields(instance)
+    derived = set()
+    for field in dataclasses.fields(instance):
+        if not field.init or field.default is not None or values[field.name] is None:
+            continue
+        unset = values | {field.name: None}
+        with contextlib.suppress(Exception):
+            is_filled_in = field.name not in _differences(instance, kind(**unset))
+            if is_filled_in and field.name in _differences(instance, kind(**unset | dict(names))):
+                derived.add(field.name)
+    return derived
 
 
 def _rebuilt(instance: Any) -> Any:

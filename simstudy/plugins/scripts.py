@@ -2,13 +2,16 @@
 
 A script calls `run` at its top level, and need not have a main guard. When it is loaded for its
 functions, that statement is abandoned. After it, only new names are defined. A statement that
-would delete stored results is abandoned too, since scripts often clear their output first.
+would delete stored results is abandoned too, since scripts often clear their output first. In a
+script without a main guard, so is one that would overwrite or delete any file.
 """
 
 from __future__ import annotations
 
 import ast
+import contextlib
 import os
+import sys
 import traceback
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -18,7 +21,7 @@ from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.plugins.auditing import observing
-from simstudy.plugins.modules import remember_source
+from simstudy.plugins.modules import is_installed, remember_source
 
 _TOP_LEVEL = "__simstudy_top_level__"
 _DELETIONS = ("shutil.rmtree", "os.remove", "os.rename", "os.rmdir")
@@ -33,7 +36,7 @@ class _StudyStarted(BaseException):
     pass
 
 
-class _ResultsDeleted(BaseException):
+class _FileEndangered(BaseException):
     pass
 
 
@@ -43,15 +46,19 @@ def execute(module: ModuleType, source: bytes) -> None:
     remember_source(module, source)
     tree = ast.parse(source, path)
     vars(module)[_TOP_LEVEL] = _TopLevel(vars(module), tree.body)
+    is_script = _starts_a_study(tree)
     tree.body = [_controlled(statement, number) for number, statement in enumerate(tree.body)]
     # One compilation of the whole file gives each function the bytecode that it has in a script.
     code = compile(ast.fix_missing_locations(tree), path, "exec", dont_inherit=True)
-    token = _is_loading.set(True)
-    try:
-        with observing(_DELETIONS, _protect_results):
-            exec(code, vars(module))
-    finally:
-        _is_loading.reset(token)
+    with contextlib.ExitStack() as stack:
+        stack.callback(_is_loading.reset, _is_loading.set(True))
+        stack.callback(setattr, sys, "argv", sys.argv)
+        sys.argv = [path]  # simstudy's arguments are not for the file's own parser
+        stack.enter_context(observing(_DELETIONS, _protect_results))
+        if is_script:
+            stack.enter_context(observing(_DELETIONS, _protect_file))
+            stack.enter_context(observing(["open"], _protect_from_truncation))
+        exec(code, vars(module))
 
 
 def refuse_study_while_loading() -> None:
@@ -75,8 +82,8 @@ def require_defined(namespace: Mapping[str, Any], name: str) -> None:
     if name not in namespace and top_level is not None and name in top_level.skipped_names:
         raise InputError(
             f"{Path(namespace['__file__']).name} defines {name} only in or after its own call of "
-            f"run() on line {top_level.stopped_at}, which is not started when the file is loaded "
-            "for its plug-ins. Compute it earlier, or in a function with @functools.cache."
+            "run(), or by overwriting a file. Neither is done when it is loaded for its plug-ins. "
+            "Compute it earlier, or in a function with @functools.cache."
         )
 
 
@@ -88,6 +95,7 @@ class _TopLevel:
         self._statements = statements
         self.stopped_at: int | None = None
         self.skipped_names: set[str] = set()
+        self._has_skipped = False
 
     def runs(self, number: int) -> bool:
         statement = self._current = self._statements[number]
@@ -106,8 +114,12 @@ class _TopLevel:
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType) -> bool:
         if isinstance(error, _StudyStarted) and self.stopped_at is None:
             self.stopped_at = trace.tb_lineno
+        if isinstance(error, _StudyStarted | _FileEndangered):
             self.skipped_names |= _bound_names(self._current)
-        if isinstance(error, _StudyStarted | _ResultsDeleted):
+            self._has_skipped = True
+            return True
+        if self._has_skipped and isinstance(error, NameError):
+            self.skipped_names |= _bound_names(self._current)
             return True
         # What follows the study often uses its results, which do not exist.
         return self.stopped_at is not None and isinstance(error, Exception)
@@ -137,6 +149,36 @@ def _bound_names(statement: ast.stmt) -> set[str]:
     return names
 
 
+def _starts_a_study(tree: ast.Module) -> bool:
+    """Say whether a file calls ``run`` and has no main guard."""
+    has_call = False
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and node.value == "__main__":
+            return False
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("run", "simstudy.run"):
+            has_call = True
+    return has_call
+
+
+def _protect_file(arguments: tuple[Any, ...]) -> None:
+    if not _is_loading.get() or isinstance(arguments[0], int):  # another thread, or a descriptor
+        return
+    path = os.path.abspath(os.fsdecode(arguments[0]))
+    # A library that is being imported may be renewing its own caches.
+    is_import = False
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "<module>":
+            is_import = is_installed(frame.f_code.co_filename)
+            break
+    if not is_import and (os.path.isdir(path) or os.path.isfile(path)):
+        raise _FileEndangered
+
+
+def _protect_from_truncation(arguments: tuple[Any, ...]) -> None:
+    if arguments[2] & os.O_TRUNC:
+        _protect_file(arguments)
+
+
 def _protect_results(arguments: tuple[Any, ...]) -> None:
     if not _is_loading.get() or isinstance(arguments[0], int):  # another thread, or a descriptor
         return
@@ -146,4 +188,4 @@ def _protect_results(arguments: tuple[Any, ...]) -> None:
         manifests.extend(path.rglob("manifest.json"))
     for manifest in manifests:
         if manifest.is_file() and b'"simstudy"' in manifest.read_bytes()[:100]:
-            raise _ResultsDeleted
+            raise _FileEndangered

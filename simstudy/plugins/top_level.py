@@ -10,6 +10,7 @@ import ast
 import contextlib
 import math
 import re
+import traceback
 import types
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -83,13 +84,18 @@ class Strictness:
 def settings_of(module: types.ModuleType) -> list[Setting]:
     """Return a module's settings. Those of a script end where it starts its study."""
     namespace = vars(module)
-    end = line_of_study(namespace) or math.inf
     tree = syntax_of(module)
     functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
+    # Each block that is running, such as the top level and main(), up to where it has got.
+    blocks = [(tree.body, line_of_study(namespace) or math.inf)]
+    for frame, line in reversed(list(traceback.walk_stack(None))):
+        if frame.f_globals is namespace and frame.f_code.co_qualname in functions:
+            blocks.append((functions[frame.f_code.co_qualname].body, line))
     waiting = []
-    for statement in _simple_statements(tree.body, module.__name__):
-        if (statement.end_lineno or 0) < end:
-            waiting.append(statement)
+    for block, end in blocks:
+        for statement in _simple_statements(block, module.__name__):
+            if (statement.end_lineno or 0) < end:
+                waiting.append(statement)
     settings = []
     while waiting:
         statement = waiting.pop(0)
@@ -157,6 +163,10 @@ def _called_name(statement: ast.stmt) -> str:
 
 def _changes_a_library(statement: ast.stmt, root: object) -> bool:
     if _HOUSEKEEPING_CALLS.fullmatch(_called_name(statement)):
+        return False
+    if re.search(
+        r"set_option\('(display|max_)|options\.display", ast.unparse(statement)
+    ):  # how pandas prints
         return False
     if isinstance(root, types.ModuleType):
         module = root.__name__

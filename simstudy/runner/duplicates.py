@@ -23,13 +23,16 @@ COMPARED = 2000
 CHECKSUM = "data_checksum"
 
 _FLOAT_SUM = "data_float_sum"
+_ROWS = "data_rows"
 _MOST_ROWS = 16
+# This many data sets of this many rows are not all the same by chance, even if they are discrete.
+_BEYOND_CHANCE = 10
 
 
 def marks(data: Data) -> dict[str, Array]:
-    """Return the two marks of each data set."""
-    checksums, sums = np.array([_marks_of(dataset) for dataset in datasets_of(data)]).T
-    return {CHECKSUM: checksums, _FLOAT_SUM: sums}
+    """Return the two marks of each data set, and its size."""
+    checksums, sums, rows = np.array([_marks_of(dataset) for dataset in datasets_of(data)]).T
+    return {CHECKSUM: checksums, _FLOAT_SUM: sums, _ROWS: rows}
 
 
 def warning(truths: Outcomes, swept: Mapping[str, Any]) -> str | None:
@@ -38,7 +41,10 @@ def warning(truths: Outcomes, swept: Mapping[str, Any]) -> str | None:
     pairs = pairs[~np.isnan(pairs[:, 0])]
     distinct = np.unique(pairs, axis=0)
     is_real_data = not truths.estimands  # which have no true values, and are always the same
-    if is_real_data or len(distinct) == len(pairs) or not _are_continuous(distinct[:, 1]):
+    if is_real_data or len(distinct) == len(pairs):
+        return None
+    is_large = min(len(pairs), np.nanmin(truths.get(WHOLE, _ROWS))) >= _BEYOND_CHANCE
+    if not (_are_continuous(distinct[:, 1]) or (len(distinct) == 1 and is_large)):
         return None
     place = "".join(f", {name}={value}" for name, value in swept.items())
     return (
@@ -53,7 +59,7 @@ def _are_continuous(sums: Array) -> bool:
     return not are_rounded and len(np.unique(sums.round(10))) >= 0.99 * len(sums)
 
 
-def _marks_of(data: Dataset) -> tuple[float, float]:
+def _marks_of(data: Dataset) -> tuple[float, float, int]:
     checksum = zlib.crc32(data.counts.tobytes()) if data.has_counts else 0
     total = 0.0
     for name in data.columns:
@@ -65,4 +71,4 @@ def _marks_of(data: Dataset) -> tuple[float, float]:
         if column.dtype.kind == "f":
             first = column.ravel()[: min(column.size // 2, _MOST_ROWS)].tolist()
             total += sum(filter(math.isfinite, first))
-    return checksum, total
+    return checksum, total, len(data)

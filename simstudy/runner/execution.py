@@ -101,10 +101,11 @@ class Execution:
         self._findings.recall()
         self._scan()
         self._finished.forget(self._findings.untried_keys())
-        work = [task for task in missing(self._plan.jobs, self._finished) if task.start == 0]
-        self._findings.expect(work)
+        work = missing(self._plan.jobs, self._finished)
+        new = [task for task in work if task.start == 0]
+        self._findings.expect(new)
         first = Preflight(self._plan, self._pool, self._findings).run(work, self._progress.say)
-        self._findings.conclude(work)
+        self._findings.conclude(new)
         return first
 
     def _warn(self, lines: Sequence[str]) -> None:

@@ -22,10 +22,10 @@ _UNREPEATABLE = (
     "exactly and may depend on the number of workers. Draw random numbers from the argument rng, "
     "make no generator without a seed inside the function, and keep nothing between calls."
 )
-_DIFFERS_FROM_CALLER = (
-    "replicate 0 gave different results in a worker and in the calling process. Workers do not "
-    "run the top level of a script or a notebook. Make any setting of a library inside the "
-    "function, or in a file that you import, or use n_jobs=1."
+_NEEDS_OTHER_ESTIMATORS = (
+    "it uses what another estimator left behind, so it is right only when the two are computed "
+    "together. After editing or adding either, use a new output folder. Or let both call one "
+    "function."
 )
 
 
@@ -40,6 +40,9 @@ class Findings:
         self._unsaved: set[str] = set()
         # By a plug-in's title, not by cell: a file that it caches is opened in one cell only.
         self._read: defaultdict[str, set[str]] = defaultdict(set)
+        self._read_by_function: defaultdict[str, set[str]] = defaultdict(set)
+        self._read_before: dict[str, set[str]] = {}
+        self._in_loop_order: set[str] = set()
         self._warnings: defaultdict[str, set[str]] = defaultdict(set)
         self._written: set[str] = set()
         self._named: dict[Step, tuple[set[str], set[str]]] = {}
@@ -60,6 +63,10 @@ class Findings:
         for _, _, code in self._units():
             if trial := stored.current(code):
                 self._trials[code] = trial
+            else:
+                self._read_before[code] = set(
+                    filter(os.path.exists, stored.files_ever_opened(code))
+                )
         self._apply()
 
     def untried_keys(self) -> list[str]:
@@ -78,13 +85,15 @@ class Findings:
     def note(self, job: Job, result: TaskResult) -> None:
         """Take in what a worker found."""
         self._written |= result.files_written
-        for position, paths in result.files_read.items():
-            self._read[job.steps[position].plugin.title] |= paths
+        for reader, paths in result.files_read.items():
+            if isinstance(reader, str):
+                self._read_by_function[reader] |= paths
+            else:
+                self._read[job.steps[reader].plugin.title] |= paths
         self._warn(job, result.unrepeatable, _UNREPEATABLE)
-
-    def note_difference_from_caller(self, job: Job, steps: set[int]) -> None:
-        """Take in the steps that gave another result in the calling process."""
-        self._warn(job, steps, _DIFFERS_FROM_CALLER)
+        self._warn(job, result.needs_other_estimators, _NEEDS_OTHER_ESTIMATORS)
+        if result.needs_loop_order:
+            self._in_loop_order.add(job.cell.scenario)
 
     def conclude(self, work: Sequence[Task]) -> None:
         """Give the units whose first replicate was tried their whole keys."""
@@ -125,6 +134,7 @@ class Findings:
             job, trial = self._plan.jobs[index], self._trials.get(code)
             if trial is not None:
                 job.cell.units[unit].key = trial.key(code)
+                job.in_loop_order = job.in_loop_order or trial.in_loop_order
                 job.set_ints(GENERATOR, trial.scenario_ints)
                 job.set_ints(unit, trial.estimator_ints)
 
@@ -134,15 +144,19 @@ class Findings:
             self._warnings[plugin.title].add(f"{plugin.label}: {sentence}")
 
     def _trial(self, job: Job, unit: int) -> Trial:
-        opened: set[str] = set()
+        opened = set(self._read_before.get(code_key(job.cell.units[unit].key), ()))
         named: set[str] = set()
         warnings: set[str] = set()
         for step in (job.steps[GENERATOR], job.steps[unit]):
             if step.fingerprint is not None:
                 given, in_code = self._named[step]
                 # In a sweep over files, each cell depends on its own file alone.
-                of_other_cells = self._given_to[step.plugin.title] - given - in_code
-                opened |= self._read[step.plugin.title] - of_other_cells
+                title, own = step.plugin.title, given | in_code
+                opened |= self._read[title] - (self._given_to[title] - own)
+                # A loader that two plug-ins share may have cached the file for the other one.
+                for function in step.fingerprint.gathered("functions"):
+                    read = self._read_by_function.get(function.__code__.co_qualname, set())
+                    opened |= read.difference(*self._given_to.values()) | (read & own)
                 named |= given | in_code
                 warnings |= self._warnings[step.plugin.title]
         files = {}
@@ -150,7 +164,9 @@ class Findings:
             if not Path(path).is_relative_to(os.path.abspath(self._folder)):
                 files[path] = self._files.digest(path)
         ints = [list(job.ints.get(position, ())) for position in (GENERATOR, unit)]
-        return Trial(files, sorted(opened & files.keys()), ints[0], ints[1], sorted(warnings))
+        in_order = job.cell.scenario in self._in_loop_order or _shares_assigned_global(job, unit)
+        opened &= files.keys()
+        return Trial(files, sorted(opened), ints[0], ints[1], sorted(warnings), in_order)
 
     @functools.cached_property
     def _given_to(self) -> dict[str, set[str]]:
@@ -159,3 +175,11 @@ class Findings:
         for step, (given, _) in self._named.items():
             paths[step.plugin.title] |= given
         return paths
+
+
+def _shares_assigned_global(job: Job, unit: int) -> bool:
+    """Say whether the generator assigns a global that the estimator reads."""
+    generator, estimator = job.steps[GENERATOR].fingerprint, job.steps[unit].fingerprint
+    if generator is None or estimator is None:
+        return False
+    return any(each.name in generator.assigned_globals for each in estimator.globals)

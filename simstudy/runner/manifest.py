@@ -9,12 +9,16 @@ import platform
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from hashlib import blake2b
 from pathlib import Path
 
 import pyarrow as pa
 
 import simstudy
+from simstudy.core.errors import InputError
+from simstudy.plugins import modules
 from simstudy.plugins.parameters import plain
+from simstudy.plugins.plugin import Plugin
 from simstudy.runner.keys import environment
 from simstudy.runner.plan import Plan
 from simstudy.runner.schedule import CompletedRanges
@@ -24,6 +28,7 @@ from simstudy.store.manifest import Cell, Manifest, Unit
 from simstudy.store.trials import code_key
 
 _FILE = "the file "
+_SCRIPT = "the script of "
 
 
 def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
@@ -32,6 +37,9 @@ def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
     fingerprints = {"framework": libraries.pop("simstudy")}
     for title, found in plan.code.items():
         fingerprints[title] = found.digest
+    for plugin in plan.plugins:
+        if getattr(plugin.target, "__module__", None) == "__main__":
+            fingerprints[_SCRIPT + plugin.title] = _source_digest(plugin)
     used: set[str] = set()
     for step in plan.steps:
         if step.fingerprint is not None:
@@ -75,6 +83,31 @@ def reasons_to_redo(earlier: Manifest, manifest: Manifest, finished: CompletedRa
                 reason = comparison.reason(*old, cell, unit)
                 lines[f"Recomputing {unit.estimator}: {reason}."] = None
     return list(lines)
+
+
+def require_same_script(earlier: Manifest, plan: Plan) -> None:
+    """Refuse a stored study whose script, though unchanged, gives other values when only loaded.
+
+    That is so if it sets a global under its main guard, in a loop or from its arguments.
+    """
+    for step in plan.steps:
+        title = step.plugin.title
+        script = earlier.fingerprints.get(_SCRIPT + title)
+        if step.fingerprint is None or script != _source_digest(step.plugin):
+            continue
+        for name, digest in step.fingerprint.parts.items():
+            if earlier.fingerprints.get(f"{title}: {name}", digest) != digest:
+                raise InputError(
+                    f"{name}, which {title} uses, was different when its script ran this study. "
+                    "Loading the script for its functions does not repeat that, so run the script "
+                    "itself. To use the command line, make it a parameter."
+                )
+
+
+def _source_digest(plugin: Plugin) -> str:
+    module = sys.modules.get(getattr(plugin.target, "__module__", ""))
+    source = None if module is None else modules.source_of(module)
+    return blake2b(source or b"", digest_size=8).hexdigest()
 
 
 def is_from_first_release(manifest: Manifest) -> bool:

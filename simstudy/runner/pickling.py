@@ -29,6 +29,7 @@ Reduction = tuple[Any, ...]
 _FUNCTION_ATTRIBUTES = (
     *("__qualname__", "__module__", "__doc__", "__defaults__", "__kwdefaults__", "__dict__"),
 )
+_DISPATCHER = functools.singledispatch(len).__code__  # type: ignore[attr-defined]
 
 
 class Pickling:
@@ -116,6 +117,8 @@ class Pickling:
         for position, generator in enumerate(GLOBAL_GENERATORS):
             if value is generator:  # a copy would draw the same numbers in every worker
                 return _global_generator, (position,)
+        if _is_made_as_another_class(value):
+            return object.__new__, (type(value),), *value.__reduce_ex__(4)[2:]
         return default(value)
 
     def _goes_by_value(self, definition: Any) -> bool:
@@ -127,6 +130,8 @@ class Pickling:
         reduction = default(function)
         if reduction is NotImplemented:  # it can be imported by its name
             return reduction
+        if function.__code__ is _DISPATCHER:  # it holds weak references
+            return _dispatcher, (function.__wrapped__, dict(function.registry))  # type: ignore[attr-defined]
         if module := self._module_names.get(id(function.__globals__)):
             return _reduce_in_module(function, module)
         if named := self._named.get(id(function.__globals__)):
@@ -172,6 +177,18 @@ def _reduce_in_module(function: types.FunctionType, module: str) -> Reduction:
             cells[position] = cell.cell_contents
     arguments = function.__code__, module, function.__name__
     return _function_in, arguments, (attributes, cells), None, None, _fill_function
+
+
+def _is_made_as_another_class(value: Any) -> bool:
+    """Say whether unpickling would change its class, as it makes scipy.stats.Normal standard."""
+    kind: Any = type(value)
+    has_own_way = kind.__reduce__ is not object.__reduce__ or hasattr(kind, "__getnewargs__")
+    if has_own_way or isinstance(value, type) or not isinstance(kind.__new__, types.FunctionType):
+        return False
+    try:
+        return type(kind.__new__(kind)) is not kind
+    except Exception:
+        return False
 
 
 def _module_with(function: np.ufunc) -> str | None:
@@ -220,6 +237,13 @@ def _set_with_globals(function: Any, parts: tuple[Any, Any, dict[str, Any]]) -> 
     set_state, state, named = parts
     set_state(function, state)
     function.__globals__.update(named)
+
+
+def _dispatcher(default: Any, registry: dict[type, Any]) -> Any:
+    function = functools.singledispatch(default)
+    for kind, implementation in registry.items():
+        function.register(kind, implementation)
+    return function
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -56,11 +56,12 @@ class Job:
     methods: list[Method]
     #: The whole floats that each step gets as ints, as far as they are decided.
     ints: dict[int, tuple[str, ...]]
+    in_loop_order: bool = False
 
     @property
     def plugins(self) -> CellPlugins:
         """What a worker needs."""
-        return CellPlugins(self.scenario, self.methods)
+        return CellPlugins(self.scenario, self.methods, self.in_loop_order)
 
     @property
     def fingerprints(self) -> list[Fingerprint]:

@@ -16,6 +16,7 @@ import threadpoolctl
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
+from simstudy.plugins.fingerprint import clear_caches
 from simstudy.runner import child, cluster
 from simstudy.runner.plan import Job, Plan
 from simstudy.runner.shipping import Payload, Shipper
@@ -78,6 +79,7 @@ class Pool(contextlib.ExitStack):
         self._shipper: Shipper | None = None
         #: Whether any task has run in this process.
         self.has_run_here = False
+        self._stays_here = False
         #: What the run has to say about its workers, each as "label: sentence".
         self.warnings: list[str] = []
         is_isolated = resources.isolate and resources.workers == 1 and not plan.is_built_in
@@ -94,6 +96,8 @@ class Pool(contextlib.ExitStack):
     @property
     def workers(self) -> int:
         """How many tasks can run at once."""
+        if self._stays_here:
+            return 1
         if self._client is None:
             return self._resources.workers
         return max(1, int(sum(self._client.nthreads().values())))
@@ -104,7 +108,8 @@ class Pool(contextlib.ExitStack):
         Light tasks of built-in code are not worth starting a process for.
         """
         is_local = self._client is None and not self._is_supervised
-        if is_local and (self.workers == 1 or (are_light and self._plan.is_built_in)):
+        is_small = self.workers == 1 or (are_light and self._plan.is_built_in)
+        if self._stays_here or (is_local and is_small):
             yield from map(self.do_here, tasks)
             return
         self._shipper = self._shipper or self._new_shipper(None)
@@ -128,21 +133,38 @@ class Pool(contextlib.ExitStack):
 
     def do_here(self, task: Task) -> TaskResult:
         """Do a task in this process."""
-        self.has_run_here = True
+        if not self.has_run_here:
+            clear_caches(self._plan.fingerprints)
+            self.has_run_here = True
         return perform(task, self._plan.jobs[task.job].plugins)
 
-    def lacks_top_level(self, job: Job) -> bool:
-        """Say whether workers on this machine have some of a cell's code without its file."""
-        if self._shipper is None or self._client is not None:
+    def may_differ_from_here(self, job: Job) -> bool:
+        """Say whether a cell might give other numbers in this machine's workers than here."""
+        has_workers = self._is_supervised or self.workers > 1
+        if self._client is not None or self._stays_here or not has_workers:
             return False
-        return self._shipper.sends_code_by_value(job)
+        self._shipper = self._shipper or self._new_shipper(None)
+        return self._shipper.may_lose_meaning(job)
+
+    def stay_here(self, culprit: str) -> None:
+        """Do all further work in this process, since workers give other numbers for a plug-in."""
+        reason = (
+            f"{culprit} gives different results in a worker and in the calling process. Workers do "
+            "not run the top level of a script or a notebook, and get copies of objects. Make "
+            "library settings and objects inside the function, or in a file that you import."
+        )
+        if self._resources.time_limit is not None:
+            raise InputError(f"{reason} Or use n_jobs=1 and no time_limit.")
+        self._say(f"Warning: {reason} Until then, the study runs in this process alone.")
+        self._stays_here = True
 
     def _calls(
         self, tasks: Iterable[Task], function: Callable[..., TaskResult], extra: tuple[Any, ...]
     ) -> Iterator[Any]:
         for task in tasks:
-            ints = tuple(self._plan.jobs[task.job].ints.items())
-            yield joblib.delayed(function)(task, self._payload(task.job, ints), *extra)
+            job = self._plan.jobs[task.job]
+            findings = tuple(job.ints.items()), job.in_loop_order
+            yield joblib.delayed(function)(task, self._payload(task.job, findings), *extra)
 
     def _new_shipper(self, error: SnapshotError | None) -> Shipper:
         """Return the run's shipper. After an ``error``, it sends the user's code by value."""
@@ -180,7 +202,7 @@ class Pool(contextlib.ExitStack):
             return joblib.Parallel(self.workers, max_nbytes=None, **options), child.do_task, ()
 
     def _survive(self, error: Exception) -> None:
-        """Continue after Dask gave up on a task whose workers kept dying. Stop for anything else."""
+        """Continue if Dask gave up on a task whose workers kept dying. Stop for anything else."""
         if not cluster.is_lost_worker(error):
             raise InputError(
                 f"the Dask cluster failed: {error!r}. Finished work is kept, and the same command "
@@ -188,7 +210,7 @@ class Pool(contextlib.ExitStack):
             ) from error
         self._say("Dask workers died. Their tasks are sent again.")
 
-    def _pack(self, index: int, ints: object) -> Payload:
-        """Pack a cell. ``ints`` is part of the cache's key, since they change the plug-ins."""
+    def _pack(self, index: int, findings: object) -> Payload:
+        """Pack a cell. What the trial has found so far is part of the cache's key."""
         assert self._shipper is not None
         return self._shipper.pack(self._plan.jobs[index])

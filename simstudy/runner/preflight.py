@@ -32,13 +32,20 @@ class Preflight:
         self._findings = findings
 
     def run(self, work: Sequence[Task], say: Callable[[str], None]) -> list[TaskResult]:
-        """Try the tasks that start a unit. The replicates returned are part of the study."""
-        first_cells, other_cells = self._tasks(work)
-        results = self._try(list(first_cells))
+        """Try the units that are new. The replicates returned are part of the study."""
+        first_cells, other_cells = self._tasks([task for task in work if task.start == 0])
+        self._decide_ints(list(first_cells))
+        results = self._results(list(first_cells))
+        if self._moves_to_this_process(work, results):
+            self._decide_ints(list(first_cells))
+            results = self._results(list(first_cells))
         for result in results:
+            self._check_generator(result)
             self._check_estimators(result, first_cells[result.task])
-            self._compare_with_this_process(result)
-        results += self._try(other_cells)
+        self._decide_ints(other_cells)
+        for result in self._results(other_cells):
+            self._check_generator(result)
+            results.append(result)
         for note in _estimands_without_truth(self._plan, results):
             say(note)
         return [result for result in results if result.task.units]
@@ -66,15 +73,11 @@ class Preflight:
                 other_cells.append(trial)
         return first_cells, other_cells
 
-    def _try(self, tasks: list[Task]) -> list[TaskResult]:
+    def _decide_ints(self, tasks: list[Task]) -> None:
         generators = [(task.job, GENERATOR) for task in tasks]
         estimators = [(task.job, unit) for task in tasks for unit in task.units]
         decide_ints(self._plan, generators, self._results)
         decide_ints(self._plan, estimators, self._results)
-        results = self._results(tasks)
-        for result in results:
-            self._check_generator(result)
-        return results
 
     def _results(self, tasks: Sequence[Task]) -> list[TaskResult]:
         results = results_of(self._pool, tasks)
@@ -101,13 +104,25 @@ class Preflight:
                 title = job.steps[unit].plugin.title
                 raise InputError(f"{title} on {_place(job)}: {outcomes.input_error}")
 
-    def _compare_with_this_process(self, result: TaskResult) -> None:
-        """A worker does not run a script's top level, so it lacks the settings that were made."""
-        job = self._plan.jobs[result.task.job]
-        if result.unrepeatable or _was_lost(result) or not self._pool.lacks_top_level(job):
-            return
-        here = self._pool.do_here(dataclasses.replace(result.task, is_trial=False))
-        self._findings.note_difference_from_caller(job, differing_steps(result, here))
+    def _moves_to_this_process(self, work: Sequence[Task], tried: list[TaskResult]) -> bool:
+        """Compare a worker's replicate of each scenario with the caller's, even when resuming."""
+        resumed: dict[object, Task] = {}
+        for task in work:
+            job = self._plan.jobs[task.job]
+            if task.start > 0 and job.fingerprints and self._pool.may_differ_from_here(job):
+                again = Task(task.job, task.units, 0, 1, is_trial=True, repeat_below=math.inf)
+                resumed.setdefault((job.cell.scenario, task.units), again)
+        for there in [*tried, *results_of(self._pool, list(resumed.values()))]:
+            job = self._plan.jobs[there.task.job]
+            if not job.fingerprints or not self._pool.may_differ_from_here(job):
+                continue
+            if _was_lost(there):
+                continue
+            here = self._pool.do_here(dataclasses.replace(there.task, is_trial=False))
+            if steps := differing_steps(there, here) - there.unrepeatable:
+                self._pool.stay_here(job.steps[min(steps)].plugin.title)
+                return True
+        return False
 
 
 def results_of(pool: Pool, tasks: Sequence[Task]) -> list[TaskResult]:

@@ -20,6 +20,7 @@ from simstudy.plugins import modules
 from simstudy.plugins.content import home_of
 from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.loading import running_top_level
+from simstudy.plugins.parameters import is_data
 from simstudy.runner import snapshot
 from simstudy.runner.pickling import Pickling
 from simstudy.runner.plan import Job, Plan
@@ -84,21 +85,35 @@ class Shipper:
     def pack(self, job: Job) -> Payload:
         """Return the plug-ins of a cell, or refuse those that cannot leave this process."""
         try:
-            content = self._pickling.dumps((job.plugins, _script_definitions(job), self._helpers))
+            definitions = _script_definitions(job, self._pickling)
+            content = self._pickling.dumps((job.plugins, definitions, self._helpers))
         except Exception as error:
             raise InputError(
-                f"a plug-in cannot be sent to the workers: {describe(error)}. Make that object "
-                "inside the function, or at the top of a file that you import, or call run with "
-                "n_jobs=1."
+                f"{self._culprit(job)} cannot be sent to the workers: {describe(error)}. Make that "
+                "object inside the function, or at the top of a file that you import, or call run "
+                "with n_jobs=1."
             ) from error
         return Payload(self.setup, content)
 
-    def sends_code_by_value(self, job: Job) -> bool:
-        """Say whether a worker has some of a cell's code without the top level around it."""
-        for found in job.fingerprints:
-            if "__main__" in found.modules or (self.by_value and found.modules):
+    def may_lose_meaning(self, job: Job) -> bool:
+        """Say whether a worker gets copies of a cell's code or objects, not their source."""
+        for step in job.steps.values():
+            if step.fingerprint is None:
+                continue
+            if "__main__" in step.fingerprint.modules or self.by_value:
+                return True
+            if not is_data(step.plugin.arguments):
                 return True
         return False
+
+    def _culprit(self, job: Job) -> str:
+        """Return the last global that cannot be pickled, which those before it only use."""
+        for found in job.fingerprints:
+            for each in reversed(found.globals):
+                is_sent = self.by_value or each.namespace.get("__name__") == "__main__"
+                if is_sent and not self._pickling.picklable({each.name: each.value}):
+                    return f"{each.name}, which a plug-in uses,"
+        return "a plug-in"
 
 
 def unpack(payload: Payload) -> CellPlugins:
@@ -146,21 +161,22 @@ def _unpickled(payload: Payload) -> tuple[CellPlugins, dict[str, Any], dict[str,
         return pickle.loads(payload.content)  # type: ignore[no-any-return]
 
 
-def _script_definitions(job: Job) -> dict[str, Any]:
+def _script_definitions(job: Job, pickling: Pickling) -> dict[str, Any]:
     """Return the functions and classes of the script or notebook that a cell uses."""
-    definitions = {}
+    used: dict[str, Any] = {}
+    named: dict[str, Any] = {}
     for found in job.fingerprints:
         for each in found.globals:
-            is_in_script = getattr(each.value, "__module__", None) == "__main__"
-            if is_in_script and home_of(each.value) and each not in found.named_in_strings:
+            if getattr(each.value, "__module__", None) == "__main__" and home_of(each.value):
+                definitions = named if each in found.named_in_strings else used
                 definitions[each.value.__qualname__] = each.value
-    return definitions
+    return pickling.picklable(named) | used
 
 
 def _has_replaced_module(found: Fingerprint) -> bool:
     """Say whether code is from a module whose name another has since taken, as two helpers can."""
-    for function in found.gathered("functions"):
-        namespace = function.__globals__
+    namespaces = [function.__globals__ for function in found.gathered("functions")]
+    for namespace in namespaces + [each.namespace for each in found.globals]:
         name = namespace.get("__name__", "__main__")
         is_imported = name != "__main__" and namespace.get("__spec__") is not None
         if is_imported and modules.is_users(name) and vars(sys.modules[name]) is not namespace:

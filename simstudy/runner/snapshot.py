@@ -23,7 +23,6 @@ from typing import Any
 from simstudy.core.errors import InputError, describe
 from simstudy.core.evaluation import FAILURES
 from simstudy.plugins import modules
-from simstudy.plugins.bytecode import usage_of
 from simstudy.plugins.content import content_of
 from simstudy.plugins.fingerprint import Fingerprint, Global
 from simstudy.plugins.importing import SourceLoader
@@ -56,7 +55,7 @@ class Snapshot:
     files: dict[str, SourceFile]
     imports: list[str]
     digests: dict[Place, str]
-    #: The pickle of a dict of the globals that can be pickled, by place.
+    #: The pickle of two dicts by place: the globals that can be pickled, and the data of classes.
     values: bytes
     #: The globals that the code assigns while it runs, such as a connection opened on first use.
     assigned: set[str]
@@ -89,14 +88,27 @@ def take_snapshot(fingerprints: Sequence[Fingerprint], pickling: Pickling) -> Sn
     for found in fingerprints:
         needed |= found.modules
         needed.update(setting.namespace["__name__"] for setting in found.settings)
-        for function in found.gathered("functions"):
-            assigned |= usage_of(function.__code__).assigned_globals
+        assigned |= found.assigned_globals
     # In the order in which they ran here, in case two of them set the same thing.
     imports = [name for name in list(sys.modules) if name in needed and name in files]
     used: dict[Place, Global] = pickling.globals_in_files
     digests = {place: each.content.digest for place, each in used.items()}
     values = pickling.picklable({place: each.value for place, each in used.items()})
-    return Snapshot(files, imports, digests, pickling.dumps(values, by_place=False), assigned)
+    attributes = {}
+    for place, each in used.items():
+        if isinstance(each.value, type) and each.value.__module__ == place[0]:
+            attributes[place] = pickling.picklable(_class_data(each.value))
+    content = pickling.dumps((values, attributes), by_place=False)
+    return Snapshot(files, imports, digests, content, assigned)
+
+
+def _class_data(kind: type) -> dict[str, Any]:
+    """Return the attributes of a class that are settings, not code."""
+    data = {}
+    for name, value in vars(kind).items():
+        if not name.startswith("_") and not hasattr(value, "__get__") and type(value) is not kind:
+            data[name] = value
+    return data
 
 
 def install(snapshot: Snapshot) -> None:
@@ -113,26 +125,33 @@ def install(snapshot: Snapshot) -> None:
 
 
 def _take_callers_values(snapshot: Snapshot) -> None:
-    differing = []
-    for (module, name), digest in snapshot.digests.items():
-        namespace = vars(sys.modules[module])
-        if name not in namespace or content_of(namespace[name], (namespace, name)).digest != digest:
-            differing.append((module, name))
+    differing = [place for place in snapshot.digests if not _is_same(snapshot, place)]
     if not differing:
         return
     try:
-        values: dict[Place, Any] = pickle.loads(snapshot.values)
+        values, attributes = pickle.loads(snapshot.values)
     except FAILURES as error:
         raise SnapshotError(f"the globals cannot be restored: {describe(error)}") from error
-    for module, name in differing:
+    for place in differing:
+        module, name = place
         namespace = vars(sys.modules[module])
         # A function or a class is pickled by its name, so it comes back as the worker's own.
         own = namespace.get(name, _MISSING)
-        if values.get((module, name), own) is not own:
-            namespace[name] = values[module, name]
-        elif name not in snapshot.assigned:
+        if values.get(place, own) is not own:
+            namespace[name] = values[place]
+            continue
+        for attribute, value in attributes.get(place, {}).items():
+            setattr(own, attribute, value)
+        if name not in snapshot.assigned and not _is_same(snapshot, place):
             file = Path(snapshot.files[module].path).name
             raise SnapshotError(f"{name} is not what running {file} makes of it")
+
+
+def _is_same(snapshot: Snapshot, place: Place) -> bool:
+    namespace, name = vars(sys.modules[place[0]]), place[1]
+    if name not in namespace:
+        return False
+    return content_of(namespace[name], (namespace, name)).digest == snapshot.digests[place]
 
 
 class _SnapshotFinder(MetaPathFinder):

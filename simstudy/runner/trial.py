@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-import os
-import sys
-from collections import defaultdict
-from typing import Any
+import math
 
 import numpy as np
 
+from simstudy.core.dataset import Array
 from simstudy.core.outcomes import NUMBERS, WHOLE, Outcomes
-from simstudy.plugins import modules
-from simstudy.plugins.auditing import observing
 from simstudy.runner import duplicates
+from simstudy.runner.file_access import FileAccess
 from simstudy.runner.generating import GENERATOR, Failure, Watch
 from simstudy.runner.worker import CellPlugins, Task, TaskResult, work
-from simstudy.store.trials import signature_of
 
-# Libraries read these for their own purposes: time zones, fonts, settings and caches.
-_SYSTEM_FOLDERS = (
-    *("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/"),
-    *(os.path.expanduser(f"~/.{name}/") for name in ("cache", "config")),
-)
 # Sums taken by several threads differ in their last digits from one call to the next.
 _SAME_NUMBER = 1e-9
 
@@ -32,34 +23,49 @@ def perform(task: Task, plugins: CellPlugins, watch: Watch | None = None) -> Tas
     watch = watch or _unwatched
     if not task.is_trial:
         return work(task, plugins, watch)
-    files = _OpenedFiles()
+    files = FileAccess()
 
     def step(start: int, size: int, position: int) -> Failure | None:
         files.begin_step(position)
         return watch(start, size, position)
 
-    unrepeatable = set()
-    with observing(["open"], files.note_open), observing(["sqlite3.connect"], files.note_read):
+    with files.observed():
         result = work(task, plugins, step)
-        if result.seconds < task.repeat_below:
-            unrepeatable = differing_steps(result, work(task, plugins, step))
-    files.begin_step(GENERATOR)
-    return dataclasses.replace(
-        result,
-        files_read=dict(files.read),
-        files_written=files.changed(),
-        unrepeatable=unrepeatable,
-    )
+    if result.seconds < task.repeat_below:
+        result = _repeated(result, plugins, watch)
+    return dataclasses.replace(result, files_read=dict(files.read), files_written=files.changed())
+
+
+def _repeated(result: TaskResult, plugins: CellPlugins, watch: Watch) -> TaskResult:
+    """Compute the first replicate again, in a group with the second, and explain a difference.
+
+    A run generates a group of data sets before it estimates any. That differs from a plain loop
+    if the plug-ins pass something to each other through a global.
+    """
+    task = result.task
+    pair = dataclasses.replace(task, stop=2, group=2, seconds=math.inf)
+    # After a crash or a timeout, the supervisor has to see one replicate at a time.
+    if not differing_steps(result, work(task if task.one_by_one else pair, plugins, watch)):
+        return result
+    if unrepeatable := differing_steps(result, work(task, plugins, watch)):
+        return dataclasses.replace(result, unrepeatable=unrepeatable)
+    dependent = set()
+    for unit in task.units if len(task.units) > 1 else ():
+        work(dataclasses.replace(task, start=1, stop=2), plugins, watch)  # leaves other state
+        alone = work(dataclasses.replace(task, units=(unit,)), plugins, watch)
+        dependent |= differing_steps(alone, result)
+    return dataclasses.replace(result, needs_loop_order=True, needs_other_estimators=dependent)
 
 
 def differing_steps(one: TaskResult, other: TaskResult) -> set[int]:
-    """Return the positions of the steps that gave different numbers in two runs of a task."""
+    """Return the positions of the steps whose first replicate differs between two results."""
     if _differ(one.truths, other.truths, ["truth", duplicates.CHECKSUM]):
         return {GENERATOR}  # the estimators then got other data, which says nothing about them
     steps = set()
-    for unit, first, second in zip(one.task.units, one.outcomes, other.outcomes, strict=True):
+    others = dict(zip(other.task.units, other.outcomes, strict=True))
+    for unit, outcomes in zip(one.task.units, one.outcomes, strict=True):
         # Diagnostics are left out, since they often hold the time taken.
-        if _differ(first, second, [*NUMBERS, "sensitivity"]):
+        if _differ(outcomes, others[unit], [*NUMBERS, "sensitivity"]):
             steps.add(unit)
     return steps
 
@@ -67,58 +73,19 @@ def differing_steps(one: TaskResult, other: TaskResult) -> set[int]:
 def _differ(one: Outcomes, other: Outcomes, fields: list[str]) -> bool:
     for estimand in {WHOLE, *one.estimands, *other.estimands}:
         for name in fields:
-            first, second = one.get(estimand, name), other.get(estimand, name)
+            first, second = _numbers(one, estimand, name), _numbers(other, estimand, name)
             tolerance = 0 if name == duplicates.CHECKSUM else _SAME_NUMBER
             if first.shape != second.shape:
                 return True
-            if not np.allclose(first, second, rtol=tolerance, atol=0, equal_nan=True):
+            if not np.allclose(first, second, rtol=tolerance, atol=0):
                 return True
     return False
 
 
+def _numbers(outcomes: Outcomes, estimand: str, name: str) -> Array:
+    values = outcomes.get(estimand, name)[:1].ravel()
+    return np.asarray(values[~np.isnan(values)])
+
+
 def _unwatched(start: int, size: int, position: int) -> None:
     return None
-
-
-class _OpenedFiles:
-    """The files that each step reads, with those of the modules that it imports by name."""
-
-    def __init__(self) -> None:
-        self.read: defaultdict[int, set[str]] = defaultdict(set)
-        self._signatures: dict[str, object] = {}
-        self._step = GENERATOR
-        self._modules = set(sys.modules)
-
-    def begin_step(self, position: int) -> None:
-        for name in set(sys.modules) - self._modules:
-            self._modules.add(name)
-            if modules.is_users(name) and (file := modules.file_of(sys.modules[name])):
-                self.read[self._step].add(file)
-        self._step = position
-
-    def note_open(self, arguments: tuple[Any, ...]) -> None:
-        _, _, flags = arguments
-        if flags & (os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT):
-            self._note(arguments[0])
-        else:
-            self.note_read(arguments)
-
-    def note_read(self, arguments: tuple[Any, ...]) -> None:
-        if path := self._note(arguments[0]):
-            self.read[self._step].add(path)
-
-    def changed(self) -> set[str]:
-        """Return the files that are output, such as a log or the reply of another program."""
-        return {path for path, first in self._signatures.items() if signature_of(path) != first}
-
-    def _note(self, file: object) -> str | None:
-        if not isinstance(file, str | bytes | os.PathLike):  # a descriptor
-            return None
-        path = os.path.abspath(os.fsdecode(file))
-        is_code = path.endswith((".py", ".pyc")) or "__pycache__" in path
-        if is_code or path.startswith(_SYSTEM_FOLDERS) or modules.is_installed(path):
-            return None
-        if os.path.exists(path) and not os.path.isfile(path):  # a folder or a pipe
-            return None
-        self._signatures.setdefault(path, signature_of(path))
-        return path

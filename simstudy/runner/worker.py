@@ -27,6 +27,8 @@ class CellPlugins:
 
     scenario: Scenario
     methods: Sequence[Method]
+    #: Whether each data set has to be estimated before the next is generated.
+    in_loop_order: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,14 @@ class TaskResult:
     generator_failure: Failure | None
     #: Whether a replicate was lost to signal 9, which a machine short of memory sends.
     was_killed: bool = False
-    #: What a trial found: the files that each step read, the files that changed meanwhile, and
-    #: the steps that gave another result the second time.
-    files_read: dict[int, set[str]] = field(default_factory=dict)
+    #: The rest is what a trial found. Files are listed by step, and by the function that read them.
+    files_read: dict[int | str, set[str]] = field(default_factory=dict)
     files_written: set[str] = field(default_factory=set)
+    #: The steps that gave another result the second time.
     unrepeatable: set[int] = field(default_factory=set)
+    #: Whether the steps pass state to each other, and the estimators that get it from others.
+    needs_loop_order: bool = False
+    needs_other_estimators: set[int] = field(default_factory=set)
 
 
 def work(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
@@ -80,7 +85,9 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     truths: list[Outcomes] = []
     outcomes: dict[int, list[Outcomes]] = {unit: [] for unit in task.units}
     generator_failure = None
-    largest = 1 if task.one_by_one else scenario.block or _GROUP_SIZE
+    largest = scenario.block or _GROUP_SIZE
+    if task.one_by_one or plugins.in_loop_order:
+        largest = 1
     position, size = task.start, min(task.group, largest)
     began = now = time.perf_counter()
     while position < task.stop and (position == task.start or now - began < task.seconds):

@@ -7,6 +7,8 @@ among the folders of the first part for one whose files are still as it recorded
 
 from __future__ import annotations
 
+import contextlib
+import glob
 import hashlib
 import json
 import os
@@ -33,6 +35,8 @@ class Trial:
     scenario_ints: list[str] = field(default_factory=list)
     estimator_ints: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: Whether each data set has to be estimated before the next is generated.
+    in_loop_order: bool = False
 
     def key(self, code_key: str) -> str:
         """Return the unit's whole key. Folders are left out, so that a project can move."""
@@ -48,13 +52,14 @@ def code_key(key: str) -> str:
     return key.partition("-")[0]
 
 
-def signature_of(path: str) -> tuple[int, int] | None:
-    """Return what changes when a file is written to, or None if there is no such file."""
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError):
-        return None
-    return status.st_size, status.st_mtime_ns
+def signature_of(path: str) -> list[tuple[str, int, int]]:
+    """Return what changes when a file, or any file of a folder or a pattern, is written to."""
+    signature = []
+    for file in _files_of(path):
+        with contextlib.suppress(OSError):
+            status = os.stat(file)
+            signature.append((file, status.st_size, status.st_mtime_ns))
+    return signature
 
 
 class DataFiles:
@@ -104,6 +109,13 @@ class StoredTrials:
                 return trial
         return None
 
+    def files_ever_opened(self, code: str) -> set[str]:
+        """Return the files that any trial of this code opened. A cache may hide them this time."""
+        paths = set()
+        for key in self._keys.get(code, []):
+            paths.update((self.read(key) or Trial()).opened)
+        return paths
+
     def read(self, key: str) -> Trial | None:
         """Return the trial of a key, or None if it is lost or damaged."""
         try:
@@ -125,9 +137,26 @@ def _with_paths(trial: Trial, convert: Callable[[str], str]) -> Trial:
     return replace(trial, files=files, opened=list(map(convert, trial.opened)))
 
 
+def _files_of(path: str) -> list[str]:
+    """Return the files that a path stands for: itself, or those of a folder or of a pattern."""
+    if os.path.isfile(path):
+        return [path]
+    if os.path.isdir(path):
+        path = os.path.join(glob.escape(path), "**")
+    files = []
+    for file in sorted(glob.glob(path, recursive=True)):
+        if os.path.isfile(file) and not file.endswith((".py", ".pyc", ".log")):
+            files.append(file)
+    return files
+
+
 def _digest(path: str) -> str | None:
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "blake2b").hexdigest()[:16]
-    except (OSError, ValueError):
+    digests = []
+    for name in _files_of(path):
+        with contextlib.suppress(OSError), open(name, "rb") as file:
+            digests.append(
+                [os.path.basename(name), hashlib.file_digest(file, "sha256").hexdigest()]
+            )
+    if not digests:
         return None
+    return hashlib.sha256(json.dumps(digests).encode()).hexdigest()[:16]

@@ -140,6 +140,18 @@ class Percent:
         return {"mean": self.scale * self.trim}
 
 
+@dataclasses.dataclass
+class Arms:
+    scale: int = 50
+    controls: int | None = None
+
+    def __post_init__(self):
+        self.controls = self.controls or self.scale
+
+    def __call__(self, data):
+        return {"mean": self.controls}
+
+
 def calibrated(offset):
     instance = Calibrated()
     instance.offset = offset
@@ -156,8 +168,12 @@ def test_an_instance_is_used_as_it_is(cli, go, toy):
 def test_an_instance_is_rebuilt_to_set_a_field_unless_that_loses_state(go, toy):
     results = go([toy.normal], [Percent(20.0)], grid={"trim": [30, 40]}, replicates=1)
     assert estimates(results) == [0.3, 0.4]
-    for instance, lost in ((Percent(20.0), "trim"), (calibrated(7.0), "offset")):
-        with pytest.raises(InputError, match=f"to set scale, this .* changes {lost}"):
+    for instance, lost in (
+        (Percent(20.0), "trim"),
+        (calibrated(7.0), "offset"),
+        (Arms(), "controls"),
+    ):
+        with pytest.raises(InputError, match=f"to set scale, this .* doubtful {lost}"):
             go([toy.normal], [instance], grid={"scale": [2]})
 
 

@@ -133,8 +133,8 @@ def test_a_top_level_that_cannot_run_twice_still_works_and_names_the_lost_settin
 def test_two_files_keep_their_own_helpers_of_the_same_name(go, toy):
     for number, folder in enumerate(map(Path, "ab")):
         folder.mkdir()
-        (folder / "namesake.py").write_text(f"def value():\n    return {number}")
-        (folder / "p.py").write_text("import namesake\nf = lambda data: {'mean': namesake.value()}")
+        (folder / "namesake.py").write_text(f"VALUE = {number}")
+        (folder / "p.py").write_text("import namesake\nf = lambda data: {'mean': namesake.VALUE}")
     go([toy.normal], {"a": "a/p.py:f", "b": "b/p.py:f"}, n_jobs=2, output="out")
     assert values() == {"a": {0}, "b": {1}}
 
@@ -166,18 +166,68 @@ def test_a_scripts_own_pool_works_in_workers(python):
     assert values() == {"forked": {5}}
 
 
-def test_a_scripts_setting_that_workers_lack_is_reported(python, manifest):
+def test_a_scripts_setting_that_workers_lack_keeps_the_study_in_the_caller(python):
     result = python(
         f"{HEAD}{TRIAL}import decimal\ndecimal.getcontext().prec = 2\n"
         "def third(data): return {'m': float(decimal.Decimal(1) / 3)}\n"
-        "run(Study([trial], [third], replicates=3), 'out', n_jobs=2, progress=False)"
+        "for output, n_jobs, size in ('out', 2, 3), ('resumed', 1, 3), ('resumed', 2, 9):\n"
+        "    run(Study([trial], [third], replicates=size), output, n_jobs, progress=False)"
     )
-    assert "third: replicate 0 gave different results in a worker" in result.stderr
-    assert len(manifest()["caveats"]) == 1
+    assert result.stderr.count("'third' gives different results in a worker") == 2
+    assert values() == values("resumed") == {"third": {0.33}}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_objects_and_lookups_of_a_script_keep_their_meaning(python, n_jobs):
+    Path("config.py").write_text("class Settings:\n    k = 1\ndef k(): return Settings.k")
+    result = python(
+        f"{HEAD}{TRIAL}import config, functools, warnings, scipy.stats\n"
+        "config.Settings.k, NORMAL = 2, scipy.stats.Normal(mu=10, sigma=3)\n"
+        "@functools.singledispatch\ndef size(value): return 0\n"
+        "size.register(list, len)\n"
+        "def weight_a(): return 4\n"
+        "def attribute(data): return {'m': config.k()}\n"
+        "def normal(data): return {'m': NORMAL.mean()}\n"
+        "def dispatch(data): return {'m': size([1, 2, 3])}\n"
+        "def computed(data, kind='a'): return {'m': globals()[f'weight_{kind}']()}\n"
+        "def strict(data):\n"
+        "    try: return {'m': warnings.warn('no') or 0}\n"
+        "    except UserWarning: return {'m': 5}\n"
+        "def main():\n"
+        "    warnings.simplefilter('error', UserWarning)\n"
+        "    estimators = [attribute, normal, dispatch, computed, strict]\n"
+        "    study = Study([trial], estimators, replicates=3)\n"
+        f"    run(study, 'out', {n_jobs}, progress=False)\n"
+        "main()"
+    )
+    assert result.stderr == ""
+    expected = {"attribute": 2, "normal": 10, "dispatch": 3, "computed": 4, "strict": 5}
+    assert values() == {name: {value} for name, value in expected.items()}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_plugins_that_pass_state_to_each_other_run_in_a_loops_order(go, n_jobs, capsys):
+    Path("p.py").write_text(
+        f"{HEAD}LAST = {{}}\n"
+        "def trial(rng):\n    LAST['y'] = rng.normal(size=3)\n"
+        "    return Dataset(y=LAST['y']), {'m': 0}\n"
+        "def oracle(data):\n    LAST['fit'] = data['y'].sum()\n"
+        "    return {'m': LAST['y'][0] - data['y'][0]}\n"
+        "def reuses(data): return {'m': LAST['fit'] - data['y'].sum()}"
+    )
+    for size in (300, 600):
+        estimators = ["p.py:oracle", "p.py:reuses"]
+        go(["p.py:trial"], estimators, replicates=size, n_jobs=n_jobs, output="out")
+        assert values() == {"oracle": {0}, "reuses": {0}}
+        assert capsys.readouterr().err.startswith("Warning: reuses: it uses what another")
 
 
 SCRIPT = f"""{HEAD}import pathlib, shutil
+import argparse
+argparse.ArgumentParser().parse_args()
 shutil.rmtree("out", ignore_errors=True)
+table = open("table.txt", "w")
+table.write("made by the script")
 {TRIAL}
 def mean(data):
     return {{"m": data["y"].mean()}}
@@ -204,6 +254,7 @@ def needs_results(data):
 def test_a_scripts_own_study_is_never_started(cli, python, manifest):
     python(SCRIPT)
     Path("ran").unlink()
+    Path("table.txt").write_text("edited")
     assert cli("run", "out/study.yaml", "replicates=30", "n_jobs=2").code == 0
     assert manifest()["timings"]["fits_computed"] == 10
     before = manifest()
@@ -212,6 +263,7 @@ def test_a_scripts_own_study_is_never_started(cli, python, manifest):
     assert cli("check", "script.py:later", "scenario=script.py:trial").code == 0
     assert cli("check", "script.mean", "scenario=script.py:trial").code == 0
     sys.modules.pop("script")
+    assert Path("table.txt").read_text() == "edited"
     assert (manifest(), len(load("out").replicates), os.path.exists("ran")) == (before, 30, False)
 
 
@@ -219,6 +271,17 @@ def test_a_plugin_that_needs_the_scripts_own_results_is_explained(go):
     Path("script.py").write_text(SCRIPT)
     with pytest.raises(InputError, match="defines BIAS only in or after its own call of run"):
         go(["script.py:trial"], ["script.py:needs_results"])
+
+
+def test_a_stored_study_is_refused_if_its_script_sets_a_global_only_when_run(cli, python):
+    python(
+        f"{HEAD}{TRIAL}MU = 0\ndef f(data): return {{'m': MU}}\n"
+        "if __name__ == '__main__':\n"
+        "    MU = 5\n    run(Study([trial], [f], replicates=3), 'out', n_jobs=1)"
+    )
+    for command in (["run", "out/study.yaml", "output=other"], ["replay", "out", "replicate=0"]):
+        result = cli(*command)
+        assert (result.code, "MU, which estimator 'f' uses, was" in result.err) == (2, True)
 
 
 def test_check_tries_a_plugin_in_a_worker(cli):

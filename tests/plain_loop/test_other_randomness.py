@@ -152,13 +152,23 @@ def tiled(rng, size):
     return Batch(y=np.tile(rng.normal(size=5), (size, 1))), {"mean": 0.0}
 
 
+def binary(rng):
+    np.random.seed(1)
+    return Dataset(y=np.random.binomial(1, 0.5, 30)), {"mean": 0.5}
+
+
 def reseeding(rng, *, seeds):
     return Dataset(y=np.random.default_rng(rng.integers(seeds)).normal(size=5)), {"mean": 0.0}
 
 
 @pytest.mark.parametrize(
     ("scenario", "distinct"),
-    [({"use": reseeding, "seeds": 1}, 1), ({"use": reseeding, "seeds": 7}, 7), (tiled, 1)],
+    [
+        ({"use": reseeding, "seeds": 1}, 1),
+        ({"use": reseeding, "seeds": 7}, 7),
+        (tiled, 1),
+        (binary, 1),
+    ],
 )
 def test_replicates_with_the_same_continuous_data_are_reported(go, toy, capsys, scenario, distinct):
     go([scenario], [toy.average], replicates=300)

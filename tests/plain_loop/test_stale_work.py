@@ -1,10 +1,12 @@
 """Work is recomputed when something that decides it changes, and kept otherwise."""
 
+import functools
 import shutil
 import subprocess
 import sysconfig
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from simstudy import InputError, Study, load, run
@@ -35,6 +37,10 @@ def value(toy, capsys):
         "class C:\n    __slots__ = ['k']\n    def __getstate__(self): return None\n"
         "    def __call__(self, data): return {'mean': self.k}\nf = C()\nf.k = VALUE",
         "def f(data): return {'mean': f.k}\nf.k = VALUE",
+        "def w_a(): return VALUE\ndef f(data, k='a'): return {'mean': globals()[f'w_{k}']()}",
+        "g = np.frompyfunc(lambda x: VALUE, 1, 1)\ndef f(data): return {'mean': g(0)}",
+        "class A: pass\nclass B(A): k = VALUE\n"
+        "def f(data): return {'mean': A.__subclasses__()[0].k}",
         "import os\nos.environ['P_SETTING'] = 'VALUE'\n"
         "def f(data): return {'mean': int(os.environ['P_SETTING'])}",
         "import decimal\nDIGITS = VALUE\n"
@@ -57,6 +63,8 @@ def test_an_edit_that_leaves_the_function_as_it_is_is_seen(value, monkeypatch, s
         "y = 5",
         "results = 5",  # only in a sentence
         "print('hello')",
+        "pd.set_option('display.width', 80)",
+        "import warnings; warnings.filterwarnings('ignore', 'of no interest')",
         "np.set_printoptions(precision=8)",
         "pd.DataFrame().to_csv('other.csv')",
     ],
@@ -77,6 +85,11 @@ def test_a_scripts_other_business_recomputes_nothing(value, edit):
     [
         ("def f(data, path): return {'mean': np.loadtxt(path)}", {"path": "d.csv"}),
         ("def f(data, k): return {'mean': np.loadtxt('%s.%s' % (k, 'csv'))}", {"k": "d"}),
+        (
+            "import pathlib\ndef f(data):\n"
+            "    return {'mean': sum(map(np.loadtxt, pathlib.Path().glob('*.c?v')))}",
+            {},
+        ),
         ("K = np.loadtxt('d.csv')\ndef f(data): return {'mean': K}", {}),
         (
             "import pyarrow.csv as c\nNO = c.ReadOptions(column_names=['a'])\n"
@@ -96,6 +109,50 @@ def test_a_changed_data_file_recomputes_and_its_old_content_does_not(value, sour
         Path("d.csv").write_text(f"{number}\n")
         estimates, said = value(**parameters)
         assert (estimates, f"Computed {fits} fits" in said) == ({number}, True)
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "pq.read_table(os.path.join('data', 'a' + '.PARQUET'.lower())).to_pandas()",
+        "pd.read_parquet(Path(__file__).parent / 'data' / 'a.parquet')",
+        "pd.read_parquet('data')",
+    ],
+)
+def test_a_file_that_compiled_code_reads_is_seen(value, reading):
+    Path("p.py").write_text(
+        f"{HEAD}import os, pyarrow.parquet as pq\nfrom pathlib import Path\n"
+        f"def f(data): return {{'mean': {reading}['k'].sum()}}"
+    )
+    Path("data").mkdir()
+    for number in (1, 2):
+        pd.DataFrame({"k": [number]}).to_parquet("data/a.parquet")
+        assert value()[0] == {number}
+
+
+@pytest.mark.parametrize(
+    "count",
+    ["len(glob.glob('data/*'))", "len(os.listdir('data'))", "1 + os.path.exists('data/' + str(2))"],
+)
+def test_a_new_file_that_a_plugin_looks_for_is_seen(value, count):
+    Path("p.py").write_text(f"import glob, os\ndef f(data): return {{'mean': {count}}}")
+    Path("data").mkdir()
+    for number in (1, 2):
+        Path("data", str(number)).write_text("a site")
+        assert value()[0] == {number}
+
+
+def test_plugins_that_share_a_cached_loader_both_depend_on_its_file(go, toy):
+    @functools.cache
+    def pilot(site):
+        return float(Path(f"pilot_{site}").read_text())
+
+    estimators = {"a": lambda data: {"mean": pilot(1)}, "b": lambda data: {"mean": +pilot(1)}}
+    for number in (1, 2):
+        Path("pilot_1").write_text(str(number))
+        pilot(1)  # the second time, the cache is out of date
+        results = go([toy.normal], estimators, output="out")
+        assert set(results.replicates["estimate"]) == {number}
 
 
 def test_a_sweep_over_files_recomputes_the_cell_of_the_changed_file_alone(cli, toy, manifest):
@@ -139,10 +196,10 @@ def test_files_that_a_plugin_writes_are_not_its_data(value):
 
 
 def test_a_data_file_that_changes_during_the_run_stops_it(go, toy):
-    first = go([toy.normal], [toy.average]).replicates["estimate"][0]
+    fifth = go([toy.normal], [toy.average]).replicates["estimate"][4]
 
     def estimator(data):
-        if data["y"].mean() != first:
+        if data["y"].mean() == fifth:
             Path("d.csv").write_text("22")
         return {"mean": float(Path("d.csv").read_text())}
 
@@ -150,7 +207,7 @@ def test_a_data_file_that_changes_during_the_run_stops_it(go, toy):
     with pytest.raises(InputError, match=r"d\.csv changed while the study was reading it"):
         go([toy.normal], [estimator], output="out")
     with pytest.warns(UserWarning, match="partial"):
-        assert list(load("out").replicates["estimate"]) == [1]
+        assert set(load("out").replicates["estimate"]) == {1}
 
 
 def test_a_cache_that_a_run_fills_is_no_change_and_any_other_global_is_named(toy, capsys):

@@ -53,8 +53,8 @@ def test_each_data_set_is_made_once_for_all_estimators(go, toy):
         return Dataset(y=[made[-1]] * 2), {"mean": 0.5}
 
     results = go([counted], {"a": toy.average, "b": partial(toy.noisy, scale=0)})
-    assert made[0] == made[1]  # the first is made twice, to see that it can be repeated
-    assert estimates(results) == made[1:] * 2
+    assert made[:3] == [made[0], made[0], made[3]]  # a trial, to see that they can be repeated
+    assert estimates(results) == [made[0], *made[3:]] * 2
 
 
 def test_the_spelling_of_a_number_and_a_new_default_change_no_stream(go, toy):

@@ -1,7 +1,7 @@
-"""Simulation studies: scenarios make data, estimators analyse it, measures score them.
+"""Simulation studies: generate data, apply estimators, and measure their performance.
 
-Public are ``__all__`` and the modules `generators`, `estimators`, `plots` and `figures`.
-Names are imported on first use, so that the command line and the workers start fast.
+The public API is ``__all__`` and the modules `generators`, `estimators`, `plots` and `figures`.
+Names are imported on first use, so that the command line and the workers start quickly.
 """
 
 from typing import TYPE_CHECKING
@@ -35,7 +35,7 @@ __all__ = [
     "run",
 ]
 
-_HOMES = {
+_DEFINED_IN = {
     "Batch": "core.dataset",
     "Dataset": "core.dataset",
     "Estimate": "core.estimate",
@@ -50,4 +50,4 @@ _HOMES = {
 }
 _MODULES = ("estimators", "figures", "generators", "plots")
 
-__getattr__, __dir__ = lazy_names(__name__, _HOMES | {name: name for name in _MODULES})
+__getattr__, __dir__ = lazy_names(__name__, _DEFINED_IN | {name: name for name in _MODULES})

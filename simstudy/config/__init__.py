@@ -1,1 +1,1 @@
-"""YAML and overrides in, a Study out. The only package that imports Hydra."""
+"""Build a Study from YAML files and overrides. The only package that imports Hydra."""

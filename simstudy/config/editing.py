@@ -1,9 +1,8 @@
-"""Apply overrides to a study's config. A sweep becomes an axis of the study's one grid."""
+"""Apply overrides to a study's config. Each sweep becomes an axis of the study's grid."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from hydra.core.override_parser.types import Glob
 
@@ -12,6 +11,7 @@ from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
 from simstudy.plugins import catalog
+from simstudy.plugins.parameters import Parameter
 from simstudy.plugins.plugin import resolve
 
 #: The keys that hold plug-ins, and the kind that each holds.
@@ -20,144 +20,197 @@ KINDS: dict[str, catalog.Kind] = {
     "estimators": "estimator",
     "measures": "measure",
 }
-_NAMING_KEYS = ("use", "_target_")
+#: The keys that say which plug-in to use. All other keys of a plug-in are its parameters.
+_NAMING_KEYS = {"use", "_target_"}
 
 
 def normalise(config: Config) -> None:
-    """Give each plug-in the long form, ``label: {use: name, parameter: value}``.
+    """Rewrite each plug-in in the long form, ``label: {use: name, parameter: value}``.
 
-    ``scenario`` is a short way to name one, or to set parameters for all.
+    The key ``scenario`` is shorthand: it names one scenario, or sets parameters for all.
     """
     scenario = config.pop("scenario", None)
-    is_shared = isinstance(scenario, Mapping) and not scenario.keys() & set(_NAMING_KEYS)
-    if scenario and not is_shared:
+    shared_parameters = {}
+    if isinstance(scenario, Mapping) and not scenario.keys() & _NAMING_KEYS:
+        shared_parameters = dict(scenario)
+    elif scenario:
         require(not config["scenarios"], "scenario", scenario, "left out where scenarios is given")
-        config["scenarios"] = [scenario] if isinstance(scenario, Mapping) else scenario
+        if isinstance(scenario, Mapping):
+            scenario = [scenario]
+        config["scenarios"] = scenario
     for key in KINDS:
         config[key] = _long_form(key, config[key] or [])
     config["grid"] = config["grid"] or {}
     require(isinstance(config["grid"], dict), "grid", config["grid"], "a list for each parameter")
-    for parameter, value in scenario.items() if is_shared else ():
+    for parameter, value in shared_parameters.items():
         _set_parameter(config, "scenario", Override(f"scenario.{parameter}", value))
 
 
 def apply(config: Config, overrides: Sequence[Override]) -> None:
-    """Apply overrides: first those that choose plug-ins, then those that set anything."""
-    for override in sorted(overrides, key=lambda each: each.key not in ("scenario", *KINDS)):
+    """Apply overrides. Those that choose plug-ins go first, since the others may refer to them."""
+    choosing_keys = ("scenario", *KINDS)
+    choosing = [override for override in overrides if override.key in choosing_keys]
+    others = [override for override in overrides if override.key not in choosing_keys]
+    for override in choosing + others:
         head, _, rest = override.key.partition(".")
         if head == "scenario" and rest:
             _set_parameter(config, "scenario", override)
-        elif head == "scenario" or (head in KINDS and not rest):
-            _choose(config, "scenarios" if head == "scenario" else head, override)
-        elif head in KINDS:
+        elif head == "scenario":
+            _choose_plugins(config, "scenarios", override)
+        elif head in KINDS and rest:
             _edit_plugin(config, head, rest, override)
+        elif head in KINDS:
+            _choose_plugins(config, head, override)
         elif head not in config:
             raise unknown("key", override.key, [*config, "scenario", "study"])
         elif rest:
             _set_entry(config, head, rest, override)
+        elif override.removes:
+            config[head] = None
         else:
-            config[head] = None if override.prefix == "~" else override.single()
+            config[head] = override.single()
 
 
 def _long_form(key: str, specs: object) -> dict[str, Config]:
     entries = {}
     for label, spec in labelled(key, specs).items():
-        entry = dict(spec) if isinstance(spec, Mapping) else {"use": spec or label}
-        entries[label] = {"use": entry.pop("_target_", label)} | entry
+        if isinstance(spec, Mapping):
+            entry = dict(spec)
+            target = entry.pop("_target_", label)
+            entries[label] = {"use": target} | entry
+        else:
+            entries[label] = {"use": spec or label}
     return entries
 
 
-def _choose(config: Config, key: str, override: Override) -> None:
-    """Replace or, with +, extend the plug-ins. One that the study has keeps its parameters."""
+def _choose_plugins(config: Config, key: str, override: Override) -> None:
+    """Replace the plug-ins or, with the prefix +, add to them."""
     before = config[key]
-    if isinstance(override.value, dict) and not override.value.keys() & set(_NAMING_KEYS):
+    if isinstance(override.value, dict) and not override.value.keys() & _NAMING_KEYS:
         chosen = _long_form(key, override.value)
+    elif override.removes:
+        chosen = {}
     else:
-        names = override.many(dict.fromkeys([*before, *catalog.names(KINDS[key])]))
-        chosen = _long_form(key, [] if override.prefix == "~" else names)
-    kept = {k: before[k] for k, spec in chosen.items() if k in before and spec == {"use": k}}
-    config[key] = (before if override.prefix == "+" else {}) | chosen | kept
-    _drop_orphans(config, key, before.keys() - config[key].keys())
+        available = dict.fromkeys([*before, *catalog.names(KINDS[key])])
+        chosen = _long_form(key, override.many(available))
+    for label, spec in chosen.items():
+        # A plug-in that the study already has keeps its parameters if it is only named.
+        if label in before and spec == {"use": label}:
+            chosen[label] = before[label]
+    if override.adds:
+        chosen = before | chosen
+    config[key] = chosen
+    _drop_references(config, key, before.keys() - chosen.keys())
 
 
-def _drop_orphans(config: Config, key: str, gone: set[str]) -> None:
-    """Remove what the study said about plug-ins that it no longer has."""
+def _drop_references(config: Config, key: str, removed: set[str]) -> None:
+    """Delete the parts of the config that refer to removed plug-ins."""
     if key == "scenarios":
         for label, spec in list(config["estimators"].items()):
-            if isinstance(limit := spec.get("scenarios"), list):
-                spec["scenarios"] = [name for name in limit if name not in gone]
-                if not spec["scenarios"]:
-                    del config["estimators"][label]
-                    _drop_orphans(config, "estimators", {label})
+            limited_to = spec.get("scenarios")
+            if not isinstance(limited_to, list):
+                continue
+            spec["scenarios"] = [name for name in limited_to if name not in removed]
+            if not spec["scenarios"]:
+                del config["estimators"][label]
+                _drop_references(config, "estimators", {label})
     elif key == "estimators":
-        owner = {k: str(k).removeprefix("estimators.").rpartition(".")[0] for k in config["grid"]}
-        config["grid"] = {k: v for k, v in config["grid"].items() if owner[k] not in gone}
-        if isinstance(config["reference"], str) and config["reference"] in gone:
+        grid = {}
+        for axis, values in config["grid"].items():
+            owner = str(axis).removeprefix("estimators.").rpartition(".")[0]
+            if owner not in removed:
+                grid[axis] = values
+        config["grid"] = grid
+        if isinstance(config["reference"], str) and config["reference"] in removed:
             config["reference"] = None
 
 
 def _edit_plugin(config: Config, key: str, path: str, override: Override) -> None:
+    """Apply an override of one plug-in. ``path`` is LABEL or LABEL.PARAMETER."""
     specs = config[key]
-    label, _, parameter = (
-        (path, "", "") if path in specs or "." not in path else path.rpartition(".")
-    )
-    is_naming = parameter in _NAMING_KEYS or not (parameter or override.prefix == "~")
-    if label not in specs and not (is_naming or override.prefix == "+"):
+    if path in specs or "." not in path:  # a label can contain a dot
+        label, parameter = path, ""
+    else:
+        label, _, parameter = path.rpartition(".")
+    defines_plugin = not parameter and not override.removes
+    may_be_new = defines_plugin or parameter in _NAMING_KEYS or override.adds
+    if label not in specs and not may_be_new:
         raise unknown(f"{KINDS[key]} in {override.key}:", label, specs)
-    if not parameter and override.prefix == "~":
+
+    if defines_plugin:
+        specs |= _long_form(key, {label: override.single()})
+    elif not parameter:
         del specs[label]
-        _drop_orphans(config, key, {label})
-    elif is_naming:
-        value = {"use": override.single()} if parameter else override.single()
-        specs[label] = (specs.get(label, {}) if parameter else {}) | _long_form(
-            key, {label: value}
-        )[label]
+        _drop_references(config, key, {label})
+    elif parameter in _NAMING_KEYS:
+        target = _long_form(key, {label: {"use": override.single()}})[label]
+        specs[label] = specs.get(label, {}) | target
     elif key == "estimators" and parameter != "scenarios":
         specs.setdefault(label, {"use": label})
         _set_parameter(config, f"estimators.{label}", override)
-    elif override.prefix == "~":
+    elif override.removes:
         specs[label].pop(parameter, None)
     else:
         specs.setdefault(label, {"use": label})[parameter] = override.single()
 
 
 def _set_parameter(config: Config, owner: str, override: Override) -> None:
-    """Set or sweep a parameter of all scenarios, or of one estimator."""
-    parameter, grid = override.key.removeprefix(f"{owner}."), config["grid"]
+    """Set or sweep a parameter. ``owner`` is "scenario" (all of them) or "estimators.LABEL"."""
+    parameter = override.key.removeprefix(f"{owner}.")
     label = owner.removeprefix("estimators.")
-    key = "scenarios" if owner == "scenario" else "estimators"
-    specs = config[key] if owner == "scenario" else {label: config[key][label]}
+    if owner == "scenario":
+        key = "scenarios"
+        specs = config[key]
+    else:
+        key = "estimators"
+        specs = {label: config[key][label]}
+
+    # The study may sweep this parameter already, under any of its spellings.
+    grid = config["grid"]
     spellings = [override.key, f"{label}.{parameter}"]
-    if parameter in grid and _parameter(key, specs, parameter):
+    if parameter in grid and _find_parameter(key, specs, parameter):
         spellings.append(parameter)
     axis = next((spelling for spelling in spellings if spelling in grid), None)
-    if override.prefix == "~":
+
+    if override.removes:
         grid.pop(axis, None)
         for spec in specs.values():
             spec.pop(parameter, None)
     elif isinstance(override.value, Glob):
-        found = _parameter(key, specs, parameter)
-        grid[axis or override.key] = override.many(map(str, found.choices if found else ()))
-    elif override.is_sweep or axis:
-        grid[axis or override.key] = override.value if override.is_sweep else [override.value]
+        found = _find_parameter(key, specs, parameter)
+        choices = found.choices if found else ()
+        grid[axis or override.key] = override.many(map(str, choices))
+    elif override.is_sweep:
+        grid[axis or override.key] = override.value
+    elif axis:
+        grid[axis] = [override.value]
     else:
         for spec in specs.values():
             spec[parameter] = override.value
 
 
-def _parameter(key: str, specs: Mapping[str, Config], name: str) -> Any:
+def _find_parameter(key: str, specs: Mapping[str, Config], name: str) -> Parameter | None:
     """Return the parameter of the first of these plug-ins that has it, or None."""
-    plugins = (resolve(KINDS[key], label, spec["use"]) for label, spec in specs.items())
-    return next((p.parameters[name] for p in plugins if name in p.parameters), None)
+    for label, spec in specs.items():
+        plugin = resolve(KINDS[key], label, spec["use"])
+        if name in plugin.parameters:
+            return plugin.parameters[name]
+    return None
 
 
 def _set_entry(config: Config, key: str, name: str, override: Override) -> None:
+    """Set or remove one entry of a mapping, as in target_mcse.bias=0.01."""
     if key == "runner" and name not in config[key]:
         raise unknown("key", override.key, [f"runner.{each}" for each in config[key]])
     if key not in ("runner", "grid", "target_mcse", "null_value"):
         raise InputError(f"{key} takes one value, as in {key}=VALUE, got {override.key}.")
-    entries = config[key] = dict(config[key]) if isinstance(config[key], dict) else {}
-    if override.prefix == "~":
+    entries = {}
+    if isinstance(config[key], dict):
+        entries = dict(config[key])
+    if override.removes:
         entries.pop(name, None)
+    elif key == "grid":
+        entries[name] = override.many()
     else:
-        entries[name] = override.many() if key == "grid" else override.single()
+        entries[name] = override.single()
+    config[key] = entries

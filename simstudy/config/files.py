@@ -26,7 +26,8 @@ from simstudy.readers.text import read_text
 
 Config = dict[str, Any]
 
-_STUDY_IN_HAND = "study_in_hand"
+#: The name under which the study being composed is registered in Hydra's ConfigStore.
+_STORED_STUDY = "study_in_hand"
 _ALIAS_LIMIT = 100_000
 
 
@@ -34,7 +35,7 @@ def read_yaml(path: Path) -> Config:
     """Return the keys of a YAML file, with interpolations left as they are."""
     text = read_text(path)
     try:
-        _refuse_runaway_aliases(path, text)
+        _check_alias_expansion(path, text)
         content = OmegaConf.to_container(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
@@ -42,27 +43,32 @@ def read_yaml(path: Path) -> Config:
         raise InputError(f"{path}{place} is not valid YAML: {error.problem}.") from None
     except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {_first_line(error)}.") from None
-    except AssertionError:  # OmegaConf's answer to a file that is one number
+    except AssertionError:  # OmegaConf raises this if the file is a single number
         content = None
     if not isinstance(content, dict) or not content:
-        raise InputError(f"{path} must hold lines of the form `key: value`.")
+        raise InputError(f"{path} must contain lines of the form `key: value`.")
     return {str(key): value for key, value in content.items()}
 
 
-def _refuse_runaway_aliases(path: Path, text: str) -> None:
-    """Count the values that aliases add. A few lines can nest them to billions, or for ever."""
+def _check_alias_expansion(path: Path, text: str) -> None:
+    """Refuse nested or circular aliases, with which a few lines expand to billions of values."""
     sizes: dict[int, float] = {}
 
     def size_of(node: yaml.Node) -> float:
         if id(node) not in sizes:
-            sizes[id(node)] = math.inf  # in case it holds itself
-            children = node.value if isinstance(node, yaml.CollectionNode) else []
+            sizes[id(node)] = math.inf  # the size that it gets if it contains itself
+            children = []
             if isinstance(node, yaml.MappingNode):
-                children = list(itertools.chain.from_iterable(children))
+                children = list(itertools.chain.from_iterable(node.value))
+            elif isinstance(node, yaml.SequenceNode):
+                children = node.value
             sizes[id(node)] = 1 + sum(map(size_of, children))
         return sizes[id(node)]
 
-    root = yaml.compose(text, yaml.SafeLoader) if "*" in text else None
+    if "*" not in text:  # every alias starts with one
+        return
+    root = yaml.compose(text, yaml.SafeLoader)
+    # The expanded size, less the number of distinct nodes, is what the aliases add.
     if root is not None and size_of(root) - len(sizes) > _ALIAS_LIMIT:
         raise InputError(
             f"the aliases (*name) in {path} expand to more than {_ALIAS_LIMIT:,} values. Nest "
@@ -71,17 +77,20 @@ def _refuse_runaway_aliases(path: Path, text: str) -> None:
 
 
 def group_files(group: str, folders: Sequence[Path]) -> dict[str, Path]:
-    """Return the files of a config group by name. A user's folders come before the shipped one."""
+    """Return the files of a config group by name. A user's files override shipped ones."""
+    files = catalog.shipped(group)
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"--config-dir must be a folder, got {str(folder)!r}.")
-    own = {path.stem: path for f in folders for path in sorted((f / group).glob("*.yaml"))}
-    return catalog.shipped(group) | own
+        for path in sorted((folder / group).glob("*.yaml")):
+            files[path.stem] = path
+    return files
 
 
 def find_file(group: str, name: object, folders: Sequence[Path], base: Path = Path()) -> Path:
-    """Return the file that a name in a config group, or a path from ``base``, stands for."""
-    files, path = group_files(group, folders), base / Path(str(name)).expanduser()
+    """Return the file for a name in a config group, or for a path relative to ``base``."""
+    files = group_files(group, folders)
+    path = base / Path(str(name)).expanduser()
     if str(name) in files:
         return files[str(name)]
     if path.is_file():
@@ -94,39 +103,47 @@ def find_file(group: str, name: object, folders: Sequence[Path], base: Path = Pa
 
 
 def compose(study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]) -> Config:
-    """Return conf/config.yaml with a runner and a study's keys, which are under ``study``."""
+    """Compose conf/config.yaml with a runner and a study, whose keys go under ``study``."""
     if "defaults" in study:
-        return _composed(study, runner, folders)
-    # Composing takes a fifth of a second, and the studies of `reproduce` share all but their keys.
-    return copy.deepcopy(_base(runner, tuple(map(Path.resolve, folders))) | {"study": dict(study)})
+        return _compose_with_hydra(study, runner, folders)
+    # Composing takes 0.2 s, so the many studies of `reproduce` reuse one cached composition.
+    defaults = _compose_defaults(runner, tuple(map(Path.resolve, folders)))
+    return copy.deepcopy(defaults | {"study": dict(study)})
 
 
 @functools.lru_cache(maxsize=1)
-def _base(runner: str | None, folders: tuple[Path, ...]) -> Config:
-    return _composed({}, runner, folders)
+def _compose_defaults(runner: str | None, folders: tuple[Path, ...]) -> Config:
+    return _compose_with_hydra({}, runner, folders)
 
 
-def _composed(study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]) -> Config:
-    if runner is not None and runner not in (runners := group_files("runner", folders)):
-        raise unknown("runner", runner, runners)
-    search = (QuotedString(f"file://{f.resolve()}", Quote.single).with_quotes() for f in folders)
-    overrides = [f"study={_STUDY_IN_HAND}", f"hydra.searchpath=[{','.join(search)}]"]
-    with explained(), _own_hydra():
-        ConfigStore.instance().store(_STUDY_IN_HAND, dict(study), group="study")
-        composed = hydra.compose("config", overrides + [f"runner={runner}"] * bool(runner))
+def _compose_with_hydra(
+    study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]
+) -> Config:
+    search_path = []
+    for folder in folders:
+        search_path.append(QuotedString(f"file://{folder.resolve()}", Quote.single).with_quotes())
+    overrides = [f"study={_STORED_STUDY}", f"hydra.searchpath=[{','.join(search_path)}]"]
+    if runner is not None:
+        runners = group_files("runner", folders)
+        if runner not in runners:
+            raise unknown("runner", runner, runners)
+        overrides.append(f"runner={runner}")
+    with _as_input_errors(), _fresh_hydra():
+        ConfigStore.instance().store(_STORED_STUDY, dict(study), group="study")
+        composed = hydra.compose("config", overrides)
         return cast(Config, OmegaConf.to_container(composed))
 
 
 def resolved(config: Config) -> Config:
     """Return a config with its interpolations, such as ``${replicates}``, filled in."""
-    with explained():
+    with _as_input_errors():
         node = OmegaConf.create(config)
         return cast(Config, OmegaConf.to_container(node, resolve=True, throw_on_missing=True))
 
 
 @contextlib.contextmanager
-def explained() -> Iterator[None]:
-    """Turn Hydra's and OmegaConf's errors into one line."""
+def _as_input_errors() -> Iterator[None]:
+    """Convert the errors of Hydra and OmegaConf to a one-line `InputError`."""
     try:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
@@ -136,11 +153,12 @@ def explained() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _own_hydra() -> Iterator[None]:
+def _fresh_hydra() -> Iterator[None]:
     GlobalHydra.instance().clear()
     with hydra.initialize_config_dir(str(catalog.CONF), version_base="1.3"):
         yield
 
 
 def _first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+    message = str(error).strip() or type(error).__name__
+    return message.splitlines()[0].rstrip(".")

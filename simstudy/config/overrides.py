@@ -18,8 +18,8 @@ from hydra.errors import HydraException
 from simstudy.core.errors import InputError, is_number, unknown
 from simstudy.core.study import check_size
 
-#: Keys whose values are paths, and are taken as typed.
-_PATHS = ("output", "save", "plot")
+#: Keys whose values are paths, which are used literally and not parsed.
+_PATH_KEYS = ("output", "save", "plot")
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,18 @@ class Override:
     is_sweep: bool = False
     prefix: str = ""
 
+    @property
+    def adds(self) -> bool:
+        """Whether it was written ``+key=value``."""
+        return self.prefix == "+"
+
+    @property
+    def removes(self) -> bool:
+        """Whether it was written ``~key``."""
+        return self.prefix == "~"
+
     def single(self) -> Any:
-        """Return the value, where a sweep makes no sense."""
+        """Return the value of a key that cannot be swept."""
         if self.is_sweep:
             raise InputError(
                 f"{self.key} takes one value, got the sweep {self.value}. Only scenarios and the "
@@ -45,20 +55,24 @@ class Override:
 
     def many(self, choices: Iterable[str] = ()) -> list[Any]:
         """Return ``a,b``, ``[a,b]``, ``a``, or the choices that a glob matches, as a list."""
+        if isinstance(self.value, list):
+            return self.value
         if not isinstance(self.value, Glob):
-            return self.value if isinstance(self.value, list) else [self.value]
+            return [self.value]
         names = list(choices)
-        if matches := self.value.filter(names):
-            return list(matches)
-        raise unknown(f"{self.key} for the glob", ", ".join(self.value.include), names)
+        matches = self.value.filter(names)
+        if not matches:
+            raise unknown(f"{self.key} for the glob", ", ".join(self.value.include), names)
+        return list(matches)
 
 
 def split(arguments: Sequence[str]) -> tuple[list[str], list[Override]]:
     """Return the arguments that are names or paths, and the overrides."""
     words, overrides = [], []
     for argument in arguments:
-        looks_like_one = re.match(r"[+~]*[^=/\\]+=|~\w", argument)
-        if looks_like_one and not Path(argument[:250]).exists():
+        looks_like_override = re.match(r"[+~]*[^=/\\]+=|~\w", argument)
+        # A file's name can contain "=". It is truncated because exists() raises on a long name.
+        if looks_like_override and not Path(argument[:250]).exists():
             overrides.append(_parse(argument))
         else:
             words.append(argument)
@@ -68,16 +82,17 @@ def split(arguments: Sequence[str]) -> tuple[list[str], list[Override]]:
 def take_options(
     overrides: Sequence[Override], defaults: Mapping[str, Any], lists: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Return a command's options. One whose default is a dict takes ``option.name=value`` too.
+    """Return a command's options. If the default is a dict, ``option.name=value`` sets an entry.
 
-    The options named in ``lists`` come back as lists, from ``a,b`` as well as ``[a,b]``.
+    The options named in ``lists`` are returned as lists, from ``a,b`` as well as ``[a,b]``.
     """
     options = copy.deepcopy(dict(defaults))
     for override in overrides:
         key, _, name = override.key.partition(".")
         if key not in options or (name and not isinstance(defaults[key], dict)):
             raise unknown("key", override.key, defaults)
-        value = override.many() if key in lists and not name else override.single()
+        is_list = key in lists and not name
+        value = override.many() if is_list else override.single()
         if name:
             options[key][name] = value
         elif isinstance(defaults[key], dict) and not isinstance(value, dict):
@@ -90,16 +105,21 @@ def take_options(
 def _parse(argument: str) -> Override:
     head, _, text = argument.partition("=")
     key = head.lstrip("+~")
-    prefix = head[: len(head) - len(key)][:1]
+    prefix = ""
+    if head.startswith(("+", "~")):
+        prefix = head[0]  # Hydra's ++ is treated as +
     if prefix == "~":
         return Override(key, None, prefix=prefix)
-    if key in _PATHS:
+    if key in _PATH_KEYS:
         is_quoted = len(text) > 1 and text[0] == text[-1] in "'\""
-        return Override(key, text[1:-1] if is_quoted else text)
+        if is_quoted:
+            text = text[1:-1]
+        return Override(key, text)
     try:
-        parsed = OverridesParser.create().parse_overrides([f"key={_quote_foreign(text)}"])[0]
+        parsed = OverridesParser.create().parse_overrides([f"key={_quote_non_ascii(text)}"])[0]
     except HydraException as error:
-        if not re.search(r"""[][{}'",]|^(range|glob|choice)\(""", text):
+        has_hydra_syntax = re.search(r"""[][{}'",]|^(range|glob|choice)\(""", text)
+        if not has_hydra_syntax:
             return Override(key, text, prefix=prefix)  # plain text, such as "Weight (kg)"
         reason = str(error).splitlines()[0]
         raise InputError(f"cannot read the argument {argument!r}: {reason}.") from None
@@ -107,10 +127,11 @@ def _parse(argument: str) -> Override:
     if isinstance(value, RangeSweep):
         _check_range(value, argument)
     if isinstance(value, RangeSweep | ChoiceSweep):
-        return Override(key, _plain(list(parsed.sweep_iterator())), True, prefix)
+        values = list(parsed.sweep_iterator())
+        return Override(key, _unquote(values), is_sweep=True, prefix=prefix)
     if parsed.is_interval_sweep():
         raise InputError(f"{argument!r} has no values to run. Use range(start,stop,step).")
-    return Override(key, _plain(value), isinstance(value, Glob), prefix)
+    return Override(key, _unquote(value), is_sweep=isinstance(value, Glob), prefix=prefix)
 
 
 def _check_range(sweep: Any, argument: str) -> None:
@@ -122,16 +143,25 @@ def _check_range(sweep: Any, argument: str) -> None:
     check_size(math.ceil((stop - start) / step))  # as floats, this could overflow
 
 
-def _quote_foreign(text: str) -> str:
-    """Quote the words with letters beyond ASCII, which Hydra's grammar takes only in quotes."""
+def _quote_non_ascii(text: str) -> str:
+    """Quote list items with non-ASCII characters, which Hydra's grammar accepts only in quotes."""
     if "'" in text or '"' in text or "{" in text:
         return text
-    return re.sub(r"[^][,]+", lambda m: m[0] if m[0].isascii() else f"'{m[0].strip()}'", text)
+
+    def quote(match: re.Match[str]) -> str:
+        item = match[0]
+        if item.isascii():
+            return item
+        return f"'{item.strip()}'"
+
+    return re.sub(r"[^][,]+", quote, text)
 
 
-def _plain(value: Any) -> Any:
+def _unquote(value: Any) -> Any:
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_unquote(item) for item in value]
     if isinstance(value, dict):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    return value.text if isinstance(value, QuotedString) else value
+        return {_unquote(key): _unquote(item) for key, item in value.items()}
+    if isinstance(value, QuotedString):
+        return value.text
+    return value

@@ -1,4 +1,4 @@
-"""A study file and overrides in; a Study, and where and how to run it, out."""
+"""Turn a study file and overrides into a Study, its output folder and its resources."""
 
 from __future__ import annotations
 
@@ -27,34 +27,38 @@ class Request:
 
     @property
     def study(self) -> Study:
-        """What to run."""
+        """The study to run."""
         for key, example in (("scenarios", "scenario=NAME"), ("estimators", "estimators=[NAME]")):
             if not self.config[key]:
                 raise InputError(
                     f"the study has no {key}. Give study=NAME, a study file, or {example}. "
                     "`simstudy list` shows the names."
                 )
-        given = {f.name: self.config[f.name] for f in dataclasses.fields(Study)}
+        given = {field.name: self.config[field.name] for field in dataclasses.fields(Study)}
         for key in ("grid", "target_mcse"):
             given[key] = given[key] or {}
         return Study(**with_tuples(given))
 
     @property
     def output(self) -> Path:
-        """Where to store it."""
+        """The folder for the results."""
         output = self.config["output"]
         require(isinstance(output, str | int) and output != "", "output", output, "a folder")
         return Path(str(output)).expanduser()
 
     @property
     def resources(self) -> dict[str, Any]:
-        """How to run it, as the arguments of `run`."""
+        """The workers, runner and time limit, as keyword arguments of `run`."""
         runner = self.config["runner"]
         require(isinstance(runner, dict), "runner", runner, "local or dask")
         for key in runner.keys() - {"name", "address"}:
             raise unknown("key", f"runner.{key}", ["runner.name", "runner.address"])
-        shared = {key: self.config[key] for key in ("n_jobs", "time_limit")}
-        return shared | {"runner": runner.get("name"), "address": runner.get("address")}
+        return {
+            "n_jobs": self.config["n_jobs"],
+            "time_limit": self.config["time_limit"],
+            "runner": runner.get("name"),
+            "address": runner.get("address"),
+        }
 
 
 def make_request(
@@ -63,57 +67,93 @@ def make_request(
     folders: Sequence[Path] = (),
     base: Path = Path(),
 ) -> Request:
-    """Compose a study, given by name, by a path from ``base`` or by its keys, with overrides."""
-    groups = {o.key: o.single() for o in overrides if o.key in ("study", "runner")}
+    """Compose a study with overrides. ``source`` is a name, a path from ``base``, or its keys."""
+    # study= and runner= select a file of a config group. The other overrides edit the result.
+    groups = {}
+    edits = []
+    for override in overrides:
+        if override.key in ("study", "runner"):
+            groups[override.key] = override.single()
+        else:
+            edits.append(override)
     if source is not None and "study" in groups:
         raise InputError(f"give one study, got both {source} and study={groups['study']}.")
     source = groups.get("study", source)
-    file, content = None, dict(source) if isinstance(source, Mapping) else {}
-    if source is not None and not isinstance(source, Mapping):
-        file = find_file("study", source, folders, base)
-        content, base = read_yaml(file), file.parent
-    if "study" in content:  # a file that builds on another study, as the command line does
-        content["defaults"] = [content.pop("study"), *content.get("defaults", [])]
-    named_runner = content.pop("runner") if isinstance(content.get("runner"), str) else None
 
-    config = compose(content, groups.get("runner", named_runner), folders)
-    for key, value in (config.pop("study", None) or {}).items():
-        if key not in (*config, "scenario"):
-            raise unknown(f"key in {file or 'the study'}:", key, config)
-        if key != "runner" or "runner" not in groups:
-            is_runner = key == "runner" and isinstance(value, dict)
-            config[key] = config[key] | value if is_runner else value
+    file = None
+    content: Config = {}
+    if isinstance(source, Mapping):
+        content = dict(source)
+    elif source is not None:
+        file = find_file("study", source, folders, base)
+        content = read_yaml(file)
+        base = file.parent
+    if "study" in content:  # a file can build on another study, as study= does
+        content["defaults"] = [content.pop("study"), *content.get("defaults", [])]
+    runner = None
+    if isinstance(content.get("runner"), str):
+        runner = content.pop("runner")
+
+    config = compose(content, groups.get("runner", runner), folders)
+    _merge_study(config, file, keep_runner="runner" in groups)
     editing.normalise(config)
-    _anchor_files(config, base)
-    editing.apply(config, [override for override in overrides if override.key not in groups])
+    _locate_plugin_files(config, base)
+    editing.apply(config, edits)
     config = resolved(config)
-    _name(config, file)
+    _fill_name_and_output(config, file)
     return Request(config)
 
 
-def _anchor_files(config: Config, base: Path) -> None:
-    """Look for a study file's plug-in files beside it first, then in the working folder."""
-    for spec in (spec for key in editing.KINDS for spec in config[key].values()):
-        if isinstance(spec["use"], str) and (in_file := split_file(spec["use"])):
-            path, function = in_file[0].replace("\\", "/"), in_file[1]
+def _merge_study(config: Config, file: Path | None, *, keep_runner: bool) -> None:
+    """Move the study's keys from ``config["study"]`` to the top level, replacing the defaults."""
+    study = config.pop("study", None) or {}
+    for key, value in study.items():
+        if key not in (*config, "scenario"):
+            raise unknown(f"key in {file or 'the study'}:", key, config)
+        if key == "runner" and keep_runner:
+            continue
+        if key == "runner" and isinstance(value, dict):
+            config[key] = config[key] | value
+        else:
+            config[key] = value
+
+
+def _locate_plugin_files(config: Config, base: Path) -> None:
+    """Look for each plug-in file next to the study file first, then in the working folder."""
+    for key in editing.KINDS:
+        for spec in config[key].values():
+            if not isinstance(spec["use"], str):
+                continue
+            file_and_function = split_file(spec["use"])
+            if not file_and_function:
+                continue
+            path, function = file_and_function
+            path = path.replace("\\", "/")  # the study may have been written on Windows
             if (base / path).exists() or not Path(path).expanduser().exists():
                 spec["use"] = f"{base / path}:{function}"
 
 
-def _name(config: Config, file: Path | None) -> None:
-    """Fill in the name and the output that were not given."""
+def _fill_name_and_output(config: Config, file: Path | None) -> None:
+    """Set the default name and output folder, unless they were given."""
     first, *others = list(config["scenarios"]) or ["study"]
-    given = config["name"] if config["name"] is not None else file and file.stem
-    name = first if given is None else str(given)
-    # The folder is named after the first scenario alone, so that adding one resumes the run.
-    config["name"] = f"{name} and {len(others)} more" if given is None and others else name
-    if config["output"] is None:
-        is_stored = file is not None and file.name == STUDY and (file.parent / MANIFEST).exists()
-        config["output"] = str(
-            file.parent if file and is_stored else Path("results", folder_name(name))
-        )
+    if config["name"] is not None:
+        name = config["name"] = str(config["name"])
+    elif file is not None:
+        name = config["name"] = file.stem
+    else:
+        # The folder is named after the first scenario only, so that adding one resumes the run.
+        name = config["name"] = first
+        if others:
+            config["name"] = f"{first} and {len(others)} more"
+
+    if config["output"] is not None:
+        return
+    if file is not None and file.name == STUDY and (file.parent / MANIFEST).exists():
+        config["output"] = str(file.parent)  # the study file of a results folder resumes there
+    else:
+        config["output"] = str(Path("results", folder_name(name)))
 
 
 def folder_name(name: str) -> str:
-    """Return any text as the name of one folder."""
+    """Convert any text to a safe folder name."""
     return re.sub(r"[^\w.-]+", "_", name).strip("._")[:100] or "study"

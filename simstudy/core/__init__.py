@@ -1,1 +1,1 @@
-"""The types that every other part shares. Imports nothing else of the project."""
+"""The types that all other packages use. It imports no other package of simstudy."""

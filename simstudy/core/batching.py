@@ -1,4 +1,4 @@
-"""The optional fast path: plug-ins that take many data sets at once."""
+"""Optional vectorisation: plug-ins that process many data sets in one call."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from simstudy.core.estimate import Estimate, Flags, flag_text
 
 Function = Callable[..., Any]
 
-_MARK = "_simstudy_block"
+_BLOCK_ATTRIBUTE = "_simstudy_block"
 
 
 @overload
@@ -22,80 +22,109 @@ def batched(function: Function, /) -> Function: ...
 @overload
 def batched(*, block: int) -> Callable[[Function], Function]: ...
 def batched(function: Function | None = None, /, *, block: int = 1000) -> Any:
-    """Declare that a function, or the ``__call__`` of a dataclass, works on a `Batch`.
+    """Declare that a function, or the ``__call__`` of a dataclass, is vectorised over data sets.
 
-    A batched estimator gets a `Batch` and returns arrays with one entry a data set. The entry
-    must not depend on the other data sets. If it asks for ``rng``, it gets a list with one
-    generator a data set. It can still be called on a single `Dataset`.
+    A batched estimator receives a `Batch` and returns arrays with one entry per data set. An
+    entry must not depend on the other data sets. If the estimator has an argument ``rng``, it
+    receives a list with one random generator per data set.
 
     A batched generator is called as ``generator(rng, size, **parameters)``. It returns a
     `Batch` of ``size`` data sets, and true values that are numbers or arrays of shape (size,).
 
     Parameters
     ----------
-    block : int
-        For a generator, the ``size`` it is always called with. It decides the random numbers.
+    function : callable, optional
+        The estimator or generator. Omit it to set ``block``, as in ``@batched(block=100)``.
+    block : int, default 1000
+        For a generator, the ``size`` of every call. Changing it changes the random numbers.
+
+    Returns
+    -------
+    callable
+        The decorated function, or a decorator if ``function`` is omitted. A decorated estimator
+        also accepts a single `Dataset`, and then returns an `Estimate` of scalars per estimand.
 
     Examples
     --------
+    >>> from simstudy import Batch, Dataset, batched
     >>> @batched
     ... def mean(data):
     ...     return {"mean": data["y"].mean(axis=1)}
+    >>> mean(Batch(y=[[1.0, 2.0], [3.0, 5.0]]))
+    {'mean': array([1.5, 4. ])}
     >>> mean(Dataset(y=[1.0, 2.0]))["mean"].value
     1.5
     """
     size = whole_number("block", block, 1)
 
-    def mark(plugin: Function) -> Function:
+    def decorate(plugin: Function) -> Function:
         @functools.wraps(plugin)
         def wrapper(*arguments: Any, **keywords: Any) -> Any:
             if not any(isinstance(argument, Dataset) for argument in arguments):
                 return plugin(*arguments, **keywords)
+            # A single data set is passed as a batch of one.
             keywords = {name: _as_batch(value) for name, value in keywords.items()}
             results = plugin(*map(_as_batch, arguments), **keywords)
-            return {estimand: _first(result) for estimand, result in results.items()}
+            return {estimand: _unbatch(result) for estimand, result in results.items()}
 
-        setattr(wrapper, _MARK, size)
+        setattr(wrapper, _BLOCK_ATTRIBUTE, size)
         return wrapper
 
-    return mark if function is None else mark(function)
+    if function is None:
+        return decorate
+    return decorate(function)
 
 
 def block_size(plugin: object) -> int | None:
-    """Return the block size of a `batched` plug-in, or None for a plain one."""
+    """Return the block size of a `batched` plug-in, or None if it is not batched."""
     if isinstance(plugin, functools.partial):
         return block_size(plugin.func)
-    size: int | None = getattr(plugin, _MARK, None) or getattr(type(plugin).__call__, _MARK, None)
-    return size
+    size: int | None = getattr(plugin, _BLOCK_ATTRIBUTE, None)
+    # For an instance of a class, the decorator is on the class's __call__.
+    return size or getattr(type(plugin).__call__, _BLOCK_ATTRIBUTE, None)
 
 
 def _as_batch(argument: object) -> object:
     if isinstance(argument, Dataset):
         return stack_one(argument)
-    return [argument] if isinstance(argument, np.random.Generator) else argument
+    if isinstance(argument, np.random.Generator):
+        return [argument]
+    return argument
 
 
-def _first(result: Any) -> Estimate:
-    """Return the estimate of a batch of one in plain numbers."""
-    batch = result if isinstance(result, Estimate) else Estimate(result)
-
-    def number(values: Any) -> Any:
-        return None if values is None else np.asarray(values).item()
-
-    def text(flags: Flags | None) -> str | None:
-        if isinstance(flags, Mapping):
-            flags = {message: number(mask) for message, mask in flags.items()}
-        return flag_text(flags)
-
-    return Estimate(
-        number(batch.value),
-        number(batch.se),
-        number(batch.lower),
-        number(batch.upper),
-        number(batch.reject),
-        None if batch.sensitivity is None else np.ravel(batch.sensitivity),
-        batch.diagnostics and {name: number(v) for name, v in batch.diagnostics.items()},
-        text(batch.warning),
-        text(batch.failure),
-        batch.is_prediction,
+def _unbatch(result: Any) -> Estimate:
+    """Convert the estimate for a batch of one data set to Python scalars."""
+    if not isinstance(result, Estimate):
+        result = Estimate(result)
+    estimate = Estimate(
+        value=_scalar(result.value),
+        se=_scalar(result.se),
+        lower=_scalar(result.lower),
+        upper=_scalar(result.upper),
+        reject=_scalar(result.reject),
+        diagnostics=result.diagnostics,
+        is_prediction=result.is_prediction,
     )
+    if result.sensitivity is not None:
+        estimate.sensitivity = np.ravel(result.sensitivity)
+    if result.diagnostics:
+        estimate.diagnostics = _scalars(result.diagnostics)
+    estimate.warning = _message(result.warning)
+    estimate.failure = _message(result.failure)
+    return estimate
+
+
+def _scalar(values: Any) -> Any:
+    if values is None:
+        return None
+    return np.asarray(values).item()
+
+
+def _scalars(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _scalar(values) for name, values in arrays.items()}
+
+
+def _message(flags: Flags | None) -> str | None:
+    if isinstance(flags, Mapping):
+        flags = _scalars(flags)
+    return flag_text(flags)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[Any]
 
-_COUNT_IN_A_FRAME = (
+_COUNT_COLUMN_WARNING = (
     "the DataFrame's column 'count' was taken as the number of patients in each row. To keep it "
     "as a column, rename it: Dataset(frame.rename(columns={'count': 'y'})). If it does count "
     "patients, write Dataset(frame, count=frame['count'])."
@@ -25,7 +25,7 @@ _COUNT_IN_A_FRAME = (
 
 
 class _Columns:
-    """What `Dataset` and `Batch` share. Rows lie along ``_ROW_AXIS``."""
+    """The base of `Dataset` and `Batch`. Rows lie along the axis ``_ROW_AXIS``."""
 
     __slots__ = ("_columns", "_counts", "_design")
     _ROW_AXIS = 0
@@ -38,36 +38,47 @@ class _Columns:
         design: Mapping[str, Any] | None = None,
         **named: ArrayLike,
     ) -> None:
-        given = named if columns is None else {str(k): v for k, v in columns.items()} | named
-        if "count" in given and "count" not in named and hasattr(columns, "columns"):
-            warnings.warn(_COUNT_IN_A_FRAME, stacklevel=2)
-        arrays = {name: _frozen(np.array(values, order="C")) for name, values in given.items()}
-        _check_rows(arrays, self._ROW_AXIS)
+        given = named
+        if columns is not None:
+            given = {str(name): values for name, values in columns.items()} | named
+            # In a DataFrame, "count" may well be an outcome and not the number of patients.
+            if "count" in given and "count" not in named and hasattr(columns, "columns"):
+                warnings.warn(_COUNT_COLUMN_WARNING, stacklevel=2)
+        arrays = {}
+        for name, values in given.items():
+            arrays[name] = _read_only(np.array(values, order="C"))
+        _check_shapes(arrays, self._ROW_AXIS)
         counts = arrays.pop("count", None)
+        if counts is not None:
+            counts = _validate_counts(counts, self._ROW_AXIS)
         self._columns: dict[str, Array] = arrays
-        self._counts = None if counts is None else _whole_counts(counts, self._ROW_AXIS)
+        self._counts = counts
         self._design = dict(design) if design else {}
 
     @classmethod
-    def _of(cls, columns: dict[str, Array], counts: Array | None, design: dict[str, Any]) -> Self:
-        """Wrap arrays that are checked and read-only already."""
+    def _from_validated(
+        cls, columns: dict[str, Array], counts: Array | None, design: dict[str, Any]
+    ) -> Self:
+        """Wrap validated, read-only arrays without copying them."""
         data = cls.__new__(cls)
-        data._columns, data._counts, data._design = columns, counts, design
+        data._columns = columns
+        data._counts = counts
+        data._design = design
         return data
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the columns. ``count`` is not one: see ``counts``."""
+        """The names of the columns, without ``count``, which is available as ``counts``."""
         return tuple(self._columns)
 
     @property
     def design(self) -> Mapping[str, Any]:
-        """What an analyst knows by design, such as the size of a new trial."""
+        """Constants known by design, such as the size of a new trial."""
         return MappingProxyType(self._design)
 
     @property
     def has_counts(self) -> bool:
-        """Whether the data are held as distinct rows with counts."""
+        """Whether the data are stored as distinct rows with counts."""
         return self._counts is not None
 
     def __contains__(self, name: object) -> bool:
@@ -86,24 +97,34 @@ class _Columns:
             raise MissingColumnError(message) from None
 
     def _row_count(self) -> int:
-        return int(next(iter(self._columns.values())).shape[self._ROW_AXIS])
+        first_column = next(iter(self._columns.values()))
+        return int(first_column.shape[self._ROW_AXIS])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._row_count()} rows: {', '.join(self._columns)}>"
 
 
 class Dataset(_Columns):
-    """One data set: read-only named columns.
+    """One data set, as read-only named columns.
+
+    ``data["y"]`` is a column with one row per patient, and ``len(data)`` is the number of
+    patients. Discrete data can be stored as distinct rows with a ``count``.
 
     Parameters
     ----------
     columns : mapping or DataFrame, optional
-        Columns by name, as an alternative to keywords.
+        Columns by name, as an alternative to keyword arguments.
     design : mapping, optional
-        Constants that an analyst knows by design.
+        Constants known by design, such as the size of a new trial.
     **named : array_like, shape (rows,) or (rows, p)
-        The columns, which are copied. NaN is a missing value. A column named ``count`` says
-        how many patients each row stands for.
+        The columns, which are copied. NaN is a missing value. A column named ``count`` gives
+        the number of patients that each row represents.
+
+    Raises
+    ------
+    InputError
+        If there is no column, the columns differ in length, or a count is not a whole number
+        of at least 0.
 
     Examples
     --------
@@ -117,29 +138,35 @@ class Dataset(_Columns):
     __slots__ = ()
 
     def __getitem__(self, name: str) -> Array:
-        """Return a column with one row a patient, whether or not the data are counts."""
+        """Return a column with one row per patient, whether or not the data are counts."""
         column = self._column(name)
-        return column if self._counts is None else _frozen(column.repeat(self._counts, axis=0))
+        if self._counts is None:
+            return column
+        return _read_only(column.repeat(self._counts, axis=0))
 
     def __len__(self) -> int:
         """Return the number of patients."""
-        return self._row_count() if self._counts is None else int(self._counts.sum())
+        if self._counts is None:
+            return self._row_count()
+        return int(self._counts.sum())
 
     def rows(self, name: str) -> Array:
-        """Return a column as it is held, one row for each entry of `counts`."""
+        """Return a column as it is stored, with one row per entry of `counts`."""
         return self._column(name)
 
     @property
     def counts(self) -> Array:
-        """Patients in each row, shape (rows,): ones unless the data are counts. May hold 0."""
-        return np.ones(self._row_count(), np.int64) if self._counts is None else self._counts
+        """Patients per row, shape (rows,): all 1 unless the data are counts, which can be 0."""
+        if self._counts is None:
+            return np.ones(self._row_count(), np.int64)
+        return self._counts
 
     def tally(self, **values: float) -> int:
         """Count the patients whose columns equal ``values``, as in ``tally(z=1, y=0)``."""
         return int(stack_one(self).tally(**values)[0])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a patient. A column ``x`` of shape (rows, p) becomes x1 to xp."""
+        """Return one row per patient. A column ``x`` of shape (rows, p) becomes x1 to xp."""
         import pandas as pd
 
         flat: dict[str, Array] = {}
@@ -149,15 +176,32 @@ class Dataset(_Columns):
                 flat[name] = column
             else:
                 parts = column.reshape(len(column), -1).T
-                flat.update({f"{name}{j}": part for j, part in enumerate(parts, 1)})
+                for number, part in enumerate(parts, 1):
+                    flat[f"{name}{number}"] = part
         return pd.DataFrame(flat)
 
 
 class Batch(_Columns):
-    """Many data sets of one shape, for the plug-ins that `batched` marks.
+    """Many data sets of the same shape, for `batched` plug-ins.
 
-    The parameters are those of `Dataset`, and every array has one more axis, in front. Its
-    length is the number of data sets, or 1 for a column that they all share.
+    Every column has a leading axis of data sets. Its length is the number of data sets,
+    ``batch.size``, or 1 for a column that is the same in all of them.
+
+    Parameters
+    ----------
+    columns : mapping, optional
+        Columns by name, as an alternative to keyword arguments.
+    design : mapping, optional
+        Constants known by design, which are the same for all the data sets.
+    **named : array_like, shape (size, rows) or (size, rows, p)
+        The columns, which are copied. NaN is a missing value. A column named ``count`` gives
+        the number of patients that each row represents.
+
+    Raises
+    ------
+    InputError
+        If there is no column, the shapes disagree, or a count is not a whole number of at
+        least 0.
 
     Examples
     --------
@@ -172,27 +216,29 @@ class Batch(_Columns):
     @property
     def size(self) -> int:
         """The number of data sets."""
-        size = max(len(column) for column in self._columns.values())
-        return size if self._counts is None else max(size, len(self._counts))
+        size = max(map(len, self._columns.values()))
+        if self._counts is None:
+            return size
+        return max(size, len(self._counts))
 
     def __getitem__(self, name: str) -> Array:
-        """Return a column with one row a patient, shape (size, patients)."""
+        """Return a column with one row per patient, shape (size, patients)."""
         column = self.rows(name)
         if self._counts is None:
             return column
         if np.ptp(self._counts.sum(axis=1)):
             raise ValueError("these data sets differ in size, so use rows() and counts")
         patients = column.reshape(-1, *column.shape[2:]).repeat(self.counts.ravel(), axis=0)
-        return _frozen(patients.reshape(self.size, -1, *column.shape[2:]))
+        return _read_only(patients.reshape(self.size, -1, *column.shape[2:]))
 
     def rows(self, name: str) -> Array:
-        """Return a column as it is held, shape (size, rows)."""
+        """Return a column as it is stored, shape (size, rows)."""
         column = self._column(name)
         return np.broadcast_to(column, (self.size, *column.shape[1:]))
 
     @property
     def counts(self) -> Array:
-        """Patients in each row, shape (size, rows): ones unless the data are counts."""
+        """Patients per row, shape (size, rows): all 1 unless the data are counts."""
         counts = np.int64(1) if self._counts is None else self._counts
         return np.broadcast_to(counts, (self.size, self._row_count()))
 
@@ -201,75 +247,101 @@ class Batch(_Columns):
         match = np.ones((1, self._row_count()), bool)
         for name, value in values.items():
             match = match & (self._column(name) == value)
-        chosen = self.counts[:, match[0]] if len(match) == 1 else self.counts * match
-        return np.asarray(chosen.sum(axis=1))
+        if len(match) == 1:  # the same rows match in every data set, so only those are summed
+            return np.asarray(self.counts[:, match[0]].sum(axis=1))
+        return np.asarray((self.counts * match).sum(axis=1))
 
     def dataset(self, index: int) -> Dataset:
-        """Return one of the data sets."""
+        """Return the data set at ``index``."""
 
-        def pick(array: Array) -> Array:
-            return np.asarray(array[index if len(array) > 1 else 0])
+        def select(array: Array) -> Array:
+            if len(array) > 1:
+                return np.asarray(array[index])
+            return np.asarray(array[0])
 
-        counts = None if self._counts is None else pick(self._counts)
-        return Dataset._of({k: pick(v) for k, v in self._columns.items()}, counts, self._design)
+        columns, counts = _map_arrays(select, self)
+        return Dataset._from_validated(columns, counts, self._design)
 
 
 def compact(column: Array) -> Array:
     """Return a column of a batch with a leading axis of length 1 if the data sets share it."""
-    return column[:1] if column.strides[0] == 0 else column
+    if column.strides[0] == 0:  # broadcasting repeats the same memory
+        return column[:1]
+    return column
 
 
 def part_of(batch: Batch, start: int, stop: int) -> Batch:
-    """Return the data sets from ``start`` up to ``stop``."""
-    shared = batch.size > 1
+    """Return the data sets from ``start`` up to, but not including, ``stop``."""
+    has_several = batch.size > 1
 
-    def cut(array: Array) -> Array:
-        return array if shared and len(array) == 1 else array[start:stop]
+    def select(array: Array) -> Array:
+        if has_several and len(array) == 1:  # shared by all the data sets
+            return array
+        return array[start:stop]
 
-    counts = None if batch._counts is None else cut(batch._counts)
-    return Batch._of({k: cut(v) for k, v in batch._columns.items()}, counts, batch._design)
+    columns, counts = _map_arrays(select, batch)
+    return Batch._from_validated(columns, counts, batch._design)
 
 
 def stack_one(data: Dataset) -> Batch:
-    """Return a batch of one data set, without a copy."""
-    counts = None if data._counts is None else data._counts[None]
-    return Batch._of({k: v[None] for k, v in data._columns.items()}, counts, data._design)
+    """Return a batch of one data set, without copying it."""
+    columns = {name: column[np.newaxis] for name, column in data._columns.items()}
+    counts = data._counts
+    if counts is not None:
+        counts = counts[np.newaxis]
+    return Batch._from_validated(columns, counts, data._design)
 
 
 def stack(datasets: Sequence[Dataset]) -> Batch | None:
     """Return the data sets as a batch, or None if they differ in shape, type or design."""
-
-    def layout(data: Dataset) -> object:
-        return data.has_counts, [(k, v.shape, v.dtype) for k, v in data._columns.items()]
-
     first = datasets[0]
     if len(datasets) == 1:
         return stack_one(first)
-    expected = layout(first)
-    if any(layout(data) != expected or not _same_design(data, first) for data in datasets):
-        return None
-    columns = {k: _frozen(np.array([d._columns[k] for d in datasets])) for k in first._columns}
-    counts = _frozen(np.array([d.counts for d in datasets])) if first.has_counts else None
-    return Batch._of(columns, counts, first._design)
+    expected = _layout(first)
+    for data in datasets:
+        if _layout(data) != expected or not _same_design(data, first):
+            return None
+    columns = {}
+    for name in first._columns:
+        columns[name] = _read_only(np.array([data._columns[name] for data in datasets]))
+    counts = None
+    if first.has_counts:
+        counts = _read_only(np.array([data.counts for data in datasets]))
+    return Batch._from_validated(columns, counts, first._design)
+
+
+def _map_arrays(
+    function: Callable[[Array], Array], batch: Batch
+) -> tuple[dict[str, Array], Array | None]:
+    """Apply a function to each column of a batch, and to its counts."""
+    columns = {}
+    for name, column in batch._columns.items():
+        columns[name] = function(column)
+    if batch._counts is None:
+        return columns, None
+    return columns, function(batch._counts)
+
+
+def _layout(data: Dataset) -> object:
+    columns = [(name, column.shape, column.dtype) for name, column in data._columns.items()]
+    return data.has_counts, columns
 
 
 def _same_design(one: Dataset, other: Dataset) -> bool:
-    return one._design.keys() == other._design.keys() and all(
-        np.array_equal(value, other._design[name]) for name, value in one._design.items()
-    )
+    if one._design.keys() != other._design.keys():
+        return False
+    return all(np.array_equal(value, other._design[name]) for name, value in one._design.items())
 
 
-def _frozen(array: Array) -> Array:
+def _read_only(array: Array) -> Array:
     array.setflags(write=False)
     return array
 
 
-def _check_rows(arrays: dict[str, Array], axis: int) -> None:
+def _check_shapes(arrays: dict[str, Array], axis: int) -> None:
     if not arrays.keys() - {"count"}:
         raise InputError("data need at least one column, as in Dataset(y=values).")
-    rows = {array.shape[axis] if array.ndim > axis else -1 for array in arrays.values()}
-    fits = len(rows) == 1 and -1 not in rows
-    if fits and (axis == 0 or len({len(array) for array in arrays.values()} - {1}) <= 1):
+    if _shapes_agree(arrays, axis):
         return
     shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
     wanted = "(data sets or 1, rows)" if axis else "(rows,)"
@@ -278,9 +350,25 @@ def _check_rows(arrays: dict[str, Array], axis: int) -> None:
     )
 
 
-def _whole_counts(counts: Array, axis: int) -> Array:
-    kind = counts.dtype.kind
-    whole = kind in "iub" or (kind == "f" and np.isfinite(counts).all() and not (counts % 1).any())
-    if counts.ndim != axis + 1 or not whole or (counts < 0).any():
+def _shapes_agree(arrays: dict[str, Array], axis: int) -> bool:
+    row_counts = set()
+    for array in arrays.values():
+        if array.ndim <= axis:
+            return False
+        row_counts.add(array.shape[axis])
+    if len(row_counts) > 1:
+        return False
+    if axis == 0:
+        return True
+    # In a batch, a leading axis of length 1 is broadcast to any number of data sets.
+    batch_sizes = set(map(len, arrays.values())) - {1}
+    return len(batch_sizes) <= 1
+
+
+def _validate_counts(counts: Array, axis: int) -> Array:
+    are_whole = counts.dtype.kind in "iub"  # signed, unsigned or boolean
+    if counts.dtype.kind == "f":
+        are_whole = bool(np.isfinite(counts).all()) and not (counts % 1).any()
+    if counts.ndim != axis + 1 or not are_whole or (counts < 0).any():
         raise InputError(f"count must hold a whole number of at least 0 a row, got {counts!r}.")
-    return _frozen(counts.astype(np.int64, copy=False))
+    return _read_only(counts.astype(np.int64, copy=False))

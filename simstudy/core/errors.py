@@ -1,4 +1,4 @@
-"""Errors that are the user's to mend, and the wording they share."""
+"""The error for invalid input, and the checks and messages that go with it."""
 
 import difflib
 import math
@@ -8,10 +8,20 @@ from numbers import Real
 
 
 class InputError(ValueError):
-    """Input that no amount of computing will mend. The command line exits with code 2.
+    """Invalid input, such as a parameter out of range. The command line exits with code 2.
 
-    A plug-in raises it for a bad parameter, and the study stops before it starts. For trouble
-    with one data set, any other exception fails that replicate alone.
+    Raise it in a plug-in for an invalid parameter, and the study stops before it starts. For a
+    problem with one data set, raise any other exception, which fails only that replicate.
+    It is a `ValueError`, and is constructed from its message.
+
+    Examples
+    --------
+    >>> from simstudy import InputError, Study
+    >>> try:
+    ...     Study(["baker/linear"], ["baker_approx"], level=95)
+    ... except InputError as error:
+    ...     print(error)
+    level must be in (0, 1), got 95.
     """
 
 
@@ -22,10 +32,12 @@ class MissingColumnError(InputError, KeyError):
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
-    """Return the error for a name that is not among ``choices``, with the nearest ones."""
+    """Return the error for a name that is not among ``choices``, with the closest matches."""
     valid = sorted(map(str, choices))
     nearest = difflib.get_close_matches(str(name), valid, n=3)
-    hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+    hint = ""
+    if nearest:
+        hint = f" Did you mean {' or '.join(map(repr, nearest))}?"
     return InputError(f"unknown {what} {name!r}.{hint} Valid: {', '.join(valid) or 'none'}.")
 
 
@@ -36,7 +48,7 @@ def require(holds: object, name: str, value: object, valid: str) -> None:
 
 
 def is_number(value: object) -> bool:
-    """Say whether ``value`` is a finite real number. True and False are not numbers."""
+    """Return whether ``value`` is a finite real number. True and False do not count."""
     if not isinstance(value, Real) or isinstance(value, bool):
         return False
     try:
@@ -46,7 +58,7 @@ def is_number(value: object) -> bool:
 
 
 def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
-    """Return ``value`` as an int, so that 1e4 is 10000, or refuse it."""
+    """Return ``value`` as an int, so that 1e4 becomes 10000, or raise an `InputError`."""
     if not (isinstance(value, Real) and is_number(value) and value % 1 == 0) or value < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
     if maximum is not None:

@@ -7,7 +7,7 @@ from typing import Any
 Flags = str | Mapping[str, Any]
 
 
-# Not frozen: a frozen dataclass takes four times as long to make, once a replicate.
+# Not frozen: a frozen dataclass takes four times as long to create, once per replicate.
 @dataclass(slots=True)
 class Estimate:
     """An estimate of one estimand. In a batch, each field has a leading axis of data sets.
@@ -15,29 +15,31 @@ class Estimate:
     Parameters
     ----------
     value : float
-        The estimate. NaN or an infinity fails the replicate.
+        The point estimate. If it is NaN or infinite, the replicate counts as failed.
     se : float, optional
-        Its standard error. With ``se`` alone, the interval and the test are Wald's.
+        Its standard error. Given only ``se``, a Wald interval and a Wald test are added.
     lower, upper : float, optional
-        An interval. One end alone makes it one-sided.
+        The limits of an interval. Give only one for a one-sided interval.
     reject : bool, optional
-        Whether the estimator's own test rejects. NaN says that no test makes sense.
+        Whether the estimator's own test rejects. NaN means that no test applies.
     sensitivity : array_like, shape (settings,), optional
-        The estimate under each sensitivity setting.
+        The estimate under each setting of a sensitivity analysis.
     diagnostics : mapping of str to float, optional
-        Numbers to keep beside the estimate. Each becomes a column of the replicates.
+        Numbers to store with the estimate. Each becomes a column of the replicates.
     warning : str or mapping of str to bool, optional
-        A flag: the replicate stays in every measure and is counted as warned. A mapping says
-        for each message whether it applies, or in a batch to which data sets.
+        A warning message. The replicate stays in every measure and is counted in ``n_warned``.
+        A mapping gives, for each message, whether it applies (in a batch, to which data sets).
     failure : str or mapping of str to bool, optional
-        Why there is no estimate, in the same form. The replicate is counted as failed.
-    is_prediction : bool
-        Whether the interval is for a new random outcome. The bootstrap then leaves it alone.
+        Why there is no estimate, in the same form. The replicate is counted in ``n_failed``.
+    is_prediction : bool, default False
+        Whether the interval is a prediction interval, which the bootstrap does not replace.
 
     Examples
     --------
-    >>> Estimate(1.2, se=0.1, warning={"risk above 1": 1.2 > 1}).se
-    0.1
+    >>> risk = 1.2
+    >>> estimate = Estimate(risk, se=0.1, warning={"risk above 1": risk > 1})
+    >>> estimate.value, estimate.se
+    (1.2, 0.1)
     """
 
     value: Any

@@ -1,4 +1,4 @@
-"""Run an estimator on many data sets, so that a bad one fails alone."""
+"""Run an estimator on many data sets, so that a failure on one does not affect the others."""
 
 from __future__ import annotations
 
@@ -17,42 +17,47 @@ from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.recording import as_estimates, record_batch, record_each
 
 Data = Batch | Sequence[Dataset]
-#: Returns the random generator, at its start, of the data set at a position.
+#: Given the position of a data set, returns its random generator in the initial state.
 RandomSource = Callable[[int], np.random.Generator]
 
-#: What a plug-in can raise and fail only its replicate. Libraries do call ``sys.exit``.
+#: Exceptions of a plug-in that fail only one replicate. Some libraries call ``sys.exit``.
 FAILURES = (Exception, SystemExit)
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """An estimator with its parameters bound, and how it wants to be called."""
+    """An estimator with its parameters bound, and its calling convention."""
 
     function: Callable[..., Any]
     is_batched: bool = False
     wants_rng: bool = False
 
     def call(self, data: Dataset | Batch, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
-        """Call the estimator once, on data that start at position ``first``. Catches nothing."""
+        """Call the estimator on data that start at position ``first``. Exceptions propagate."""
         if not self.wants_rng:
             return as_estimates(self.function(data))
         if isinstance(data, Batch):
-            return as_estimates(self.function(data, rng=[rng(first + i) for i in range(data.size)]))
+            generators = [rng(first + index) for index in range(data.size)]
+            return as_estimates(self.function(data, rng=generators))
         return as_estimates(self.function(data, rng=rng(first)))
 
 
 def size_of(data: Data) -> int:
     """Return the number of data sets."""
-    return data.size if isinstance(data, Batch) else len(data)
+    if isinstance(data, Batch):
+        return data.size
+    return len(data)
 
 
 def datasets_of(data: Data) -> Sequence[Dataset]:
-    """Return the data sets one by one."""
-    return [data.dataset(i) for i in range(data.size)] if isinstance(data, Batch) else data
+    """Return the individual data sets."""
+    if isinstance(data, Batch):
+        return [data.dataset(index) for index in range(data.size)]
+    return data
 
 
 def evaluate(estimator: Estimator, data: Data, rng: RandomSource) -> Outcomes:
-    """Return an estimator's outcomes, with each exception and warning on its own data set."""
+    """Return an estimator's outcomes, with exceptions and warnings recorded per data set."""
     with caught_warnings() as caught:
         if estimator.is_batched:
             return _in_batches(estimator, data, rng, 0, caught)
@@ -65,7 +70,7 @@ def caught_warnings() -> Iterator[list[Any]]:
     numpy_defaults = np.errstate(all="warn", under="ignore")
     with warnings.catch_warnings(record=True) as caught, numpy_defaults:
         warnings.simplefilter("always")
-        warnings.simplefilter("ignore", ResourceWarning)  # comes whenever garbage is collected
+        warnings.simplefilter("ignore", ResourceWarning)  # depends on garbage collection
         yield caught
 
 
@@ -80,20 +85,22 @@ def error_status(error: BaseException) -> str:
     """Return the status of a replicate that raised ``error``."""
     if isinstance(error, InputError):
         return "bad_input"
-    return "system_error" if isinstance(error, OSError | MemoryError | ImportError) else "error"
+    if isinstance(error, OSError | MemoryError | ImportError):
+        return "system_error"
+    return "error"
 
 
-def detached(error: BaseException) -> InputError | None:
-    """Return a copy of an `InputError` that holds no traceback and can be pickled, else None."""
+def _copy_input_error(error: BaseException) -> InputError | None:
+    """Return a picklable copy of an `InputError`, without its traceback. None for other errors."""
     for kind in (MissingColumnError, InputError):
         if isinstance(error, kind):
             return kind(str(error))
     return None
 
 
-def _raised(error: BaseException) -> Outcomes:
+def _outcomes_of_error(error: BaseException) -> Outcomes:
     outcomes = failed(1, error_status(error), describe(error))
-    outcomes.input_error = detached(error)
+    outcomes.input_error = _copy_input_error(error)
     return outcomes
 
 
@@ -103,52 +110,62 @@ def _one_by_one(
     results: list[dict[str, Estimate]] = []
     errors: dict[int, tuple[str, str]] = {}
     input_error = None
-    notes: dict[int, str] = {}
+    warning_messages: dict[int, str] = {}
     for row, dataset in enumerate(datasets):
         try:
             results.append(estimator.call(dataset, rng, row))
         except FAILURES as error:
             results.append({})
             errors[row] = error_status(error), describe(error)
-            input_error = input_error or detached(error)
+            input_error = input_error or _copy_input_error(error)
         if caught:
-            notes[row] = drain(caught)
-    outcomes = _recorded(results)
+            warning_messages[row] = drain(caught)
+    outcomes = _record(results)
     outcomes.input_error = input_error or outcomes.input_error
     for row, (status, message) in errors.items():
         outcomes.fail(WHOLE, row, status, message)
-    for row, message in notes.items():
+    for row, message in warning_messages.items():
         outcomes.warn(WHOLE, row, message)
     return outcomes
 
 
-def _recorded(results: list[dict[str, Estimate]]) -> Outcomes:
+def _record(results: list[dict[str, Estimate]]) -> Outcomes:
     try:
         return record_each(results)
-    except Exception as error:  # a malformed estimate: find whose it is
+    except Exception as error:  # an estimate is malformed, so record them singly to find which
         if len(results) == 1:
-            return _raised(error)
-        return concatenate([_recorded([result]) for result in results])
+            return _outcomes_of_error(error)
+        return concatenate([_record([result]) for result in results])
 
 
 def _in_batches(
     estimator: Estimator, data: Data, rng: RandomSource, first: int, caught: list[Any]
 ) -> Outcomes:
-    """Try the data as one batch. An exception or a warning names no data set, so then halve."""
+    """Evaluate the data as one batch, or in halves if that raises or warns.
+
+    An exception or a warning does not tell which data set caused it, so bisection finds out.
+    """
     size = size_of(data)
     batch = data if isinstance(data, Batch) else stack(data)
     if batch is not None:
+        raised = False
         try:
-            outcomes, clean = record_batch(estimator.call(batch, rng, first), size), True
+            outcomes = record_batch(estimator.call(batch, rng, first), size)
         except FAILURES as error:
-            outcomes, clean = _raised(error), False
-        message = drain(caught)
-        if size == 1 and message:
-            outcomes.warn(WHOLE, 0, message)
-        if size == 1 or (clean and not message):
+            outcomes = _outcomes_of_error(error)
+            raised = True
+        warning = drain(caught)
+        if size == 1 and warning:
+            outcomes.warn(WHOLE, 0, warning)
+        if size == 1 or not (raised or warning):
             return outcomes
-    halves = []
-    for start, stop in ((0, size // 2), (size // 2, size)):
-        half = part_of(data, start, stop) if isinstance(data, Batch) else data[start:stop]
-        halves.append(_in_batches(estimator, half, rng, first + start, caught))
-    return concatenate(halves)
+    middle = size // 2
+    first_half = _in_batches(estimator, _slice(data, 0, middle), rng, first, caught)
+    second_half = _in_batches(estimator, _slice(data, middle, size), rng, first + middle, caught)
+    return concatenate([first_half, second_half])
+
+
+def _slice(data: Data, start: int, stop: int) -> Data:
+    if isinstance(data, Batch):
+        return part_of(data, start, stop)
+    return data[start:stop]

@@ -1,4 +1,4 @@
-"""A study's confidence level and null hypothesis, and Wald's interval and test under them."""
+"""A study's confidence level and null hypothesis, and the Wald test that they define."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ ALTERNATIVES = ("two-sided", "less", "greater")
 
 @dataclass(frozen=True)
 class Inference:
-    """The level of intervals, and the test of size 1 - ``level``.
+    """The confidence level of intervals, and the test of size 1 - ``level``.
 
-    ``null_value`` is one number or a number for each estimand; the default is 0.
-    ``alternative`` is two-sided by default. None means that the study did not state it.
+    ``null_value`` is one number, or one per estimand. ``alternative`` is one of ``ALTERNATIVES``.
+    None means that the study did not set them, and stands for 0 and two-sided.
     """
 
     level: float = 0.95
@@ -26,9 +26,11 @@ class Inference:
 
     def __post_init__(self) -> None:
         require(is_number(self.level) and 0 < self.level < 1, "level", self.level, "in (0, 1)")
-        null = self.null_value
-        values = null.values() if isinstance(null, Mapping) else [] if null is None else [null]
-        require(all(map(is_number, values)), "null_value", null, "a number, or one an estimand")
+        if isinstance(self.null_value, Mapping):
+            is_valid = all(map(is_number, self.null_value.values()))
+        else:
+            is_valid = self.null_value is None or is_number(self.null_value)
+        require(is_valid, "null_value", self.null_value, "a number, or one number per estimand")
         if self.alternative is not None and self.alternative not in ALTERNATIVES:
             raise unknown("alternative", self.alternative, ALTERNATIVES)
 
@@ -49,7 +51,7 @@ class Inference:
         return self.null_value or 0.0
 
     def rejects(self, estimand: str, estimate: Array, se: Array | float) -> Array:
-        """Return where Wald's test rejects. It does not where either input is NaN."""
+        """Return whether the Wald test rejects: False where the estimate or ``se`` is NaN."""
         distance = estimate - self.null(estimand)
         if self.is_two_sided:
             return np.asarray(np.abs(distance) > self.z * se)

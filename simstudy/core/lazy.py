@@ -6,18 +6,23 @@ from typing import Any
 
 
 def lazy_names(
-    package: str, homes: Mapping[str, str]
+    package: str, modules: Mapping[str, str]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """Return a package's ``__getattr__`` and ``__dir__``, given the module of each name.
 
-    Modules are named from ``simstudy`` down, as in "core.study". A name that is its own home
-    stands for the module itself.
+    Module paths are relative to ``simstudy``, as in "core.study". A name that maps to itself
+    refers to the module.
     """
 
     def find(name: str) -> Any:
-        if name not in homes:
+        if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = import_module(f"simstudy.{homes[name]}")
-        return module if homes[name] == name else getattr(module, name)
+        module = import_module(f"simstudy.{modules[name]}")
+        if modules[name] == name:
+            return module
+        return getattr(module, name)
 
-    return find, lambda: sorted(homes)
+    def list_names() -> list[str]:
+        return sorted(modules)
+
+    return find, list_names

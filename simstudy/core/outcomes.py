@@ -1,4 +1,4 @@
-"""What one estimator gave on a run of data sets, as columns."""
+"""The results of one estimator on consecutive data sets, stored as columns."""
 
 from __future__ import annotations
 
@@ -13,25 +13,35 @@ from simstudy.core.inference import Inference
 
 NUMBERS = ("estimate", "se", "lower", "upper", "reject")
 TEXTS = ("status", "message")
-#: Names that the results use, and so no diagnostic or swept parameter can have.
+#: Column names of the results, which a diagnostic or a swept parameter cannot use.
 RESERVED = frozenset(
     {"scenario", "estimator", "estimand", "replicate", "truth", "sensitivity", *NUMBERS, *TEXTS}
 )
-#: The estimand under which trouble with a whole replicate, such as an exception, is kept.
+#: The pseudo-estimand that records a problem with a whole replicate, such as an exception.
 WHOLE = ""
-#: Stands in ``reject``, until `Outcomes.complete`, where the estimator wants no default test.
+#: In ``reject``, means that the estimator declined the default test. `complete` makes it NaN.
 NO_TEST = -1.0
 
 
 @dataclass
 class Outcomes:
-    """Columns by estimand and field, with one entry a data set.
+    """An estimator's results, with one entry per data set.
 
-    The fields are those of ``NUMBERS`` and any diagnostics (floats; NaN where absent; ``reject``
-    is 0 or 1), ``sensitivity`` (shape (size, settings)) and those of ``TEXTS`` (objects; None
-    where all is well). A field that no data set has is left out. An estimate is usable exactly
-    where it is not NaN. ``predictions`` are the estimands that have prediction intervals.
-    ``input_error`` is the first `InputError` that was raised, which the statuses call bad_input.
+    Attributes
+    ----------
+    size : int
+        The number of data sets.
+    columns : dict
+        ``columns[estimand][field]`` is an array. A field that no data set has is omitted.
+
+        - ``NUMBERS`` and diagnostics are floats, NaN where absent. ``reject`` is 0 or 1, and an
+          estimate is usable if and only if it is not NaN.
+        - ``sensitivity`` has shape (size, settings).
+        - ``TEXTS`` are objects, None where there is nothing to report.
+    predictions : set of str
+        The estimands that have prediction intervals.
+    input_error : InputError or None
+        The first `InputError` that was raised. Its status is bad_input.
     """
 
     size: int
@@ -45,59 +55,71 @@ class Outcomes:
         return [estimand for estimand in self.columns if estimand != WHOLE]
 
     def get(self, estimand: str, name: str) -> Array:
-        """Return a field, blank if it is absent."""
+        """Return a field, filled with NaN or None if it is absent."""
         column = self.columns.get(estimand, {}).get(name)
-        return _blank(name, self.size) if column is None else column
+        if column is None:
+            return _blank(name, self.size)
+        return column
 
     def warn(self, estimand: str, where: Array | int, message: str) -> None:
-        """Add a message to the data sets that a mask or an index picks."""
-        if isinstance(where, int) or where.any():
-            messages = self._texts(estimand, "message")
-            rows = [where] if isinstance(where, int) else np.flatnonzero(where)
-            messages[rows] = [join(earlier, message) for earlier in messages[rows]]
+        """Add a message to the data sets selected by a mask or an index."""
+        rows: list[int] | Array
+        if isinstance(where, int):
+            rows = [where]
+        elif where.any():
+            rows = np.flatnonzero(where)
+        else:
+            return
+        messages = self._text_column(estimand, "message")
+        messages[rows] = [join(earlier, message) for earlier in messages[rows]]
 
     def fail(self, estimand: str, where: Array | int, status: str, message: str) -> None:
-        """Record why the data sets that a mask or an index picks have no estimate."""
-        if isinstance(where, int) or where.any():
-            self.warn(estimand, where, message)
-            self._texts(estimand, "status")[where] = status
-            fields = self.columns[estimand]
-            for name in fields.keys() & {*NUMBERS, "sensitivity"}:
-                fields[name] = fields[name].copy()
-                fields[name][where] = np.nan
+        """Mark the data sets selected by a mask or an index as failed, and erase their numbers."""
+        if not isinstance(where, int) and not where.any():
+            return
+        self.warn(estimand, where, message)
+        self._text_column(estimand, "status")[where] = status
+        fields = self.columns[estimand]
+        for name in fields.keys() & {*NUMBERS, "sensitivity"}:
+            fields[name] = fields[name].copy()  # the array may be shared or read-only
+            fields[name][where] = np.nan
 
     def verdicts(self, estimand: str) -> tuple[Array, Array]:
         """Return the status and the message (or None) of each data set for one estimand."""
-        status, message = self.get(estimand, "status").copy(), self.get(estimand, "message").copy()
+        status = self.get(estimand, "status").copy()
+        message = self.get(estimand, "message").copy()
+        # A problem with the whole replicate applies to each of its estimands.
         if WHOLE in self.columns and estimand != WHOLE:
-            whole_status, whole_message = self.get(WHOLE, "status"), self.get(WHOLE, "message")
+            whole_status = self.get(WHOLE, "status")
+            whole_message = self.get(WHOLE, "message")
             status = np.where(whole_status.astype(bool), whole_status, status)
             for row in np.flatnonzero(whole_message.astype(bool)):
                 message[row] = join(whole_message[row], message[row])
-        silent = ~status.astype(bool)
-        missing = silent & np.isnan(self.get(estimand, "estimate"))
-        status[silent] = "ok"
+        has_no_status = ~status.astype(bool)
+        missing = has_no_status & np.isnan(self.get(estimand, "estimate"))
+        status[has_no_status] = "ok"
         status[missing] = "missing"
         message[missing] = "the estimator did not return this estimand"
         return status, message
 
     def complete(self, inference: Inference) -> None:
-        """Give an interval and a test to each estimate that has a standard error and lacks them.
+        """Add a Wald interval and test to each estimate that has a standard error and lacks them.
 
-        Both are Wald's, except that a two-sided test follows the estimator's own interval.
+        If the estimator gave its own interval, a two-sided test uses that, so that the two agree.
         """
         for estimand, fields in self.columns.items():
             if "se" not in fields:
                 continue
             value, se, lower, upper, reject = (self.get(estimand, name) for name in NUMBERS)
-            own = ~np.isnan(lower)
-            test = inference.rejects(estimand, value, se)
+            has_interval = ~np.isnan(lower)
+            rejects = inference.rejects(estimand, value, se)
             if inference.is_two_sided:
                 null = inference.null(estimand)
-                test = np.where(own, (null < lower) | (upper < null), test)
-            fields["lower"] = np.where(own, lower, value - inference.z * se)
-            fields["upper"] = np.where(own, upper, value + inference.z * se)
-            fields["reject"] = np.where(np.isnan(reject) & ~np.isnan(se), test, reject)
+                excludes_null = (null < lower) | (upper < null)
+                rejects = np.where(has_interval, excludes_null, rejects)
+            fields["lower"] = np.where(has_interval, lower, value - inference.z * se)
+            fields["upper"] = np.where(has_interval, upper, value + inference.z * se)
+            fields["reject"] = np.where(np.isnan(reject) & ~np.isnan(se), rejects, reject)
         for fields in self.columns.values():
             if "reject" in fields:
                 fields["reject"] = np.where(fields["reject"] == NO_TEST, np.nan, fields["reject"])
@@ -111,9 +133,10 @@ class Outcomes:
         if self.usable(row):
             return None
         estimand = self.estimands[0] if self.estimands else WHOLE
-        return str(self.verdicts(estimand)[1][row])
+        _, messages = self.verdicts(estimand)
+        return str(messages[row])
 
-    def _texts(self, estimand: str, name: str) -> Array:
+    def _text_column(self, estimand: str, name: str) -> Array:
         fields = self.columns.setdefault(estimand, {})
         if name not in fields:
             fields[name] = _blank(name, self.size)
@@ -128,34 +151,43 @@ def failed(size: int, status: str, message: str) -> Outcomes:
 
 
 def concatenate(parts: Sequence[Outcomes]) -> Outcomes:
-    """Return the outcomes of consecutive runs of data sets as one."""
+    """Concatenate the outcomes of consecutive ranges of data sets."""
     if len(parts) == 1:
         return parts[0]
     whole = Outcomes(sum(part.size for part in parts))
+    all_fields: dict[tuple[str, str], None] = {}  # a set that keeps its order
     for part in parts:
         whole.predictions |= part.predictions
         whole.input_error = whole.input_error or part.input_error
-    names = dict.fromkeys((e, n) for p in parts for e, fields in p.columns.items() for n in fields)
-    for estimand, name in names:
+        for estimand, fields in part.columns.items():
+            for name in fields:
+                all_fields[estimand, name] = None
+    for estimand, name in all_fields:
         pieces = [part.get(estimand, name) for part in parts]
         if name == "sensitivity":
             width = max(piece.shape[1] for piece in pieces)
-            pieces = [_widened(piece, width) for piece in pieces]
+            pieces = [_pad_settings(piece, width) for piece in pieces]
         whole.columns.setdefault(estimand, {})[name] = np.concatenate(pieces)
     return whole
 
 
 def join(first: str | None, second: str | None) -> str | None:
-    """Return two messages as one."""
-    return f"{first}; {second}" if first and second else first or second
+    """Join two messages, either of which may be absent."""
+    if first and second:
+        return f"{first}; {second}"
+    return first or second
 
 
 def _blank(name: str, size: int) -> Array:
     if name in TEXTS:
         return np.empty(size, object)
-    return np.full((size, 0) if name == "sensitivity" else size, np.nan)
+    if name == "sensitivity":
+        return np.full((size, 0), np.nan)
+    return np.full(size, np.nan)
 
 
-def _widened(settings: Array, width: int) -> Array:
+def _pad_settings(settings: Array, width: int) -> Array:
     extra = width - settings.shape[1]
-    return np.pad(settings, ((0, 0), (0, extra)), constant_values=np.nan) if extra else settings
+    if not extra:
+        return settings
+    return np.pad(settings, ((0, 0), (0, extra)), constant_values=np.nan)

@@ -1,5 +1,6 @@
-"""Check what an estimator returned, and turn it into `Outcomes`."""
+"""Validate what an estimator returned, and convert it to `Outcomes`."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -11,108 +12,172 @@ from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate, Flags, flag_text
 from simstudy.core.outcomes import NO_TEST, NUMBERS, RESERVED, Outcomes
 
+#: The attribute of `Estimate` that fills each numeric column.
 _ATTRIBUTES = dict(zip(NUMBERS, ("value", "se", "lower", "upper", "reject"), strict=True))
 
 
 def as_estimates(result: object) -> dict[str, Estimate]:
-    """Return an estimator's result as an `Estimate` for each estimand, or say what is wrong."""
+    """Return an estimator's result as an `Estimate` per estimand, or raise an `InputError`."""
+    # This runs once per replicate, and testing for dict first is faster than testing for Mapping.
     if not (type(result) is dict or isinstance(result, Mapping)) or not result:
         raise InputError(
             "an estimator must return a dict with an Estimate or a number for each estimand, "
-            f'such as {{"effect": Estimate(value, se=se)}}, got {_brief(result)}.'
+            f'such as {{"effect": Estimate(value, se=se)}}, got {_short_repr(result)}.'
         )
-    for name in result:
+    estimates = {}
+    for name, value in result.items():
         if not isinstance(name, str) or not name:
             raise InputError(f"an estimand's name must be text, got {name!r}.")
-    return {k: v if isinstance(v, Estimate) else Estimate(v) for k, v in result.items()}
+        if not isinstance(value, Estimate):
+            value = Estimate(value)
+        estimates[name] = value
+    return estimates
 
 
 def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
     """Return the outcomes of one call of a batched estimator."""
-    outcomes = Outcomes(size, predictions={k for k, e in results.items() if e.is_prediction})
+    outcomes = Outcomes(size)
     for estimand, estimate in results.items():
-        given = {name: getattr(estimate, field) for name, field in _ATTRIBUTES.items()}
-        given = {name: values for name, values in given.items() if values is not None}
-        given |= _diagnostics(estimate)
-        fields = {k: _numbers(v, f"{k} of {estimand!r}", size) for k, v in given.items()}
-        fields.setdefault("estimate", np.full(size, np.nan))
-        if estimate.sensitivity is not None:
-            fields["sensitivity"] = _settings(estimate.sensitivity, estimand, size)
+        if estimate.is_prediction:
+            outcomes.predictions.add(estimand)
+        fields = _batch_fields(estimate, estimand, size)
         outcomes.columns[estimand] = fields
         for message, where in _masks(estimate.warning, size):
             outcomes.warn(estimand, where, message)
         for message, where in _masks(estimate.failure, size):
             outcomes.fail(estimand, where, "failed", message)
-        _screen(outcomes, estimand, dict.fromkeys(["estimate", *fields], np.ones(size, bool)))
-    return outcomes
-
-
-def record_each(results: Sequence[Mapping[str, Estimate]]) -> Outcomes:
-    """Return the outcomes of one call for each data set. A failed call has an empty result."""
-    size = len(results)
-    outcomes = Outcomes(size)
-    for estimand in dict.fromkeys(name for result in results for name in result):
-        rows = [row for row, result in enumerate(results) if estimand in result]
-        estimates = [results[row][estimand] for row in rows]
-        values = {k: [getattr(e, field) for e in estimates] for k, field in _ATTRIBUTES.items()}
-        values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
-        for name in dict.fromkeys(n for e in estimates if e.diagnostics for n in _diagnostics(e)):
-            values[name] = [(e.diagnostics or {}).get(name) for e in estimates]
-        if any(estimate.is_prediction for estimate in estimates):
-            outcomes.predictions.add(estimand)
-        fields = outcomes.columns[estimand] = {}
-        given = {}
-        for name, column in values.items():
-            present = [value is not None for value in column]
-            if any(present):
-                fields[name], given[name] = np.full(size, np.nan), np.zeros(size, bool)
-                fields[name][rows] = _scalars(column, f"{name} of {estimand!r}")
-                given[name][rows] = present
-        pairs = list(zip(rows, estimates, strict=True))
-        settings = {row: e.sensitivity for row, e in pairs if e.sensitivity is not None}
-        if settings:
-            fields["sensitivity"], given["sensitivity"] = _ragged(settings, estimand, size)
-        for row, estimate in pairs:
-            if estimate.warning is not None and (message := flag_text(estimate.warning)):
-                outcomes.warn(estimand, row, message)
-            if estimate.failure is not None and (message := flag_text(estimate.failure)):
-                outcomes.fail(estimand, row, "failed", message)
+        # In a batch, a field is given for all of the data sets or for none.
+        given = dict.fromkeys(fields, np.ones(size, bool))
         _screen(outcomes, estimand, given)
     return outcomes
 
 
+def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Array]:
+    returned = {}
+    for name, attribute in _ATTRIBUTES.items():
+        values = getattr(estimate, attribute)
+        if values is not None:
+            returned[name] = values
+    returned |= _diagnostics(estimate)
+    fields = {}
+    for name, values in returned.items():
+        fields[name] = _batch_column(values, f"{name} of {estimand!r}", size)
+    fields.setdefault("estimate", np.full(size, np.nan))
+    if estimate.sensitivity is not None:
+        fields["sensitivity"] = _sensitivity_table(estimate.sensitivity, estimand, size)
+    return fields
+
+
+def record_each(results: Sequence[Mapping[str, Estimate]]) -> Outcomes:
+    """Return the outcomes of one call per data set. A failed call has an empty result."""
+    outcomes = Outcomes(len(results))
+    for estimand in dict.fromkeys(itertools.chain.from_iterable(results)):
+        rows = [row for row, result in enumerate(results) if estimand in result]
+        estimates = [results[row][estimand] for row in rows]
+        _record_estimand(outcomes, estimand, rows, estimates)
+    return outcomes
+
+
+def _record_estimand(
+    outcomes: Outcomes, estimand: str, rows: list[int], estimates: list[Estimate]
+) -> None:
+    """Record the estimates of one estimand, which the data sets in ``rows`` returned."""
+    size = outcomes.size
+    fields = outcomes.columns[estimand] = {}
+    given = {}
+    for name, values in _values_by_field(estimates).items():
+        is_present = [value is not None for value in values]
+        if any(is_present):
+            fields[name] = np.full(size, np.nan)
+            fields[name][rows] = _scalar_column(values, f"{name} of {estimand!r}")
+            given[name] = np.zeros(size, bool)
+            given[name][rows] = is_present
+
+    sensitivities = {}
+    for row, estimate in zip(rows, estimates, strict=True):
+        if estimate.is_prediction:
+            outcomes.predictions.add(estimand)
+        if estimate.sensitivity is not None:
+            sensitivities[row] = estimate.sensitivity
+    if sensitivities:
+        fields["sensitivity"], given["sensitivity"] = _pad_ragged(sensitivities, estimand, size)
+
+    # A failure erases the row's numbers, so all of them must be in place by now.
+    for row, estimate in zip(rows, estimates, strict=True):
+        if estimate.warning is not None:
+            message = flag_text(estimate.warning)
+            if message:
+                outcomes.warn(estimand, row, message)
+        if estimate.failure is not None:
+            message = flag_text(estimate.failure)
+            if message:
+                outcomes.fail(estimand, row, "failed", message)
+    _screen(outcomes, estimand, given)
+
+
+def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
+    """Return the values of each number and diagnostic, with None where an estimate has none."""
+    values = {}
+    for name, attribute in _ATTRIBUTES.items():
+        values[name] = [getattr(estimate, attribute) for estimate in estimates]
+    # An estimate of None must fail as not finite, whereas the other fields are optional.
+    values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
+    diagnostic_names: dict[str, None] = {}
+    for estimate in estimates:
+        if estimate.diagnostics:
+            for name in _diagnostics(estimate):
+                diagnostic_names[name] = None
+    for name in diagnostic_names:
+        values[name] = [(estimate.diagnostics or {}).get(name) for estimate in estimates]
+    return values
+
+
 def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
-    """Fail estimates that are not finite. Drop, with a warning, unusable errors and intervals."""
+    """Fail non-finite estimates, and drop invalid standard errors and intervals with a warning.
+
+    ``given`` has a mask per field, which tells a NaN that was returned from an absent value.
+    """
     fields = outcomes.columns[estimand]
-    bad = given["estimate"] & ~np.isfinite(fields["estimate"])
-    if "status" in fields:
-        bad &= ~fields["status"].astype(bool)
-    outcomes.fail(estimand, bad, "non_finite", "the estimate is not finite")
+    non_finite = given["estimate"] & ~np.isfinite(fields["estimate"])
+    if "status" in fields:  # keep the estimator's own reason for a failure
+        non_finite &= ~fields["status"].astype(bool)
+    outcomes.fail(estimand, non_finite, "non_finite", "the estimate is not finite")
     usable = ~np.isnan(fields["estimate"])
     if "sensitivity" in fields:
-        holes = np.isnan(fields["sensitivity"]) & given["sensitivity"].reshape(outcomes.size, -1)
-        bad = usable & holes.any(axis=1)
-        outcomes.fail(estimand, bad, "non_finite", "a sensitivity estimate is not a number")
-        usable &= ~bad
+        is_nan = np.isnan(fields["sensitivity"]) & given["sensitivity"].reshape(outcomes.size, -1)
+        has_nan = usable & is_nan.any(axis=1)
+        outcomes.fail(estimand, has_nan, "non_finite", "a sensitivity estimate is not a number")
+        usable &= ~has_nan
     if "se" in fields:
         valid = np.isfinite(fields["se"]) & (fields["se"] >= 0)
         message = "the standard error is negative or not finite, and was left out"
         outcomes.warn(estimand, usable & given["se"] & ~valid, message)
         fields["se"] = np.where(valid, fields["se"], np.nan)
     if "lower" in fields or "upper" in fields:
-        has_lower, has_upper = (given.get(end, np.False_) for end in ("lower", "upper"))
-        lower = np.where(has_lower, outcomes.get(estimand, "lower"), -np.inf)
-        upper = np.where(has_upper, outcomes.get(estimand, "upper"), np.inf)
-        stated, ordered = usable & (has_lower | has_upper), lower <= upper
-        message = "the interval is reversed or not a number, and was left out"
-        outcomes.warn(estimand, stated & ~ordered, message)
-        fields["lower"] = np.where(stated & ordered, lower, np.nan)
-        fields["upper"] = np.where(stated & ordered, upper, np.nan)
+        _screen_interval(outcomes, estimand, given, usable)
     if "reject" in fields:
-        odd = fields["reject"][(fields["reject"] != 0) & (fields["reject"] != 1)]
-        if (odd := odd[~np.isnan(odd)]).size:
-            raise InputError(f"reject of {estimand!r} must be True or False, got {odd[0]}.")
-        fields["reject"][usable & given["reject"] & np.isnan(fields["reject"])] = NO_TEST
+        reject = fields["reject"]
+        invalid = reject[(reject != 0) & (reject != 1) & ~np.isnan(reject)]
+        if invalid.size:
+            raise InputError(f"reject of {estimand!r} must be True or False, got {invalid[0]}.")
+        reject[usable & given["reject"] & np.isnan(reject)] = NO_TEST
+
+
+def _screen_interval(
+    outcomes: Outcomes, estimand: str, given: dict[str, Array], usable: Array
+) -> None:
+    has_lower = given.get("lower", np.False_)
+    has_upper = given.get("upper", np.False_)
+    # An interval with only one limit is one-sided.
+    lower = np.where(has_lower, outcomes.get(estimand, "lower"), -np.inf)
+    upper = np.where(has_upper, outcomes.get(estimand, "upper"), np.inf)
+    has_interval = usable & (has_lower | has_upper)
+    is_ordered = lower <= upper  # False for NaN too
+    message = "the interval is reversed or not a number, and was left out"
+    outcomes.warn(estimand, has_interval & ~is_ordered, message)
+    fields = outcomes.columns[estimand]
+    fields["lower"] = np.where(has_interval & is_ordered, lower, np.nan)
+    fields["upper"] = np.where(has_interval & is_ordered, upper, np.nan)
 
 
 def _diagnostics(estimate: Estimate) -> Mapping[str, Any]:
@@ -122,58 +187,71 @@ def _diagnostics(estimate: Estimate) -> Mapping[str, Any]:
     return estimate.diagnostics or {}
 
 
-def _floats(values: object, what: str, valid: str) -> Array:
+def _as_floats(values: object, what: str, valid: str) -> Array:
     try:
         array = np.asarray(values)
         if array.dtype.kind in "biuf":
             return array.astype(float)
     except ValueError:  # ragged
         pass
-    raise InputError(f"{what} must be {valid}, got {_brief(values)}.")
+    raise InputError(f"{what} must be {valid}, got {_short_repr(values)}.")
 
 
-def _scalars(values: list[Any], what: str) -> Array:
+def _scalar_column(values: list[Any], what: str) -> Array:
     for value in values:
         if value is None or isinstance(value, float | np.bool_ | Real):
             continue
-        if _floats(value, what, "a number").ndim:
-            raise InputError(f"{what} must be a number, got {_brief(value)}.")
+        if _as_floats(value, what, "a number").ndim:
+            raise InputError(f"{what} must be a number, got {_short_repr(value)}.")
     return np.array(values, dtype=float)
 
 
-def _numbers(values: object, what: str, size: int) -> Array:
+def _batch_column(values: object, what: str, size: int) -> Array:
     valid = f"an array of shape ({size},), one number a data set"
-    array = _floats(values, what, valid)
-    # A lone number is most often a mean over the whole batch, so only a batch of one takes it.
-    # The batch is then halved down to single data sets: slow, but right.
+    array = _as_floats(values, what, valid)
+    # A scalar is most often a mean over the whole batch, so only a batch of one may return it.
+    # A larger batch is then bisected down to single data sets, which is slow but correct.
     if array.shape != (size,) and not (size == 1 and array.ndim == 0):
         raise InputError(f"{what} must be {valid}, got shape {array.shape}.")
     return array.reshape(size)
 
 
-def _settings(values: object, estimand: str, size: int) -> Array:
-    what, valid = f"sensitivity of {estimand!r}", "a number for each setting"
-    array = _floats(values, what, valid)
+def _sensitivity_table(values: object, estimand: str, size: int) -> Array:
+    what = f"sensitivity of {estimand!r}"
+    valid = "a number for each setting"
+    array = _as_floats(values, what, valid)
     if array.ndim != 2 or len(array) != size or not array.size:
         raise InputError(f"{what} must be {valid}, got shape {array.shape[1:]} a data set.")
     return array
 
 
-def _ragged(settings: dict[int, Any], estimand: str, size: int) -> tuple[Array, Array]:
-    """Return each data set's settings, padded with NaN, and a mask of those that were given."""
-    rows = {row: _settings([values], estimand, 1)[0] for row, values in settings.items()}
-    table = np.full((size, max(map(len, rows.values()))), np.nan)
+def _pad_ragged(sensitivities: dict[int, Any], estimand: str, size: int) -> tuple[Array, Array]:
+    """Return the sensitivity estimates padded with NaN, and a mask of those that were given."""
+    rows = {}
+    for row, values in sensitivities.items():
+        rows[row] = _sensitivity_table([values], estimand, 1)[0]
+    width = max(map(len, rows.values()))
+    table = np.full((size, width), np.nan)
     given = np.zeros(table.shape, bool)
     for row, values in rows.items():
-        table[row, : len(values)], given[row, : len(values)] = values, True
+        table[row, : len(values)] = values
+        given[row, : len(values)] = True
     return table, given
 
 
 def _masks(flags: Flags | None, size: int) -> list[tuple[str, Array]]:
-    pairs = {flags: True} if isinstance(flags, str) else flags or {}
-    return [(k, np.broadcast_to(np.asarray(v, bool), size)) for k, v in pairs.items() if k]
+    """Return each message of a batch, with a mask of the data sets that it applies to."""
+    if isinstance(flags, str):
+        flags = {flags: True}
+    masks = []
+    for message, applies in (flags or {}).items():
+        if message:
+            masks.append((message, np.broadcast_to(np.asarray(applies, bool), size)))
+    return masks
 
 
-def _brief(value: object) -> str:
+def _short_repr(value: object) -> str:
     text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    if len(text) <= 60:
+        return text
+    return f"{text[:57]}..."

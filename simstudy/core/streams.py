@@ -1,8 +1,8 @@
-"""Random streams that are named, not counted.
+"""Random streams that are identified by name, not by the order in which they are created.
 
-A stream's state is a hash of its name and index. So it can be made alone and in constant time,
-and nothing that is added to a study, or reordered in it, can move it. Changing anything in this
-file changes every published number.
+A stream's state is a hash of its name and index. So any stream can be created on its own in
+constant time, and adding to a study or reordering it changes no other stream. Changing a byte
+of what is hashed here changes every published number.
 """
 
 from __future__ import annotations
@@ -30,29 +30,29 @@ class Streams:
     key: bytes = b""
 
     def named(self, *parts: object) -> Streams:
-        """Return the independent family that ``parts``, any JSON values, name in this one."""
+        """Return the independent subfamily named by ``parts``, which are any JSON values."""
         return self.named_in_json(*(json.dumps(part, sort_keys=True) for part in parts))
 
     def named_in_json(self, *parts: str) -> Streams:
-        """Return the same family, from parts that are JSON text already."""
+        """Like `named`, for parts that are already encoded as JSON."""
         name = f"[{', '.join(parts)}]".encode()
         return Streams(blake2b(name, key=self.key, digest_size=32, person=b"family").digest())
 
     def at(self, index: int) -> np.random.Generator:
-        """Return the generator of one replicate or block, at its start."""
+        """Return the generator of one replicate or block, in its initial state."""
         digest = blake2b(self.key + index.to_bytes(8, "little"), digest_size=32).digest()
         return np.random.Generator(np.random.PCG64DXSM(_HashSeed(digest)))  # type: ignore[arg-type]
 
 
 class _HashSeed(ISpawnableSeedSequence):
-    """A seed that is well mixed already. NumPy's own takes longer than a small replicate."""
+    """Seeds directly from a hash, since NumPy's SeedSequence costs more than a small replicate."""
 
     def __init__(self, digest: bytes) -> None:
         self._digest = digest
         self._parent: np.random.SeedSequence | None = None
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        if n_words == 4 and dtype is np.uint64:
+        if n_words == 4 and dtype is np.uint64:  # what PCG64DXSM requests
             return np.frombuffer(self._digest, "<u8").astype(np.uint64)
         return self._sequence().generate_state(n_words, dtype)
 

@@ -14,45 +14,53 @@ Spec = Callable[..., Any] | str | Mapping[str, Any] | None
 Specs = Mapping[str, Spec] | Sequence[Spec] | str
 
 CELL_LIMIT = 100_000
-#: The replicates of a cell are summarised in memory, and this many take about 100 GB.
+#: The replicates of a cell are summarised in memory, and this many need about 100 GB.
 REPLICATE_LIMIT = 10**9
 
 
 @dataclass(frozen=True)
 class Study:
-    """Scenarios, estimators, and how often to run each on each.
+    """A simulation study: scenarios, estimators, and how many replicates to run.
+
+    Pass it to `run`. A cell is one scenario at one combination of its swept parameters.
 
     Parameters
     ----------
     scenarios, estimators : mapping or list
-        Labels and what they stand for: a callable, a built-in name, ``"file.py:function"``, or
-        a dict of parameters with one of those under ``"use"`` (by default, the label). A list
-        takes its labels from the names.
-    grid : mapping of str to list
-        Parameters to sweep, in every combination. ``"n"`` is a parameter of whichever
-        plug-ins have it; ``"scenario.n"`` and ``"estimators.LABEL.draws"`` are explicit.
-    replicates : int
-        Data sets in each cell.
-    seed : int
-        Decides all random numbers.
-    level : float
-        Confidence level of Wald's and bootstrap intervals, and of estimators that have a
+        Plug-ins by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
+        dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
+        the names serve as labels.
+    grid : mapping of str to list, optional
+        Parameters to sweep, in every combination. ``"n"`` applies to all plug-ins that have
+        that parameter; ``"scenario.n"`` and ``"estimators.LABEL.draws"`` are explicit.
+    replicates : int, default 1000
+        The number of data sets per cell.
+    seed : int, default 1
+        Determines all random numbers.
+    level : float, default 0.95
+        The confidence level of Wald and bootstrap intervals, and of estimators that have a
         parameter ``level``. Tests have size ``1 - level``.
     null_value : float or mapping of str to float, optional
-        The null hypothesis of Wald's tests, for all estimands or for each. The default is 0.
+        The null value of Wald tests, for all estimands or for each. The default is 0.
     alternative : {"two-sided", "less", "greater"}, optional
-        Their side. Stating this or ``null_value`` adds the measure ``power_empirical_se``.
+        The alternative hypothesis, two-sided by default. Setting this or ``null_value`` adds
+        the measure ``power_empirical_se``.
     reference : str, optional
-        The estimator that ``relative_precision`` compares the others with.
-    measures : mapping or list
-        More measures: functions of a DataFrame of usable replicates.
-    target_mcse : mapping of str to float
+        The label of the estimator that ``relative_precision`` compares the others with.
+    measures : mapping or list, optional
+        Additional performance measures: functions of a DataFrame of usable replicates.
+    target_mcse : mapping of str to float, optional
         Add replicates to each cell until these measures, such as ``"bias"`` or
         ``"slope.bias"``, have at most this Monte Carlo standard error.
-    max_replicates : int
-        Where ``target_mcse`` gives up.
-    name, description : str
-        For reports.
+    max_replicates : int, default 100000
+        The largest number of replicates per cell that ``target_mcse`` may use.
+    name, description : str, optional
+        Shown in reports.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. Names and parameters of plug-ins are checked by `run`.
 
     Examples
     --------
@@ -78,28 +86,37 @@ class Study:
     description: str = ""
 
     def __post_init__(self) -> None:
-        for key in ("scenarios", "estimators", "measures"):
-            object.__setattr__(self, key, labelled(key, getattr(self, key)))
-        limits = {"replicates": (1, REPLICATE_LIMIT), "seed": (0,), "max_replicates": (1,)}
-        for key, limit in limits.items():
-            object.__setattr__(self, key, whole_number(key, getattr(self, key), *limit))
-        for key in ("scenarios", "estimators"):
-            require(getattr(self, key), key, [], "at least one name or callable")
-        for key in ("name", "description"):
-            require(isinstance(getattr(self, key), str), key, getattr(self, key), "text")
+        normalised = {
+            "scenarios": labelled("scenarios", self.scenarios),
+            "estimators": labelled("estimators", self.estimators),
+            "measures": labelled("measures", self.measures),
+            "replicates": whole_number("replicates", self.replicates, 1, REPLICATE_LIMIT),
+            "seed": whole_number("seed", self.seed, 0),
+            "max_replicates": whole_number("max_replicates", self.max_replicates, 1),
+        }
+        for key, value in normalised.items():
+            object.__setattr__(self, key, value)  # the dataclass is frozen
+        require(self.scenarios, "scenarios", [], "at least one name or callable")
+        require(self.estimators, "estimators", [], "at least one name or callable")
+        require(isinstance(self.name, str), "name", self.name, "text")
+        require(isinstance(self.description, str), "description", self.description, "text")
         require(isinstance(self.grid, Mapping), "grid", self.grid, "a list for each parameter")
-        targets = self.target_mcse
-        valid = isinstance(targets, Mapping) and all(
-            is_number(t) and t > 0 for t in targets.values()
-        )
-        require(valid, "target_mcse", targets, "a positive number a measure, as in {bias: 0.01}")
-        enough = not targets or self.max_replicates >= self.replicates
-        require(enough, "max_replicates", self.max_replicates, f"at least {self.replicates}")
-        inference_of(self)
+        _check_targets(self.target_mcse)
+        if self.target_mcse:
+            is_enough = self.max_replicates >= self.replicates
+            require(is_enough, "max_replicates", self.max_replicates, f"at least {self.replicates}")
+        inference_of(self)  # validates level, null_value and alternative
+
+
+def _check_targets(targets: Mapping[str, float]) -> None:
+    valid = "a positive number per measure, as in {bias: 0.01}"
+    require(isinstance(targets, Mapping), "target_mcse", targets, valid)
+    for target in targets.values():
+        require(is_number(target) and target > 0, "target_mcse", targets, valid)
 
 
 def check_size(cells: int) -> None:
-    """Refuse a grid that is more likely a slip than a study."""
+    """Refuse a grid so large that it is probably a mistake."""
     if cells >= CELL_LIMIT:
         raise InputError(
             f"the grid has {cells:,} cells, and the limit is fewer than {CELL_LIMIT:,}. "
@@ -118,16 +135,18 @@ def labelled(key: str, specs: object) -> dict[str, Spec]:
         for label in specs:
             require(isinstance(label, str) and label, f"a label in {key}", label, "text")
         return dict(specs)
-    listed = [specs] if isinstance(specs, str) or callable(specs) else specs
-    if not isinstance(listed, Sequence):
+    if isinstance(specs, str) or callable(specs):
+        specs = [specs]
+    if not isinstance(specs, Sequence):
         raise InputError(f"{key} must be a list of names, or a mapping by label, got {specs!r}.")
     result: dict[str, Spec] = {}
-    for item in listed:
+    for item in specs:
         # YAML lists write an item with parameters as "- label: {parameter: value}".
-        has_label = isinstance(item, Mapping) and not item.keys() & {"use", "_target_"}
-        for label, spec in (
-            labelled(key, item) if has_label else {_label(key, item): item}
-        ).items():
+        if isinstance(item, Mapping) and not item.keys() & {"use", "_target_"}:
+            entries = labelled(key, item)
+        else:
+            entries = {_default_label(key, item): item}
+        for label, spec in entries.items():
             if label in result:
                 raise InputError(
                     f"two {key} are labelled {label!r}. Give them as a mapping, with a label each."
@@ -136,13 +155,14 @@ def labelled(key: str, specs: object) -> dict[str, Spec]:
     return result
 
 
-def _label(key: str, spec: object) -> str:
+def _default_label(key: str, spec: object) -> str:
+    """Return the name of a plug-in, without its file or module."""
     if isinstance(spec, Mapping):
         if "use" in spec:
-            return _label(key, spec["use"])
-        return _label(key, spec["_target_"]).rpartition(".")[2]
+            return _default_label(key, spec["use"])
+        return _default_label(key, spec["_target_"]).rpartition(".")[2]
     if isinstance(spec, str) and spec:
         return spec.rpartition(":")[2]
     require(callable(spec), f"each of {key}", spec, "a name or a callable")
-    function = getattr(spec, "func", spec)
+    function = getattr(spec, "func", spec)  # a functools.partial has no name of its own
     return str(getattr(function, "__name__", type(function).__name__))

@@ -1,7 +1,7 @@
-"""The declared versions that stand for simstudy's own code in the key of stored work.
+"""Declared versions, which represent simstudy's own code in the key of stored work.
 
-A comment, a rename or a move leaves them alone, so an upgrade keeps finished work. Raise one
-whenever the numbers change: tests/test_recorded_numbers.py fails until you do.
+Editing a comment, renaming or moving code does not change them, so an upgrade keeps finished
+work. Increase one whenever the numbers change: tests/test_recorded_numbers.py fails until you do.
 """
 
 from collections.abc import Callable
@@ -12,16 +12,16 @@ FRAMEWORK_VERSION = 1
 #: Resampling, and the bootstrap's standard errors, intervals and tests.
 BOOTSTRAP_VERSION = 1
 
-_MARK = "_simstudy_built_in"
+_VERSION_ATTRIBUTE = "_simstudy_built_in"
 
 Target = TypeVar("Target")
 
 
 def built_in(*, version: int) -> Callable[[Target], Target]:
-    """Declare the version of a public function or class of simstudy. It is the top decorator."""
+    """Declare the version of a public function or class of simstudy. Apply it outermost."""
 
     def declare(target: Target) -> Target:
-        setattr(target, _MARK, (target, version))
+        setattr(target, _VERSION_ATTRIBUTE, (target, version))
         return target
 
     return declare
@@ -29,8 +29,8 @@ def built_in(*, version: int) -> Callable[[Target], Target]:
 
 def declared_version(target: object) -> int | None:
     """Return the version of a built-in, or None for anything else."""
-    owner, version = getattr(target, "__dict__", {}).get(_MARK, (None, None))
-    # functools.wraps copies the mark to a user's wrapper, which is not a built-in.
+    owner, version = getattr(target, "__dict__", {}).get(_VERSION_ATTRIBUTE, (None, None))
+    # functools.wraps copies the attribute to a user's wrapper, which is not a built-in.
     if owner is not target:
         return None
     return version  # type: ignore[no-any-return]

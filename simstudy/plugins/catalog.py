@@ -1,4 +1,4 @@
-"""What can be used by name: the shipped YAML and CSV files, and installed entry points."""
+"""Everything that is available by name: the shipped YAML and CSV files, and entry points."""
 
 from __future__ import annotations
 
@@ -23,29 +23,37 @@ SCENARIOS = _CONTENT / "scenarios"
 
 def shipped(kind: str) -> dict[str, Path]:
     """Return the files of the shipped scenarios, estimators, studies, papers or data, by name."""
+    files = {}
     if kind == "scenario":
-        return {f"{p.parent.name}/{p.stem}": p for p in sorted(SCENARIOS.glob("*/*.yaml"))}
-    if kind == "data":
-        return {f"{p.parts[-3]}/{p.stem}": p for p in sorted(SCENARIOS.glob("*/data/*.csv"))}
-    folder = CONF / ("estimators" if kind == "estimator" else kind)
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+        for path in sorted(SCENARIOS.glob("*/*.yaml")):
+            files[f"{path.parent.name}/{path.stem}"] = path
+    elif kind == "data":
+        for path in sorted(SCENARIOS.glob("*/data/*.csv")):
+            files[f"{path.parent.parent.name}/{path.stem}"] = path
+    else:
+        folder = "estimators" if kind == "estimator" else kind
+        for path in sorted((CONF / folder).glob("*.yaml")):
+            files[path.stem] = path
+    return files
 
 
 def read_shipped(path: Path) -> dict[str, Any]:
     """Return the content of a shipped YAML file."""
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # faster, but not in every build
     return dict(yaml.load(path.read_text(encoding="utf-8"), loader))
 
 
 def caveat(estimator: str) -> str | None:
-    """Return what every user of a shipped estimator has to be told, if anything."""
+    """Return the caveat that is shown with the results of a shipped estimator, if it has one."""
     path = shipped("estimator").get(estimator)
-    return read_shipped(path).get("caveat") if path else None
+    if path is None:
+        return None
+    return read_shipped(path).get("caveat")
 
 
 @functools.cache
 def conventions() -> dict[str, Any]:
-    """Return conf/conventions.yaml, which names what holds for every estimator."""
+    """Return conf/conventions.yaml, the defaults that apply to every estimator."""
     return read_shipped(CONF / "conventions.yaml")
 
 
@@ -65,8 +73,14 @@ def installed(kind: Kind) -> dict[str, EntryPoint]:
     """Return the entry points of other packages, such as the group ``simstudy.estimators``."""
     from importlib.metadata import entry_points
 
-    groups = [f"simstudy.{kind}s", *(["simstudy.generators"] if kind == "scenario" else [])]
-    return {point.name: point for group in groups for point in entry_points(group=group)}
+    groups = [f"simstudy.{kind}s"]
+    if kind == "scenario":
+        groups.append("simstudy.generators")
+    points = {}
+    for group in groups:
+        for point in entry_points(group=group):
+            points[point.name] = point
+    return points
 
 
 def names(kind: Kind) -> list[str]:

@@ -1,8 +1,8 @@
-"""Finished work: one Arrow file for each run of replicates of a unit.
+"""Finished work, as chunks: one Arrow file per range of replicates of a unit.
 
-A file's name is ``START-STOP-CHECKSUM.arrow``. A file that fails its checksum counts as not
-done. A name that ends ``-retryLIMIT.arrow`` holds failures that may not recur, and counts as
-done only for a run whose time limit is at most LIMIT.
+A chunk is named ``START-STOP-CHECKSUM.arrow``, and counts as not done if its checksum is wrong.
+A chunk whose name ends in ``-retryLIMIT.arrow`` contains failures that may not recur. It counts
+as done only for a run whose time limit is at most LIMIT.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from simstudy.core.dataset import Array
 from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes, concatenate
 from simstudy.store.folder import WORK, replacing
 
-_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})(?:-retry([0-9.e+-]+))?\.arrow")
+_FILE_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})(?:-retry([0-9.e+-]+))?\.arrow")
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,21 @@ class Chunk:
     path: Path
 
     def content(self) -> bytes | None:
-        """Return the file's bytes, or None if it is damaged or gone."""
+        """Return the file's bytes, or None if it is damaged or missing."""
         try:
             content = self.path.read_bytes()
         except FileNotFoundError:
             return None
-        return content if zlib.crc32(content) == self.checksum else None
+        if zlib.crc32(content) != self.checksum:
+            return None
+        return content
 
 
 @dataclass(frozen=True)
-class Stored:
-    """What the chunks of a unit hold.
+class StoredReplicates:
+    """The content of a unit's chunks.
 
-    ``truths`` has the field ``truth``, and under `WHOLE` any marks of the data sets.
+    ``truths`` has the field ``truth`` and, under `WHOLE`, any other numbers about the data sets.
     """
 
     replicate: Array
@@ -58,13 +60,17 @@ class Stored:
 
 def list_chunks(folder: Path, key: str) -> list[Chunk]:
     """Return a unit's chunks in order, without opening them."""
-    unit = folder / WORK / key
-    matches = [_NAME.fullmatch(path.name) for path in unit.iterdir()] if unit.is_dir() else []
-    chunks = [
-        Chunk(int(m[1]), int(m[2]), int(m[3], 16), float(m[4] or math.inf), unit / m[0])
-        for m in matches
-        if m
-    ]
+    unit_folder = folder / WORK / key
+    if not unit_folder.is_dir():
+        return []
+    chunks = []
+    for path in unit_folder.iterdir():
+        match = _FILE_NAME.fullmatch(path.name)
+        if match is None:
+            continue
+        start, stop, checksum, limit = match.groups()
+        retry_above = float(limit or math.inf)
+        chunks.append(Chunk(int(start), int(stop), int(checksum, 16), retry_above, path))
     return sorted(chunks, key=lambda chunk: (chunk.start, chunk.stop))
 
 
@@ -84,13 +90,14 @@ def write_chunk(
     folder: Path, key: str, start: int, truths: Outcomes, outcomes: Outcomes, retry: float | None
 ) -> None:
     """Store finished replicates. ``retry`` is their `retry_limit`."""
-    columns = {
-        json.dumps([estimand, name]): _to_arrow(name, values)
-        for part in (truths, outcomes)
-        for estimand, fields in part.columns.items()
-        for name, values in fields.items()
-    }
-    table, sink = pa.table(columns), pa.BufferOutputStream()
+    columns = {}
+    for part in (truths, outcomes):
+        for estimand, fields in part.columns.items():
+            for name, values in fields.items():
+                columns[json.dumps([estimand, name])] = _to_arrow(name, values)
+    table = pa.table(columns)
+    # The file's name contains its checksum, so the content is built in memory first.
+    sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, table.schema) as writer:
         writer.write_table(table)
     content = memoryview(sink.getvalue())
@@ -101,10 +108,10 @@ def write_chunk(
         unfinished.write_bytes(content)
 
 
-def read_unit(folder: Path, key: str, replicates: int) -> Stored | None:
-    """Return those of a unit's first ``replicates`` that are done, or None if none is."""
+def read_unit(folder: Path, key: str, replicates: int) -> StoredReplicates | None:
+    """Return the finished replicates among a unit's first ``replicates``, or None if none."""
     numbers, truths, outcomes = [], [], []
-    for start, table in _tables(folder, key, replicates):
+    for start, table in _read_tables(folder, key, replicates):
         numbers.append(np.arange(start, start + len(table)))
         truths.append(Outcomes(len(table)))
         outcomes.append(Outcomes(len(table)))
@@ -115,7 +122,7 @@ def read_unit(folder: Path, key: str, replicates: int) -> Stored | None:
             part.columns.setdefault(estimand, {})[name] = _from_arrow(name, column)
     if not numbers:
         return None
-    return Stored(np.concatenate(numbers), concatenate(truths), concatenate(outcomes))
+    return StoredReplicates(np.concatenate(numbers), concatenate(truths), concatenate(outcomes))
 
 
 def stored_fields(folder: Path, key: str) -> list[str]:
@@ -128,31 +135,38 @@ def stored_fields(folder: Path, key: str) -> list[str]:
             for estimand, name in map(json.loads, labels):
                 if estimand != WHOLE:
                     names[name] = None
-        except (OSError, ValueError):  # damaged, so read_unit passes over it too
+        except (OSError, ValueError):  # damaged, so read_unit skips it too
             continue
     return list(names)
 
 
-def _tables(folder: Path, key: str, replicates: int) -> Iterator[tuple[int, pa.Table]]:
+def _read_tables(folder: Path, key: str, replicates: int) -> Iterator[tuple[int, pa.Table]]:
+    """Yield the first replicate and the rows of each intact chunk, with overlaps removed."""
     reached = 0
     for chunk in list_chunks(folder, key):
-        start, stop = max(chunk.start, reached), min(chunk.stop, replicates)
-        if start < stop and (content := chunk.content()) is not None:
-            table = pa.ipc.open_file(content).read_all()
-            yield start, table.slice(start - chunk.start, stop - start)
-            reached = stop
+        start = max(chunk.start, reached)
+        stop = min(chunk.stop, replicates)
+        if start >= stop:
+            continue
+        content = chunk.content()
+        if content is None:
+            continue
+        table = pa.ipc.open_file(content).read_all()
+        yield start, table.slice(start - chunk.start, stop - start)
+        reached = stop
 
 
 def _to_arrow(name: str, values: Array) -> pa.Array:
     if name == "sensitivity":
         return pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
-    if name in TEXTS:  # a message may quote bytes that are not text
-        return pa.array([v and v.encode(errors="replace") for v in values], pa.string())
+    if name in TEXTS:  # a message may contain characters that UTF-8 cannot encode
+        return pa.array([text and text.encode(errors="replace") for text in values], pa.string())
     return pa.array(values)
 
 
 def _from_arrow(name: str, column: pa.ChunkedArray) -> Array:
-    array = column.combine_chunks() if column.num_chunks != 1 else column.chunk(0)
+    # combine_chunks copies even a single chunk.
+    array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if name == "sensitivity":
         return np.asarray(array.flatten().to_numpy()).reshape(len(array), -1)
     return np.asarray(array.to_numpy(zero_copy_only=False))

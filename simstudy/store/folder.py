@@ -1,4 +1,4 @@
-"""Whose folder is this, who may write to it, and writes that are whole or not at all."""
+"""Identify a results folder, lock it, and write its files atomically."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ HISTORY = "history"
 
 _LOCK = ".lock"
 _UNFINISHED = ".unfinished"
-_LITTER = {_LOCK, f".{MANIFEST}{_UNFINISHED}", ".DS_Store"}
+#: A folder that contains only these counts as empty.
+_IGNORED_FILES = {_LOCK, f".{MANIFEST}{_UNFINISHED}", ".DS_Store"}
 
 
 class FolderBusyError(InputError):
@@ -31,12 +32,12 @@ class FolderBusyError(InputError):
 
 
 def header(kind: str) -> dict[str, Any]:
-    """Return the keys that open every manifest. A kind is study, reproduction or summary."""
+    """Return the first keys of every manifest. ``kind`` is study, reproduction or summary."""
     return {"format": "simstudy", "format_version": FORMAT_VERSION, "kind": kind}
 
 
 def read_header(folder: Path) -> dict[str, Any]:
-    """Return the content of a manifest that this version can read."""
+    """Return the content of a folder's manifest, after checking its format and version."""
     path = folder / MANIFEST
     if not path.is_file():
         reason = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
@@ -58,11 +59,12 @@ def read_header(folder: Path) -> dict[str, Any]:
 def check_usable(folder: Path, kind: str) -> None:
     """Refuse an output that cannot be written, or that holds anything but results of ``kind``."""
     if (folder / MANIFEST).is_file():
-        if (found := read_header(folder)["kind"]) != kind:
+        found = read_header(folder)["kind"]
+        if found != kind:
             raise InputError(
                 f"output {folder} holds a {found}. Choose another folder for a {kind}."
             )
-    elif folder.is_dir() and {path.name for path in folder.iterdir()} - _LITTER:
+    elif folder.is_dir() and {path.name for path in folder.iterdir()} - _IGNORED_FILES:
         raise InputError(
             f"output {folder} is not empty and holds no simstudy results, so nothing was written. "
             "Choose a new or empty folder."
@@ -76,9 +78,9 @@ def check_usable(folder: Path, kind: str) -> None:
 
 @contextlib.contextmanager
 def claim(folder: Path, kind: str) -> Iterator[None]:
-    """Make the folder if need be, and be its only writer. The lock dies with the process.
+    """Create the folder if needed, and lock it. The lock is released if the process dies.
 
-    A folder of a kind other than study gets its manifest here.
+    For any kind other than study, this also writes the manifest.
     """
     import filelock
 
@@ -89,7 +91,7 @@ def claim(folder: Path, kind: str) -> Iterator[None]:
         lock.acquire()
     except filelock.Timeout:
         raise FolderBusyError(
-            f"another run is writing to {folder}. Wait for it to end, or choose another output."
+            f"another run is writing to {folder}. Wait for it to finish, or choose another output."
         ) from None
     except OSError as error:
         raise InputError(f"cannot write to output {folder}: {error.strerror}.") from error
@@ -103,13 +105,13 @@ def claim(folder: Path, kind: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, which takes the place of ``path`` once it is complete."""
+    """Yield a temporary path to write to, which atomically replaces ``path`` on success."""
     unfinished = path.with_name(f".{path.name}{_UNFINISHED}")
     try:
         yield unfinished
         unfinished.replace(path)
     except OSError as error:
-        error.filename = error.filename or str(path)  # a full disk names no file
+        error.filename = error.filename or str(path)  # the error for a full disk has no filename
         raise
     finally:
         with contextlib.suppress(OSError):
@@ -117,7 +119,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write a text file so that even a power cut leaves the old one or the new one."""
+    """Write a text file so that even a power cut leaves either the old or the new version."""
     with replacing(path) as unfinished, unfinished.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()
@@ -125,8 +127,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def relative_path(file: Path, folder: Path) -> str:
-    """Return the path of a file from a folder, so that a project can move with its results."""
+    """Return a file's path relative to a folder, so that a project can move with its results."""
     try:
         return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # another drive
+    except ValueError:  # on Windows, they are on different drives
         return file.as_posix()

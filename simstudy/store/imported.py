@@ -1,8 +1,9 @@
-"""Replicates that other software made, in the tables and the folder of a finished run."""
+"""Store replicates from other software in the same tables and folder as a finished run."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
-from simstudy.core.outcomes import NUMBERS, TEXTS
+from simstudy.core.outcomes import NUMBERS
 from simstudy.core.recording import record_batch
 from simstudy.store import folder as files
 from simstudy.store.assembly import Layout
@@ -29,8 +30,8 @@ if TYPE_CHECKING:
     from simstudy.readers.replicates import Group, Imported
 
 KIND = "summary"
-#: What the manifest keeps. The cells follow from the summary.
-_KEPT = ("study", "swept", "versions", "problems")
+#: The fields of the manifest that are stored. Its cells are rebuilt from the summary.
+_MANIFEST_KEYS = ("study", "swept", "versions", "problems")
 
 
 @dataclass(frozen=True)
@@ -43,64 +44,79 @@ class Scored:
 
 
 def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
-    """Compute the measures of a file's replicates as a run computes its own."""
+    """Compute the performance measures of a file's replicates, in the same way as a run."""
     _check_reference(imported, scoring.reference)
     study: dict[str, Any] = {"name": name, "description": "Replicates made by other software."}
     study |= vars(scoring.inference) | {"reference": scoring.reference}
     sizes = [(group.labels, len(group.values["replicate"])) for group in imported.groups]
-    manifest = _manifest(study, imported.by, sizes, {"simstudy": simstudy.__version__})
-    layout, problems = Layout(manifest, ()), ProblemCounter()
-    found = {tuple(map(group.labels.get, layout.labels.names)): group for group in imported.groups}
-    cells: list[list[Replicates]] = []
+    manifest = _make_manifest(study, imported.by, sizes, {"simstudy": simstudy.__version__})
+    layout = Layout(manifest, ())
+    group_by_labels = {}
+    for group in imported.groups:
+        label_values = tuple(map(group.labels.get, layout.labels.names))
+        group_by_labels[label_values] = group
+
+    problems = ProblemCounter()
+    cells = []
     for cell in manifest.cells:
-        cells.append([])
+        cell_groups = []
         for unit in cell.units:
-            labels = [layout.labels_of(cell, unit, estimand) for estimand in unit.estimands]
-            own = [Replicates(k, _table(found[tuple(k.values())], layout)) for k in labels]
-            problems.add(cell, unit, own)
-            cells[-1] += own
-    manifest.problems = problems.commonest()
-    table = as_plain_table((group for groups in cells for group in groups), layout)
+            unit_groups = []
+            for estimand in unit.estimands:
+                labels = layout.labels_of(cell, unit, estimand)
+                group = group_by_labels[tuple(labels.values())]
+                unit_groups.append(Replicates(labels, _group_table(group, layout)))
+            problems.add(cell, unit, unit_groups)
+            cell_groups += unit_groups
+        cells.append(cell_groups)
+    manifest.problems = problems.most_common()
+    table = as_plain_table(itertools.chain.from_iterable(cells), layout)
     return Scored(manifest, table, summarize(cells, layout.labels, scoring))
 
 
 def write_scored(folder: Path, scored: Scored) -> None:
-    """Write the two tables, and last the manifest that says that they are whole."""
+    """Write the two tables and then the manifest, which marks them as complete."""
     with files.claim(folder, KIND):
         (folder / files.REPORT).unlink(missing_ok=True)
         write_table(scored.replicates, folder / files.REPLICATES)
         write_table(scored.summary, folder / files.SUMMARY)
-        kept = {k: v for k, v in dataclasses.asdict(scored.manifest).items() if k in _KEPT}
-        files.write_text(folder / files.MANIFEST, json.dumps(files.header(KIND) | kept, indent=2))
+        content = files.header(KIND)
+        fields = dataclasses.asdict(scored.manifest)
+        for key in _MANIFEST_KEYS:
+            content[key] = fields[key]
+        files.write_text(folder / files.MANIFEST, json.dumps(content, indent=2))
 
 
 def is_imported(folder: Path) -> bool:
-    """Say whether a results folder came from a file of replicates."""
+    """Return whether a results folder was made from a file of replicates."""
     return bool(files.read_header(folder)["kind"] == KIND)
 
 
 def read_scored(folder: Path) -> tuple[Manifest, pa.Table]:
-    """Return the manifest and the summary of such a folder."""
+    """Return the manifest and the summary of a folder that `write_scored` wrote."""
+    content = files.read_header(folder)
     try:
-        study, swept, versions, problems = (files.read_header(folder)[key] for key in _KEPT)
+        study, swept, versions, problems = (content[key] for key in _MANIFEST_KEYS)
     except KeyError:
         raise InputError(f"{folder} was not finished. Summarize the file again.") from None
     summary = read_table(folder / files.SUMMARY)
     sizes = [(row, row["n_ok"] + row["n_failed"]) for row in summary.to_pylist()]
-    manifest = _manifest(study, swept, sizes, versions)
+    manifest = _make_manifest(study, swept, sizes, versions)
     manifest.problems = [Problem(**problem) for problem in problems]
     return manifest, summary
 
 
 def _check_reference(imported: Imported, reference: str | None) -> None:
+    if reference is None:
+        return
     estimators = {group.labels["estimator"] for group in imported.groups}
-    if reference is not None and reference not in estimators:
+    if reference not in estimators:
         raise unknown("reference estimator", reference, estimators)
-    if reference is not None and not imported.is_paired:
+    if not imported.is_paired:
         raise InputError("reference needs columns.replicate, to pair the estimates of a data set.")
 
 
-def _manifest(
+def _make_manifest(
     study: dict[str, Any],
     by: Sequence[str],
     sizes: Iterable[tuple[Mapping[str, Any], int]],
@@ -110,33 +126,65 @@ def _manifest(
     cells: dict[tuple[Any, ...], Cell] = {}
     units: dict[tuple[Any, ...], Unit] = {}
     for labels, size in sizes:
-        swept, estimator = {name: labels[name] for name in by}, labels["estimator"]
-        key = (labels["scenario"], *swept.values())
-        cell = cells.setdefault(key, Cell(labels["scenario"], swept, {}, "", 0, []))
+        swept = {name: labels[name] for name in by}
+        cell_key = (labels["scenario"], *swept.values())
+        if cell_key not in cells:
+            cells[cell_key] = Cell(
+                labels["scenario"], swept, parameters={}, code="", replicates=0, units=[]
+            )
+        cell = cells[cell_key]
         cell.replicates = max(cell.replicates, size)
-        if (*key, estimator) not in units:
-            cell.units.append(units.setdefault((*key, estimator), Unit(estimator, {}, {}, "", "")))
-        if labels["estimand"] not in (estimands := units[*key, estimator].estimands):
-            estimands.append(labels["estimand"])
-    return Manifest(study, list(by), list(cells.values()), 0, versions, {}, [], "complete")
+
+        unit_key = (*cell_key, labels["estimator"])
+        if unit_key not in units:
+            units[unit_key] = Unit(labels["estimator"], swept={}, parameters={}, code="", key="")
+            cell.units.append(units[unit_key])
+        unit = units[unit_key]
+        if labels["estimand"] not in unit.estimands:
+            unit.estimands.append(labels["estimand"])
+    return Manifest(
+        study,
+        swept=list(by),
+        cells=list(cells.values()),
+        seed=0,
+        versions=versions,
+        fingerprints={},
+        caveats=[],
+        status="complete",
+    )
 
 
-def _table(group: Group, layout: Layout) -> pa.Table:
-    """Screen a group as an estimator's results are, and add Wald's interval and test."""
-    estimand, values = group.labels["estimand"], group.values
-    # An empty `reject` says that there is no test. Any other empty column is as good as absent.
-    has = {k for k, v in values.items() if k == "reject" or not np.isnan(v).all()}
+def _group_table(group: Group, layout: Layout) -> pa.Table:
+    """Validate a group like the results of an estimator, and add Wald intervals and tests."""
+    estimand = group.labels["estimand"]
+    values = group.values
+    given = {}
+    for name in ("se", "lower", "upper", "reject"):
+        # An empty `reject` means that there is no test. Any other empty column counts as absent.
+        if name in values and (name == "reject" or not np.isnan(values[name]).all()):
+            given[name] = values[name]
     failure = {"the estimate is missing": np.isnan(values["estimate"])}
-    given = {name: values[name] for name in NUMBERS[1:] if name in has}
     estimate = Estimate(values["estimate"], failure=failure, **given)  # type: ignore[arg-type]
     outcomes = record_batch({estimand: estimate}, len(values["replicate"]))
-    lacks_own = np.isnan(outcomes.get(estimand, "lower")) & bool(has & {"lower", "upper"})
+
+    lacks_interval = np.isnan(outcomes.get(estimand, "lower"))
     outcomes.complete(layout.inference)
     numbers = {name: outcomes.get(estimand, name) for name in NUMBERS}
-    for name in ("lower", "upper", *({"reject"} - has)):  # Wald's must not mix with their own
-        numbers[name] = np.where(lacks_own, np.nan, numbers[name])
-    columns = {k: pa.array(v, from_pandas=True) for k, v in {**values, **numbers}.items()}
-    texts = zip(TEXTS, outcomes.verdicts(estimand), strict=True)
-    columns |= {name: pa.array(text, pa.string()) for name, text in texts}
-    arrays = [columns.get(f.name, pa.nulls(outcomes.size)).cast(f.type) for f in layout.values]
+    if "lower" in given or "upper" in given:
+        # The file has its own intervals, and filling its gaps with Wald's would mix two methods.
+        numbers["lower"] = np.where(lacks_interval, np.nan, numbers["lower"])
+        numbers["upper"] = np.where(lacks_interval, np.nan, numbers["upper"])
+        if "reject" not in given:
+            numbers["reject"] = np.where(lacks_interval, np.nan, numbers["reject"])
+
+    columns = {}
+    for name, column in {**values, **numbers}.items():
+        columns[name] = pa.array(column, from_pandas=True)  # NaN becomes null
+    status, message = outcomes.verdicts(estimand)
+    columns["status"] = pa.array(status, pa.string())
+    columns["message"] = pa.array(message, pa.string())
+    arrays = []
+    for field in layout.values:
+        array = columns.get(field.name, pa.nulls(outcomes.size))
+        arrays.append(array.cast(field.type))
     return pa.Table.from_arrays(arrays, schema=layout.values)

@@ -1,4 +1,4 @@
-"""manifest.json: what a results folder holds, and what made it."""
+"""manifest.json: what a results folder contains, and how it was produced."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Unit:
 
 @dataclass
 class Cell:
-    """One scenario at one setting of its parameters, and how many replicates it is to have."""
+    """One scenario at one setting of its parameters, with its planned number of replicates."""
 
     scenario: str
     swept: dict[str, Any]
@@ -44,7 +44,7 @@ class Cell:
 class Problem:
     """A message, how many replicates of an estimator have it, and the first of them.
 
-    The status ``ok`` makes it a warning.
+    It is a warning if the status is ``ok``, and a failure otherwise.
     """
 
     estimator: str
@@ -58,7 +58,10 @@ class Problem:
 
 @dataclass
 class Manifest:
-    """A study as last run. ``study`` is the content of study.yaml, and ``swept`` its columns."""
+    """A study as it was last run.
+
+    ``study`` is the content of study.yaml, and ``swept`` names the swept parameters' columns.
+    """
 
     study: dict[str, Any]
     swept: list[str]
@@ -79,16 +82,20 @@ class Manifest:
     @property
     def rows(self) -> int:
         """The number of rows in the replicates of a complete run."""
-        return sum(cell.replicates * len(u.estimands) for cell in self.cells for u in cell.units)
+        rows = 0
+        for cell in self.cells:
+            for unit in cell.units:
+                rows += cell.replicates * len(unit.estimands)
+        return rows
 
     @property
     def keys(self) -> list[str]:
-        """The folders of work that the study uses."""
+        """The keys of the study's units, which name their folders under work/."""
         return [unit.key for cell in self.cells for unit in cell.units]
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Write the manifest, with the long list of cells last and one cell a line."""
+    """Write the manifest, with the long list of cells last and one cell per line."""
     content = header("study") | vars(manifest)
     cells = ",\n    ".join(json.dumps(cell, default=vars) for cell in content.pop("cells"))
     head = json.dumps(content, indent=2, default=vars).removesuffix("\n}")
@@ -103,12 +110,15 @@ def read_manifest(folder: Path) -> Manifest:
         hint = f" Its studies are in the subfolders {', '.join(inside)}." if inside else ""
         raise InputError(f"{folder} holds a {content['kind']}, not the run of one study.{hint}")
     try:
-        known = {f.name: content[f.name] for f in dataclasses.fields(Manifest)}
-        known["problems"] = [Problem(**problem) for problem in known["problems"]]
-        known["cells"] = [
-            Cell(**cell | {"units": [Unit(**unit) for unit in cell["units"]]})
-            for cell in known["cells"]
-        ]
-        return Manifest(**known)
+        values = {each.name: content[each.name] for each in dataclasses.fields(Manifest)}
+        values["problems"] = [Problem(**problem) for problem in values["problems"]]
+        values["cells"] = [_read_cell(cell) for cell in values["cells"]]
+        return Manifest(**values)
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST} is damaged: {error!r}.") from error
+
+
+def _read_cell(content: dict[str, Any]) -> Cell:
+    cell = Cell(**content)
+    cell.units = [Unit(**unit) for unit in content["units"]]
+    return cell

@@ -25,7 +25,7 @@ _SCHEMA = pa.schema(
 
 @dataclass(frozen=True)
 class About:
-    """A paper. ``tables`` has each table's description, and ``studies`` are subfolders."""
+    """Describes a paper. ``tables`` has each table's description; ``studies`` names subfolders."""
 
     name: str
     title: str
@@ -37,7 +37,7 @@ class About:
 
 @dataclass(frozen=True)
 class Reproduction:
-    """A row for each printed number. ``overrides`` are the user's changes to the studies."""
+    """One row per published number. ``overrides`` are the user's changes to the studies."""
 
     papers: Sequence[About]
     rows: Sequence[dict[str, Any]]
@@ -67,6 +67,5 @@ def read_reproduction(folder: Path) -> Reproduction:
         raise InputError(f"{folder} holds no finished reproduction. Run `simstudy reproduce`.")
     table = read_table(folder / COMPARISON)
     about = json.loads(table.schema.metadata[b"simstudy"])
-    return Reproduction(
-        [About(**each) for each in about["papers"]], table.to_pylist(), about["overrides"]
-    )
+    papers = [About(**paper) for paper in about["papers"]]
+    return Reproduction(papers, table.to_pylist(), about["overrides"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -34,25 +35,48 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The results of a study, as `run` and `load` return them.
+    """The results of a study. `run` and `load` return one, so there is no need to construct it.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The results folder.
+    manifest : Manifest
+        The content of the folder's manifest.json.
+    summary : pyarrow.Table
+        The performance measures.
 
     Attributes
     ----------
     summary : pandas.DataFrame
-        A row for each cell, estimator, estimand and measure.
+        One row per cell, estimator, estimand and measure, with its ``value`` and its Monte
+        Carlo standard error, ``mcse``.
     replicates : pandas.DataFrame
-        A row for each cell, estimator, estimand and replicate. It is read on first use.
+        One row per cell, estimator, estimand and replicate. It is read on first use.
     complete : bool
-        False if the run has not finished, and the tables hold what is done so far.
+        False if the run has not finished. The tables then contain the replicates done so far.
     path : pathlib.Path or None
-        The folder, or None if the run kept none.
+        The results folder, or None if the run had no ``output``.
+
+    Examples
+    --------
+    >>> from simstudy import Study, run
+    >>> study = Study(["baker/linear"], ["baker_approx"], replicates=10)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> results.complete
+    True
+    >>> len(results.replicates.query("estimand == 'slope'"))
+    10
+    >>> results.summary.query("estimand == 'slope' and measure == 'bias'")["n_ok"].item()
+    10
     """
 
     def __init__(self, path: Path, manifest: Manifest, summary: pa.Table) -> None:
         self.path: Path | None = path
         self.complete = manifest.status == "complete"
         self.summary: pd.DataFrame = summary.to_pandas()
-        self._folder, self._manifest = path.absolute(), manifest
+        self._folder = path.absolute()  # the working folder may change before replicates are read
+        self._manifest = manifest
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
@@ -65,14 +89,13 @@ class Results:
         folder, manifest = self._folder, self._manifest
         if self.complete and (is_imported(folder) or _is_current(folder, manifest)):
             return read_table(folder / REPLICATES, filters=filters, columns=columns)
-        # The run is unfinished, or a later one has replaced its file. Its chunks are still there.
+        # The run is unfinished, or a later run has replaced its file, so read the chunks.
         layout = Layout.of_work(folder, manifest)
-        table = as_plain_table(
-            (g for c in cells_of_work(folder, manifest, layout) for g in c), layout
-        )
+        cells = cells_of_work(folder, manifest, layout)
+        table = as_plain_table(itertools.chain.from_iterable(cells), layout)
         if self.complete and len(table) != manifest.rows:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
-        return _part(table, filters, columns)
+        return _filter_and_select(table, filters, columns)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "partial"
@@ -80,12 +103,23 @@ class Results:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open the results in a folder. An unfinished run gives what is done, with a warning.
+    """Load the results in a folder. This never runs code from the folder.
 
     Parameters
     ----------
-    path : path-like
-        The ``output`` of a run, or of ``simstudy summarize FILE``.
+    path : str or path-like
+        The ``output`` folder of a run, or of ``simstudy summarize FILE``.
+
+    Returns
+    -------
+    Results
+        The ``summary`` and the ``replicates``, as DataFrames. For an unfinished run they cover
+        the replicates done so far, and a warning is issued.
+
+    Raises
+    ------
+    InputError
+        If the folder contains no results, or they are damaged or in a newer format.
 
     Examples
     --------
@@ -108,26 +142,29 @@ def load(path: str | os.PathLike[str]) -> Results:
 
 
 def resummarize(folder: Path, custom: Mapping[str, Callable[..., Any]]) -> Results:
-    """Compute the summary again from the replicates, and store it if the folder is free.
+    """Recompute the summary from the replicates, and store it if the folder can be locked.
 
-    A study's own measures are code, which is not run here. Their stored rows are kept.
+    The study's custom measures are code, which is not run here. Their stored rows are kept.
     """
     if is_imported(folder):
         if custom:
             raise InputError(f"{folder} came from a file. For new measures, summarize that file.")
         return load(folder)
-    read_manifest(folder)  # refuses what is not a study's folder, before it is claimed
+    read_manifest(folder)  # check that this is a study's folder before locking it
     with contextlib.ExitStack() as stack:
         try:
             stack.enter_context(claim(folder, "study"))
             may_write = True
-        except InputError:  # a run is going on, or the folder is read-only
+        except InputError:  # a run is in progress, or the folder is read-only
             may_write = False
         manifest = read_manifest(folder)
         scoring = scoring_of(manifest, custom)
         if manifest.status != "complete":
-            summarise = write_tables if may_write else _summary_of_work
-            return Results(folder, manifest, summarise(folder, manifest, scoring))
+            if may_write:
+                summary = write_tables(folder, manifest, scoring)
+            else:
+                summary = _summary_of_work(folder, manifest, scoring)
+            return Results(folder, manifest, summary)
         layout = Layout(manifest, ())
         summary = summarize(cells_of_file(folder, manifest, layout), layout.labels, scoring)
         summary = _with_stored_measures(summary, folder, custom)
@@ -139,12 +176,12 @@ def resummarize(folder: Path, custom: Mapping[str, Callable[..., Any]]) -> Resul
 def scoring_of(
     manifest: Manifest, custom: Mapping[str, Callable[..., Any]] | None = None
 ) -> Scoring:
-    """Return how a stored study is scored."""
+    """Return the settings for computing the measures of a stored study."""
     return Scoring(manifest.inference, manifest.study["reference"], custom or {})
 
 
 def manifest_of(results: Results) -> Manifest:
-    """Return the design and the history of a run."""
+    """Return the manifest of a run."""
     return results._manifest
 
 
@@ -153,10 +190,9 @@ def replicates_where(
 ) -> pa.Table:
     """Return the replicates that have these labels, without loading all the others."""
     filters = having(labels)
-    if "replicates" in vars(results):
-        return _part(
-            pa.Table.from_pandas(results.replicates, preserve_index=False), filters, columns
-        )
+    if "replicates" in vars(results):  # already loaded, and the folder may no longer exist
+        table = pa.Table.from_pandas(results.replicates, preserve_index=False)
+        return _filter_and_select(table, filters, columns)
     return results._read_replicates(filters, columns)
 
 
@@ -164,13 +200,21 @@ def having(labels: Mapping[str, Any]) -> pc.Expression:
     """Return the filter for the rows that have these labels."""
     filters = pc.scalar(True)
     for name, value in labels.items():
-        filters &= pc.field(name).is_null() if value is None else pc.field(name) == value
+        if value is None:
+            filters &= pc.field(name).is_null()
+        else:
+            filters &= pc.field(name) == value
     return filters
 
 
-def _part(table: pa.Table, filters: pc.Expression | None, columns: list[str] | None) -> pa.Table:
-    table = table if filters is None else table.filter(filters)
-    return table if columns is None else table.select(columns)
+def _filter_and_select(
+    table: pa.Table, filters: pc.Expression | None, columns: list[str] | None
+) -> pa.Table:
+    if filters is not None:
+        table = table.filter(filters)
+    if columns is not None:
+        table = table.select(columns)
+    return table
 
 
 def _is_current(folder: Path, manifest: Manifest) -> bool:
@@ -183,11 +227,11 @@ def _summary_of_work(folder: Path, manifest: Manifest, scoring: Scoring) -> pa.T
     return summarize(cells_of_work(folder, manifest, layout), layout.labels, scoring)
 
 
-def _with_stored_measures(summary: pa.Table, folder: Path, fresh: Mapping[str, Any]) -> pa.Table:
+def _with_stored_measures(summary: pa.Table, folder: Path, custom: Mapping[str, Any]) -> pa.Table:
+    """Append the stored rows of the measures that were not recomputed."""
+    is_recomputed = pc.field("measure").isin([*MEASURES, *custom])
     try:
-        stored = read_table(
-            folder / SUMMARY, filters=~pc.field("measure").isin([*MEASURES, *fresh])
-        )
-    except InputError:  # missing or damaged, which is a reason to summarize
+        stored = read_table(folder / SUMMARY, filters=~is_recomputed)
+    except InputError:  # the user may be summarizing to replace a missing or damaged file
         return summary
     return pa.concat_tables([summary, stored.cast(summary.schema)])

@@ -18,25 +18,26 @@ from simstudy.store.problems import ProblemCounter
 
 Cells = Iterator[list[Replicates]]
 
-_ROW_GROUP = 1 << 17
+_ROWS_PER_WRITE = 1 << 17
+_GROUPS_PER_WRITE = 1000
 _NEVER_NULL = ("scenario", "estimator", "estimand", "replicate", "status")
 
 
 def write_tables(folder: Path, manifest: Manifest, scoring: Scoring) -> pa.Table:
     """Write both files from the finished work, and return the summary.
 
-    The manifest gets each unit's estimands and the commonest messages.
+    This also records each unit's estimands and the most common messages in the manifest.
     """
     layout = Layout.of_work(folder, manifest)
     with replacing(folder / REPLICATES) as unfinished:
-        cells = _written(cells_of_work(folder, manifest, layout), layout, unfinished)
+        cells = _write_and_yield(cells_of_work(folder, manifest, layout), layout, unfinished)
         summary = summarize(cells, layout.labels, scoring)
     write_table(summary, folder / SUMMARY)
     return summary
 
 
 def write_table(table: pa.Table, path: Path) -> None:
-    """Write a small Parquet file, whole or not at all."""
+    """Write a small Parquet file atomically."""
     with replacing(path) as unfinished:
         pq.write_table(table, unfinished, write_page_checksum=True)
 
@@ -50,17 +51,17 @@ def read_table(path: Path, **options: object) -> pa.Table:
 
 
 def cells_of_work(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
-    """Yield the groups of each cell from the chunks, and note in the manifest what they hold."""
+    """Yield the groups of each cell from the chunks, and record its estimands and messages."""
     problems = ProblemCounter()
     for cell in manifest.cells:
         groups = []
         for unit in cell.units:
-            own = list(layout.groups(folder, cell, unit))
-            unit.estimands = [group.labels["estimand"] for group in own]
-            problems.add(cell, unit, own)
-            groups += own
+            unit_groups = list(layout.groups(folder, cell, unit))
+            unit.estimands = [group.labels["estimand"] for group in unit_groups]
+            problems.add(cell, unit, unit_groups)
+            groups += unit_groups
         yield groups
-    manifest.problems = problems.commonest()
+    manifest.problems = problems.most_common()
 
 
 def cells_of_file(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
@@ -72,52 +73,78 @@ def cells_of_file(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
             if file.metadata.num_rows != manifest.rows:
                 raise pa.ArrowInvalid(f"it has {file.metadata.num_rows} rows, not {manifest.rows}")
             names = [name for name in file.schema_arrow.names if name not in layout.labels.names]
-            parts = (file.read_row_group(i, names, False) for i in range(file.num_row_groups))
-            held = file.schema_arrow.empty_table().select(names)
+            # The rows are in the manifest's order, so the labels need not be read.
+            reader = _RowReader(file, names)
             for cell in manifest.cells:
                 groups = []
-                for unit, estimand in ((u, e) for u in cell.units for e in u.estimands):
-                    while len(held) < cell.replicates:
-                        held = pa.concat_tables([held, next(parts)]) if len(held) else next(parts)
-                    labels = layout.labels_of(cell, unit, estimand)
-                    groups.append(Replicates(labels, held.slice(0, cell.replicates)))
-                    held = held.slice(cell.replicates)
+                for unit in cell.units:
+                    for estimand in unit.estimands:
+                        labels = layout.labels_of(cell, unit, estimand)
+                        groups.append(Replicates(labels, reader.read(cell.replicates)))
                 yield groups
     except (OSError, pa.ArrowInvalid) as error:
         raise _unreadable(path, error) from error
 
 
+class _RowReader:
+    """Reads consecutive rows of a Parquet file, loading one row group at a time."""
+
+    def __init__(self, file: pq.ParquetFile, columns: list[str]) -> None:
+        self._row_groups = (
+            file.read_row_group(index, columns, use_threads=False)
+            for index in range(file.num_row_groups)
+        )
+        self._buffer = file.schema_arrow.empty_table().select(columns)
+
+    def read(self, count: int) -> pa.Table:
+        """Return the next ``count`` rows."""
+        while len(self._buffer) < count:
+            row_group = next(self._row_groups)
+            if len(self._buffer):
+                self._buffer = pa.concat_tables([self._buffer, row_group])
+            else:
+                self._buffer = row_group
+        rows = self._buffer.slice(0, count)
+        self._buffer = self._buffer.slice(count)
+        return rows
+
+
 def as_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
     """Return groups as rows of the replicates table."""
     schema = _schema(layout)
-    tables = [
-        pa.Table.from_arrays(
-            [constant(v, schema.field(k).type, len(group.table)) for k, v in group.labels.items()]
-            + group.table.columns,
-            schema=schema,
-        )
-        for group in groups
-    ]
+    tables = []
+    for group in groups:
+        label_columns = []
+        for name, value in group.labels.items():
+            label_columns.append(constant(value, schema.field(name).type, len(group.table)))
+        tables.append(pa.Table.from_arrays(label_columns + group.table.columns, schema=schema))
     return pa.concat_tables(tables or [schema.empty_table()])
 
 
 def as_plain_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
-    """Return those rows as reading the file gives them, with text that is not categories."""
+    """Like `as_table`, but with plain text instead of categories, as when the file is read."""
     table = as_table(groups, layout)
-    plain = [f.with_type(pa.string()) if f.type == TEXT else f for f in table.schema]
-    return table.cast(pa.schema(plain))
+    fields = []
+    for field in table.schema:
+        if field.type == TEXT:
+            field = field.with_type(pa.string())
+        fields.append(field)
+    return table.cast(pa.schema(fields))
 
 
 def _schema(layout: Layout) -> pa.Schema:
-    labels = [f.with_type(TEXT) if f.type == pa.string() else f for f in layout.labels]
+    fields = []
+    for field in layout.labels:
+        if field.type == pa.string():
+            field = field.with_type(TEXT)
+        fields.append(field)
+    fields += layout.values
     # A column that cannot be null takes half as long to write.
-    return pa.schema(
-        [f.with_nullable(f.name not in _NEVER_NULL) for f in (*labels, *layout.values)]
-    )
+    return pa.schema([field.with_nullable(field.name not in _NEVER_NULL) for field in fields])
 
 
-def _written(cells: Cells, layout: Layout, path: Path) -> Cells:
-    """Pass the cells on, and write them to ``path`` on the way."""
+def _write_and_yield(cells: Cells, layout: Layout, path: Path) -> Cells:
+    """Write the cells to ``path`` while yielding them, so that they are read only once."""
     repetitive = [*layout.labels.names, "status", "message"]
     writer = pq.ParquetWriter(
         path,
@@ -129,17 +156,17 @@ def _written(cells: Cells, layout: Layout, path: Path) -> Cells:
         write_page_checksum=True,
     )
     with writer:
-        waiting: list[Replicates] = []
+        pending: list[Replicates] = []
         rows = 0
         for groups in cells:
             yield groups
-            waiting += groups
+            pending += groups
             rows += sum(len(group.table) for group in groups)
-            if rows >= _ROW_GROUP or len(waiting) >= 1000:
-                writer.write_table(as_table(waiting, layout))
-                waiting, rows = [], 0
-        if waiting:
-            writer.write_table(as_table(waiting, layout))
+            if rows >= _ROWS_PER_WRITE or len(pending) >= _GROUPS_PER_WRITE:
+                writer.write_table(as_table(pending, layout))
+                pending, rows = [], 0
+        if pending:
+            writer.write_table(as_table(pending, layout))
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

@@ -17,7 +17,7 @@ def test_the_public_callables_are_those_of_the_catalog(kind, package):
     assert all(callable(getattr(module, name)) for name in module.__all__)
 
 
-def test_the_public_names_are_few_and_all_there():
+def test_the_package_exports_exactly_the_public_names():
     names = "Batch Dataset Estimate InputError Results Study analyze batched declare load run"
     assert " ".join(getattr(simstudy, name).__name__ for name in simstudy.__all__) == names
     assert not hasattr(simstudy, "nothing")

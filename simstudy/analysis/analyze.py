@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,30 +23,31 @@ from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
 from simstudy.readers.trial import Reading, read_dataset
-from simstudy.runner.grid import make_axes, settings
+from simstudy.runner.grid import count_settings, make_axes, settings
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Analysis:
-    """What `analyze` returns. Printing it shows all of it.
+    """The result of `analyze`. Print it to see the estimates and the conclusions.
 
     Attributes
     ----------
     estimates : pandas.DataFrame
-        A row for each estimator and estimand: ``estimate``, ``se``, ``lower``, ``upper``,
+        One row per estimator and estimand: ``estimate``, ``se``, ``lower``, ``upper``,
         ``reject``, ``sensitivity``, any diagnostics, ``status`` and ``message``.
     conclusions : dict of str to list of str
-        For each estimator, what its tests and criteria say, and its caveat.
+        For each estimator, the conclusions of its tests and criteria, and its caveat.
     data : Dataset
-        What the estimators were given.
+        The data as the estimators received them.
     """
 
     def __init__(self, account: str, data: Dataset, findings: Sequence[Finding]) -> None:
         self.data = data
-        self.conclusions = {each.fit.title: each.sentences for each in findings}
-        self._account, self._findings = account, findings
+        self.conclusions = {finding.fit.title: finding.sentences for finding in findings}
+        self._account = account
+        self._findings = findings
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -57,13 +57,16 @@ class Analysis:
 
     def __repr__(self) -> str:
         table = self.estimates.dropna(axis="columns", how="all").to_string(index=False, na_rep="")
-        said = [f"{title}: {line}" for title, lines in self.conclusions.items() for line in lines]
-        return "\n".join([self._account, table, *said])
+        lines = [self._account, table]
+        for title, sentences in self.conclusions.items():
+            for sentence in sentences:
+                lines.append(f"{title}: {sentence}")
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A fit, and what there is to say about it."""
+    """A fit, with the sentences that state its conclusions and its caveat."""
 
     fit: Fit
     sentences: list[str]
@@ -93,45 +96,77 @@ def analyze(
     Parameters
     ----------
     data : DataFrame, path or name
-        A CSV, TSV, Parquet, Stata or .xlsx file, or a shipped data set such as "baker/table1".
+        The data, or a CSV, TSV, Parquet, Stata or .xlsx file, or the name of a shipped data set
+        such as "baker/table1".
     estimators : mapping or list
-        As in a `Study`.
+        Estimators by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
+        dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
+        the names serve as labels.
     columns : mapping, optional
-        The data's name for each column that has another, as in ``{"z": "Treat"}``. ``x`` takes
-        a list of covariates. None leaves a column out.
+        Maps simstudy's column names to those in the data, as in ``{"z": "Treat"}``. ``x`` takes
+        a list of covariates. None ignores a column.
     treated : str, number or bool, optional
-        The treated arm, unless arms are coded 0/1, -1/1 or false/true.
-    complete : list of str
-        Leave out the rows that lack these columns, besides those that lack ``z`` or ``y``.
+        The value that marks the treated arm. Not needed for 0/1, -1/1 or false/true.
+    complete : list of str, optional
+        Drop the rows in which these columns are missing, as is done for ``z`` and ``y``.
     bootstrap : int, optional
-        Resamples for each estimator that does not set its own.
-    grid, seed, level, null_value, alternative
-        As in a `Study`.
-    margin : float
+        The number of bootstrap resamples, for each estimator that does not set its own.
+    grid : mapping of str to list, optional
+        Parameters of the estimators to sweep, in every combination.
+    seed : int, default 1
+        Determines the random numbers of the estimators and of the bootstrap.
+    level : float, default 0.95
+        The confidence level of Wald and bootstrap intervals, and of estimators that have a
+        parameter ``level``. Tests have size ``1 - level``.
+    null_value : float or mapping of str to float, optional
+        The null value of Wald tests, for all estimands or for each. The default is 0.
+    alternative : {"two-sided", "less", "greater"}, optional
+        The alternative hypothesis, two-sided by default.
+    margin : float, default 0
         The largest risk difference that counts as no effect, for causal necessity and sufficiency.
     criteria : mapping, optional
-        Baker's ``similar_mechanism``, ``similar_secondary_treatment`` and ``no_late_harm``,
-        each "yes", "no" or "unknown".
-    sheet, encoding, decimal : str, optional
-        A workbook's sheet, a text file's code page, and "point" or "comma".
+        Your judgement of Baker's criteria ``similar_mechanism``, ``similar_secondary_treatment``
+        and ``no_late_harm``: each "yes", "no" or "unknown".
+    sheet : str, optional
+        The sheet to read from a workbook.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1252".
+    decimal : {"point", "comma"}, optional
+        The decimal separator in the data.
+
+    Returns
+    -------
+    Analysis
+        Its ``estimates`` is a DataFrame with one row per estimator and estimand, its
+        ``conclusions`` has a list of sentences per estimator, and its ``data`` is the `Dataset`
+        that was analysed. Printing it shows the estimates and the conclusions.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the data cannot be read, or they lack a column that is needed.
 
     Examples
     --------
-    >>> found = analyze("baker/table1", ["baker_approx"])
-    >>> found.estimates.set_index("estimand")["estimate"].round(2)["separation_score"].item()
+    >>> analysis = analyze("baker/table1", ["baker_approx"])
+    >>> estimates = analysis.estimates.set_index("estimand")["estimate"]
+    >>> estimates["separation_score"].round(2).item()
     0.84
-    >>> found.conclusions["baker_approx"][1].split(".")[0]
+    >>> analysis.conclusions["baker_approx"][1].split(".")[0]
     'Criterion 2: not met'
     """
     inference = Inference(level, null_value, alternative)
     streams = Streams().named(whole_number("seed", seed, 0), "analyze")
-    options = _validated(criteria=criteria or {}, margin=margin)
+    options = _validate_options(criteria=criteria or {}, margin=margin)
     variants = _variants(estimators, bootstrap, grid or {}, inference)
     for plugin, _ in variants:
-        make_method(plugin, inference)  # refuses a bad parameter before the file is read
-    needed = [complete] if isinstance(complete, str) else complete
+        make_method(plugin, inference)  # report an invalid parameter before reading the file
+    if isinstance(complete, str):
+        complete = [complete]
     roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
-    reading = read_dataset(data, columns, treated, needed, Format(sheet, encoding, decimal), roles)
+    file_format = Format(sheet, encoding, decimal)
+    reading = read_dataset(data, columns, treated, complete, file_format, roles)
+    # A user's estimator may read any column, so only for built-ins is an unknown name an error.
     if all(plugin.is_built_in for plugin, _ in variants):
         for name in (columns or {}).keys() - set(roles.names):
             raise unknown("name in columns:", name, roles.names)
@@ -141,13 +176,13 @@ def analyze(
         method = make_method(plugin, inference)
         outcomes = method.apply([reading.data], streams)
         fit = Fit(plugin, swept, method, streams, outcomes, reading.data, options)
-        _refuse_bad_input(fit, reading)
+        _raise_input_error(fit, reading)
         findings.append(Finding(fit, _sentences(fit)))
     return Analysis(reading.account, reading.data, findings)
 
 
 def account_of(analysis: Analysis) -> str:
-    """Return how the data were read."""
+    """Return a description of how the data were read."""
     return analysis._account
 
 
@@ -158,16 +193,21 @@ def findings_of(analysis: Analysis) -> Sequence[Finding]:
 
 def rows_of(analysis: Analysis) -> list[dict[str, Any]]:
     """Return the rows of the estimates, all with the same keys."""
-    fits = [finding.fit for finding in analysis._findings]
-    rows = [row for fit in fits for row in fit.rows()]
-    swept = [name for fit in fits for name in fit.swept]
-    names = ["estimator", *swept, "estimand", *NUMBERS]
-    names += [name for row in rows for name in row if name not in TEXTS]
-    return [{name: row.get(name) for name in (*names, *TEXTS)} for row in rows]
+    rows: list[dict[str, Any]] = []
+    swept_names: list[str] = []
+    for finding in analysis._findings:
+        rows += finding.fit.rows()
+        swept_names.extend(finding.fit.swept)
+    # A name that is repeated keeps its first position. The status and the message come last.
+    names = ["estimator", *swept_names, "estimand", *NUMBERS]
+    for row in rows:
+        names += [name for name in row if name not in TEXTS]
+    names += TEXTS
+    return [dict.fromkeys(names) | row for row in rows]
 
 
-def _validated(**options: object) -> dict[str, Any]:
-    """Return the options as conclusions use them. A bad one is refused before any work."""
+def _validate_options(**options: object) -> dict[str, Any]:
+    """Validate the options of the conclusions, so that an invalid one is reported early."""
     validators = catalog.conventions()["options"]
     return {name: load(validators[name])(value) for name, value in options.items()}
 
@@ -177,23 +217,30 @@ def _variants(
 ) -> list[tuple[Plugin, dict[str, Any]]]:
     """Return each estimator at each setting of the grid, with its swept values."""
     loaded: Loaded = {}
-    plugins = [resolve("estimator", *e, loaded) for e in labelled("estimators", estimators).items()]
+    plugins = []
+    for label, spec in labelled("estimators", estimators).items():
+        plugins.append(resolve("estimator", label, spec, loaded))
     require(plugins, "estimators", [], "at least one name, as in estimators=[rank_test]")
     require(isinstance(grid, Mapping), "grid", grid, "a list for each parameter")
     if bootstrap is not None:
-        plugins = [p.with_values({"bootstrap": bootstrap, **p.given}) for p in plugins]
+        # An estimator's own setting of bootstrap comes second, and so takes precedence.
+        plugins = [each.with_values({"bootstrap": bootstrap, **each.given}) for each in plugins]
     axes = make_axes(grid, plugins)
-    check_size(max(math.prod(len(a.values) for a in axes if a.applies(p)) for p in plugins))
-    return [(with_level(p, inference), swept) for e in plugins for p, swept in settings(e, axes)]
+    check_size(max(count_settings(plugin, axes) for plugin in plugins))
+    variants = []
+    for plugin in plugins:
+        for variant, swept in settings(plugin, axes):
+            variants.append((with_level(variant, inference), swept))
+    return variants
 
 
-def _refuse_bad_input(fit: Fit, reading: Reading) -> None:
+def _raise_input_error(fit: Fit, reading: Reading) -> None:
     error = fit.outcomes.input_error
     if error is None:
         return
     reason = str(error)
     if isinstance(error, MissingColumnError):
-        reason += " Say which column of yours it is, as in columns.y=Outcome."
+        reason += " Say which column of your data to use, as in columns.y=Outcome."
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
 
 

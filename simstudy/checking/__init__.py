@@ -1,1 +1,1 @@
-"""The contract that every generator, estimator and measure keeps, as a suite of checks."""
+"""The rules that every generator, estimator and measure must follow, as a suite of checks."""

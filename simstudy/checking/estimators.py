@@ -1,4 +1,4 @@
-"""The contract of an estimator."""
+"""The rules for an estimator."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simstudy.checking.verdicts import Snapshot, Verdict, difference, randomness, verdict
+from simstudy.checking.verdicts import Snapshot, Verdict, check_randomness, difference, verdict
 from simstudy.core.dataset import Dataset, stack
 from simstudy.core.estimate import Estimate
 from simstudy.core.outcomes import NUMBERS, Outcomes
@@ -19,71 +19,99 @@ from simstudy.plugins.method import Method
 def check_estimator(
     method: Method, datasets: Sequence[Dataset], streams: Streams
 ) -> Iterator[Verdict]:
-    """Yield the verdict of each rule. An exception of the estimator's is a fault."""
-    estimator, indices = method.estimator, range(len(datasets))
+    """Yield the verdict on each rule. An exception raised by the estimator is a fault."""
+    estimator = method.estimator
+    indices = range(len(datasets))
     rng = method.random_source(streams, 0, "estimator")
-    returned: list[dict[str, Estimate]] = []
+    results: list[dict[str, Estimate]] = []
 
     def call(index: int) -> dict[str, Estimate]:
         return method.call(datasets[index], streams, index)
 
     def record(result: dict[str, Estimate]) -> Outcomes:
-        return record_batch(result, 1) if estimator.is_batched else record_each([result])
+        if estimator.is_batched:
+            return record_batch(result, 1)
+        return record_each([result])
 
-    def alone(index: int) -> Snapshot:
+    def single_result(index: int) -> Snapshot:
         return _snapshot(record(call(index)), 0)
 
-    def returns() -> str | None:
-        returned.extend(map(call, indices))
-        outcomes = [record(result) for result in returned]
-        verdicts = [each.verdicts(name) for each in outcomes for name in each.estimands]
-        if any(status[0] == "ok" for status, _ in verdicts):
-            return None
-        return f"no data set gave an estimate: {verdicts[0][1][0]}."
+    def check_result() -> str | None:
+        results.extend(map(call, indices))
+        return _check_any_estimate([record(result) for result in results])
 
-    def equals_loop() -> str | None:
-        # Data sets of different shapes make no batch, so then one of them stands for all.
-        batch, rows = stack(datasets), list(indices)
+    def check_batch() -> str | None:
+        batch = stack(datasets)
+        rows = list(indices)
         if batch is None or len(datasets) == 1:
-            batch, rows = stack([datasets[0]] * 2), [0, 0]
+            # These data sets cannot form a batch of several, so use the first one twice.
+            batch = stack([datasets[0], datasets[0]])
+            rows = [0, 0]
         assert batch is not None
-        result = isolated([method.binding], lambda: estimator.call(batch, lambda i: rng(rows[i])))
-        together = record_batch(result, len(rows))
+
+        def rng_at(position: int) -> np.random.Generator:
+            return rng(rows[position])
+
+        result = isolated([method.binding], lambda: estimator.call(batch, rng_at))
+        outcomes = record_batch(result, len(rows))
         for position, index in enumerate(rows):
-            if found := difference(alone(index), _snapshot(together, position)):
+            found = difference(single_result(index), _snapshot(outcomes, position))
+            if found:
                 return f"{found} in a batch. Compute each entry from its own data set, on axis=1."
         return None
 
-    yield (first := verdict("returns an Estimate or a number for each estimand", returns))
-    if not first.fault:
-        yield verdict("has lower <= upper and se >= 0", lambda: _disorder(returned))
-        yield from randomness(alone, indices, method.binding)
-        if estimator.is_batched and not method.binding.needs_seeds:  # else it gets no batches
-            yield verdict("gives in a batch what it gives one by one", equals_loop)
+    result_verdict = verdict("returns an Estimate or a number for each estimand", check_result)
+    yield result_verdict
+    if result_verdict.fault:
+        return
+    yield verdict("has lower <= upper and se >= 0", lambda: _check_limits_and_se(results))
+    yield from check_randomness(single_result, indices, method.binding)
+    # An estimator that needs the global random state seeded is never given a batch of several.
+    if estimator.is_batched and not method.binding.needs_seeds:
+        yield verdict("gives the same results in a batch as one at a time", check_batch)
+
+
+def _check_any_estimate(all_outcomes: Sequence[Outcomes]) -> str | None:
+    reasons = []
+    for outcomes in all_outcomes:
+        for estimand in outcomes.estimands:
+            status, message = outcomes.verdicts(estimand)
+            if status[0] == "ok":
+                return None
+            reasons.append(message[0])
+    return f"no data set gave an estimate: {reasons[0]}."
 
 
 def _snapshot(outcomes: Outcomes, row: int) -> Snapshot:
-    """Return what the results would show of one data set."""
-    shown = {}
+    """Return the numbers and warnings that a run would store for one data set."""
+    snapshot = {}
     for estimand, fields in outcomes.columns.items():
         status, message = outcomes.verdicts(estimand)
-        if status[row] == "ok":
-            for name in dict.fromkeys([*NUMBERS, *fields]):
-                values = outcomes.get(estimand, name)[row : row + 1]
-                if values.dtype.kind == "f" and not np.isnan(values).all():
-                    shown[f"{name} of {estimand!r}"] = values[~np.isnan(values)]
-            shown[f"the warning of {estimand!r}"] = message[row : row + 1]
-    return shown
+        if status[row] != "ok":
+            continue
+        for name in dict.fromkeys([*NUMBERS, *fields]):
+            values = outcomes.get(estimand, name)[row : row + 1]
+            if values.dtype.kind == "f" and not np.isnan(values).all():
+                snapshot[f"{name} of {estimand!r}"] = values[~np.isnan(values)]
+        snapshot[f"the warning of {estimand!r}"] = message[row : row + 1]
+    return snapshot
 
 
-def _disorder(results: Sequence[dict[str, Estimate]]) -> str | None:
-    for estimand, estimate in (pair for result in results for pair in result.items()):
-        se, lower, upper = (
-            np.asarray(np.nan if value is None else value, float).item()
-            for value in (estimate.se, estimate.lower, estimate.upper)
-        )
-        if lower > upper:
-            return f"the interval of {estimand!r} runs from {lower:.4g} down to {upper:.4g}."
-        if se < 0:
-            return f"the standard error of {estimand!r} is {se:.4g}."
+def _check_limits_and_se(results: Sequence[dict[str, Estimate]]) -> str | None:
+    for result in results:
+        for estimand, estimate in result.items():
+            se = _as_float(estimate.se)
+            lower = _as_float(estimate.lower)
+            upper = _as_float(estimate.upper)
+            if lower > upper:
+                return f"the interval of {estimand!r} runs from {lower:.4g} down to {upper:.4g}."
+            if se < 0:
+                return f"the standard error of {estimand!r} is {se:.4g}."
     return None
+
+
+def _as_float(value: object) -> float:
+    """Convert a number, or the array of a batch of one, to a float. None becomes NaN."""
+    if value is None:
+        return np.nan
+    return float(np.asarray(value, float).item())

@@ -1,4 +1,4 @@
-"""The contract of a generator."""
+"""The rules for a generator."""
 
 from __future__ import annotations
 
@@ -6,37 +6,44 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simstudy.checking.verdicts import Snapshot, Verdict, difference, randomness, verdict
+from simstudy.checking.verdicts import Snapshot, Verdict, check_randomness, difference, verdict
 from simstudy.plugins.scenario import Scenario
 
 _DRAWS = 3
-# Small discrete data sets can agree by chance, but not this many.
+# Small discrete data sets can be identical by chance, but not this many.
 _DRAWS_TO_DIFFER = 20
 
 
 def check_generator(scenario: Scenario) -> Iterator[Verdict]:
-    """Yield the verdict of each rule."""
-    step = scenario.block or 1  # each block has a stream of its own
+    """Yield the verdict on each rule."""
+    step = scenario.block or 1  # each block has its own stream
 
     def draw(index: int) -> Snapshot:
         data, truths = scenario.replicate(index * step)
-        parts = {f"column {name}": data.rows(name) for name in data.columns}
-        parts |= {f"design {name}": np.asarray(value) for name, value in data.design.items()}
-        parts |= {f"the true {name}": np.asarray(value) for name, value in truths.items()}
-        return parts | {"count": data.counts}
+        snapshot = {f"column {name}": data.rows(name) for name in data.columns}
+        for name, value in data.design.items():
+            snapshot[f"design {name}"] = np.asarray(value)
+        for name, value in truths.items():
+            snapshot[f"the true {name}"] = np.asarray(value)
+        snapshot["count"] = data.counts
+        return snapshot
 
-    def returns() -> None:
+    def check_result() -> None:
         for index in range(_DRAWS):
             draw(index)
 
-    def varies() -> str | None:
+    def check_varies() -> str | None:
         first = draw(0)
-        is_fixed_data = not scenario.replicate(0)[1]  # real data, with no true values
-        if is_fixed_data or any(difference(first, draw(i)) for i in range(1, _DRAWS_TO_DIFFER)):
+        _, truths = scenario.replicate(0)
+        if not truths:  # real data have no true values, and are the same in every replicate
             return None
-        return "every replicate is the same. Draw from the argument rng, and set no seed."
+        for index in range(1, _DRAWS_TO_DIFFER):
+            if difference(first, draw(index)):
+                return None
+        return "every replicate is the same. Draw from the argument rng, and do not set a seed."
 
-    yield (returned := verdict("returns data and a dict of true values", returns))
-    if not returned.fault:
-        yield from randomness(draw, range(_DRAWS), scenario.binding)
-        yield verdict("gives other data from another stream", varies)
+    result_verdict = verdict("returns data and a dict of true values", check_result)
+    yield result_verdict
+    if not result_verdict.fault:
+        yield from check_randomness(draw, range(_DRAWS), scenario.binding)
+        yield verdict("gives different data from a different stream", check_varies)

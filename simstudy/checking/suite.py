@@ -1,4 +1,4 @@
-"""Find what a name stands for and data to try it on, and hold it to its contract."""
+"""Load a plug-in by name, find data to test it on, and run the checks for its kind."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _SIGNATURE = "has the right signature and parameters"
 
 @dataclass(frozen=True)
 class Report:
-    """The verdicts on one plug-in, and what else its author should know."""
+    """The verdicts on one plug-in, and notes for its author."""
 
     title: str
     verdicts: Sequence[Verdict]
@@ -43,12 +43,14 @@ class Report:
 
     @property
     def faults(self) -> list[Verdict]:
-        """The rules that it breaks."""
+        """The verdicts on the rules that it breaks."""
         return [each for each in self.verdicts if each.fault]
 
 
 @dataclass(frozen=True)
 class _Sample:
+    """A few data sets of one scenario. ``truths`` names the estimands with a true value."""
+
     scenario: str
     spec: Mapping[str, Any]
     datasets: Sequence[Dataset]
@@ -61,69 +63,79 @@ def check(
     parameters: Mapping[str, Any] | None = None,
     scenario: Mapping[str, Any] | None = None,
 ) -> Report:
-    """Check a plug-in. An estimator is tried on ``scenario``, or on a built-in one that suits."""
+    """Check a plug-in. An estimator is tested on ``scenario``, or on a suitable built-in one."""
     plugin = resolve(_kind_of(name, kind), name, {"use": name, **(parameters or {})})
     if scenario and plugin.kind != "estimator":
-        raise InputError(f"scenario gives data to an estimator, and {name} is a {plugin.kind}.")
+        raise InputError(
+            f"scenario= is only for checking an estimator, and {name} is a {plugin.kind}."
+        )
     try:
         plugin.build()
     except InputError as error:
         return Report(plugin.title, [Verdict(_SIGNATURE, str(error))])
     if plugin.kind == "estimator":
-        return _of_estimator(plugin, scenario)
+        return _estimator_report(plugin, scenario)
     if plugin.kind == "measure":
         return Report(plugin.title, [Verdict(_SIGNATURE), *check_measure(Measure(plugin))])
     verdicts = [Verdict(_SIGNATURE), *check_generator(make_scenario(plugin, _SEED))]
-    return Report(plugin.title, _with_worker(verdicts, plugin, _spec(plugin), None))
+    return Report(plugin.title, _add_worker_check(verdicts, plugin, _spec(plugin), None))
 
 
 def _spec(plugin: Plugin) -> dict[str, Any]:
     return {"use": plugin.source, **plugin.newly_set}
 
 
-def _with_worker(
+def _add_worker_check(
     verdicts: list[Verdict],
     plugin: Plugin,
     scenario: Mapping[str, Any],
     estimator: Mapping[str, Any] | None,
 ) -> list[Verdict]:
-    """Add the try in a worker, for a plug-in of the user's that has kept every other rule."""
+    """Add the check in a worker process, for a user's plug-in that passed all other checks."""
     if plugin.is_built_in or any(each.fault for each in verdicts):
         return verdicts
     return [*verdicts, check_in_worker(scenario, estimator, _SEED)]
 
 
 def _kind_of(name: str, stated: str | None) -> catalog.Kind:
-    """Return the kind that was stated, or that the catalog or the first argument shows."""
+    """Return the stated kind, or else infer it from the catalog or the first argument."""
     for kind in KINDS:
         if kind == stated or (stated is None and name in catalog.names(kind)):
             return kind
     if stated is not None:
         raise unknown("kind", stated, KINDS)
-    target, _ = find("scenario" if "/" in name and ".py" not in name else "estimator", name, {})
+    # Built-in scenarios have a slash, so a misspelt one gets suggestions of the right kind.
+    looks_like_scenario = "/" in name and ".py" not in name
+    target, _ = find("scenario" if looks_like_scenario else "estimator", name, {})
     is_class = inspect.isclass(target)
     try:
         arguments = list(inspect.signature(target.__call__ if is_class else target).parameters)
     except (TypeError, ValueError):
-        return "estimator"  # `resolve` says what is wrong with it
-    return _KIND_OF_ARGUMENT.get(next(iter(arguments[is_class:]), ""), "estimator")
+        return "estimator"  # `resolve` will report the error
+    if is_class:
+        arguments = arguments[1:]  # skip self
+    if not arguments:
+        return "estimator"
+    return _KIND_OF_ARGUMENT.get(arguments[0], "estimator")
 
 
-def _of_estimator(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Report:
+def _estimator_report(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Report:
     streams = Streams().named("check")
-    sample = _sample(scenario) if scenario else _suitable_sample(plugin, streams)
+    sample = _draw_sample(scenario) if scenario else _suitable_sample(plugin, streams)
     method = _method(plugin, sample, streams)
     verdicts = [Verdict(_SIGNATURE), *check_estimator(method, sample.datasets, streams)]
     estimands = method.apply(sample.datasets[:1], streams).estimands
-    verdicts = _with_worker(verdicts, plugin, sample.spec, _spec(plugin))
+    verdicts = _add_worker_check(verdicts, plugin, sample.spec, _spec(plugin))
     notes = []
     if not estimands and not scenario:
-        notes.append("No built-in scenario suits it. Name one that does: scenario=FILE.py:FUNCTION")
-    lacking = [name for name in estimands if name not in sample.truths]
-    if lacking and not plugin.is_built_in:  # those also return statistics with no true value
+        notes.append("No built-in scenario is suitable. Name your own: scenario=FILE.py:FUNCTION")
+    without_truth = [name for name in estimands if name not in sample.truths]
+    # Built-ins deliberately return some statistics that have no true value.
+    if without_truth and not plugin.is_built_in:
         notes.append(
-            f"{sample.scenario} has no true value of {', '.join(lacking)}, so a study on it would "
-            f"give no bias or coverage for that. It has: {', '.join(sample.truths) or 'none'}."
+            f"{sample.scenario} has no true value of {', '.join(without_truth)}, "
+            "so a study on it would give no bias or coverage for that. "
+            f"It has: {', '.join(sample.truths) or 'none'}."
         )
     return Report(f"{plugin.title}, on {sample.scenario}", verdicts, notes)
 
@@ -135,36 +147,40 @@ def _method(plugin: Plugin, sample: _Sample, streams: Streams) -> Method:
     return make_method(with_needed_ints(plugin, Inference(), data_of, streams), Inference())
 
 
-def _sample(spec: Mapping[str, Any]) -> _Sample:
+def _draw_sample(spec: Mapping[str, Any]) -> _Sample:
     plugin = resolve("scenario", str(spec["use"]), spec)
     scenario = make_scenario(plugin, _SEED)
     try:
         drawn = [scenario.replicate(index) for index in range(_DATA_SETS)]
     except FAILURES as error:
-        raise InputError(f"{plugin.title} makes no data: {describe(error)}") from error
-    return _Sample(plugin.label, spec, [data for data, _ in drawn], list(drawn[0][1]))
+        raise InputError(f"{plugin.title} failed to generate data: {describe(error)}") from error
+    datasets, truths = zip(*drawn, strict=True)
+    return _Sample(plugin.label, spec, list(datasets), list(truths[0]))
 
 
 def _suitable_sample(plugin: Plugin, streams: Streams) -> _Sample:
-    """Return the first scenario with a true value of something that the method estimates.
+    """Return data from the first built-in scenario that suits an estimator best.
 
-    Failing that, it is the first on which it gives an estimate, or else has the columns it needs.
+    In order of preference: the scenario has a true value for one of the estimates, the estimator
+    gives an estimate, the data have the columns that it needs.
     """
-    tried = []
+    samples = []
+    scores = []
     for sample in _shipped_samples():
         outcomes = _method(plugin, sample, streams).apply(sample.datasets[:1], streams)
         usable = outcomes.usable(0)
         if set(usable) & set(sample.truths):
             return sample
-        lacks_column = isinstance(outcomes.input_error, MissingColumnError)
-        tried.append(((bool(usable), not lacks_column), sample))
-    return max(tried, key=lambda pair: pair[0])[1]
+        has_columns = not isinstance(outcomes.input_error, MissingColumnError)
+        samples.append(sample)
+        scores.append((bool(usable), has_columns))
+    return samples[scores.index(max(scores))]
 
 
 def _shipped_samples() -> Iterator[_Sample]:
-    """Yield data from each shipped scenario, the plainest ones first."""
+    """Yield data from each shipped scenario, the simplest ones first."""
     names = list(catalog.shipped("scenario"))
     first = fnmatch.filter(names, catalog.conventions()["first_scenarios"])
     others = [name for name in names if name not in first]
     for name in first + others:
-        yield _sample({"use": name})
+        yield _draw_sample({"use": name})

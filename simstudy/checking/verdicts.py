@@ -1,4 +1,4 @@
-"""What the checks of all kinds of plug-in share."""
+"""The checks and types that are common to all kinds of plug-in."""
 
 from __future__ import annotations
 
@@ -24,50 +24,62 @@ class Verdict:
 
 
 def verdict(rule: str, check: Callable[[], str | None]) -> Verdict:
-    """Run a check, which returns its fault. An exception is a fault too."""
+    """Run a check, which returns a description of the fault or None. An exception is a fault."""
     try:
         with caught_warnings():
             return Verdict(rule, check())
+    except InputError as error:
+        return Verdict(rule, str(error))
     except FAILURES as error:
-        return Verdict(rule, str(error) if isinstance(error, InputError) else describe(error))
+        return Verdict(rule, describe(error))
 
 
 def difference(one: Snapshot, other: Snapshot) -> str | None:
-    """Return the first thing in which two results differ, if any."""
+    """Describe the first difference between two results, or return None if they are equal."""
     for name in dict.fromkeys([*one, *other]):
         if name not in one or name not in other or one[name].shape != other[name].shape:
-            return f"{name} is absent or has another shape"
-        a, b = one[name], other[name]
-        if (unequal := (a != b) & ((a == a) | (b == b))).any():  # NaN equals NaN here
-            return f"{name} was {a[unequal].tolist()[0]!r}, then {b[unequal].tolist()[0]!r}"
+            return f"{name} is absent or has a different shape"
+        first, second = one[name], other[name]
+        # Only NaN differs from itself. Unlike np.isnan, this also works for text.
+        both_nan = (first != first) & (second != second)
+        unequal = (first != second) & ~both_nan
+        if unequal.any():
+            return (
+                f"{name} was {first[unequal].tolist()[0]!r}, then {second[unequal].tolist()[0]!r}"
+            )
     return None
 
 
-def randomness(
+def check_randomness(
     result: Callable[[int], Snapshot], indices: Iterable[int], binding: Binding
 ) -> Iterator[Verdict]:
-    """Check that the result at each index depends on nothing but what the plug-in is given."""
+    """Check that the result at each index depends only on the plug-in's arguments."""
     order = list(indices)
 
-    def repeats() -> str | None:
-        first = {index: result(index) for index in order}
-        for index in reversed(order):
-            if found := difference(first[index], result(index)):
-                return f"{found}. Draw only from the argument rng, and keep nothing between calls."
+    def compute_all() -> dict[int, Snapshot]:
+        return {index: result(index) for index in order}
+
+    def check_repeatable() -> str | None:
+        first = compute_all()
+        for index in reversed(order):  # a different order exposes state kept between calls
+            found = difference(first[index], result(index))
+            if found:
+                return f"{found}. Draw only from the argument rng, and keep no state between calls."
         return None
 
-    def leaves_global_state() -> str | None:
+    def check_global_state() -> str | None:
         watcher = OtherRandomness()
-        watcher.run(lambda: [result(index) for index in order])
-        # The safeguards of a user's plug-in put the state back, and have noted what it used.
+        watcher.run(compute_all)
+        # A user's plug-in has its own watcher, which restores the state before ours can see it.
         seen = (binding.randomness or watcher).used
-        if used := [name for name in GLOBAL_NAMES if name in seen]:
-            return (
-                f"it uses {' and '.join(used)}. A run seeds that for each replicate, which is "
-                "slower, and fails if the plug-in sets a seed itself. Draw from the argument rng "
-                "instead, as in rvs(random_state=rng)."
-            )
-        return None
+        used = [name for name in GLOBAL_NAMES if name in seen]
+        if not used:
+            return None
+        return (
+            f"it uses {' and '.join(used)}. A run seeds that for each replicate, which is "
+            "slower, and fails if the plug-in sets a seed itself. Draw from the argument rng "
+            "instead, as in rvs(random_state=rng)."
+        )
 
-    yield verdict("gives the same result from the same stream", repeats)
-    yield verdict("leaves the global random state alone", leaves_global_state)
+    yield verdict("gives the same result from the same stream", check_repeatable)
+    yield verdict("leaves the global random state alone", check_global_state)

@@ -11,18 +11,20 @@ from typing import Any, NoReturn
 from simstudy.config.overrides import Override, split
 from simstudy.core.errors import InputError, unknown
 
+#: Each flag's short forms, and its options for argparse. --multirun and --resolve are accepted
+#: because Hydra has them, but do nothing: a sweep needs no flag, and --cfg job always resolves.
 _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "--dry-run": ([], {"action": "store_true"}),
-    "--multirun": (["-m"], {"action": "store_true"}),  # a sweep needs no flag, but Hydra has one
+    "--multirun": (["-m"], {"action": "store_true"}),
     "--cfg": (["-c"], {"choices": ["job"]}),
-    "--resolve": ([], {"action": "store_true"}),  # likewise: --cfg job always resolves
+    "--resolve": ([], {"action": "store_true"}),
     "--config-dir": (["-cd"], {"action": "append", "type": Path, "default": []}),
 }
 
 
 @dataclass(frozen=True)
 class Arguments:
-    """What was typed after the command."""
+    """The arguments after the command. ``words`` are the positional ones: names and paths."""
 
     words: list[str]
     overrides: list[Override]
@@ -36,7 +38,7 @@ class Arguments:
         return self.words[0]
 
     def path(self, what: str = "results folder") -> Path:
-        """Return that argument as a path."""
+        """Return the one positional argument as a path."""
         return Path(self.word(what)).expanduser()
 
 
@@ -46,13 +48,15 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(arguments: Sequence[str], *flags: str) -> Arguments:
-    """Read the arguments of a command that has these flags."""
+    """Parse the arguments of a command that accepts these flags."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     for flag in flags:
-        parser.add_argument(flag, *_FLAGS[flag][0], **_FLAGS[flag][1])
-    found, rest = parser.parse_known_args(arguments)
+        short_forms, options = _FLAGS[flag]
+        parser.add_argument(flag, *short_forms, **options)
+    flag_values, rest = parser.parse_known_args(arguments)
     for argument in rest:
         if argument.startswith("-"):
             error = unknown("flag", argument, [*flags, "--help"])
             raise InputError(f"{error} Options are written as key=value.")
-    return Arguments(*split(rest), found)
+    words, overrides = split(rest)
+    return Arguments(words, overrides, flag_values)

@@ -1,4 +1,4 @@
-"""What `table` and `plot` share: options beside labels, as in format=csv estimand=slope."""
+"""Separate the options of `table` and `plot` (format=csv) from their filters (estimand=slope)."""
 
 from __future__ import annotations
 
@@ -15,17 +15,20 @@ def options_of(
     overrides: Sequence[Override], defaults: Mapping[str, Any], lists: Collection[str]
 ) -> dict[str, Any]:
     """Return the command's own options."""
-    return take_options([each for each in overrides if each.key in defaults], defaults, lists)
+    options = [override for override in overrides if override.key in defaults]
+    return take_options(options, defaults, lists)
 
 
 def where_of(
     overrides: Sequence[Override], options: Collection[str], whole: Selection
 ) -> dict[str, list[Any]]:
-    """Return the values chosen for labels. One that is named like an option is where.NAME."""
+    """Return the values to keep for each label. Write where.NAME if NAME is also an option."""
     where = {}
-    for each in (each for each in overrides if each.key not in options):
-        name = each.key.removeprefix("where.")
+    for override in overrides:
+        if override.key in options:
+            continue
+        name = override.key.removeprefix("where.")
         if name not in whole.names:
-            raise unknown("key", each.key, [*options, *whole.names])
-        where[name] = each.many(map(label, whole.levels(name)))
+            raise unknown("key", override.key, [*options, *whole.names])
+        where[name] = override.many(map(label, whole.levels(name)))
     return where

@@ -1,4 +1,4 @@
-"""Find the command, run it, and turn what goes wrong into a message and an exit code."""
+"""Find the command and run it. Convert errors to a message and an exit code."""
 
 import os
 import sys
@@ -11,17 +11,17 @@ from simstudy.core.errors import InputError, unknown
 
 COMMANDS = {
     "list": "show the studies, scenarios, estimators, papers and data sets",
-    "run": "run a study, or go on with it",
-    "reproduce": "compare our results with the numbers that a paper prints",
+    "run": "run or resume a study",
+    "reproduce": "compare simstudy's results with a paper's published numbers",
     "analyze": "run estimators on a data file",
-    "summarize": "compute the measures of a run, or of replicates made elsewhere",
+    "summarize": "compute the measures of a run, or of replicates from other software",
     "table": "write the summary as Markdown, LaTeX or CSV",
     "plot": "save a plot as PDF, SVG or PNG",
     "report": "write a run's report as one HTML file",
-    "replay": "run one replicate again, in the foreground",
+    "replay": "rerun one replicate, to debug it",
     "clean": "remove the work of earlier studies from a results folder",
-    "new": "write a small estimator, scenario or study to start from",
-    "check": "test that a plug-in keeps the contract",
+    "new": "write a template for an estimator, scenario, measure or study",
+    "check": "check an estimator, scenario or measure for common mistakes",
 }
 
 _HELP = """\
@@ -37,21 +37,20 @@ Try:  simstudy reproduce baker2018
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The exit code is 0 done, 1 a result is wrong, 2 bad input, 130 stopped."""
+    """Run a command. Return 0 (success), 1 (wrong result), 2 (invalid input) or 130 (stopped)."""
     if arguments is None:
         arguments = sys.argv[1:]
         _prepare_process()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"Warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = _print_warning
             code = _dispatch(list(arguments))
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:  # the reader, such as `head`, has closed the pipe
+        # Python flushes stdout at exit, which would raise the error again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except InputError as error:
@@ -62,16 +61,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 2
 
 
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def _prepare_process() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # replicates are what runs in parallel
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        os.environ.setdefault(name, "1")  # the workers already use all the cores
+    reconfigure = getattr(sys.stdout, "reconfigure", None)
+    if reconfigure:
         reconfigure(errors="replace")  # a legacy code page has no Greek letters
 
 
 def _dispatch(arguments: list[str]) -> int:
     if not arguments or arguments[0] in ("-h", "--help", "help"):
-        print(_HELP.format(commands="\n".join(f"  {k:<11}{v}" for k, v in COMMANDS.items())))
+        lines = [f"  {name:<11}{summary}" for name, summary in COMMANDS.items()]
+        print(_HELP.format(commands="\n".join(lines)))
         return 0
     if arguments[0] == "--version":
         print(f"simstudy {simstudy.__version__}")

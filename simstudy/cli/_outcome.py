@@ -10,7 +10,7 @@ from simstudy.store.results import Results, manifest_of
 
 
 def print_results(results: Results, show: object) -> None:
-    """Print the summary, under a warning if it is of a partial run."""
+    """Print the summary, after a warning if the run has not finished."""
     manifest = manifest_of(results)
     if not results.complete:
         print("PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far.\n")
@@ -20,14 +20,14 @@ def print_results(results: Results, show: object) -> None:
 
 
 def exit_code(results: Results) -> int:
-    """Return 1 if an estimator failed on every replicate of a cell, and say so. Else 0."""
+    """Print an error and return 1 if an estimator failed on every replicate of a cell, else 0."""
     summary = results.summary
     keys = ["scenario", *manifest_of(results).swept, "estimator"]
-    usable = summary.groupby(keys, dropna=False, sort=False)["n_ok"].transform("max")
-    dead = summary.loc[usable == 0, keys].drop_duplicates()
-    for estimator, cells in dead.groupby("estimator", sort=False):
+    most_usable = summary.groupby(keys, dropna=False, sort=False)["n_ok"].transform("max")
+    failed = summary.loc[most_usable == 0, keys].drop_duplicates()
+    for estimator, cells in failed.groupby("estimator", sort=False):
         print(
             f"Error: {estimator} failed on every replicate of {len(cells)} cell(s).",
             file=sys.stderr,
         )
-    return int(len(dead) > 0)
+    return int(len(failed) > 0)

@@ -1,8 +1,8 @@
-"""Remove what earlier studies left in a results folder. The present study keeps all its work.
+"""Remove the work of earlier studies from a results folder. The current study's work is kept.
 
 usage: simstudy clean DIR [--dry-run]
 
-This is the only command that deletes finished work. --dry-run says what would go.
+This is the only command that deletes finished work. --dry-run shows what would be removed.
 """
 
 import shutil
@@ -16,17 +16,21 @@ from simstudy.store.manifest import read_manifest
 
 def main(arguments: list[str]) -> int:
     given = parse(arguments, "--dry-run")
-    take_options(given.overrides, {})
+    take_options(given.overrides, {})  # refuses any key=value
     folder = given.path()
-    read_manifest(folder)  # refuses what is not a study's folder, before it is claimed
+    read_manifest(folder)  # check that this is a study's folder before locking it
     with claim(folder, "study"):
         paths = unused(folder, read_manifest(folder))
-        size = sum(file.stat().st_size for path in paths for file in path.iterdir())
-        for path in [] if given.flags.dry_run else paths:
-            shutil.rmtree(path)
+        size = 0
+        for path in paths:
+            size += sum(file.stat().st_size for file in path.iterdir())
+        if not given.flags.dry_run:
+            for path in paths:
+                shutil.rmtree(path)
     studies = sum(path.parent.name == HISTORY for path in paths)
+    action = "Would remove" if given.flags.dry_run else "Removed"
     print(
-        f"{'Would remove' if given.flags.dry_run else 'Removed'} {studies} earlier study file(s) "
+        f"{action} {studies} earlier study file(s) "
         f"and {len(paths) - studies} unused folder(s) of work, {size / 1e6:.1f} MB."
     )
     return 0

@@ -1,10 +1,11 @@
-"""Show what can be used by name, with parameters and their defaults.
+"""List everything that is available by name, with parameters and their defaults.
 
 usage: simstudy list [studies|scenarios|estimators|measures|papers|data|NAME ...]
 """
 
 from __future__ import annotations
 
+import itertools
 import json
 import sys
 from collections.abc import Iterator
@@ -33,46 +34,65 @@ _FOOTERS = {
 
 def main(arguments: list[str]) -> int:
     names = {kind: list(catalog.shipped(kind)) for kind in _KINDS.values()}
-    names |= {kind: catalog.names(kind) for kind in _PLUGINS}
-    known = [*_KINDS, *(name for each in names.values() for name in each)]
+    for plugin_kind in _PLUGINS:  # other packages can install more of these
+        names[plugin_kind] = catalog.names(plugin_kind)
+    known = [*_KINDS, *itertools.chain.from_iterable(names.values())]
     for word in arguments:
         if word not in known:
             raise unknown("name", word, known)
+
     sections = []
     for heading, kind in _KINDS.items():
-        is_whole = not arguments or heading in arguments
-        lines = [
-            line for n in names[kind] if is_whole or n in arguments for line in _entry(kind, n)
-        ]
-        lines += [paragraph(_FOOTERS[kind], "  ", "  ")] if is_whole and kind in _FOOTERS else []
-        sections += ["\n".join([heading.capitalize(), *lines])] if lines else []
+        show_all = not arguments or heading in arguments
+        lines: list[str] = []
+        for name in names[kind]:
+            if show_all or name in arguments:
+                lines += _entry(kind, name)
+        if show_all and kind in _FOOTERS:
+            lines.append(paragraph(_FOOTERS[kind], "  ", "  "))
+        if lines:
+            sections.append("\n".join([heading.capitalize(), *lines]))
     print("\n\n".join(sections))
     return 0
 
 
 def _entry(kind: str, name: str) -> Iterator[str]:
     path = catalog.shipped(kind).get(name)
-    content = catalog.read_shipped(path) if path and kind != "data" else {}
-    texts = [content.get("description") or content.get("title"), content.get("caveat")]
-    for plugin_kind in (each for each in _PLUGINS if each == kind):
-        try:
-            plugin = resolve(plugin_kind, name, None)
-        except InputError as error:  # one broken package must not hide the rest
-            print(f"Warning: {error}", file=sys.stderr)
-            continue
-        if path is None:
-            summary = (plugin.target.__doc__ or "").strip().partition("\n")[0]
-            texts.append(f"{summary} (installed: {catalog.installed(plugin_kind)[name].value})")
-        texts.append(_parameters(plugin))
+    texts = []
+    if path and kind != "data":
+        content = catalog.read_shipped(path)
+        texts.append(content.get("description") or content.get("title"))
+        texts.append(content.get("caveat"))
+    if kind in _PLUGINS:
+        texts += _describe_plugin(kind, name, is_shipped=path is not None)
     yield f"  {name}"
-    yield from (paragraph(text.strip(), "      ", "      ") for text in texts if text)
+    for text in texts:
+        if text:
+            yield paragraph(text.strip(), "      ", "      ")
+
+
+def _describe_plugin(kind: catalog.Kind, name: str, *, is_shipped: bool) -> list[str]:
+    try:
+        plugin = resolve(kind, name, None)
+    except InputError as error:  # one broken package must not hide the rest
+        print(f"Warning: {error}", file=sys.stderr)
+        return []
+    if is_shipped:
+        return [_parameters(plugin)]
+    summary = (plugin.target.__doc__ or "").strip().partition("\n")[0]
+    entry_point = catalog.installed(kind)[name].value
+    return [f"{summary} (installed: {entry_point})", _parameters(plugin)]
 
 
 def _parameters(plugin: Plugin) -> str:
     words = []
     for name, parameter in plugin.parameters.items():
         value = plugin.values.get(name, REQUIRED)
-        text = json.dumps(plain(value), separators=(",", ":")).replace('"', "")
-        choices = f" ({'|'.join(map(str, parameter.choices))})" if parameter.choices else ""
-        words.append(f"{name}={'(required)' if value is REQUIRED else text}{choices}")
+        if value is REQUIRED:
+            text = "(required)"
+        else:
+            text = json.dumps(plain(value), separators=(",", ":")).replace('"', "")
+        if parameter.choices:
+            text += f" ({'|'.join(map(str, parameter.choices))})"
+        words.append(f"{name}={text}")
     return "  ".join(words)

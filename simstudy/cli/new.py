@@ -1,4 +1,4 @@
-"""Write a small file that works, to start from. An existing file is never replaced.
+"""Write a working template for you to edit. An existing file is never overwritten.
 
 usage: simstudy new estimator|scenario|measure|study NAME
 """
@@ -17,24 +17,24 @@ from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.plugins import catalog
 
-#: For each kind, the arguments of `run` that try the new file.
-_TRIALS = {
+#: For each kind, the arguments of `run` that try out the new file.
+_RUN_ARGUMENTS = {
     "estimator": ["scenario=parast/setting3", "estimators=[rank_test,{}]"],
     "scenario": ["scenario={}", "scenario.n=50,200", "estimators=[rank_test]"],
     "measure": ["scenario=parast/setting3", "estimators=[rank_test]", "measures=[{}]"],
     "study": ["{}"],
 }
-# What the templates use. A function of such a name would hide it.
-_USED = ("np", "Dataset", "Estimate", "NormalDist", "abs", "len")
+#: Names that the templates use, which a function of the same name would shadow.
+_TEMPLATE_NAMES = ("np", "Dataset", "Estimate", "NormalDist", "abs", "len")
 
 
 def main(arguments: list[str]) -> int:
     given = parse(arguments)
-    take_options(given.overrides, {})
+    take_options(given.overrides, {})  # refuses any key=value
     require(len(given.words) == 2, "the arguments", given.words, "like `new estimator my_method`")
     kind, name = given.words
-    if kind not in _TRIALS:
-        raise unknown("kind", kind, _TRIALS)
+    if kind not in _RUN_ARGUMENTS:
+        raise unknown("kind", kind, _RUN_ARGUMENTS)
     suffix = ".yaml" if kind == "study" else ".py"
     path = Path(name.removesuffix(suffix) + suffix).expanduser()
     _check_name(kind, path.name.removesuffix(suffix))
@@ -45,11 +45,12 @@ def main(arguments: list[str]) -> int:
             file.write(template.read_text(encoding="utf-8").replace("NAME", path.stem))
     except FileExistsError:
         raise InputError(f"{path} exists already, and was left as it is.") from None
-    source = path.as_posix() + f":{path.stem}" * (kind != "study")
     print(f"Wrote {path}. Try:")
+    source = path.as_posix()
     if kind != "study":
+        source += f":{path.stem}"
         print(f"  simstudy check {shlex.quote(source)}")
-    print("  simstudy run", shlex.join(word.format(source) for word in _TRIALS[kind]))
+    print("  simstudy run", shlex.join(word.format(source) for word in _RUN_ARGUMENTS[kind]))
     return 0
 
 
@@ -61,5 +62,5 @@ def _check_name(kind: str, name: str) -> None:
     require(is_name, "NAME", name, "a Python name, such as my_method")
     # A file named after a module would be imported in its place.
     modules = [*sys.stdlib_module_names, "simstudy", "numpy", "scipy", "pandas"]
-    is_free = name not in (*_USED, *modules, *MEASURES, *catalog.shipped("estimator"))
+    is_free = name not in (*_TEMPLATE_NAMES, *modules, *MEASURES, *catalog.shipped("estimator"))
     require(is_free, "NAME", name, f"one that Python and simstudy do not use, such as my_{name}")

@@ -1,10 +1,10 @@
-"""Make one replicate's data again, and run an estimator on it in the foreground.
+"""Regenerate one replicate's data and run an estimator on them in this process, for debugging.
 
 usage: simstudy replay DIR scenario=NAME estimator=NAME replicate=17 [PARAMETER=VALUE] [save=FILE]
 
-Name the swept parameters too, as in n=50. What has only one value can be left out.
+Give the swept parameters too, as in n=50. A key with only one possible value can be omitted.
 An exception shows its full traceback, and breakpoint() works.
-save=FILE writes the data first, one row a patient, as .csv or .parquet.
+save=FILE first writes the data, one row per patient, as .csv or .parquet.
 
 This runs the code that DIR/study.yaml names. Replay only folders that you trust.
 """
@@ -38,30 +38,23 @@ from simstudy.store.trials import DataFiles, StoredTrials, Trial, code_key
 def main(arguments: list[str]) -> int:
     given = parse(arguments)
     folder = given.path()
-    chosen = {
-        override.key.removeprefix("scenario."): override.single() for override in given.overrides
-    }
+    values = {}
+    for override in given.overrides:  # n=50 and scenario.n=50 mean the same
+        values[override.key.removeprefix("scenario.")] = override.single()
     manifest = read_manifest(folder)
-    chosen = {
-        f"scenario.{k}" if f"scenario.{k}" in manifest.swept else k: v for k, v in chosen.items()
-    }
-    index, save = (
-        whole_number("replicate", chosen.pop("replicate", None), 0),
-        chosen.pop("save", None),
-    )
-    require(
-        save is None or Path(save).suffix in (".csv", ".parquet"),
-        "save",
-        save,
-        "a .csv or .parquet file",
-    )
+    chosen = {_column_name(key, manifest): value for key, value in values.items()}
+    index = whole_number("replicate", chosen.pop("replicate", None), 0)
+    save = chosen.pop("save", None)
+    if save is not None:
+        require(Path(save).suffix in (".csv", ".parquet"), "save", save, "a .csv or .parquet file")
     cell, unit = select(manifest.cells, chosen)
     require(index < cell.replicates, "replicate", index, f"from 0 to {cell.replicates - 1}")
     study = narrowed(make_request(str(folder / STUDY)).study, cell, [unit])
     job = make_plan(dataclasses.replace(study, measures={})).jobs[0]
     files = DataFiles()
     trial = StoredTrials(folder, files).read(unit.key)
-    if change := _change(manifest, unit, job, trial, files):
+    change = _describe_change(manifest, unit, job, trial, files)
+    if change:
         print(f"Warning: {change}, so this may not be what was stored.", file=sys.stderr)
     _set_ints(job, trial, study.seed)
     try:
@@ -79,27 +72,40 @@ def main(arguments: list[str]) -> int:
     return _print_estimates(job, data, truths, index)
 
 
-def _change(
+def _column_name(name: str, manifest: Manifest) -> str:
+    """Return a parameter's column, which has a prefix if its name clashes with another."""
+    if f"scenario.{name}" in manifest.swept:
+        return f"scenario.{name}"
+    return name
+
+
+def _describe_change(
     manifest: Manifest, unit: Unit, job: Job, trial: Trial | None, files: DataFiles
 ) -> str | None:
-    """Return what is no longer as it was in the run, if anything."""
+    """Describe what has changed since the run, or return None if nothing has."""
     if is_from_first_release(manifest):
         return "the run was made by simstudy 0.1"
     if job.cell.units[0].key != code_key(unit.key):
         return "the code or its settings have changed since the run"
-    for path, digest in trial.files.items() if trial else ():
+    if trial is None:
+        return None
+    for path, digest in trial.files.items():
         if files.digest(path) != digest:
             return f"{path} has changed since the run"
     return None
 
 
 def _set_ints(job: Job, trial: Trial | None, seed: int) -> None:
-    """Pass as ints the whole floats that the run did. Without its record, find them again."""
-    generator, estimator = job.steps[GENERATOR].plugin, job.steps[0].plugin
+    """Convert the same parameters from float to int as the run did."""
+    generator = job.steps[GENERATOR].plugin
+    estimator = job.steps[0].plugin
     if trial is not None:
-        job.set_ints(GENERATOR, [k for k in trial.scenario_ints if k in generator.whole_floats])
-        job.set_ints(0, [k for k in trial.estimator_ints if k in estimator.whole_floats])
+        job.set_ints(
+            GENERATOR, [name for name in trial.scenario_ints if name in generator.whole_floats]
+        )
+        job.set_ints(0, [name for name in trial.estimator_ints if name in estimator.whole_floats])
         return
+    # The run left no record, so find out again which parameters must be ints.
     scenario = job.scenario = make_scenario(generator, seed)
     inference = job.methods[0].inference
     estimator = with_needed_ints(
@@ -120,15 +126,22 @@ def _save(data: Dataset, path: Path) -> None:
 
 
 def _print_estimates(job: Job, data: Dataset, truths: dict[str, float], index: int) -> int:
-    """Print the replicate as the run recorded it, bootstrap and all."""
+    """Print the replicate as the run recorded it, including any bootstrap."""
     outcomes = job.methods[0].apply([data], job.scenario.streams, index)
     estimands = outcomes.estimands or [WHOLE]
-    verdicts = [[each[0] for each in outcomes.verdicts(name)] for name in estimands]
-    columns = {"truth": [label(truths.get(name)) for name in estimands]}
-    columns |= {n: [label(float(outcomes.get(e, n)[0])) for e in estimands] for n in NUMBERS}
-    keys = {"estimand": estimands, "status": [status for status, _ in verdicts]}
-    print(terminal.table(keys, {name: cells for name, cells in columns.items() if any(cells)}))
-    for name, (_, message) in zip(estimands, verdicts, strict=True):
-        if message:
-            print(terminal.paragraph(f"{name}: {message}", rest="  "))
-    return int(any(status != "ok" for status, _ in verdicts))
+    statuses = []
+    messages = []
+    columns: dict[str, list[str]] = {name: [] for name in ("truth", *NUMBERS)}
+    for estimand in estimands:
+        status, message = outcomes.verdicts(estimand)
+        statuses.append(status[0])
+        if message[0]:
+            messages.append(f"{estimand}: {message[0]}")
+        columns["truth"].append(label(truths.get(estimand)))
+        for name in NUMBERS:
+            columns[name].append(label(float(outcomes.get(estimand, name)[0])))
+    non_empty = {name: cells for name, cells in columns.items() if any(cells)}
+    print(terminal.table({"estimand": estimands, "status": statuses}, non_empty))
+    for text in messages:
+        print(terminal.paragraph(text, rest="  "))
+    return int(set(statuses) != {"ok"})

@@ -1,4 +1,4 @@
-"""Run a study. The same command again goes on from where it stopped.
+"""Run or resume a study. To resume, repeat the same command.
 
 usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--config-dir DIR]
 
@@ -6,17 +6,17 @@ usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--conf
   scenario=A,B               scenarios: built-in names, or FILE.py:FUNCTION
   scenario.PARAMETER=1,2     set or sweep a parameter; range(1,9,2) and glob(*) sweep too
   estimators=[A,B]           estimators, named in the same way; +estimators=[C] adds one
-  estimators.A.PARAMETER=1   set or sweep one; bootstrap=200 works for every estimator
-  replicates=1000 seed=1     data sets in each cell, and the seed of all random numbers
+  estimators.A.PARAMETER=1   set or sweep a parameter; every estimator accepts bootstrap=200
+  replicates=1000 seed=1     data sets per cell, and the seed of all random numbers
   target_mcse.bias=0.01      add replicates, up to max_replicates, until an MCSE is this small
   level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION]
-  output=DIR                 where results go (default: results/NAME)
-  n_jobs=2 time_limit=60     workers (default: all cores), and seconds a replicate may take
+  output=DIR                 the results folder (default: results/NAME)
+  n_jobs=2 time_limit=60     workers (default: all cores), and a limit in seconds per replicate
   runner=dask runner.address=tcp://HOST:PORT
   show=all                   the measures to print, as in show=[bias,rmse]
 
-  --dry-run                  show the cells and what is done already, and run nothing
-  --cfg job                  print the composed config, and run nothing
+  --dry-run                  show the cells and how much is done, without running
+  --cfg job                  print the composed config, without running
   --config-dir DIR           look for studies in DIR/study too
 
 A study file can name code to run. Run only files that you trust.
@@ -40,7 +40,7 @@ from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute
 from simstudy.runner.schedule import CompletedRanges
-from simstudy.runner.selection import labels_of
+from simstudy.runner.selection import all_units, labels_of
 from simstudy.store.folder import check_usable
 
 
@@ -53,7 +53,7 @@ def main(arguments: list[str]) -> int:
         return 0
     resources = Resources(**request.resources, isolate=True)
     plan = make_plan(request.study)
-    chosen_measures(request.config["show"], list(plan.measures))
+    chosen_measures(request.config["show"], list(plan.measures))  # validate before running
     if given.flags.dry_run:
         _print_plan(plan, request)
         return 0
@@ -66,16 +66,20 @@ def main(arguments: list[str]) -> int:
 def _print_plan(plan: Plan, request: Request) -> None:
     check_usable(request.output, "study")
     Findings(plan, request.output).recall()
-    units = [(job.cell, unit) for job in plan.jobs for unit in job.cell.units]
-    finished = CompletedRanges.scan(
-        request.output, [u.key for _, u in units], request.config["time_limit"]
-    )
+    units = all_units(job.cell for job in plan.jobs)
+    keys = [unit.key for _, unit in units]
+    completed = CompletedRanges.scan(request.output, keys, request.config["time_limit"])
+
+    swept = [axis.column for axis in plan.axes]
     rows = [labels_of(cell, unit) for cell, unit in units]
-    names = ["scenario", *(axis.column for axis in plan.axes), "estimator"]
-    done = [finished.count(unit.key, cell.replicates) for cell, unit in units]
-    wanted = [cell.replicates for cell, _ in units]
-    keys = {name: [label(row.get(name)) for row in rows] for name in names}
-    print(
-        terminal.table(keys, {"replicates": list(map(str, wanted)), "done": list(map(str, done))})
-    )
-    print(f"\n{len(plan.jobs):,} cell(s). {sum(done):,} of {sum(wanted):,} fits are done.")
+    labels = {}
+    for name in ("scenario", *swept, "estimator"):
+        labels[name] = [label(row.get(name)) for row in rows]
+    planned = []
+    done = []
+    for cell, unit in units:
+        planned.append(cell.replicates)
+        done.append(completed.count(unit.key, cell.replicates))
+    counts = {"replicates": list(map(str, planned)), "done": list(map(str, done))}
+    print(terminal.table(labels, counts))
+    print(f"\n{len(plan.jobs):,} cell(s). {sum(done):,} of {sum(planned):,} fits are done.")

@@ -1,7 +1,7 @@
-"""Dask, through joblib's back end.
+"""Run tasks on a Dask cluster, through joblib's back end.
 
-Each task runs in a supervised process on the Dask worker. So a crash never takes the worker with
-it, and the worker's threads share neither the interpreter lock nor the record of warnings.
+Each task runs in a supervised process on the Dask worker. So a crash never kills the worker,
+and the worker's threads share neither the global interpreter lock nor the list of warnings.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
     except ImportError:
         raise InputError('runner=dask needs Dask: pip install "dask[distributed]".') from None
     with contextlib.ExitStack() as stack:
-        stack.callback(_close_supervisor)  # those of a cluster in this process
+        stack.callback(_close_supervisor)  # a local cluster's supervisor lives in this process
         target = address or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=n_jobs,
@@ -60,14 +60,14 @@ def connected(address: str | None, n_jobs: int, say: Callable[[str], None]) -> I
 
 
 def is_lost_worker(error: Exception) -> bool:
-    """Say whether Dask gave up on a task because the workers that had it kept dying."""
+    """Return whether Dask gave up on a task because the workers running it kept dying."""
     import distributed
 
     return isinstance(error, distributed.KilledWorker)
 
 
 def versions() -> dict[str, str]:
-    """Return what must be the same on every machine, if they are to give the same numbers."""
+    """Return the versions that must match for all machines to give the same numbers."""
     python = ".".join(platform.python_version_tuple()[:2])
     return environment() | {"simstudy code": code_digest(str(PACKAGE)), "python": python}
 
@@ -75,7 +75,7 @@ def versions() -> dict[str, str]:
 def do_task(
     task: Task, payload: Payload, limit: float | None, expected: dict[str, str]
 ) -> TaskResult:
-    """Do a task on a Dask worker."""
+    """Run a task on a Dask worker, after checking its versions."""
     for name, version in versions().items():
         if version != expected[name]:
             raise InputError(

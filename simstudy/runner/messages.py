@@ -1,4 +1,4 @@
-"""A run's commonest failures and warnings, each failure with the command that replays it."""
+"""Report a run's most common failures and warnings, with commands to replay the failures."""
 
 from __future__ import annotations
 
@@ -12,51 +12,60 @@ from typing import Any
 from simstudy.plugins.loading import NOT_IN_A_FILE
 from simstudy.store.manifest import Manifest, Problem
 
-_FAILURES, _WARNINGS = 5, 3
-_LONGEST = 300
+_MAX_FAILURES = 5
+_MAX_WARNINGS = 3
+_MAX_MESSAGE_LENGTH = 300
 
 
 def problem_lines(manifest: Manifest, folder: Path | None) -> Iterator[str]:
-    """Yield the lines to print. ``folder`` is None where the results are not kept."""
+    """Yield the lines to print. ``folder`` is None if the results are not stored."""
     failures = [problem for problem in manifest.problems if problem.status != "ok"]
     warnings = [problem for problem in manifest.problems if problem.status == "ok"]
     if failures:
-        yield "Commonest failures (left out of the measures, counted in n_failed):"
-    for problem in failures[:_FAILURES]:
-        yield _line(problem)
-        if folder is not None and (command := replay_command(manifest, folder, problem)):
+        yield "Most common failures (excluded from the measures, counted in n_failed):"
+    for problem in failures[:_MAX_FAILURES]:
+        yield _format_problem(problem)
+        if folder is None:
+            continue
+        command = replay_command(manifest, folder, problem)
+        if command:
             yield f"    {command}"
     if warnings:
-        yield "Commonest warnings (kept in the measures, counted in n_warned):"
-    yield from map(_line, warnings[:_WARNINGS])
+        yield "Most common warnings (included in the measures, counted in n_warned):"
+    yield from map(_format_problem, warnings[:_MAX_WARNINGS])
 
 
 def replay_command(manifest: Manifest, folder: Path, problem: Problem) -> str | None:
-    """Return the command that shows a problem, or None if its plug-ins are in no file."""
+    """Return the command that replays a problem, or None if a plug-in is not in a file."""
     study = manifest.study
     specs = study["scenarios"][problem.scenario], study["estimators"][problem.estimator]
     if any(spec["use"].startswith(NOT_IN_A_FILE) for spec in specs):
         return None
     chosen = {"scenario": problem.scenario, **problem.swept, "estimator": problem.estimator}
-    pairs = [f"{key}={_typed(value)}" for key, value in chosen.items()]
+    pairs = [f"{key}={_as_override_value(value)}" for key, value in chosen.items()]
     return shlex.join(["simstudy", "replay", str(folder), *pairs, f"replicate={problem.replicate}"])
 
 
-def _line(problem: Problem) -> str:
+def _format_problem(problem: Problem) -> str:
     message = " ".join(problem.message.split())
-    message = message if len(message) <= _LONGEST else f"{message[:_LONGEST]}..."
+    if len(message) > _MAX_MESSAGE_LENGTH:
+        message = f"{message[:_MAX_MESSAGE_LENGTH]}..."
     return f"  {problem.count:,} x {problem.estimator}: {message}"
 
 
-def _typed(value: Any) -> str:
-    """Return a value as Hydra's grammar reads it back."""
+def _as_override_value(value: Any) -> str:
+    """Format a value so that Hydra's override parser reads back the same value."""
     if isinstance(value, list):
-        return f"[{','.join(map(_typed, value))}]"
+        return f"[{','.join(map(_as_override_value, value))}]"
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_typed(item)}" for key, item in value.items()) + "}"
+        entries = [f"{key}:{_as_override_value(item)}" for key, item in value.items()]
+        return "{" + ",".join(entries) + "}"
     if not isinstance(value, str):
         return json.dumps(value)
     is_word = re.fullmatch(r"[A-Za-z_][\w/.-]*", value, re.ASCII)
     if is_word and value.lower() not in ("true", "false", "null", "inf", "nan"):
         return value
-    return '"' + re.sub(r'(\\*)("|$)', lambda m: m[1] * 2 + "\\" * len(m[2]) + m[2], value) + '"'
+    # In Hydra's quoted strings, backslashes are doubled only before a quote or at the end.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", value)
+    escaped = escaped.replace('"', '\\"')
+    return f'"{escaped}"'

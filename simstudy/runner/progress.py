@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, a few plain lines elsewhere."""
+"""Show progress on standard error: a bar on a terminal, and occasional lines in a log."""
 
 from __future__ import annotations
 
@@ -8,18 +8,18 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-# In a log, a line for each tenth of the work, and none sooner than this after the last.
-_QUIET_SECONDS = 5
+# A log gets one line per tenth of the work, but not more often than this.
+_MIN_SECONDS_BETWEEN_LINES = 5
 
 
 class Progress:
-    """Counts fits: one estimator on one replicate."""
+    """Counts finished fits. A fit is one estimator on one replicate."""
 
     def __init__(self, *, is_shown: bool) -> None:
         self._is_shown = is_shown
         self._bar: Any = None
-        self.done = self.total = self._at_start = self._tenths = 0
-        self._started = self._said = time.monotonic()
+        self.done = self.total = self._done_at_start = self._tenths = 0
+        self._start_time = self._last_line_time = time.monotonic()
 
     def say(self, text: str) -> None:
         """Print a line, above the bar if there is one."""
@@ -29,8 +29,9 @@ class Progress:
     @contextlib.contextmanager
     def counting(self, name: str, done: int, total: int) -> Iterator[None]:
         """Show progress from ``done`` to ``total``."""
-        self.done, self._at_start, self.total = done, done, total
-        self._started = self._said = time.monotonic()
+        self.done = self._done_at_start = done
+        self.total = total
+        self._start_time = self._last_line_time = time.monotonic()
         self._tenths = 10 * done // total
         if not (self._is_shown and sys.stderr.isatty()):
             yield
@@ -55,19 +56,26 @@ class Progress:
     def advance(self, fits: int) -> None:
         """Count finished fits."""
         self.done += fits
-        now, tenths = time.monotonic(), 10 * self.done // self.total
-        seconds = (now - self._started) * (self.total - self.done) / (self.done - self._at_start)
-        left = f"about {duration(seconds)} left"
+        now = time.monotonic()
+        elapsed = now - self._start_time
+        # Work that an earlier run finished says nothing about this run's speed.
+        seconds_left = elapsed * (self.total - self.done) / (self.done - self._done_at_start)
+        left = f"about {duration(seconds_left)} left"
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=self.done, left=left)
-        elif self._tenths < tenths < 10 and now - self._said > _QUIET_SECONDS:
-            self._tenths, self._said = tenths, now
+            return
+        tenths = 10 * self.done // self.total
+        if self._tenths < tenths < 10 and now - self._last_line_time > _MIN_SECONDS_BETWEEN_LINES:
+            self._tenths = tenths
+            self._last_line_time = now
             self.say(f"{100 * self.done // self.total}% done, {left}.")
 
 
 def duration(seconds: float) -> str:
-    """Return a time in the unit that suits it."""
+    """Format a duration in a suitable unit."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    return f"{seconds:.0f} s"

@@ -1,4 +1,4 @@
-"""What is left to do, cut into tasks of about a second as the speed becomes known."""
+"""Find the remaining work, and split it into tasks of about a second as its speed is measured."""
 
 from __future__ import annotations
 
@@ -14,17 +14,18 @@ from simstudy.runner.plan import Job
 from simstudy.runner.worker import GROUP_SECONDS, Task, TaskResult
 from simstudy.store.chunks import Chunk, list_chunks
 
+#: A range of replicates: its start, and its stop, which is excluded.
 Span = tuple[int, int]
 
-_SECONDS = 1.0
-_FIRST_SECONDS = 0.25  # until the speed is known
-_LEAST_SECONDS = 0.05  # near the end, so that the workers finish together
-_MOST_REPLICATES = 100_000
+_TASK_SECONDS = 1.0
+_FIRST_TASK_SECONDS = 0.25  # until the speed is known
+_MIN_TASK_SECONDS = 0.05  # near the end, so that the workers finish together
+_MAX_TASK_REPLICATES = 100_000
 
 
 @dataclasses.dataclass
 class CompletedRanges:
-    """The spans of replicates that each key has, and the chunks that no longer count."""
+    """The finished ranges of replicates of each key, and the chunks that must be recomputed."""
 
     spans: dict[str, list[Span]]
     damaged: list[Chunk]
@@ -32,7 +33,7 @@ class CompletedRanges:
 
     @classmethod
     def scan(cls, folder: Path, keys: Sequence[str], time_limit: float | None) -> CompletedRanges:
-        """Check every chunk of these keys."""
+        """Read the chunks of these keys, and verify their checksums."""
         finished = cls({key: [] for key in keys}, [], [])
         for key, spans in finished.spans.items():
             for chunk in list_chunks(folder, key):
@@ -45,101 +46,123 @@ class CompletedRanges:
         return finished
 
     def gaps(self, key: str, replicates: int) -> list[Span]:
-        """Return the spans that a key lacks."""
-        gaps, reached = [], 0
+        """Return the ranges that are missing among a key's first ``replicates``."""
+        gaps = []
+        reached = 0
+        # The empty range at the end closes the last gap.
         for start, stop in [*sorted(self.spans[key]), (replicates, replicates)]:
-            if reached < (end := min(start, replicates)):
+            end = min(start, replicates)
+            if reached < end:
                 gaps.append((reached, end))
             reached = max(reached, stop)
         return gaps
 
     def has(self, key: str, start: int, stop: int) -> bool:
-        """Say whether one chunk of a key holds all these replicates."""
+        """Return whether a single chunk of a key contains all these replicates."""
         return any(begin <= start and stop <= end for begin, end in self.spans[key])
 
     def forget(self, keys: Iterable[str]) -> None:
-        """Count none of the work of these keys."""
+        """Treat all the work of these keys as not done."""
         for key in keys:
             self.spans[key] = []
 
     def count(self, key: str, replicates: int) -> int:
-        """Return how many of the first ``replicates`` a key has."""
+        """Return how many of a key's first ``replicates`` are finished."""
         return replicates - sum(stop - start for start, stop in self.gaps(key, replicates))
 
 
 def missing(jobs: Sequence[Job], finished: CompletedRanges) -> list[Task]:
-    """Return the work left, with the units that lack the same replicates in one task."""
+    """Return the remaining work. Units that lack the same replicates share a task and its data."""
+    # Two labels can have the same key. Marking gaps as claimed in a copy does their work once.
+    copied_spans = {key: list(spans) for key, spans in finished.spans.items()}
+    claimed = CompletedRanges(copied_spans, damaged=[], retried=[])
     tasks = []
-    claimed = CompletedRanges({key: list(spans) for key, spans in finished.spans.items()}, [], [])
     for index, job in enumerate(jobs):
-        gaps = []
-        for unit in job.cell.units:  # two labels may stand for the same work, which is done once
-            gaps.append(claimed.gaps(unit.key, job.cell.replicates))
-            claimed.spans[unit.key] += gaps[-1]
-        edges = sorted({edge for own in gaps for gap in own for edge in gap})
-        for start, stop in itertools.pairwise(edges):
-            if units := tuple(
-                i for i, own in enumerate(gaps) if any(a <= start < b for a, b in own)
-            ):
-                tasks.append(Task(index, units, start, stop))
+        gaps_by_unit = []
+        edges: set[int] = set()
+        for unit in job.cell.units:
+            gaps = claimed.gaps(unit.key, job.cell.replicates)
+            claimed.spans[unit.key] += gaps
+            gaps_by_unit.append(gaps)
+            edges.update(itertools.chain.from_iterable(gaps))
+        # Between two consecutive edges, a unit lacks either all the replicates or none.
+        for start, stop in itertools.pairwise(sorted(edges)):
+            units = []
+            for position, gaps in enumerate(gaps_by_unit):
+                if any(begin <= start < end for begin, end in gaps):
+                    units.append(position)
+            if units:
+                tasks.append(Task(index, tuple(units), start, stop))
     return tasks
 
 
 class Schedule:
-    """Hands out tasks. joblib asks from its own thread, while results come on the caller's."""
+    """Hands out tasks. It has a lock because joblib requests them from a thread of its own."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
         self._lock = threading.Lock()
         self._waiting: deque[Task] = deque()
-        self._replicates = 0
-        self._seconds_each: dict[object, float] = {}
+        self._waiting_replicates = 0
+        self._seconds_per_replicate: dict[object, float] = {}
 
     def tasks(self, work: Sequence[Task], workers: int) -> Iterator[Task]:
-        """Yield ``work`` in pieces. Stops when none waits, though some may yet come back."""
+        """Yield ``work`` in parts until the queue is empty. `note` may later put some back."""
         self._waiting = deque(work)
-        self._replicates = sum(task.stop - task.start for task in work)
+        self._waiting_replicates = sum(task.stop - task.start for task in work)
         while True:
             with self._lock:
                 if not self._waiting:
                     return
                 whole = self._waiting.popleft()
                 task = self._first_part(whole, workers)
-                self._replicates -= task.stop - task.start
+                self._waiting_replicates -= task.stop - task.start
                 if task.stop < whole.stop:
                     self._waiting.appendleft(dataclasses.replace(whole, start=task.stop))
             yield task
 
     def note(self, done: TaskResult) -> None:
-        """Learn a task's speed, and take back the replicates that it had no time for."""
-        task, size = done.task, done.truths.size
+        """Record a task's speed, and requeue the replicates that it ran out of time for."""
+        task = done.task
+        size = done.truths.size
         with self._lock:
-            for kind in self._kinds(task):
-                self._seconds_each[kind] = max(done.seconds / size, 1e-9)
+            for key in self._speed_keys(task):
+                self._seconds_per_replicate[key] = max(done.seconds / size, 1e-9)
             if task.start + size < task.stop:
                 self._waiting.appendleft(dataclasses.replace(task, start=task.start + size))
-                self._replicates += task.stop - task.start - size
+                self._waiting_replicates += task.stop - task.start - size
 
-    def _kinds(self, task: Task) -> list[object]:
-        """Return the keys under which a task's speed is known, the most telling first."""
-        return [(task.job, task.units), (self._jobs[task.job].cell.scenario, task.units)]
+    def _speed_keys(self, task: Task) -> tuple[object, object]:
+        """Return the keys under which a task's speed is recorded: its cell's and its scenario's."""
+        scenario = self._jobs[task.job].cell.scenario
+        return (task.job, task.units), (scenario, task.units)
 
     def _first_part(self, task: Task, workers: int) -> Task:
-        share = self._replicates / (3 * workers) if workers > 1 else math.inf
-        known = [self._seconds_each[k] for k in self._kinds(task) if k in self._seconds_each]
-        if known:
-            seconds, size = (
-                2 * _SECONDS,
-                min(_SECONDS / known[0], max(share, _LEAST_SECONDS / known[0])),
-            )
+        """Return the part of a task to send next."""
+        # Leave enough work for the other workers, so that they all finish together.
+        size = math.inf
+        if workers > 1:
+            size = self._waiting_replicates / (3 * workers)
+
+        cell_key, scenario_key = self._speed_keys(task)
+        cell_seconds = self._seconds_per_replicate.get(cell_key)
+        replicate_seconds = cell_seconds or self._seconds_per_replicate.get(scenario_key)
+        if replicate_seconds is None:
+            seconds = _FIRST_TASK_SECONDS
         else:
-            seconds, size = _FIRST_SECONDS, share
-        stop = task.start + math.ceil(min(size, _MOST_REPLICATES))
+            seconds = 2 * _TASK_SECONDS  # the worker stops early if the estimate is far too low
+            size = max(size, _MIN_TASK_SECONDS / replicate_seconds)
+            size = min(size, _TASK_SECONDS / replicate_seconds)
+        stop = task.start + math.ceil(min(size, _MAX_TASK_REPLICATES))
+
+        # End at a block boundary if possible, so that no block is generated twice.
         block = self._jobs[task.job].scenario.block or 1
-        if stop - stop % block > task.start:
-            stop -= stop % block
-        # Another cell's speed will not do here: its data may be far smaller.
-        group = math.ceil(
-            GROUP_SECONDS / self._seconds_each.get(self._kinds(task)[0], GROUP_SECONDS)
-        )
+        boundary = stop - stop % block
+        if boundary > task.start:
+            stop = boundary
+
+        # Only this cell's speed is safe for the group size: another's data may be far smaller.
+        group = 1
+        if cell_seconds is not None:
+            group = math.ceil(GROUP_SECONDS / cell_seconds)
         return dataclasses.replace(task, stop=min(stop, task.stop), seconds=seconds, group=group)

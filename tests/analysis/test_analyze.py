@@ -21,7 +21,7 @@ def conclusions(*arguments, **options):
     return " ".join(sentences)
 
 
-def test_a_relabelled_european_file_gives_the_result_of_r(cli, reference, trial):
+def test_a_file_with_other_labels_and_decimal_commas_matches_r(cli, reference, trial):
     frame = pd.read_csv(trial).set_axis(["Arm", "Week 24", "Größe"], axis="columns")
     frame["Arm"] = frame["Arm"].map({0: "Placebo", 1: "Drug"})
     frame.loc[len(frame)] = ["Drug", 1.0, np.nan]
@@ -79,7 +79,7 @@ def test_the_prediction_follows_the_closed_form():
 
 
 @pytest.mark.filterwarnings("ignore:.*missing value")
-def test_a_vaccine_trial_keeps_its_early_infections_and_gets_its_assessment(reference):
+def test_a_vaccine_trial_keeps_its_early_infections_and_is_assessed_for_necessity(reference):
     path = reference.folder / "vaccine_trial.csv"
     found = simstudy.analyze(path, ["mele"], bootstrap=100, margin=0.2)
     expected = reference.expected["mele"][path.name]
@@ -138,7 +138,7 @@ def test_a_failing_estimator_gives_exit_code_1_and_the_others_still_run(cli, tri
         ("bootstrp=10", "Did you mean 'bootstrap'"),
     ],
 )
-def test_bad_arguments_are_explained(cli, argument, message):
+def test_invalid_arguments_are_explained(cli, argument, message):
     result = cli("analyze", "baker/table1", "estimators=baker_mle", argument)
     assert (result.code, result.out) == (2, "")
     assert message in result.err

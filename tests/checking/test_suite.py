@@ -5,12 +5,13 @@ import pytest
 from simstudy.checking.suite import check
 from simstudy.plugins import catalog
 
-BUILT_IN = [(kind, name) for kind in ("estimator", "scenario") for name in catalog.shipped(kind)]
-HEAD = "import random\nimport numpy as np\nfrom simstudy import *\ncalls = []\n"
+BUILT_IN = [("estimator", name) for name in catalog.shipped("estimator")]
+BUILT_IN += [("scenario", name) for name in catalog.shipped("scenario")]
+PREAMBLE = "import random\nimport numpy as np\nfrom simstudy import *\ncalls = []\n"
 
 
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
-def test_every_built_in_keeps_the_contract(kind, name):
+def test_every_built_in_passes_all_checks(kind, name):
     report = check(name)
     assert report.title.startswith(kind)
     assert report.faults == []
@@ -25,7 +26,7 @@ def test_every_built_in_keeps_the_contract(kind, name):
         ("f = lambda data: 1.0", "must return a dict"),
         ("f = lambda data: {'u_y': data['y']}", "must be a number"),
         ("f = lambda data: {'u_y': np.nan}", "no data set gave an estimate"),
-        ("f = lambda data: {'a': data['age']}", "No built-in scenario suits it"),
+        ("f = lambda data: {'a': data['age']}", "No built-in scenario is suitable"),
         ("f = lambda data: {'u_y': Estimate(0, lower=1, upper=-1)}", "runs from 1 down to -1"),
         ("f = lambda data: {'u_y': Estimate(0, se=-1)}", "the standard error of 'u_y' is -1"),
         ("f = lambda data: {'u_y': np.random.default_rng().random()}", "FAILED gives the same"),
@@ -43,8 +44,8 @@ def test_every_built_in_keeps_the_contract(kind, name):
         ("f = lambda replicates: replicates['estimate'].sample(5).mean()", "uses numpy.random"),
     ],
 )
-def test_each_breach_is_found(cli, code, message):
-    Path("m.py").write_text(HEAD + code)
+def test_each_broken_rule_is_reported(cli, code, message):
+    Path("m.py").write_text(PREAMBLE + code)
     result = cli("check", "m.py:f")
     assert result.code == 1
     assert message in " ".join(result.out.split())
@@ -78,10 +79,10 @@ class Nth:
         ("toy.py:average kind=model", "unknown kind"),
         ("toy.py:average scenario.n=5", "name the scenario"),
         ("toy.py:normal scenario=baker/linear", "is a scenario"),
-        ("toy.py:average scenario=toy.py:normal scenario.sd=-1", "makes no data"),
+        ("toy.py:average scenario=toy.py:normal scenario.sd=-1", "failed to generate data"),
     ],
 )
-def test_bad_arguments_are_explained(cli, toy, arguments, message):
+def test_invalid_arguments_are_explained(cli, toy, arguments, message):
     result = cli("check", *arguments.split())
     assert result.code == 2
     assert message in result.err

@@ -6,37 +6,40 @@ import pytest
 import simstudy
 
 
-def follow(cli, kind):
+def create_and_run(cli, kind):
     """Write a new file, run the commands that are suggested, and return the summary."""
     _, *commands = cli("new", kind, "my work/mine").out.splitlines()
     for command in commands:
         words = shlex.split(command)[1:]
-        extra = ["replicates=100", "n_jobs=1", "output=out"] if words[0] == "run" else []
-        result = cli(*words, *extra)
+        if words[0] == "run":
+            words += ["replicates=100", "n_jobs=1", "output=out"]
+        result = cli(*words)
         assert result.code == 0, result
     return simstudy.load("out").summary
 
 
 def test_the_new_estimator_agrees_with_the_rank_test(cli):
-    summary = follow(cli, "estimator").query("estimand == 'u_y'")
+    summary = create_and_run(cli, "estimator").query("estimand == 'u_y'")
     values = summary.pivot(index="measure", columns="estimator", values="value")
     for measure in ("mean", "model_se", "power"):
         assert values.loc[measure, "mine"] == pytest.approx(values.loc[measure, "rank_test"])
 
 
-def test_the_new_scenario_has_the_right_true_values(cli):
-    bias = follow(cli, "scenario").query("measure == 'bias'")
+def test_the_new_scenario_has_correct_true_values(cli):
+    bias = create_and_run(cli, "scenario").query("measure == 'bias'")
     assert len(bias) == 6
     assert (bias["value"].abs() < 4 * bias["mcse"]).all()
 
 
 def test_the_new_measure_lies_between_bias_and_rmse(cli):
-    values = follow(cli, "measure").query("estimand == 'delta'").set_index("measure")["value"]
+    values = (
+        create_and_run(cli, "measure").query("estimand == 'delta'").set_index("measure")["value"]
+    )
     assert abs(values["bias"]) < values["mine"] < values["rmse"]
 
 
 def test_the_new_study_runs(cli):
-    assert set(follow(cli, "study")["estimator"]) == {"strict", "lenient"}
+    assert set(create_and_run(cli, "study")["estimator"]) == {"strict", "lenient"}
 
 
 @pytest.mark.parametrize(
@@ -50,7 +53,7 @@ def test_the_new_study_runs(cli):
         (["study", ""], "the name of a file"),
     ],
 )
-def test_nothing_is_written_for_a_bad_request(cli, arguments, message):
+def test_nothing_is_written_for_invalid_arguments(cli, arguments, message):
     Path("mine.py").write_text("precious")
     result = cli("new", *arguments)
     assert result.code == 2

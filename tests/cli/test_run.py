@@ -59,7 +59,7 @@ def test_an_estimator_that_fails_on_every_replicate_exits_with_1(cli, study):
     assert "hopeless failed on every replicate of 2 cell(s)" in result.err
 
 
-def test_the_summary_fits_in_100_columns_and_hides_no_measure(cli):
+def test_the_summary_fits_in_100_columns_and_shows_every_measure(cli):
     result = cli("run", "study=baker2018_table4", "replicates=20", "n_jobs=1", "show=all")
     assert max(map(len, result.out.splitlines())) <= 100
     assert set(load("results/baker2018_table4").summary["measure"]) <= set(result.out.split())
@@ -80,6 +80,6 @@ def test_every_command_has_help(cli, command):
     assert f"usage: simstudy {command}" in cli(command, "--help").out
 
 
-def test_help_imports_nothing_heavy():
+def test_help_does_not_import_numpy():
     code = "import sys, simstudy.cli as c; c.main([]); assert 'numpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0

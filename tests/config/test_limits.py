@@ -1,4 +1,4 @@
-"""Input past a limit is refused at once, with one line."""
+"""Input beyond a limit is refused immediately, with a one-line error."""
 
 from pathlib import Path
 
@@ -24,7 +24,7 @@ STUDY = ("run", "scenario=baker/linear", "estimators=[baker_approx]", "output=ou
     ],
     ids=lambda text: text[:45],
 )
-def test_a_number_past_a_limit_is_refused(cli, argument, message):
+def test_a_number_beyond_a_limit_is_refused(cli, argument, message):
     result = cli(*STUDY, argument)
     assert (result.code, result.err.count("\n"), Path("out").exists()) == (2, 1, False)
     assert message in result.err
@@ -42,7 +42,7 @@ def nested(first, reference):
     [nested("&a0 [1]", "&a{i} [" + "*a{before}, " * 9 + "]"), ["a: &a [1, *a]"]],
     ids=["nested", "circular"],
 )
-def test_aliases_that_never_end_are_refused(cli, lines):
+def test_deeply_nested_or_circular_aliases_are_refused(cli, lines):
     Path("s.yaml").write_text("\n".join(lines))
     result = cli("run", "s.yaml")
     assert result.code == 2

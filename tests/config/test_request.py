@@ -45,7 +45,7 @@ def test_a_glob_sweeps_the_choices_of_a_parameter(config):
     assert job["grid"] == {"scenario.selection_bias": ["low", "moderate", "high"]}
 
 
-def test_plugins_are_added_and_removed_with_what_refers_to_them(config):
+def test_plugins_can_be_added_and_removed_along_with_references_to_them(config):
     Path("s.yaml").write_text(
         "scenario: {use: baker/linear, w: 4}\nreference: baker_mle\n"
         "grid: {baker_mle.reml: [true]}\nestimators: [baker_mle, baker_approx: {x_new: 2}]"
@@ -68,7 +68,7 @@ def test_a_file_builds_on_another_study(config, base):
     assert job["runner"] == {"name": "dask", "address": "tcp://127.0.0.1:1"}
 
 
-def test_a_users_folder_adds_studies_whose_plugins_lie_beside_them(config):
+def test_a_config_dir_adds_studies_and_finds_plugins_next_to_them(config):
     Path("my conf/study").mkdir(parents=True)
     Path("my conf/study/base.yaml").write_text("seed: 8")
     Path("my conf/study/mine.yaml").write_text("defaults: [base]\nscenarios: [toy.py:normal]")
@@ -77,7 +77,7 @@ def test_a_users_folder_adds_studies_whose_plugins_lie_beside_them(config):
     assert (job["seed"], job["output"]) == (8, str(Path("results/mine")))
 
 
-def test_users_text_stays_text(config):
+def test_text_with_special_characters_is_not_parsed(config):
     job = config("output=a b/ü=1,(2)", "estimators=[méthode.py:f]", "name=Größe (cm)")
     assert (job["output"], job["name"]) == ("a b/ü=1,(2)", "Größe (cm)")
     assert job["estimators"] == {"f": {"use": "méthode.py:f"}}
@@ -127,7 +127,7 @@ def test_users_text_stays_text(config):
         ([BAKER, "--config-dir", "nowhere"], "must be a folder"),
     ],
 )
-def test_bad_arguments_get_one_line_and_no_work(cli, toy, arguments, message):
+def test_invalid_arguments_give_a_one_line_error_and_write_nothing(cli, toy, arguments, message):
     result = cli("run", *arguments)
     assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
     assert message in result.err
@@ -150,7 +150,7 @@ def test_bad_arguments_get_one_line_and_no_work(cli, toy, arguments, message):
         ("seed: !!python/object/apply:os.getcwd []", "not valid YAML"),
     ],
 )
-def test_a_bad_study_file_gets_one_line(cli, text, message):
+def test_an_invalid_study_file_gives_a_one_line_error(cli, text, message):
     Path("s.yaml").write_text(text)
     result = cli("run", "s.yaml")
     assert (result.code, result.err.count("\n")) == (2, 1)

@@ -10,10 +10,12 @@ from simstudy import Batch, Dataset, InputError
 
 
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 2), st.integers(0, 5)), min_size=1))
-def test_counts_stand_for_that_many_patients(rows):
+def test_a_row_with_a_count_represents_that_many_patients(rows):
     z, y, count = zip(*rows, strict=True)
     data = Dataset(z=z, y=y, count=count)
-    patients = [(a, b) for a, b, n in rows for _ in range(n)]
+    patients = []
+    for arm, outcome, n in rows:
+        patients += [(arm, outcome)] * n
     assert list(zip(data["z"], data["y"], strict=True)) == patients
     assert len(data) == len(data.to_frame()) == len(patients)
     assert data.tally(z=1, y=2) == patients.count((1, 2))
@@ -28,7 +30,7 @@ def test_columns_are_read_only_copies():
         data["y"][0] = 1
 
 
-def test_a_frame_goes_in_and_a_matrix_of_covariates_comes_out_as_columns():
+def test_a_frame_is_accepted_and_to_frame_splits_a_covariate_matrix():
     data = Dataset(pd.DataFrame({"a b": [1, 2]}), x=[[1, 2], [3, 4]])
     assert data.to_frame().to_dict("list") == {"a b": [1, 2], "x1": [1, 3], "x2": [2, 4]}
 
@@ -56,6 +58,6 @@ def test_a_batch_expands_counts_to_patients_where_the_sizes_agree():
         (lambda: Dataset(y=[1])["s"], "no column 's'; they have y"),
     ],
 )
-def test_bad_columns_are_refused(make, message):
+def test_invalid_columns_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()

@@ -11,7 +11,8 @@ from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
 
 
-def one(result, inference=None):
+def evaluate_one(result, inference=None):
+    """Return the numbers, status and message that are recorded for the estimand a."""
     outcomes = evaluate(Estimator(lambda data: result), [Dataset(y=[1])], Streams().at)
     outcomes.complete(inference or Inference())
     status, message = outcomes.verdicts("a")
@@ -30,13 +31,17 @@ def one(result, inference=None):
         (Estimate(2, se=0, reject=np.nan), {"se": 0, "lower": 2, "upper": 2}),
     ],
 )
-def test_only_what_is_absent_is_filled_in(estimate, expected):
-    assert one({"a": estimate}) == (pytest.approx({"estimate": 2} | expected, abs=1e-6), "ok", None)
+def test_wald_intervals_and_tests_are_added_only_where_absent(estimate, expected):
+    assert evaluate_one({"a": estimate}) == (
+        pytest.approx({"estimate": 2} | expected, abs=1e-6),
+        "ok",
+        None,
+    )
 
 
-def test_the_default_test_follows_the_null_and_the_side():
+def test_the_default_test_uses_the_null_value_and_the_alternative():
     def rejects(value, **inference):
-        return one({"a": Estimate(value, se=1)}, Inference(**inference))[0]["reject"]
+        return evaluate_one({"a": Estimate(value, se=1)}, Inference(**inference))[0]["reject"]
 
     assert [rejects(v, alternative="less") for v in (-1.7, -1.6, 3)] == [1, 0, 0]
     assert [rejects(v, null_value={"a": 5}) for v in (5, 3)] == [0, 1]
@@ -60,7 +65,7 @@ def test_the_default_test_follows_the_null_and_the_side():
     ],
 )
 def test_an_unusable_result_fails_with_its_reason(result, status, message):
-    numbers, found, text = one(result)
+    numbers, found, text = evaluate_one(result)
     assert (numbers, found) == ({}, status)
     assert message in text
 
@@ -74,16 +79,16 @@ def test_an_unusable_result_fails_with_its_reason(result, status, message):
         (Estimate(1, warning={"separation": True, "other": False}), "separation"),
     ],
 )
-def test_a_flawed_extra_leaves_the_estimate_usable(estimate, message):
-    numbers, status, text = one({"a": estimate})
+def test_a_warning_or_an_invalid_se_or_interval_leaves_the_estimate_usable(estimate, message):
+    numbers, status, text = evaluate_one({"a": estimate})
     assert (numbers, status) == ({"estimate": 1}, "ok")
     assert message in text
 
 
 @given(st.lists(st.integers(0, 4), min_size=1, max_size=12))
-def test_in_a_batch_each_data_set_fares_as_it_would_alone(values):
+def test_each_data_set_has_the_same_outcome_in_a_batch_as_alone(values):
     @batched
-    def touchy(data, rng):
+    def fragile(data, rng):
         y = data["y"][:, 0]
         if (y == 0).any():
             raise ZeroDivisionError("zero")
@@ -91,8 +96,11 @@ def test_in_a_batch_each_data_set_fares_as_it_would_alone(values):
             warnings.warn("one", stacklevel=1)
         return {"a": Estimate(y + [each.random() for each in rng], failure={"two": y == 2})}
 
-    datasets = [Dataset(y=[value] * (1 + (value == 4))) for value in values]
-    outcomes = evaluate(Estimator(touchy, True, True), datasets, Streams().at)
+    datasets = []
+    for value in values:
+        rows = 2 if value == 4 else 1  # data sets of different sizes cannot be stacked
+        datasets.append(Dataset(y=[value] * rows))
+    outcomes = evaluate(Estimator(fragile, True, True), datasets, Streams().at)
     status, message = outcomes.verdicts("a")
     assert list(status) == [{0: "error", 2: "failed"}.get(value, "ok") for value in values]
     texts = {0: "ZeroDivisionError: zero", 1: "UserWarning: one", 2: "two"}
@@ -103,7 +111,7 @@ def test_in_a_batch_each_data_set_fares_as_it_would_alone(values):
     np.testing.assert_array_equal(outcomes.get("a", "estimate"), expected)
 
 
-def test_a_batched_estimator_that_forgets_its_axis_is_still_right():
-    forgetful = Estimator(batched(lambda data: {"a": data["y"].mean()}), is_batched=True)
-    outcomes = evaluate(forgetful, [Dataset(y=[1, 3]), Dataset(y=[5, 7])], Streams().at)
+def test_a_batched_estimator_that_omits_the_axis_still_gives_correct_results():
+    without_axis = Estimator(batched(lambda data: {"a": data["y"].mean()}), is_batched=True)
+    outcomes = evaluate(without_axis, [Dataset(y=[1, 3]), Dataset(y=[5, 7])], Streams().at)
     assert list(outcomes.get("a", "estimate")) == [2, 6]

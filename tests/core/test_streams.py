@@ -7,7 +7,7 @@ from simstudy.core.streams import Streams
 
 
 def test_a_stream_is_seeded_by_the_documented_hash():
-    """Published numbers depend on this, so it is written out a second time."""
+    """Published numbers depend on this, so it is implemented here independently."""
     key = hashlib.blake2b(b'[1, ["normal", {"n": 5}]]', digest_size=32, person=b"family").digest()
     digest = hashlib.blake2b(key + bytes([7, 0, 0, 0, 0, 0, 0, 0]), digest_size=32).digest()
 

@@ -24,7 +24,7 @@ from simstudy import InputError, Study
         ({"name": 3}, "name must be text"),
     ],
 )
-def test_a_bad_study_is_refused(keys, message):
+def test_an_invalid_study_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         Study(**{"scenarios": ["a"], "estimators": ["b"]} | keys)
 

@@ -10,13 +10,13 @@ def cells(results, *columns):
     return rows.where(rows.notna(), None).values.tolist()
 
 
-def test_an_estimators_parameter_multiplies_only_that_estimator(go, toy):
+def test_sweeping_an_estimators_parameter_repeats_only_that_estimator(go, toy):
     results = go([toy.normal], [toy.average, toy.noisy], grid={"n": [5], "scale": [1, 2]})
     expected = [[5, "average", None], [5, "noisy", 1], [5, "noisy", 2]]
     assert cells(results, "n", "estimator", "scale") == expected
 
 
-def test_a_name_that_both_sides_have_needs_a_prefix(go, toy):
+def test_a_parameter_of_both_a_scenario_and_an_estimator_needs_a_prefix(go, toy):
     estimators = {"head": lambda data, n=1: {"mean": data["y"][:n].mean()}}
     with pytest.raises(InputError, match=r"scenario\.n or estimators\.head\.n"):
         go([toy.normal], estimators, grid={"n": [1, 2]})
@@ -24,7 +24,7 @@ def test_a_name_that_both_sides_have_needs_a_prefix(go, toy):
     assert cells(results, "n", "head.n") == [[5, 1], [5, 2]]
 
 
-def test_values_of_any_kind_make_a_column(go, toy):
+def test_swept_values_of_any_type_get_a_column(go, toy):
     def echo(data, *, value=None, k=0):
         return {"mean": Estimate(0, diagnostics={"k": 7})}
 
@@ -40,7 +40,7 @@ def test_an_estimator_can_be_limited_to_some_scenarios(go, toy):
     assert len(results.replicates) == 60
 
 
-def test_the_studys_level_reaches_an_estimator_that_has_one(go, toy):
+def test_the_studys_level_is_passed_to_an_estimator_with_that_parameter(go, toy):
     estimators = {"level": lambda data, level=0.95: {"mean": level}}
     assert set(go([toy.normal], estimators, level=0.8).replicates["estimate"]) == {0.8}
 
@@ -64,12 +64,12 @@ def test_the_studys_level_reaches_an_estimator_that_has_one(go, toy):
         ({"target_mcse": {"bais": 1}}, "Did you mean 'bias'"),
     ],
 )
-def test_a_bad_grid_is_refused(go, toy, keys, message):
+def test_an_invalid_grid_is_refused(go, toy, keys, message):
     with pytest.raises(InputError, match=message):
         go([toy.normal], [toy.noisy], **keys)
 
 
-def test_objects_that_look_alike_are_told_apart(go, toy):
+def test_swept_objects_with_the_same_name_are_numbered(go, toy):
     estimators = {"apply": lambda data, f: {"mean": f(0)}}
     results = go([toy.normal], estimators, grid={"f": [lambda x: x + 1, lambda x: x + 2]})
     assert cells(results, "f", "estimate") == [["<lambda> 1", 1], ["<lambda> 2", 2]]

@@ -18,13 +18,13 @@ def test_each_cell_gets_the_replicates_that_its_mcse_needs(go, toy, tmp_path):
         assert_frame_equal(again.replicates, results.replicates, check_exact=True)
 
 
-def test_a_share_of_one_does_not_stop_at_once(go, toy):
+def test_a_proportion_of_one_does_not_meet_the_target_immediately(go, toy):
     results = go([toy.normal], [toy.average], grid={"mean": [9]}, target_mcse={"power": 0.005})
     # Wilson's half-width at 1 is about 2 / n, or 1 / n standard errors.
     assert results.summary["n_ok"].min() > 190
 
 
-def test_a_target_out_of_reach_or_of_nothing_is_reported(go, toy, capsys):
+def test_an_unreachable_target_and_one_for_an_absent_measure_are_reported(go, toy, capsys):
     targets = {"bias": 1e-9, "msiw": 1}
     results = go([toy.normal], [toy.average], target_mcse=targets, max_replicates=50)
     err = capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Folders written in format 1. They must open for ever, so never write them again."""
+"""Folders written in format 1. Every release must open them, so never regenerate them."""
 
 import json
 import shutil
@@ -15,7 +15,7 @@ def folders(cli):
     shutil.copytree(Path(__file__).parents[1] / "data" / "format1", "old")
 
 
-def test_a_study_opens_whole():
+def test_a_complete_study_loads_with_its_stored_values():
     results = load("old/reproduction/study")
     rows = results.replicates
     assert results.complete
@@ -30,7 +30,7 @@ def test_a_study_opens_whole():
     assert means[["n_ok", "n_warned", "n_failed"]].values.tolist() == [[6, 6, 0], [4, 1, 2]]
 
 
-def test_its_chunks_open_as_those_of_an_unfinished_run():
+def test_an_unfinished_study_loads_from_its_chunks():
     expected = load("old/reproduction/study").replicates
     path = Path("old/reproduction/study/manifest.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"status": "partial"}))
@@ -38,7 +38,7 @@ def test_its_chunks_open_as_those_of_an_unfinished_run():
         assert_frame_equal(load(path.parent).replicates, expected)
 
 
-def test_a_summary_of_a_file_opens():
+def test_a_summary_of_a_file_loads():
     assert list(load("old/summary").replicates["estimate"]) == [1, 2, 6]
 
 
@@ -50,7 +50,10 @@ def test_a_summary_of_a_file_opens():
         ("table", "reproduction", "7 of our replicates failed"),
     ],
 )
-def test_the_commands_read_them(cli, command, folder, text):
-    result = cli(command, f"old/{folder}", *["measures=mean"] * (folder == "summary"))
+def test_the_commands_read_format_1_folders(cli, command, folder, text):
+    arguments = [command, f"old/{folder}"]
+    if folder == "summary":
+        arguments.append("measures=mean")
+    result = cli(*arguments)
     assert result.code == 0, result.err
     assert text in result.out

@@ -15,7 +15,7 @@ def results(go, toy, cli):
     return go([toy.normal], [toy.average, toy.noisy], grid=grid, measures=measures, output="out")
 
 
-def test_load_and_pandas_give_what_run_gave(results):
+def test_load_and_pandas_return_the_same_tables_as_run(results):
     for name in ("summary", "replicates"):
         assert_frame_equal(getattr(load("out"), name), getattr(results, name))
         assert_frame_equal(pd.read_parquet(f"out/{name}.parquet"), getattr(results, name))
@@ -53,7 +53,8 @@ def test_results_keep_their_own_replicates_after_a_later_run(results, go, toy):
 )
 def test_another_format_is_neither_read_nor_written(results, go, toy, change, message):
     path = Path("out/manifest.json")
-    path.write_text(text := json.dumps(json.loads(path.read_text()) | change))
+    text = json.dumps(json.loads(path.read_text()) | change)
+    path.write_text(text)
     with pytest.raises(InputError, match=message):
         load("out")
     with pytest.raises(InputError, match=message):
@@ -73,7 +74,7 @@ def test_another_format_is_neither_read_nor_written(results, go, toy, change, me
         ("replicates.parquet", "PAR1", "Run the study again"),
     ],
 )
-def test_a_damaged_file_is_named(results, cli, name, content, message):
+def test_the_error_names_a_damaged_file(results, cli, name, content, message):
     Path("out", name).write_text(content)
     result = cli("summarize", "out")
     assert result.code == 2
@@ -81,7 +82,7 @@ def test_a_damaged_file_is_named(results, cli, name, content, message):
     assert message in result.err
 
 
-def test_a_folder_of_other_things_is_left_alone(go, toy, tmp_path):
+def test_a_folder_with_other_files_is_not_modified(go, toy, tmp_path):
     with pytest.raises(InputError, match="is not empty"):
         go([toy.normal], [toy.average], output=tmp_path)
     with pytest.raises(InputError, match=r"has no manifest\.json"):

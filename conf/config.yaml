@@ -1,10 +1,10 @@
-# The keys of `simstudy run`, with their defaults. A study file sets any of them.
+# The keys of `simstudy run`, with their defaults. A study file can set any of them.
 defaults:
   - _self_
   - runner: local
   - study: null
 
-name: null          # by default, that of the study file or of the first scenario
+name: null          # by default, the name of the study file or of the first scenario
 description: ""
 scenarios: {}
 estimators: {}
@@ -20,6 +20,6 @@ target_mcse: {}
 max_replicates: 100000
 
 output: null        # by default, results/NAME
-n_jobs: null        # by default, one worker a core
-time_limit: null    # seconds that a plug-in may take on one replicate
+n_jobs: null        # by default, one worker per core
+time_limit: null    # the limit in seconds for one plug-in on one replicate
 show: null          # the measures to print: a list, or all

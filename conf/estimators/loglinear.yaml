@@ -1,5 +1,5 @@
 _target_: simstudy.estimators.loglinear
 description: Bayesian table of potential outcomes for binary S and T, under monotonicity (Li et al. 2010)
 caveat: >-
-  Of its estimands, the data identify only p11, p33 and cet. The rest depend on the prior however
-  large the trial, so vary association and prior_variance, and look at the bounds.
+  The data identify only p11, p33 and cet. The other estimands depend on the prior at any sample
+  size, so vary the parameters association and prior_variance, and look at the bounds.

@@ -5,8 +5,8 @@ citation: >-
 tables:
   - name: Table 4
     description: >-
-      The sigma and slope columns are means over replicates. Coverage is of new_effect, by the
-      prediction band of baker_approx.
+      The sigma and slope columns are means over replicates. Coverage is that of the prediction
+      band of baker_approx, for new_effect.
     study: baker2018_table4
     replicates: 1000
     printed: baker/table4.csv
@@ -20,11 +20,12 @@ tables:
     cells:
       - where: {column: slope_mle, size_ratio: 1, trials: 30, sigma: 2}
         known_difference: >-
-          The estimator is unbiased, and even 2.005 lies four of the paper's standard errors above
-          2. The same design is printed as 2.00 in the row for size ratio 0.2.
+          The estimator is unbiased, and even 2.005, the smallest value that rounds to the published
+          one, is four of the paper's standard errors above 2. For the same design, the paper
+          reports 2.00 in the row for size ratio 0.2.
 
   - name: Tables 1 to 3
-    description: What sections 3.1 and 3.2 say of the three sets of colorectal cancer trials.
+    description: The results in sections 3.1 and 3.2 for the three sets of colorectal cancer trials.
     estimator: baker_approx
     estimand: "{column}"
     numbers:

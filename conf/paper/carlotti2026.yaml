@@ -5,16 +5,17 @@ citation: >-
 tables:
   - name: Table 1
     description: >-
-      Coverage is of delta (rank) and of theta (Bayes) by their upper limits, and power is the share
-      of trials that find the surrogate valid. The paper states 500 replicates, but its Monte Carlo
-      error is that of 50, or 40 in setting 5. Every entry is a multiple of 1/50 or 1/40, and the
-      results stored in the authors' R package BSET 1.0 repeat the same 50 data sets in ten batches.
+      Coverage is that of the upper limits for delta (rank test) and theta (Bayesian test). Power is
+      the proportion of trials that find the surrogate valid. The paper states 500 replicates, but
+      its Monte Carlo error corresponds to 50, or 40 in setting 5. Every entry is a multiple of 1/50
+      or 1/40, and the results stored in the authors' R package BSET 1.0 repeat the same 50 data
+      sets in ten batches.
     study: carlotti2026_table1
     replicates: 50
     printed: parast/table1.csv
     keys: [setting]
     scenario: parast/setting{setting}
-    note: The paper's replicates repeat, so only the distinct ones count.
+    note: The paper's replicates contain duplicates, so only the distinct ones are counted.
     columns:
       rank_coverage: {estimator: rank_test, estimand: delta, measure: coverage}
       bayes_coverage: {estimator: bayes_imputation, estimand: theta, measure: coverage}
@@ -24,4 +25,4 @@ tables:
       - where: {setting: 5}
         replicates: 40
       - where: {setting: 5, column: bayes_coverage}
-        note: Ours is coverage of the exact theta, 0.006, which the paper's text rounds to 0.
+        note: We report coverage of the exact theta, 0.006, which the paper's text rounds to 0.

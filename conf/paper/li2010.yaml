@@ -5,8 +5,8 @@ citation: >-
 tables:
   - name: Table 2
     description: >-
-      The posterior of the glaucoma trial. The main effects have prior mean 0. The paper gives no
-      number of draws, and its Monte Carlo error is taken to be that of 1,000.
+      Posterior summaries for the glaucoma trial. The main effects have prior mean 0. The paper does
+      not state its number of draws, so we assume the Monte Carlo error of 1,000 draws.
     printed: li/table2.csv
     keys: [estimand]
     data: li/glaucoma
@@ -23,8 +23,8 @@ tables:
 
   - name: Table 3
     description: >-
-      100 trials, with priors centred on the truth. The prior's percentiles are taken to have the
-      Monte Carlo error of 1,000 draws.
+      100 simulated trials, with priors centred on the true values. For the prior's percentiles, we
+      assume the Monte Carlo error of 1,000 draws.
     printed: li/table3.csv
     keys: [estimand]
     columns:
@@ -55,13 +55,13 @@ tables:
     cells:
       - where: {column: [prior_lower, prior_upper], estimand: [p21, sap, sdp, cet]}
         known_difference: &not_the_prior >-
-          The stated prior does not give this percentile. SAP, for one, depends on two main effects
-          alone, and its limits are 0.049 and 0.833.
+          The stated prior does not give this percentile. For example, SAP depends on only two main
+          effects, and its limits are 0.049 and 0.833.
       - where: {column: prior_upper, estimand: p11}
         known_difference: *not_the_prior
 
   - name: Table 3, caption
-    description: The size of a trial.
+    description: The expected number of patients per trial.
     numbers:
       - row: patients
         column: expected
@@ -71,8 +71,8 @@ tables:
 
   - name: Table 4
     description: >-
-      The row sums and the measures of two hypothetical tables, whose cells are the input. The
-      paper writes AP and DP of the first as 1/3 and 2/3.
+      The row sums and surrogacy measures of two hypothetical tables, computed from their cell
+      probabilities. The paper gives AP and DP of the first table as 1/3 and 2/3.
     printed: li/table4.csv
     keys: [example]
     function: simstudy.papers.li2010.printed_numbers.example
@@ -89,7 +89,7 @@ tables:
           cells: [[0.310, 0.030, 0.005], [0.030, 0.240, 0.040], [0.005, 0.040, 0.300]]
 
   - name: Section 5.1, posterior
-    description: The figures that the text repeats from Table 2.
+    description: The values from Table 2 that the text quotes.
     data: li/glaucoma
     estimator: loglinear
     parameters: {draws: 1000}
@@ -122,8 +122,8 @@ tables:
         column: upper
         published: "0.25"
         known_difference: >-
-          Wald's interval gives the printed lower limit, and it is symmetric about 0.127, so it
-          ends at 0.241.
+          The Wald interval reproduces the published lower limit. It is symmetric about 0.127, so
+          its upper limit is 0.241.
       - {row: correlation0, estimand: correlation0, column: estimate, published: "0.304"}
       - {row: correlation1, estimand: correlation1, column: estimate, published: "0.441"}
       - {row: or0, estimand: or0, column: estimate, published: "3.79"}
@@ -135,10 +135,10 @@ tables:
 
   - name: Section 5.1, bootstrap
     description: >-
-      F_WT over resamples of the glaucoma trial. The paper gives no number of resamples, and its
-      Monte Carlo error is taken to be that of 1,000.
+      The bootstrap distribution of F_WT in the glaucoma trial. The paper does not state its number
+      of resamples, so we assume the Monte Carlo error of 1,000 resamples.
     repeats: 20
-    replicates: 0.1  # of our 10,000 resamples
+    replicates: 0.1  # 1,000 resamples, as a proportion of our 10,000
     numbers:
       - row: f_wt
         column: mean

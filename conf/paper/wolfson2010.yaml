@@ -9,8 +9,9 @@ description: >-
 tables:
   - name: Table 2
     description: >-
-      The estimated likelihood with the true pi and pi*. Power is one-sided, by the standard
-      deviation over replicates. Coverage is of percentile intervals from 100 resamples.
+      The maximum estimated likelihood estimator with the true pi and pi*. Power is that of a
+      one-sided test that uses the standard deviation over replicates. Coverage is that of
+      percentile intervals from 100 bootstrap resamples.
     study: wolfson2010_table2
     replicates: 250
     printed: wolfson/table2.csv
@@ -27,8 +28,9 @@ tables:
 
   - name: Table 3
     description: >-
-      Medians over trials of 10,000. MSIW is the median width of the union of the Wald intervals of
-      the 64 settings. RE is 0 in the limit, and its printed values show where R's glm stops.
+      Medians over trials of 10,000 participants. MSIW is the median width of the union of the Wald
+      intervals of the 64 settings. RE is 0 in the limit, and its published values reflect where
+      R's glm stops iterating.
     study: wolfson2010_table3
     replicates: 500
     printed: wolfson/table3.csv
@@ -53,8 +55,8 @@ tables:
       delta2_msiw: {estimand: delta2, measure: msiw, decimals: 2}
     cells:
       - where: {column: [pte_median, re_median]}
-        note: The design was calibrated on these medians, so a match is no independent check.
+        note: The design was calibrated on these medians, so a match is not an independent check.
       - where: {column: pte_sd, surrogate_value: [no1, low, high1]}
         not_comparable: >-
-          PTE divides by the treatment effect, which comes near 0 here. Single replicates decide
-          its standard deviation.
+          PTE divides by the treatment effect, which can be close to 0 here, so a few extreme
+          replicates dominate its standard deviation.

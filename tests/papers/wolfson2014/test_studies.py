@@ -27,7 +27,7 @@ def test_reproduce_prints_the_widths_beside_the_papers_difficulty_ratings(cli):
     command = cli("reproduce", "wolfson2014", "replicates=2", "n_jobs=1", "output=out")
     table = pd.read_parquet("out/comparison.parquet")
     assert command.code == 0
-    assert "prints no numbers" in command.out
+    assert "reports no numbers" in command.out
     assert "Moderate/High" in command.out
     assert list(table.verdict) == ["not_comparable"] * 8
     assert table.ours.between(0, 2).all()

@@ -1,1 +1,1 @@
-"""Speed, as ratios to baselines that are measured in the same run."""
+"""Benchmarks, reported as ratios to baselines that are timed in the same run."""

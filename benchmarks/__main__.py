@@ -1,4 +1,4 @@
-"""Print each ratio beside its target. `python -m benchmarks NAME ...` runs only some."""
+"""Print each ratio and its target. `python -m benchmarks NAME ...` runs only those named."""
 
 import os
 import platform
@@ -26,7 +26,8 @@ BENCHMARKS = {
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - set(BENCHMARKS):
+    unknown = set(names) - set(BENCHMARKS)
+    if unknown:
         print(f"Unknown: {', '.join(unknown)}. Valid: {', '.join(BENCHMARKS)}.", file=sys.stderr)
         return 2
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -35,7 +36,8 @@ def main(names: list[str]) -> int:
     for name in names or BENCHMARKS:
         for ratio in BENCHMARKS[name]():
             print(ratio, flush=True)
-            missed += not ratio.is_met
+            if not ratio.is_met:
+                missed += 1
     return int(missed > 0)
 
 

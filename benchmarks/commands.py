@@ -1,4 +1,4 @@
-"""Commands as a user runs them, each in a new process."""
+"""Benchmarks of whole commands, each run in a new process as a user would."""
 
 import subprocess
 import sys
@@ -15,14 +15,14 @@ SIMSTUDY = str(Path(sys.executable).with_name("simstudy"))
 
 
 def start() -> Iterator[Ratio]:
-    baseline, helping, listing = in_turns(
+    baseline, help_seconds, list_seconds = in_turns(
         lambda: _call(sys.executable, "-c", "import numpy"),
         lambda: _call(SIMSTUDY, "--help"),
         lambda: _call(SIMSTUDY, "list"),
         rounds=9,
     )
-    yield Ratio("simstudy --help", helping, baseline, 1.5)
-    yield Ratio("simstudy list", listing, baseline, 5)
+    yield Ratio("simstudy --help", help_seconds, baseline, 1.5)
+    yield Ratio("simstudy list", list_seconds, baseline, 5)
 
 
 def reproduce() -> Iterator[Ratio]:
@@ -35,35 +35,43 @@ def reproduce() -> Iterator[Ratio]:
         for _ in range(1900):
             rng.standard_normal(out=buffer)
 
-    yield Ratio("simstudy reproduce, two workers", *in_turns(all_papers, normals), 10)
+    ours, baseline = in_turns(all_papers, normals)
+    yield Ratio("simstudy reproduce, two workers", ours, baseline, 10)
 
 
 def scaling() -> Iterator[Ratio]:
-    """Take 100 and 1,000 cells of 10,000 replicates. The larger needs some 3 GB of disk."""
+    """Compare 1,000 cells of 10,000 replicates with 100. This needs about 3 GB of disk."""
     costs: dict[str, list[tuple[float, float]]] = {"run": [], "summarize": []}
     for cells in (1000, 100):
         with tempfile.TemporaryDirectory() as folder:
             study = ("scenario=baker/linear", "estimators=[baker_approx]", "replicates=10000")
             sweep = f"scenario.n=range(1,{cells + 1})"
-            costs["run"].append(_cost(SIMSTUDY, "run", *study, sweep, f"output={folder}"))
-            costs["summarize"].append(_cost(SIMSTUDY, "summarize", folder))
+            costs["run"].append(
+                _time_and_memory(SIMSTUDY, "run", *study, sweep, f"output={folder}")
+            )
+            costs["summarize"].append(_time_and_memory(SIMSTUDY, "summarize", folder))
     for command, (large, small) in costs.items():
-        yield Ratio(f"{command}, 1,000 cells against 100: time", large[0], small[0], 11)
-        yield Ratio("  peak memory", large[1], small[1], 1.5, unit="MB")
+        large_time, large_memory = large
+        small_time, small_memory = small
+        yield Ratio(f"{command}, 1,000 cells against 100: time", large_time, small_time, 11)
+        yield Ratio("  peak memory", large_memory, small_memory, 1.5, unit="MB")
 
 
 def _call(*command: str) -> None:
     subprocess.run(command, check=True, capture_output=True)
 
 
-def _cost(*command: str) -> tuple[float, float]:
+def _time_and_memory(*command: str) -> tuple[float, float]:
     """Return the seconds that a command takes, and the peak megabytes of its largest process."""
     began = time.perf_counter()
-    # Through a small launcher, since a child's peak starts at the size of its parent.
+    # Use a small launcher, because a child's peak memory starts at the size of its parent.
     launcher = (
         "import resource, subprocess as s, sys;"
         "s.run(sys.argv[1:], check=True, stdout=s.DEVNULL, stderr=s.DEVNULL);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     peak = int(subprocess.check_output([sys.executable, "-S", "-c", launcher, *command]))
-    return time.perf_counter() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds = time.perf_counter() - began
+    if sys.platform == "darwin":  # ru_maxrss is in bytes on macOS, and in kilobytes on Linux
+        return seconds, peak / 1e6
+    return seconds, peak / 1e3

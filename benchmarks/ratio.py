@@ -1,4 +1,4 @@
-"""Time a piece of work and its baseline in turns, since a machine's speed drifts."""
+"""Time a task and its baseline alternately, because a machine's speed drifts."""
 
 import statistics
 import time
@@ -8,7 +8,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Ratio:
-    """Ours may be at most ``target`` times the baseline. A speed-up is that many times less."""
+    """A measurement and its baseline.
+
+    The target is an upper limit on ours / baseline or, for a speed-up, a lower limit on
+    baseline / ours.
+    """
 
     name: str
     ours: float
@@ -19,26 +23,36 @@ class Ratio:
 
     @property
     def value(self) -> float:
-        return self.baseline / self.ours if self.is_speedup else self.ours / self.baseline
+        if self.is_speedup:
+            return self.baseline / self.ours
+        return self.ours / self.baseline
 
     @property
     def is_met(self) -> bool:
-        return self.value >= self.target if self.is_speedup else self.value <= self.target
+        if self.is_speedup:
+            return self.value >= self.target
+        return self.value <= self.target
 
     def __str__(self) -> str:
-        ours, baseline = (f"{each:.3g} {self.unit}" for each in (self.ours, self.baseline))
-        target = f"{'at least' if self.is_speedup else 'at most'} {self.target:g}"
-        verdict = "" if self.is_met else "  MISSED"
-        return f"{self.name:<44}{ours:>10}{baseline:>10}{self.value:>8.2f}  {target}{verdict}"
+        ours = f"{self.ours:.3g} {self.unit}"
+        baseline = f"{self.baseline:.3g} {self.unit}"
+        bound = "at least" if self.is_speedup else "at most"
+        line = f"{self.name:<44}{ours:>10}{baseline:>10}{self.value:>8.2f}  {bound} {self.target:g}"
+        if not self.is_met:
+            line += "  MISSED"
+        return line
 
 
-def in_turns(*works: Callable[[], object], rounds: int = 3) -> list[float]:
-    """Return the median seconds of each piece of work."""
-    times = [[_seconds(work) for work in works] for _ in range(rounds)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+def in_turns(*tasks: Callable[[], object], rounds: int = 3) -> list[float]:
+    """Run the tasks in turn, ``rounds`` times, and return the median seconds of each."""
+    times: list[list[float]] = [[] for _ in tasks]
+    for _ in range(rounds):
+        for task, task_times in zip(tasks, times, strict=True):
+            task_times.append(_seconds(task))
+    return list(map(statistics.median, times))
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def _seconds(task: Callable[[], object]) -> float:
     began = time.perf_counter()
-    work()
+    task()
     return time.perf_counter() - began

@@ -17,9 +17,12 @@ def test_normal_theory_is_biased_where_outcomes_are_skewed(cli):
     ]
 
 
-def test_students_interval_alone_fails_under_unequal_variances(capsys):
+def test_only_students_interval_undercovers_under_unequal_variances(capsys):
     runpy.run_path(str(EXAMPLES / "two_sample" / "unequal_variances.py"), run_name="__main__")
     rows = [line.split() for line in capsys.readouterr().out.splitlines() if "coverage" in line]
     assert len(rows) == 4
-    off = [(float(r[0]), r[1]) for r in rows if abs(float(r[3]) - 0.95) > 4 * float(r[4])]
-    assert off == [(3, "student")]
+    wrong_coverage = []
+    for sd_ratio, estimator, _, coverage, mcse in rows:
+        if abs(float(coverage) - 0.95) > 4 * float(mcse):
+            wrong_coverage.append((float(sd_ratio), estimator))
+    assert wrong_coverage == [(3, "student")]

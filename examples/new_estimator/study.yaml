@@ -1,5 +1,7 @@
 name: normal_theory
-description: What does assuming normality gain where it holds (setting 2), and cost where not (4)?
+description: >-
+  The gain from assuming normality when it holds (setting 2), and the cost when it does not
+  (setting 4).
 
 scenarios: [parast/setting2, parast/setting4]
 

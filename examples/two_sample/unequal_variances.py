@@ -1,4 +1,4 @@
-"""Student's interval against Welch's, when the smaller group has the larger variance."""
+"""Compare Student's and Welch's intervals when the smaller group has the larger variance."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,15 +15,20 @@ def two_groups(rng, *, small=10, large=40, sd_ratio=1.0):
 def student(data, *, level=0.95):
     a, b = samples(data)
     df = len(a) + len(b) - 2
-    pooled = (len(a) * a.var() + len(b) * b.var()) / df
-    return with_interval(a.mean() - b.mean(), pooled * (1 / len(a) + 1 / len(b)), df, level)
+    pooled_variance = (len(a) * a.var() + len(b) * b.var()) / df
+    variance = pooled_variance * (1 / len(a) + 1 / len(b))
+    return with_interval(a.mean() - b.mean(), variance, df, level)
 
 
 def welch(data, *, level=0.95):
     a, b = samples(data)
-    of_a, of_b = a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)
-    df = (of_a + of_b) ** 2 / (of_a**2 / (len(a) - 1) + of_b**2 / (len(b) - 1))
-    return with_interval(a.mean() - b.mean(), of_a + of_b, df, level)
+    # The variances of the two means.
+    variance_a = a.var(ddof=1) / len(a)
+    variance_b = b.var(ddof=1) / len(b)
+    variance = variance_a + variance_b
+    # The Welch-Satterthwaite degrees of freedom.
+    df = variance**2 / (variance_a**2 / (len(a) - 1) + variance_b**2 / (len(b) - 1))
+    return with_interval(a.mean() - b.mean(), variance, df, level)
 
 
 def samples(data):
@@ -32,8 +37,9 @@ def samples(data):
 
 def with_interval(difference, variance, df, level):
     se = np.sqrt(variance)
-    margin = stdtrit(df, (1 + level) / 2) * se
-    return {"difference": Estimate(difference, se, difference - margin, difference + margin)}
+    margin = stdtrit(df, (1 + level) / 2) * se  # stdtrit is the quantile of Student's t
+    estimate = Estimate(difference, se=se, lower=difference - margin, upper=difference + margin)
+    return {"difference": estimate}
 
 
 def median_width(replicates):

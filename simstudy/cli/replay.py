@@ -27,7 +27,7 @@ from simstudy.plugins.scenario import make_scenario
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.manifest import is_from_first_release
+from simstudy.runner.manifest import is_from_first_release, require_same_script
 from simstudy.runner.plan import Job, make_plan
 from simstudy.runner.selection import narrowed, select
 from simstudy.store.folder import STUDY
@@ -50,7 +50,9 @@ def main(arguments: list[str]) -> int:
     cell, unit = select(manifest.cells, chosen)
     require(index < cell.replicates, "replicate", index, f"from 0 to {cell.replicates - 1}")
     study = narrowed(make_request(str(folder / STUDY)).study, cell, [unit])
-    job = make_plan(dataclasses.replace(study, measures={})).jobs[0]
+    plan = make_plan(dataclasses.replace(study, measures={}))
+    require_same_script(manifest, plan)
+    job = plan.jobs[0]
     files = DataFiles()
     trial = StoredTrials(folder, files).read(unit.key)
     change = _describe_change(manifest, unit, job, trial, files)

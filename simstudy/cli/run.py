@@ -35,6 +35,7 @@ from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
 from simstudy.runner.findings import Findings
+from simstudy.runner.manifest import require_same_script
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
@@ -42,6 +43,7 @@ from simstudy.runner.run import execute
 from simstudy.runner.schedule import CompletedRanges
 from simstudy.runner.selection import all_units, labels_of
 from simstudy.store.folder import check_usable
+from simstudy.store.manifest import read_manifest
 
 
 def main(arguments: list[str]) -> int:
@@ -53,6 +55,8 @@ def main(arguments: list[str]) -> int:
         return 0
     resources = Resources(**request.resources, isolate=True)
     plan = make_plan(request.study)
+    if request.stored_in is not None:
+        require_same_script(read_manifest(request.stored_in), plan)
     chosen_measures(request.config["show"], list(plan.measures))  # validate before running
     if given.flags.dry_run:
         _print_plan(plan, request)

@@ -24,6 +24,8 @@ class Request:
     """The composed config of one run."""
 
     config: Config
+    #: The results folder whose study.yaml this is, if it is one.
+    stored_in: Path | None = None
 
     @property
     def study(self) -> Study:
@@ -100,8 +102,11 @@ def make_request(
     _locate_plugin_files(config, base)
     editing.apply(config, edits)
     config = resolved(config)
-    _fill_name_and_output(config, file)
-    return Request(config)
+    stored_in = None
+    if file is not None and file.name == STUDY and (file.parent / MANIFEST).exists():
+        stored_in = file.parent
+    _fill_name_and_output(config, file, stored_in)
+    return Request(config, stored_in)
 
 
 def _merge_study(config: Config, file: Path | None, *, keep_runner: bool) -> None:
@@ -133,7 +138,7 @@ def _locate_plugin_files(config: Config, base: Path) -> None:
                 spec["use"] = f"{base / path}:{function}"
 
 
-def _fill_name_and_output(config: Config, file: Path | None) -> None:
+def _fill_name_and_output(config: Config, file: Path | None, stored_in: Path | None) -> None:
     """Set the default name and output folder, unless they were given."""
     first, *others = list(config["scenarios"]) or ["study"]
     if config["name"] is not None:
@@ -148,8 +153,8 @@ def _fill_name_and_output(config: Config, file: Path | None) -> None:
 
     if config["output"] is not None:
         return
-    if file is not None and file.name == STUDY and (file.parent / MANIFEST).exists():
-        config["output"] = str(file.parent)  # the study file of a results folder resumes there
+    if stored_in is not None:
+        config["output"] = str(stored_in)  # the study file of a results folder resumes there
     else:
         config["output"] = str(Path("results", folder_name(name)))
 

@@ -50,7 +50,7 @@ def warning(truths: Outcomes, swept: Mapping[str, Any]) -> str | None:
     return (
         f"replicates share their data ({len(distinct):,} distinct in the first {len(pairs):,}"
         f"{place}), so they are not independent and the Monte Carlo errors are too small. Draw "
-        "from the argument rng, and set no seed."
+        "from the argument rng, and do not set a seed."
     )
 
 

@@ -20,7 +20,8 @@ from simstudy.store.trials import DataFiles, StoredTrials, Trial, code_key, sign
 _UNREPEATABLE = (
     "replicate 0 gave different results when it was run twice, so this study cannot be repeated "
     "exactly and may depend on the number of workers. Draw random numbers from the argument rng, "
-    "make no generator without a seed inside the function, and keep nothing between calls."
+    "do not create an unseeded generator inside the function, and do not keep state between "
+    "calls."
 )
 _NEEDS_OTHER_ESTIMATORS = (
     "it uses what another estimator left behind, so it is right only when the two are computed "

@@ -95,7 +95,7 @@ class Preflight:
             task = Task(result.task.job, (), index, index + 1, is_trial=result.task.is_trial)
             if not self._results([task])[0].generator_failure:
                 return
-        raise InputError(f"{_place(job)} makes no data: {failure.reason}")
+        raise InputError(f"{_place(job)} failed to generate data: {failure.reason}")
 
     def _check_estimators(self, result: TaskResult, units: set[int]) -> None:
         job = self._plan.jobs[result.task.job]

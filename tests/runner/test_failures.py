@@ -95,7 +95,7 @@ def test_sensitivity_settings_and_diagnostics_may_vary(go, tmp_path):
         (uniform, lambda data, truth: 1, "needs a value for truth"),
         (lambda rng: Dataset(y=[1]), first, "must return a Dataset and a dict"),
         (lambda rng: (Dataset(y=[1]), {"u": [1, 2]}), first, "each true value must be one number"),
-        (lambda rng: rng.normal(0, -1), first, "makes no data: ValueError: scale < 0"),
+        (lambda rng: rng.normal(0, -1), first, "failed to generate data: ValueError: scale < 0"),
     ],
 )
 def test_a_mistake_stops_the_study_before_it_starts(go, tmp_path, scenario, estimator, message):

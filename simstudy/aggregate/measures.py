@@ -26,7 +26,7 @@ from simstudy.aggregate.mcse import (
 )
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.core.inference import Inference
+from simstudy.core.inference import Inference, quantile
 
 NamedMeasures = Iterator[tuple[str, Measured]]
 
@@ -61,8 +61,10 @@ def measure(
             found.update(_interval_measures(lower, upper, truth, mean.value))
         if reject is not None:
             found["power"] = proportion_of(_drop_nan(reject)[0])
-        if empirical_se.value > 0:
-            found.update(_empirical_power(estimate, group.labels["estimand"], inference))
+        if empirical_se.value > 0 and group.is_testable and inference.states_hypothesis:
+            hypothesis = inference.about(group.labels["estimand"], group.null)
+            settings = estimate[:, None] if sensitivity is None else sensitivity
+            found["power_empirical_se"] = _empirical_power(settings, hypothesis)
         if reference is not None and reference is not group:
             found.update(_relative_precision(group, reference))
         if sensitivity is not None:
@@ -141,19 +143,30 @@ def _interval_measures(
     yield "interval_width", mean_of(upper - lower)
 
 
-def _empirical_power(estimate: Array, estimand: str, inference: Inference) -> NamedMeasures:
-    """Yield the power of the Wald test that uses the empirical SE, if the study states a test."""
-    if inference.null_value is None and inference.alternative is None:
-        return
+def _empirical_power(settings: Array, hypothesis: Inference) -> Measured:
+    """Return the power of the Wald test that uses the empirical SE.
+
+    ``settings`` has shape (replicates, settings), with one column for a plain estimate. The test
+    rejects only if it does, on the same side, under every setting.
+    """
+    # A grid repeats each estimate for every value of the settings that it does not depend on.
+    columns = {column.tobytes(): column for column in settings.T}.values()
+    null = hypothesis.null("")
+    critical = quantile((1 + hypothesis.level) / 2 if hypothesis.is_two_sided else hypothesis.level)
 
     # All replicates share the estimated SE, so their rejections are not independent and the
     # binomial MCSE does not apply. The bootstrap estimates the SE again in each resample.
     def power(rows: Array) -> Array:
-        values = estimate[rows]
-        empirical_se = values.std(axis=1, ddof=1, keepdims=True)
-        return np.asarray(inference.rejects(estimand, values, empirical_se).mean(axis=1))
+        above = np.full(rows.shape, hypothesis.alternative != "less")
+        below = np.full(rows.shape, hypothesis.alternative != "greater")
+        for column in columns:
+            values = column[rows]
+            margin = critical * values.std(axis=1, ddof=1, keepdims=True)
+            above &= values - null > margin
+            below &= null - values > margin
+        return np.asarray((above | below).mean(axis=1))
 
-    yield "power_empirical_se", bootstrapped(power, len(estimate))
+    return bootstrapped(power, len(settings))
 
 
 def _relative_precision(group: Replicates, reference: Replicates) -> NamedMeasures:

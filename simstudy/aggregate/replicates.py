@@ -25,6 +25,10 @@ class Replicates:
 
     labels: Mapping[str, Any]
     table: pa.Table
+    #: The estimand's natural null value, such as 1 for a ratio, if the estimator gave one.
+    null: float | None = None
+    #: False if the estimator said that no test of it makes sense.
+    is_testable: bool = True
 
     @cached_property
     def usable(self) -> pa.Table:

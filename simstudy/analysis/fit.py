@@ -13,7 +13,14 @@ import numpy as np
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import Declaration, Hook, declaration_of, load
 from simstudy.core.errors import InputError, describe
-from simstudy.core.outcomes import NUMBERS, RESERVED, WHOLE, Outcomes
+from simstudy.core.outcomes import (
+    NUMBERS,
+    OPTIONAL,
+    WHOLE,
+    Outcomes,
+    is_diagnostic,
+    optional_column,
+)
 from simstudy.core.streams import Streams
 from simstudy.core.versions import declared_version
 from simstudy.plugins.method import Method
@@ -109,6 +116,10 @@ class Fit:
         for estimand in self.outcomes.estimands or [WHOLE]:
             yield self._row(estimand)
 
+    @property
+    def _all_fields(self) -> set[str]:
+        return set().union(*self.outcomes.columns.values())
+
     def _row(self, estimand: str) -> dict[str, Any]:
         row = {"estimator": self.plugin.label, **self.swept, "estimand": estimand or None}
         for name in NUMBERS:
@@ -118,15 +129,18 @@ class Fit:
         else:
             row["reject"] = bool(row["reject"])
 
+        fields = self.outcomes.columns[estimand]
+        for name in OPTIONAL:
+            if name in fields:
+                row[optional_column(name, [*row, *self._all_fields])] = self.number(estimand, name)
+
         sensitivity = self.outcomes.get(estimand, "sensitivity")[0]
         if np.isnan(sensitivity).all():
             row["sensitivity"] = None
         else:
             row["sensitivity"] = sensitivity.tolist()
 
-        for name in self.outcomes.columns[estimand]:
-            if name in RESERVED:
-                continue
+        for name in filter(is_diagnostic, fields):
             key = name
             if key in row:  # a diagnostic can have the name of a swept parameter
                 key = f"{name}_diagnostic"

@@ -27,7 +27,7 @@ from simstudy.core.errors import is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
+from simstudy.core.outcomes import DF, P_VALUE, WHOLE, Outcomes, concatenate
 from simstudy.core.recording import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.core.study import REPLICATE_LIMIT
@@ -104,7 +104,7 @@ class Bootstrap:
                     continue  # resampling cannot capture the variation of a new outcome
                 fits = _EstimandFits(outcomes, estimand, positions, resampled, jackknives)
                 with np.errstate(all="ignore"):
-                    self._record(fits, inference)
+                    self._record(fits, inference.about(estimand, outcomes.natural_null(estimand)))
                 fits.warn(resampler.has_arm_of_one, "an arm of one patient cannot be resampled")
 
     def _fit_resamples(
@@ -144,7 +144,9 @@ class Bootstrap:
             reject = np.where(has_settings, union_reject, reject)
 
         own_test = fits.original("reject")
-        reject = np.where(np.isnan(own_test), reject, own_test)
+        reject = np.where(np.isnan(own_test) & np.isnan(fits.original(P_VALUE)), reject, own_test)
+        # Degrees of freedom belong to the standard error that is being replaced.
+        fits.outcomes.columns[fits.estimand].pop(DF, None)
         failed = self.resamples - usable
         fits.write(se=se, lower=lower, upper=upper, bootstrap_failed=failed, reject=reject)
 

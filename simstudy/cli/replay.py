@@ -21,7 +21,7 @@ from simstudy.config.request import make_request
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import require, whole_number
 from simstudy.core.evaluation import FAILURES
-from simstudy.core.outcomes import NUMBERS, WHOLE
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.report import terminal
@@ -133,15 +133,16 @@ def _print_estimates(job: Job, data: Dataset, truths: dict[str, float], index: i
     estimands = outcomes.estimands or [WHOLE]
     statuses = []
     messages = []
-    columns: dict[str, list[str]] = {name: [] for name in ("truth", *NUMBERS)}
+    columns: dict[str, list[str]] = {name: [] for name in ("truth", *NUMBERS, *OPTIONAL.values())}
     for estimand in estimands:
         status, message = outcomes.verdicts(estimand)
         statuses.append(status[0])
         if message[0]:
             messages.append(f"{estimand}: {message[0]}")
         columns["truth"].append(label(truths.get(estimand)))
-        for name in NUMBERS:
-            columns[name].append(label(float(outcomes.get(estimand, name)[0])))
+        for name in (*NUMBERS, *OPTIONAL):
+            value = float(outcomes.get(estimand, name)[0])
+            columns[OPTIONAL.get(name, name)].append(label(value))
     non_empty = {name: cells for name, cells in columns.items() if any(cells)}
     print(terminal.table({"estimand": estimands, "status": statuses}, non_empty))
     for text in messages:

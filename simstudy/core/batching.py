@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, overload
@@ -96,15 +97,9 @@ def _unbatch(result: Any) -> Estimate:
     """Convert the estimate for a batch of one data set to Python scalars."""
     if not isinstance(result, Estimate):
         result = Estimate(result)
-    estimate = Estimate(
-        value=_scalar(result.value),
-        se=_scalar(result.se),
-        lower=_scalar(result.lower),
-        upper=_scalar(result.upper),
-        reject=_scalar(result.reject),
-        diagnostics=result.diagnostics,
-        is_prediction=result.is_prediction,
-    )
+    estimate: Estimate = copy.copy(result)
+    for name in ("value", "se", "lower", "upper", "reject", "p_value", "df"):
+        setattr(estimate, name, _scalar(getattr(result, name)))
     if result.sensitivity is not None:
         estimate.sensitivity = np.ravel(result.sensitivity)
     if result.diagnostics:

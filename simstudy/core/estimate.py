@@ -33,6 +33,11 @@ class Estimate:
         Why there is no estimate, in the same form. The replicate is counted in ``n_failed``.
     is_prediction : bool, default False
         Whether the interval is a prediction interval, which the bootstrap does not replace.
+    p_value : float, optional
+        The p-value of the estimator's own test, which rejects if it is at most ``1 - level``.
+        It is taken as it is, whatever the study's ``null_value`` and ``alternative``.
+    df : float, optional
+        Degrees of freedom. They make the interval and the test that ``se`` implies Student's.
 
     Examples
     --------
@@ -52,6 +57,8 @@ class Estimate:
     warning: Flags | None = None
     failure: Flags | None = None
     is_prediction: bool = False
+    p_value: Any = None
+    df: Any = None
 
 
 def flag_text(flags: Flags | None) -> str | None:

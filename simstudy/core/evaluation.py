@@ -13,8 +13,10 @@ import numpy as np
 from simstudy.core.dataset import Batch, Dataset, part_of, stack
 from simstudy.core.errors import InputError, MissingColumnError, describe
 from simstudy.core.estimate import Estimate
+from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.recording import as_estimates, record_batch, record_each
+from simstudy.core.significance import follow
 
 Data = Batch | Sequence[Dataset]
 #: Given the position of a data set, returns its random generator in the initial state.
@@ -31,15 +33,22 @@ class Estimator:
     function: Callable[..., Any]
     is_batched: bool = False
     wants_rng: bool = False
+    #: The study's hypothesis, if it states one, for the tests of built-ins to follow.
+    hypothesis: Inference | None = None
 
     def call(self, data: Dataset | Batch, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
         """Call the estimator on data that start at position ``first``. Exceptions propagate."""
         if not self.wants_rng:
-            return as_estimates(self.function(data))
-        if isinstance(data, Batch):
-            generators = [rng(first + index) for index in range(data.size)]
-            return as_estimates(self.function(data, rng=generators))
-        return as_estimates(self.function(data, rng=rng(first)))
+            result = self.function(data)
+        elif isinstance(data, Batch):
+            result = self.function(data, rng=[rng(first + index) for index in range(data.size)])
+        else:
+            result = self.function(data, rng=rng(first))
+        estimates = as_estimates(result)
+        if self.hypothesis is not None:
+            for estimand, estimate in estimates.items():
+                estimates[estimand] = follow(estimand, estimate, self.hypothesis)
+        return estimates
 
 
 def size_of(data: Data) -> int:

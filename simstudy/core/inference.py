@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +45,25 @@ class Inference:
         """Whether the test rejects on both sides."""
         return self.alternative in (None, "two-sided")
 
-    def null(self, estimand: str) -> float:
-        """Return the value of an estimand under the null hypothesis."""
+    @property
+    def states_hypothesis(self) -> bool:
+        """Whether the study set ``null_value`` or ``alternative``."""
+        return self.null_value is not None or self.alternative is not None
+
+    def null(self, estimand: str, natural: float | None = None) -> float:
+        """Return the value of an estimand under the null hypothesis.
+
+        A ``natural`` null, such as 1 for a ratio, gives way only to one that is stated by name.
+        """
         if isinstance(self.null_value, Mapping):
-            return self.null_value.get(estimand, 0.0)
+            return self.null_value.get(estimand, natural or 0.0)
+        if natural is not None:
+            return natural
         return self.null_value or 0.0
+
+    def about(self, estimand: str, natural: float | None) -> "Inference":
+        """Return the level and the hypothesis of one estimand."""
+        return Inference(self.level, self.null(estimand, natural), self.alternative)
 
     def rejects(self, estimand: str, estimate: Array, se: Array | float) -> Array:
         """Return whether the Wald test rejects: False where the estimate or ``se`` is NaN."""
@@ -57,3 +72,27 @@ class Inference:
             return np.asarray(np.abs(distance) > self.z * se)
         sign = 1 if self.alternative == "greater" else -1
         return np.asarray(sign * distance > NormalDist().inv_cdf(self.level) * se)
+
+
+def size_of_test(level: float) -> float:
+    """Return 1 - ``level`` without its rounding error, so that p = 0.1 rejects at level 0.9."""
+    return round(1 - level, 12)
+
+
+def quantile(probability: float, df: Any = None) -> Any:
+    """Return a quantile of Student's t, or of the normal where ``df`` is None or NaN."""
+    normal = NormalDist().inv_cdf(probability)
+    if df is None:
+        return normal
+    from scipy.special import stdtrit  # slow to import, and most studies do without
+
+    return np.where(np.isfinite(df), stdtrit(df, probability), normal)
+
+
+def tail_probability(statistic: Any, df: Any = None) -> Any:
+    """Return the probability above a statistic, under Student's t or else the normal."""
+    from scipy.special import ndtr, stdtr
+
+    if df is None:
+        return ndtr(-statistic)
+    return np.where(np.isfinite(df), stdtr(df, -statistic), ndtr(-statistic))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
-from simstudy.core.inference import Inference
 
 NUMBERS = ("estimate", "se", "lower", "upper", "reject")
 TEXTS = ("status", "message")
@@ -17,9 +16,13 @@ TEXTS = ("status", "message")
 RESERVED = frozenset(
     {"scenario", "estimator", "estimand", "replicate", "truth", "sensitivity", *NUMBERS, *TEXTS}
 )
+#: More numeric fields. They cannot have plain names, which a diagnostic may use too.
+P_VALUE, DF, NULL = ":p_value", ":df", ":null"
+#: The column of the results for those that have one. See `optional_column`.
+OPTIONAL = {P_VALUE: "p_value", DF: "df"}
 #: The pseudo-estimand that records a problem with a whole replicate, such as an exception.
 WHOLE = ""
-#: In ``reject``, means that the estimator declined the default test. `complete` makes it NaN.
+#: In ``reject``, means that the estimator declined the default test. It is NaN in the results.
 NO_TEST = -1.0
 
 
@@ -42,12 +45,15 @@ class Outcomes:
         The estimands that have prediction intervals.
     input_error : InputError or None
         The first `InputError` that was raised. Its status is bad_input.
+    untestable : set of str
+        The estimands for which no test makes sense, once `add_defaults` has been applied.
     """
 
     size: int
     columns: dict[str, dict[str, Array]] = field(default_factory=dict)
     predictions: set[str] = field(default_factory=set)
     input_error: InputError | None = None
+    untestable: set[str] = field(default_factory=set)
 
     @property
     def estimands(self) -> list[str]:
@@ -80,7 +86,7 @@ class Outcomes:
         self.warn(estimand, where, message)
         self._text_column(estimand, "status")[where] = status
         fields = self.columns[estimand]
-        for name in fields.keys() & {*NUMBERS, "sensitivity"}:
+        for name in fields.keys() & {*NUMBERS, *OPTIONAL, "sensitivity"}:
             fields[name] = fields[name].copy()  # the array may be shared or read-only
             fields[name][where] = np.nan
 
@@ -96,37 +102,26 @@ class Outcomes:
             for row in np.flatnonzero(whole_message.astype(bool)):
                 message[row] = join(whole_message[row], message[row])
         has_no_status = ~status.astype(bool)
-        missing = has_no_status & np.isnan(self.get(estimand, "estimate"))
+        missing = has_no_status & ~self.is_usable(estimand)
         status[has_no_status] = "ok"
         status[missing] = "missing"
         message[missing] = "the estimator did not return this estimand"
         return status, message
 
-    def complete(self, inference: Inference) -> None:
-        """Add a Wald interval and test to each estimate that has a standard error and lacks them.
+    def is_usable(self, estimand: str) -> Array:
+        """Return which data sets have an estimate."""
+        return np.asarray(~np.isnan(self.get(estimand, "estimate")))
 
-        If the estimator gave its own interval, a two-sided test uses that, so that the two agree.
-        """
-        for estimand, fields in self.columns.items():
-            if "se" not in fields:
-                continue
-            value, se, lower, upper, reject = (self.get(estimand, name) for name in NUMBERS)
-            has_interval = ~np.isnan(lower)
-            rejects = inference.rejects(estimand, value, se)
-            if inference.is_two_sided:
-                null = inference.null(estimand)
-                excludes_null = (null < lower) | (upper < null)
-                rejects = np.where(has_interval, excludes_null, rejects)
-            fields["lower"] = np.where(has_interval, lower, value - inference.z * se)
-            fields["upper"] = np.where(has_interval, upper, value + inference.z * se)
-            fields["reject"] = np.where(np.isnan(reject) & ~np.isnan(se), rejects, reject)
-        for fields in self.columns.values():
-            if "reject" in fields:
-                fields["reject"] = np.where(fields["reject"] == NO_TEST, np.nan, fields["reject"])
+    def natural_null(self, estimand: str) -> float | None:
+        """Return the null value that the estimator gave an estimand, such as 1 for a ratio."""
+        values = self.columns.get(estimand, {}).get(NULL)
+        if values is None or np.isnan(values).all():
+            return None
+        return float(np.nanmax(values))
 
     def usable(self, row: int) -> list[str]:
         """Return the estimands that have an estimate on one data set."""
-        return [name for name in self.estimands if not np.isnan(self.get(name, "estimate")[row])]
+        return [name for name in self.estimands if self.is_usable(name)[row]]
 
     def reason(self, row: int) -> str | None:
         """Return why one data set has no estimate at all, or None if it has one."""
@@ -141,6 +136,18 @@ class Outcomes:
         if name not in fields:
             fields[name] = _blank(name, self.size)
         return fields[name]
+
+
+def is_diagnostic(name: str) -> bool:
+    """Return whether a field is a diagnostic."""
+    return name not in RESERVED and name not in (*OPTIONAL, NULL)
+
+
+def optional_column(name: str, taken: Container[str]) -> str:
+    """Return the column for a p-value or ``df``. A user's own column keeps the plain name."""
+    if OPTIONAL[name] in taken:
+        return f"estimate_{OPTIONAL[name]}"
+    return OPTIONAL[name]
 
 
 def failed(size: int, status: str, message: str) -> Outcomes:

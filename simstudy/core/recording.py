@@ -10,10 +10,12 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate, Flags, flag_text
-from simstudy.core.outcomes import NO_TEST, NUMBERS, RESERVED, Outcomes
+from simstudy.core.outcomes import DF, NO_TEST, NULL, NUMBERS, P_VALUE, Outcomes, is_diagnostic
+from simstudy.core.significance import TestedEstimate
 
 #: The attribute of `Estimate` that fills each numeric column.
 _ATTRIBUTES = dict(zip(NUMBERS, ("value", "se", "lower", "upper", "reject"), strict=True))
+_ATTRIBUTES |= {P_VALUE: "p_value", DF: "df"}
 
 
 def as_estimates(result: object) -> dict[str, Estimate]:
@@ -61,7 +63,11 @@ def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Arr
     returned |= _diagnostics(estimate)
     fields = {}
     for name, values in returned.items():
-        fields[name] = _batch_column(values, f"{name} of {estimand!r}", size)
+        if name == DF and np.ndim(values) == 0:  # often the same for every data set
+            values = np.full(size, values)
+        fields[name] = _batch_column(values, _describe(name, estimand), size)
+    if isinstance(estimate, TestedEstimate) and estimate.null is not None:
+        fields[NULL] = np.full(size, float(estimate.null))
     fields.setdefault("estimate", np.full(size, np.nan))
     if estimate.sensitivity is not None:
         fields["sensitivity"] = _sensitivity_table(estimate.sensitivity, estimand, size)
@@ -89,7 +95,7 @@ def _record_estimand(
         is_present = [value is not None for value in values]
         if any(is_present):
             fields[name] = np.full(size, np.nan)
-            fields[name][rows] = _scalar_column(values, f"{name} of {estimand!r}")
+            fields[name][rows] = _scalar_column(values, _describe(name, estimand))
             given[name] = np.zeros(size, bool)
             given[name][rows] = is_present
 
@@ -122,6 +128,8 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
         values[name] = [getattr(estimate, attribute) for estimate in estimates]
     # An estimate of None must fail as not finite, whereas the other fields are optional.
     values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
+    if TestedEstimate in set(map(type, estimates)):
+        values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
     diagnostic_names: dict[str, None] = {}
     for estimate in estimates:
         if estimate.diagnostics:
@@ -153,6 +161,13 @@ def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
         message = "the standard error is negative or not finite, and was left out"
         outcomes.warn(estimand, usable & given["se"] & ~valid, message)
         fields["se"] = np.where(valid, fields["se"], np.nan)
+    if DF in fields:
+        # Without usable degrees of freedom, a normal interval would look right and be too short.
+        invalid = given[DF] & ~(fields[DF] > 0)
+        message = "df is not a positive number, so the standard error was left out"
+        outcomes.warn(estimand, usable & invalid, message)
+        for name in fields.keys() & {"se", DF}:
+            fields[name] = np.where(invalid, np.nan, fields[name])
     if "lower" in fields or "upper" in fields:
         _screen_interval(outcomes, estimand, given, usable)
     if "reject" in fields:
@@ -161,6 +176,24 @@ def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
         if invalid.size:
             raise InputError(f"reject of {estimand!r} must be True or False, got {invalid[0]}.")
         reject[usable & given["reject"] & np.isnan(reject)] = NO_TEST
+    if P_VALUE in fields:
+        _screen_p_value(outcomes, estimand, usable & given[P_VALUE])
+
+
+def _screen_p_value(outcomes: Outcomes, estimand: str, given: Array) -> None:
+    p_value, reject = outcomes.get(estimand, P_VALUE), outcomes.get(estimand, "reject")
+    invalid = p_value[(p_value < 0) | (p_value > 1 + 1e-9)]  # a sum of terms can round above 1
+    if invalid.size:
+        raise InputError(f"p_value of {estimand!r} must be from 0 to 1, got {invalid[0]}.")
+    # No default test may stand in for the estimator's own, where that has failed.
+    is_lost = given & np.isnan(p_value) & np.isnan(reject)
+    outcomes.warn(estimand, is_lost, "the p-value is not a number, so there is no test")
+    if is_lost.any():
+        outcomes.columns[estimand]["reject"] = np.where(is_lost, NO_TEST, reject)
+
+
+def _describe(field: str, estimand: str) -> str:
+    return f"{field.removeprefix(':')} of {estimand!r}"
 
 
 def _screen_interval(
@@ -182,7 +215,7 @@ def _screen_interval(
 
 def _diagnostics(estimate: Estimate) -> Mapping[str, Any]:
     for name in estimate.diagnostics or ():
-        if name in RESERVED or not isinstance(name, str):
+        if not isinstance(name, str) or not is_diagnostic(name):
             raise InputError(f"a diagnostic cannot be named {name!r}: the results use that name.")
     return estimate.diagnostics or {}
 

@@ -56,6 +56,7 @@ class Content:
     references: list[tuple[Namespace, str]] = field(default_factory=list)
     functions: list[types.FunctionType] = field(default_factory=list)
     generators: list[Any] = field(default_factory=list)
+    built_ins: list[str] = field(default_factory=list)
     caches: list[Any] = field(default_factory=list)
     strings: list[str] = field(default_factory=list)
     #: The user's modules, the top-level names of libraries, and imports inside functions.
@@ -144,6 +145,7 @@ class _Walk:
     def _object(self, value: Any) -> None:
         if (version := declared_version(value)) is not None:
             self._write(f"built-in {name_of(value)} {version}")
+            self._found.built_ins.append(name_of(value))
         elif type(value) is list:
             self._sequence(value)
         elif type(value) in (dict, types.MappingProxyType):

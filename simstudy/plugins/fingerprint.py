@@ -53,6 +53,7 @@ class Fingerprint:
     #: Those of the globals that are named in strings.
     named_in_strings: list[Global] = field(default_factory=list)
     settings: list[Setting] = field(default_factory=list)
+    calls_built_in: bool = False
 
     def gathered(self, kind: str) -> list[Any]:
         """Return one field of `Content`, from the plug-in and from each of its globals."""
@@ -116,7 +117,9 @@ class Fingerprinter:
         found = Fingerprint((target, *others), root)
         self._follow(found, package)
         found.settings = self._settings_in(frozenset(found.modules))
-        digests = [root.digest, _settings_digest(found.settings), *_built_ins_reached(found)]
+        reached = _built_ins_reached(found)
+        found.calls_built_in = bool(reached or found.gathered("built_ins"))
+        digests = [root.digest, _settings_digest(found.settings), *reached]
         for each in found.globals:
             digests.append(f"{each.name} {each.content.digest}")
         digest = blake2b(" ".join(digests).encode(), digest_size=8).hexdigest()

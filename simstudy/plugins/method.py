@@ -11,6 +11,7 @@ import numpy as np
 
 from simstudy.core.batching import block_size
 from simstudy.core.dataset import Batch, Dataset, part_of, stack_one
+from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, describe
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
@@ -78,7 +79,7 @@ class Method:
             return self.binding.repeatably(lambda: self.estimate(data, streams, first))
 
         outcomes = isolated([self.binding], estimate)
-        outcomes.complete(self.inference)
+        add_defaults(outcomes, self.inference)
         return outcomes
 
     def call(self, data: Dataset, streams: Streams, replicate: int) -> dict[str, Estimate]:
@@ -114,7 +115,8 @@ def with_level(plugin: Plugin, inference: Inference) -> Plugin:
 def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Method:
     """Set up an estimator and its bootstrap."""
     is_batched = block_size(binding.function) is not None
-    estimator = Estimator(binding.callable, is_batched, wants_rng(binding.function))
+    hypothesis = inference if inference.states_hypothesis else None
+    estimator = Estimator(binding.callable, is_batched, wants_rng(binding.function), hypothesis)
     return Method(binding, estimator, plugin.identity, inference, _bootstrap(plugin))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simstudy.core.inference import Inference
 from simstudy.core.versions import BOOTSTRAP_VERSION, FRAMEWORK_VERSION, declared_version
 from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.method import Method
@@ -31,6 +32,13 @@ def recipe(plugin: Plugin, found: Fingerprint | None) -> list[Any]:
         return [streams, found.digest]
     # Defaults are left out, so that a built-in can gain a parameter without a new version.
     return [streams, declared_version(plugin.target)]
+
+
+def hypothesis_recipe(found: Fingerprint | None, inference: Inference) -> Any:
+    """Return the hypothesis if an estimator is, or calls, a built-in: those test it as they fit."""
+    if inference.states_hypothesis and (found is None or found.calls_built_in):
+        return plain([inference.null_value, inference.alternative])
+    return None
 
 
 def bootstrap_recipe(method: Method) -> list[Any] | None:

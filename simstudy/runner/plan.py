@@ -182,6 +182,7 @@ def _variants(
             step = Step(with_level(plugin, inference), swept, fingerprinter)
             method = bound_method(step.plugin, step.binding(), inference)
             recipe = [keys.recipe(step.plugin, step.fingerprint), keys.bootstrap_recipe(method)]
+            recipe.append(keys.hypothesis_recipe(step.fingerprint, inference))
             variants.append(_Variant(step, method, recipe, recorded(step.plugin.values)))
     return variants
 

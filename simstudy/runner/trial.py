@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.core.outcomes import NUMBERS, WHOLE, Outcomes
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes
 from simstudy.runner import duplicates
 from simstudy.runner.file_access import FileAccess
 from simstudy.runner.generating import GENERATOR, Failure, Watch
@@ -65,7 +65,7 @@ def differing_steps(one: TaskResult, other: TaskResult) -> set[int]:
     others = dict(zip(other.task.units, other.outcomes, strict=True))
     for unit, outcomes in zip(one.task.units, one.outcomes, strict=True):
         # Diagnostics are left out, since they often hold the time taken.
-        if _differ(outcomes, others[unit], [*NUMBERS, "sensitivity"]):
+        if _differ(outcomes, others[unit], [*NUMBERS, *OPTIONAL, "sensitivity"]):
             steps.add(unit)
     return steps
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.core.outcomes import RESERVED, WHOLE, Outcomes
+from simstudy.core.default_tests import add_defaults
+from simstudy.core.outcomes import OPTIONAL, WHOLE, Outcomes, is_diagnostic, optional_column
 from simstudy.store.chunks import StoredReplicates, read_unit, stored_fields
 from simstudy.store.manifest import Cell, Manifest, Unit
 
@@ -26,7 +27,7 @@ class Layout:
     A group is the replicates of one unit and estimand, which all have the same labels.
     """
 
-    def __init__(self, manifest: Manifest, diagnostics: Sequence[str]) -> None:
+    def __init__(self, manifest: Manifest, fields: Collection[str]) -> None:
         self.inference = manifest.inference
         swept_types = _swept_types(manifest)
         self.labels = pa.schema(
@@ -37,18 +38,26 @@ class Layout:
                 "estimand": pa.string(),
             }
         )
-        self._diagnostic_of_column = {}
+        diagnostic_of_column = {}
+        diagnostics = sorted(filter(is_diagnostic, fields))
+        optional = {}
+        for name in OPTIONAL:
+            if name in fields:
+                optional[optional_column(name, [*swept_types, *diagnostics])] = name
         for name in diagnostics:
             # If the names clash, the swept parameter keeps its name and the diagnostic is renamed.
             column = f"{name}_diagnostic" if name in swept_types else name
-            self._diagnostic_of_column[column] = name
+            diagnostic_of_column[column] = name
         self.values = pa.schema(
             {"replicate": pa.int64()}
             | dict.fromkeys(("truth", "estimate", "se", "lower", "upper"), pa.float64())
-            | {"reject": pa.bool_(), "sensitivity": pa.list_(pa.float64())}
-            | dict.fromkeys(self._diagnostic_of_column, pa.float64())
+            | {"reject": pa.bool_()}
+            | dict.fromkeys(optional, pa.float64())
+            | {"sensitivity": pa.list_(pa.float64())}
+            | dict.fromkeys(diagnostic_of_column, pa.float64())
             | {"status": TEXT, "message": pa.string()}
         )
+        self._field_of_column = diagnostic_of_column | optional
 
     @classmethod
     def of_work(cls, folder: Path, manifest: Manifest) -> Layout:
@@ -56,7 +65,7 @@ class Layout:
         fields: set[str] = set()
         for key in manifest.keys:
             fields.update(stored_fields(folder, key))
-        return cls(manifest, sorted(fields - RESERVED))
+        return cls(manifest, fields)
 
     def labels_of(self, cell: Cell, unit: Unit, estimand: str) -> dict[str, Any]:
         """Return the labels of a group, null for a parameter that is not swept in it."""
@@ -70,11 +79,13 @@ class Layout:
         if stored is None:
             return
         outcomes = stored.outcomes
-        outcomes.complete(self.inference)
+        add_defaults(outcomes, self.inference)
         # A unit that failed on every replicate has no estimands, so the scenario's are used.
         for estimand in outcomes.estimands or stored.truths.estimands or [WHOLE]:
             table = pa.Table.from_arrays(self._columns(stored, estimand), schema=self.values)
-            yield Replicates(self.labels_of(cell, unit, estimand), table)
+            null = outcomes.natural_null(estimand)
+            is_testable = estimand not in outcomes.untestable
+            yield Replicates(self.labels_of(cell, unit, estimand), table, null, is_testable)
 
     def _columns(self, stored: StoredReplicates, estimand: str) -> list[pa.Array]:
         size = len(stored.replicate)
@@ -84,7 +95,7 @@ class Layout:
         for column in self.values:
             if column.name in columns:
                 continue
-            field = self._diagnostic_of_column.get(column.name, column.name)
+            field = self._field_of_column.get(column.name, column.name)
             values = fields.get(field)
             if values is None:
                 columns[column.name] = pa.nulls(size, column.type)
@@ -109,7 +120,7 @@ def constant(value: Any, kind: pa.DataType, size: int) -> pa.Array:
 
 def _status_and_message(outcomes: Outcomes, estimand: str) -> dict[str, pa.Array]:
     has_messages = WHOLE in outcomes.columns or "message" in outcomes.columns.get(estimand, {})
-    if has_messages or np.isnan(outcomes.get(estimand, "estimate")).any():
+    if has_messages or not outcomes.is_usable(estimand).all():
         status, message = outcomes.verdicts(estimand)
         return {
             "status": pa.array(status, pa.string()).dictionary_encode(),

@@ -16,6 +16,7 @@ import pyarrow as pa
 import simstudy
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import Scoring, summarize
+from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
 from simstudy.core.outcomes import NUMBERS
@@ -168,7 +169,7 @@ def _group_table(group: Group, layout: Layout) -> pa.Table:
     outcomes = record_batch({estimand: estimate}, len(values["replicate"]))
 
     lacks_interval = np.isnan(outcomes.get(estimand, "lower"))
-    outcomes.complete(layout.inference)
+    add_defaults(outcomes, layout.inference)
     numbers = {name: outcomes.get(estimand, name) for name in NUMBERS}
     if "lower" in given or "upper" in given:
         # The file has its own intervals, and filling its gaps with Wald's would mix two methods.

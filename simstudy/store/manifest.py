@@ -73,6 +73,8 @@ class Manifest:
     status: str = "partial"
     timings: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    #: By a unit's key, the estimands that have a natural null value, or None for no test at all.
+    nulls: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
     @property
     def inference(self) -> Inference:
@@ -109,6 +111,7 @@ def read_manifest(folder: Path) -> Manifest:
         inside = [path.parent.name for path in sorted(folder.glob(f"*/{MANIFEST}"))]
         hint = f" Its studies are in the subfolders {', '.join(inside)}." if inside else ""
         raise InputError(f"{folder} holds a {content['kind']}, not the run of one study.{hint}")
+    content.setdefault("nulls", {})  # simstudy 0.1 wrote none
     try:
         values = {each.name: content[each.name] for each in dataclasses.fields(Manifest)}
         values["problems"] = [Problem(**problem) for problem in values["problems"]]

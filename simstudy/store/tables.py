@@ -58,10 +58,23 @@ def cells_of_work(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
         for unit in cell.units:
             unit_groups = list(layout.groups(folder, cell, unit))
             unit.estimands = [group.labels["estimand"] for group in unit_groups]
+            if nulls := _nulls_of(unit_groups):
+                manifest.nulls[unit.key] = nulls
             problems.add(cell, unit, unit_groups)
             groups += unit_groups
         yield groups
     manifest.problems = problems.most_common()
+
+
+def _nulls_of(groups: list[Replicates]) -> dict[str, float | None]:
+    """Return what the measures need to know of the tests, and the replicates do not show."""
+    nulls: dict[str, float | None] = {}
+    for group in groups:
+        if not group.is_testable:
+            nulls[group.labels["estimand"]] = None
+        elif group.null is not None:
+            nulls[group.labels["estimand"]] = group.null
+    return nulls
 
 
 def cells_of_file(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
@@ -80,7 +93,10 @@ def cells_of_file(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
                 for unit in cell.units:
                     for estimand in unit.estimands:
                         labels = layout.labels_of(cell, unit, estimand)
-                        groups.append(Replicates(labels, reader.read(cell.replicates)))
+                        nulls = manifest.nulls.get(unit.key, {})
+                        is_testable = nulls.get(estimand, 0) is not None
+                        table = reader.read(cell.replicates)
+                        groups.append(Replicates(labels, table, nulls.get(estimand), is_testable))
                 yield groups
     except (OSError, pa.ArrowInvalid) as error:
         raise _unreadable(path, error) from error

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import Dataset, Estimate, batched
+from simstudy.core.default_tests import add_defaults
 from simstudy.core.evaluation import Estimator, evaluate
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
@@ -14,7 +15,7 @@ from simstudy.core.streams import Streams
 def evaluate_one(result, inference=None):
     """Return the numbers, status and message that are recorded for the estimand a."""
     outcomes = evaluate(Estimator(lambda data: result), [Dataset(y=[1])], Streams().at)
-    outcomes.complete(inference or Inference())
+    add_defaults(outcomes, inference or Inference())
     status, message = outcomes.verdicts("a")
     numbers = {k: outcomes.get("a", k)[0] for k in ("estimate", "se", "lower", "upper", "reject")}
     return {k: v for k, v in numbers.items() if not np.isnan(v)}, status[0], message[0]

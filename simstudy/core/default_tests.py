@@ -1,0 +1,88 @@
+"""The interval and the test that an estimate gets if it lacks its own.
+
+They are added when results are read, so a new level or hypothesis needs no new fits.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simstudy.core.dataset import Array
+from simstudy.core.inference import Inference, quantile, size_of_test
+from simstudy.core.outcomes import DF, NO_TEST, NUMBERS, P_VALUE, Outcomes
+
+# An interval counts as Wald's if its limits are within this proportion of the margin of error,
+# which allows for 1.96 in place of 1.95996.
+_CLOSE = 0.01
+_NOT_WALD = (
+    "the one-sided test is a Wald test, but the estimator's interval is not Wald's, so the test "
+    "may have the wrong size: return df, p_value or reject"
+)
+
+
+def add_defaults(outcomes: Outcomes, inference: Inference) -> None:
+    """Complete the intervals and tests in place, and note each estimand's null value."""
+    for estimand in outcomes.estimands:
+        fields = outcomes.columns[estimand]
+        if P_VALUE in fields:
+            p_value, reject = fields[P_VALUE], outcomes.get(estimand, "reject")
+            is_open = np.isnan(reject) & ~np.isnan(p_value)
+            fields["reject"] = np.where(is_open, p_value <= size_of_test(inference.level), reject)
+        if "se" in fields:
+            _add_wald(
+                outcomes, estimand, inference.about(estimand, outcomes.natural_null(estimand))
+            )
+        if "reject" in fields:
+            declined = fields["reject"] == NO_TEST
+            if declined.any() and declined[outcomes.is_usable(estimand)].all():
+                outcomes.untestable.add(estimand)
+            fields["reject"] = np.where(declined, np.nan, fields["reject"])
+
+
+def _add_wald(outcomes: Outcomes, estimand: str, inference: Inference) -> None:
+    fields = outcomes.columns[estimand]
+    value, se, lower, upper, reject = (outcomes.get(estimand, name) for name in NUMBERS)
+    df = fields.get(DF)
+    margin = quantile((1 + inference.level) / 2, df) * se
+    has_interval = ~np.isnan(lower)
+    needs_test = np.isnan(reject) & ~np.isnan(se)
+    null = inference.null(estimand)
+    if inference.is_two_sided:
+        # The estimator's own interval decides, so that the test and the interval agree.
+        rejects = np.where(
+            has_interval, (null < lower) | (upper < null), np.abs(value - null) > margin
+        )
+    else:
+        rejects = _one_sided(outcomes, estimand, inference, margin, needs_test)
+    fields["lower"] = np.where(has_interval, lower, value - margin)
+    fields["upper"] = np.where(has_interval, upper, value + margin)
+    fields["reject"] = np.where(needs_test, rejects, reject)
+
+
+def _one_sided(
+    outcomes: Outcomes, estimand: str, inference: Inference, margin: Array, needs_test: Array
+) -> Array:
+    """Return where the one-sided test rejects. ``margin`` is that of the two-sided interval."""
+    # With the signs turned, "less" is the same problem as "greater".
+    sign = 1 if inference.alternative == "greater" else -1
+    near, far = ("lower", "upper")[::sign]
+    limit, other_limit = sign * outcomes.get(estimand, near), sign * outcomes.get(estimand, far)
+    null = sign * inference.null(estimand)
+    value, se = sign * outcomes.get(estimand, "estimate"), outcomes.get(estimand, "se")
+    df = outcomes.columns[estimand].get(DF)
+
+    settings = sign * outcomes.get(estimand, "sensitivity")
+    has_settings = ~np.isnan(settings).all(axis=1)
+    with np.errstate(invalid="ignore"):
+        if has_settings.any():
+            # The setting that is least favourable decides. The interval's end shows its SE.
+            value = np.fmin(value, np.fmin.reduce(settings, axis=1))
+            implied_se = (value - limit) / quantile((1 + inference.level) / 2, df)
+            se = np.where(has_settings & (implied_se >= 0), implied_se, se)
+        is_one_sided = np.isfinite(limit) & np.isposinf(other_limit)
+        is_other_interval = np.abs(value - margin - limit) > _CLOSE * margin
+        outcomes.warn(
+            estimand, needs_test & is_other_interval & ~is_one_sided & ~has_settings, _NOT_WALD
+        )
+        wald_limit = value - quantile(inference.level, df) * se
+    return np.asarray(np.where(is_one_sided, limit, wald_limit) > null)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simstudy.core.declarations import declare
     from simstudy.core.errors import InputError
     from simstudy.core.estimate import Estimate
+    from simstudy.core.frames import takes_frame
     from simstudy.core.study import Study
     from simstudy.runner.run import run
     from simstudy.store.results import Results, load
@@ -33,6 +34,7 @@ __all__ = [
     "declare",
     "load",
     "run",
+    "takes_frame",
 ]
 
 _DEFINED_IN = {
@@ -47,6 +49,7 @@ _DEFINED_IN = {
     "declare": "core.declarations",
     "load": "store.results",
     "run": "runner.run",
+    "takes_frame": "core.frames",
 }
 _MODULES = ("estimators", "figures", "generators", "plots")
 

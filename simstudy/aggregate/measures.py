@@ -40,7 +40,7 @@ def measure(
     """
     estimate = group.numbers("estimate")
     if estimate is None:
-        return {}
+        return _measures_of_a_test(group)
     truth = group.numbers("truth")
     se = group.numbers("se")
     lower = group.numbers("lower")
@@ -76,6 +76,14 @@ def measure(
         if name in found and math.isfinite(found[name].value):
             defined[name] = found[name]
     return defined
+
+
+def _measures_of_a_test(group: Replicates) -> dict[str, Measured]:
+    """Return the measures of an estimand that has a test and no estimate."""
+    reject = group.numbers("reject")
+    if reject is None:
+        return {}
+    return {"power": proportion_of(_drop_nan(reject)[0])}
 
 
 def _drop_nan(first: Array, *others: Array) -> list[Array]:

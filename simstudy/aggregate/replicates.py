@@ -29,6 +29,8 @@ class Replicates:
     null: float | None = None
     #: False if the estimator said that no test of it makes sense.
     is_testable: bool = True
+    #: The estimand as the chunks name it, after its method if the estimator returns several.
+    key: str = ""
 
     @cached_property
     def usable(self) -> pa.Table:

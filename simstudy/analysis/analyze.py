@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, require, unknown, whole_number
+from simstudy.core.frames import wants_frame
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import NUMBERS, TEXTS
 from simstudy.core.streams import Streams
@@ -22,7 +24,7 @@ from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
-from simstudy.readers.trial import Reading, read_dataset
+from simstudy.readers.trial import Reading, frame_of, read_dataset
 from simstudy.runner.grid import count_settings, make_axes, settings
 
 if TYPE_CHECKING:
@@ -172,13 +174,18 @@ def analyze(
             raise unknown("name in columns:", name, roles.names)
     findings = []
     for given, swept in variants:
-        plugin = with_needed_ints(given, inference, lambda _: reading.data, streams)
+        table = frame_of(reading, data) if wants_frame(given.build()) else reading.data
+        plugin = with_needed_ints(given, inference, functools.partial(_same, table), streams)
         method = make_method(plugin, inference)
-        outcomes = method.apply([reading.data], streams)
+        outcomes = method.apply([table], streams)
         fit = Fit(plugin, swept, method, streams, outcomes, reading.data, options)
         _raise_input_error(fit, reading)
         findings.append(Finding(fit, _sentences(fit)))
     return Analysis(reading.account, reading.data, findings)
+
+
+def _same(table: Any, replicate: int) -> Any:
+    return table
 
 
 def account_of(analysis: Analysis) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import Declaration, Hook, declaration_of, load
 from simstudy.core.errors import InputError, describe
+from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.outcomes import (
     NUMBERS,
     OPTIONAL,
@@ -93,7 +94,7 @@ class Fit:
     @property
     def has_estimates(self) -> bool:
         """Whether any estimand was estimated."""
-        return not all(math.isnan(self.number(each)) for each in self.outcomes.estimands)
+        return bool(self.outcomes.usable(0))
 
     def number(self, estimand: str, field: str = "estimate") -> float:
         """Return one field of an estimate, or NaN if it is absent."""
@@ -121,7 +122,8 @@ class Fit:
         return set().union(*self.outcomes.columns.values())
 
     def _row(self, estimand: str) -> dict[str, Any]:
-        row = {"estimator": self.plugin.label, **self.swept, "estimand": estimand or None}
+        row: dict[str, Any] = {"estimator": estimator_of(self.plugin.label, estimand), **self.swept}
+        row["estimand"] = estimand_of(estimand) or None
         for name in NUMBERS:
             row[name] = self.number(estimand, name)
         if math.isnan(row["reject"]):

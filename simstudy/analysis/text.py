@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from simstudy.core.estimand_keys import readable
 from simstudy.core.outcomes import NUMBERS, TEXTS
 from simstudy.report import terminal
 from simstudy.report.digits import is_absent
@@ -36,7 +37,7 @@ def _section(finding: Finding) -> str:
 
     columns = _numeric_columns(rows, skipped=["estimator", "estimand", *fit.swept, *TEXTS])
     if columns:
-        estimands = [row["estimand"] for row in rows]
+        estimands = list(map(readable, fit.outcomes.estimands))
         lines.append(terminal.table({"estimand": estimands}, columns))
     for sentence in [*_messages(rows), *finding.sentences]:
         lines.append(terminal.paragraph(sentence, rest="  "))

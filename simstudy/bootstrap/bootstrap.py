@@ -6,14 +6,16 @@ so its result does not depend on how many data sets share a call of the estimato
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simstudy.bootstrap.intervals import INTERVALS, Distribution, acceleration
+from simstudy.bootstrap.fits import EstimandFits, Jackknife
+from simstudy.bootstrap.grouping import SamplingUnits
+from simstudy.bootstrap.intervals import INTERVALS, Distribution
 from simstudy.bootstrap.resampling import (
     COUNT_BLOCK,
     Resampler,
@@ -23,18 +25,24 @@ from simstudy.bootstrap.resampling import (
     without_each,
 )
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
-from simstudy.core.errors import is_number, require, unknown, whole_number
+from simstudy.core.errors import InputError, describe, is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
+from simstudy.core.frames import as_dataset
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import DF, P_VALUE, WHOLE, Outcomes, concatenate
-from simstudy.core.recording import as_estimates
+from simstudy.core.outcomes import DF, P_VALUE, Outcomes, concatenate
+from simstudy.core.returned import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.core.study import REPLICATE_LIMIT
 
 #: About how many numbers one call of the estimator takes and returns. It limits the memory in
 #: use, and changes no result.
 _CALL_SIZE = 2_000_000
+_FEW_CLUSTERS = 20
+_TOO_FEW_CLUSTERS = f"with fewer than {_FEW_CLUSTERS} clusters, a bootstrap interval is too short"
+
+#: Applies the estimator to resamples.
+_Fit = Callable[[Batch, RandomSource], Outcomes]
 
 
 @dataclass(frozen=True)
@@ -49,11 +57,17 @@ class Bootstrap:
         The type of confidence interval.
     max_failed : float
         The largest proportion of resamples that may fail before the replicate fails.
+    cluster : str, optional
+        The column whose groups are resampled whole.
+    strata : str, optional
+        The column within whose groups to resample, in place of the arms.
     """
 
     resamples: int
     interval: str = "percentile"
     max_failed: float = 0.1
+    cluster: str | None = None
+    strata: str | None = None
 
     def __post_init__(self) -> None:
         resamples = whole_number("bootstrap", self.resamples, 2, REPLICATE_LIMIT)
@@ -63,6 +77,8 @@ class Bootstrap:
         object.__setattr__(self, "interval", self.interval.lower())
         is_proportion = is_number(self.max_failed) and 0 <= self.max_failed < 1
         require(is_proportion, "bootstrap_max_failed", self.max_failed, "a proportion in [0, 1)")
+        for key, name in (("bootstrap_cluster", self.cluster), ("bootstrap_strata", self.strata)):
+            require(name is None or isinstance(name, str), key, name, "the name of a column")
 
     def extend(
         self,
@@ -84,31 +100,70 @@ class Bootstrap:
             output_size += 1 + outcomes.get(estimand, "sensitivity").shape[1]
         estimator = _estimates_only(estimator)
 
-        batches = _batches(data, np.flatnonzero(has_estimate), self.resamples, output_size)
-        for positions, batch, per_call in batches:
+        usable = np.flatnonzero(has_estimate)
+        for positions, batch, per_call, fit in self._parts(
+            outcomes, estimator, data, usable, output_size
+        ):
             rngs = [rng(position) for position in positions.tolist()]
             streams = []
             if estimator.wants_rng:
                 streams = [Streams(generator.bytes(32)) for generator in rngs]
             resampler = Resampler(batch, rngs)
-            resampled = self._fit_resamples(estimator, resampler, streams, per_call)
+            resampled = self._fit_resamples(fit, resampler, streams, per_call)
             jackknives = []
             if self.interval == "bca":
                 for i in range(batch.size):
                     own_streams = streams[i : i + 1]  # empty unless the estimator is random
-                    jackknife = _jackknife(estimator, batch.dataset(i), own_streams, per_call)
+                    jackknife = _jackknife(fit, batch.dataset(i), own_streams, per_call)
                     jackknives.append(jackknife)
 
             for estimand in outcomes.estimands:
                 if estimand in outcomes.predictions:
                     continue  # resampling cannot capture the variation of a new outcome
-                fits = _EstimandFits(outcomes, estimand, positions, resampled, jackknives)
+                fits = EstimandFits(outcomes, estimand, positions, resampled, jackknives)
                 with np.errstate(all="ignore"):
                     self._record(fits, inference.about(estimand, outcomes.natural_null(estimand)))
-                fits.warn(resampler.has_arm_of_one, "an arm of one patient cannot be resampled")
+                fits.warn(resampler.has_arm_of_one, self._group_of_one)
+                if self.cluster is not None and batch.counts.shape[1] < _FEW_CLUSTERS:
+                    fits.warn(np.ones(1, bool), _TOO_FEW_CLUSTERS)
+
+    @property
+    def _group_of_one(self) -> str:
+        group = "an arm" if self.strata is None else "a stratum"
+        unit = "patient" if self.cluster is None else "cluster"
+        return f"{group} of one {unit} cannot be resampled"
+
+    def _parts(
+        self, outcomes: Outcomes, estimator: Estimator, data: Data, usable: Array, output_size: int
+    ) -> Iterator[tuple[Array, Batch, int, _Fit]]:
+        """Yield what `_batches` does, with the way to fit a resample of the batch."""
+        if not isinstance(data, Batch) and (estimator.is_batched or estimator.wants_dataset):
+            data = list(data)
+            for position in usable:
+                data[position] = as_dataset(data[position])
+        is_grouped = self.cluster is not None or self.strata is not None
+        if not is_grouped and _are_ordinary(data, usable):
+            for part in _batches(data, usable, self.resamples, output_size):
+                yield *part, functools.partial(evaluate, estimator)
+            return
+        for position in usable.tolist():
+            original = data.dataset(position) if isinstance(data, Batch) else data[position]
+            try:
+                units = SamplingUnits(original, self.cluster, self.strata)
+            except InputError as error:
+                for estimand in outcomes.estimands:
+                    outcomes.fail(estimand, position, "bad_input", describe(error))
+                outcomes.input_error = outcomes.input_error or type(error)(str(error))
+                continue
+
+            def fit(drawn: Batch, rng: RandomSource, units: SamplingUnits = units) -> Outcomes:
+                return evaluate(estimator, units.samples(drawn), rng)
+
+            per_call = max(_CALL_SIZE // (units.size + output_size), 1)
+            yield np.array([position]), stack_one(units.table), per_call, fit
 
     def _fit_resamples(
-        self, estimator: Estimator, resampler: Resampler, streams: list[Streams], per_call: int
+        self, fit: _Fit, resampler: Resampler, streams: list[Streams], per_call: int
     ) -> Outcomes:
         """Return the outcomes of all resamples, ordered by data set and then by resample."""
         # Only a batch of one data set needs several calls, so concatenating keeps that order.
@@ -120,10 +175,10 @@ class Bootstrap:
                 dataset, resample = divmod(i, number)
                 return streams[dataset].at(start + resample)
 
-            parts.append(evaluate(estimator, resampler.draw(number), rng))
+            parts.append(fit(resampler.draw(number), rng))
         return concatenate(parts)
 
-    def _record(self, fits: _EstimandFits, inference: Inference) -> None:
+    def _record(self, fits: EstimandFits, inference: Inference) -> None:
         """Write one estimand's standard errors, intervals, tests, failures and warnings."""
         tail = (1 - inference.level) / 2
         distribution = fits.distribution("estimate")
@@ -181,114 +236,6 @@ class Bootstrap:
         return np.asarray((null < lower) | (upper < null))
 
 
-@dataclass(frozen=True)
-class _Jackknife:
-    """The leave-one-out fits of one data set, with one entry per distinct patient."""
-
-    outcomes: Outcomes
-    counts: Array  # the number of patients who are identical to the one left out
-    arm: Array
-
-
-@dataclass(frozen=True)
-class _EstimandFits:
-    """One estimand's original, resampled and jackknife fits in the data sets at ``positions``."""
-
-    outcomes: Outcomes
-    estimand: str
-    positions: Array
-    resampled: Outcomes
-    jackknives: list[_Jackknife]
-
-    def original(self, field: str) -> Array:
-        """Return the current values of a field in the original data sets."""
-        return np.asarray(self.outcomes.get(self.estimand, field)[self.positions])
-
-    @property
-    def has_estimate(self) -> Array:
-        """Whether each data set has an estimate. `fail` changes this."""
-        return np.asarray(~np.isnan(self.original("estimate")))
-
-    def distribution(self, field: str) -> Distribution:
-        """Return the distribution of "estimate" or "sensitivity", shape (data sets, settings)."""
-        original = self.original(field).reshape(len(self.positions), -1)
-        values = self._matching_values(self.resampled, field, slice(None))
-        ordered = values.transpose(0, 2, 1).copy()  # a contiguous last axis sorts faster
-        ordered.sort()
-        if not self.jackknives:
-            return Distribution(original, ordered)
-        accelerations = []
-        for i, jackknife in enumerate(self.jackknives):
-            (left_out,) = self._matching_values(jackknife.outcomes, field, slice(i, i + 1))
-            accelerations.append(acceleration(left_out, jackknife.counts, jackknife.arm))
-        return Distribution(original, ordered, np.array(accelerations))
-
-    def write(self, **fields: Array) -> None:
-        """Write fields of the data sets that have an estimate."""
-        usable = self.has_estimate
-        for name, values in fields.items():
-            column = self.outcomes.get(self.estimand, name)
-            column[self.positions[usable]] = values[usable]
-            self.outcomes.columns[self.estimand][name] = column
-
-    def warn(self, where: Array, message: str) -> None:
-        """Add a warning to the data sets where ``where`` is true, if they have an estimate."""
-        mask = np.zeros(self.outcomes.size, bool)
-        mask[self.positions] = where & self.has_estimate
-        self.outcomes.warn(self.estimand, mask, message)
-
-    def fail(self, too_many: Array) -> None:
-        """Fail the data sets with too many failed resamples, or with a system error in any."""
-        shape = len(self.positions), -1
-        # A system error, such as running out of memory, says nothing about the resample. Leaving
-        # that resample out would make the result depend on the machine.
-        system_error = np.zeros_like(too_many)
-        if WHOLE in self.resampled.columns:
-            statuses = self.resampled.get(WHOLE, "status").reshape(shape)
-            system_error = (statuses == "system_error").any(axis=1)
-        rows = np.flatnonzero((too_many | system_error) & self.has_estimate)
-        if not rows.size:
-            return
-
-        statuses, messages = self.resampled.verdicts(self.estimand)
-        statuses, messages = statuses.reshape(shape), messages.reshape(shape)
-        for row in rows:
-            if system_error[row]:
-                status = "system_error"
-                reasons = Counter(messages[row, statuses[row] == status])
-            else:
-                status = "failed"
-                reasons = Counter(messages[row, statuses[row] != "ok"])
-            # If no fit failed, then `_matching_values` discarded the resamples.
-            reason = "the number of settings changed"
-            if reasons:
-                reason = reasons.most_common(1)[0][0]
-            message = f"too many bootstrap resamples failed (most often: {reason})"
-            self.outcomes.fail(self.estimand, int(self.positions[row]), status, message)
-
-    def _matching_values(self, refits: Outcomes, field: str, rows: slice) -> Array:
-        """Return a field of ``refits``, shape (data sets in ``rows``, refits, settings).
-
-        A refit is NaN if its number of sensitivity settings differs from that of the original
-        fit, because its settings cannot then be paired with the original ones.
-        """
-        original = self.original("sensitivity")[rows]
-        datasets, width = original.shape
-        if not original.size:
-            return refits.get(self.estimand, field).reshape(datasets, -1, 1)
-
-        settings = refits.get(self.estimand, "sensitivity")
-        number = (~np.isnan(settings)).sum(axis=1).reshape(datasets, -1)
-        expected = (~np.isnan(original)).sum(axis=1, keepdims=True)
-        matches = (number == expected) | (expected == 0)
-        if field == "estimate":
-            values = refits.get(self.estimand, field)
-        else:
-            padding = (0, 0), (0, max(width - settings.shape[1], 0))
-            values = np.pad(settings[:, :width], padding, constant_values=np.nan)
-        return np.where(matches[..., None], values.reshape(*matches.shape, -1), np.nan)
-
-
 def _estimates_only(estimator: Estimator) -> Estimator:
     """Wrap an estimator to drop the fields that the bootstrap ignores, which are slow to record."""
 
@@ -300,6 +247,13 @@ def _estimates_only(estimator: Estimator) -> Estimator:
         }
 
     return replace(estimator, function=function)
+
+
+def _are_ordinary(data: Data, positions: Array) -> bool:
+    """Return whether the data sets can be resampled as a `Batch`, which reserves "count"."""
+    if isinstance(data, Batch):
+        return True
+    return all(isinstance(data[i], Dataset) and "count" not in data[i] for i in positions)
 
 
 def _batches(
@@ -333,9 +287,7 @@ def _batches(
             yield group_positions[part], select(batch, part), per_call
 
 
-def _jackknife(
-    estimator: Estimator, data: Dataset, streams: list[Streams], per_call: int
-) -> _Jackknife:
+def _jackknife(fit: _Fit, data: Dataset, streams: list[Streams], per_call: int) -> Jackknife:
     """Refit the estimator without each distinct patient in turn."""
 
     def same_rng(_: int) -> np.random.Generator:
@@ -346,5 +298,5 @@ def _jackknife(
     parts = []
     for start in range(0, len(rows), per_call):
         left_out = without_each(data, rows[start : start + per_call])
-        parts.append(evaluate(estimator, left_out, same_rng))
-    return _Jackknife(concatenate(parts), counts, arms_of(data).arm[rows])
+        parts.append(fit(left_out, same_rng))
+    return Jackknife(concatenate(parts), counts, arms_of(data).arm[rows])

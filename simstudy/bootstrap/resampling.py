@@ -31,7 +31,7 @@ class Arms:
 
 def arms_of(data: Dataset) -> Arms:
     """Return the arms that ``z`` defines. If it does not define any, all rows are one arm."""
-    arm = _codes(data.rows("z")) if _has_arms(data) else np.zeros(len(data.counts), int)
+    arm = codes_of(data.rows("z")) if _has_arms(data) else np.zeros(len(data.counts), int)
     sizes = np.bincount(arm, minlength=1)
     width = max(sizes.max(), 1)
     is_filled = np.arange(width) >= width - sizes[:, None]
@@ -159,7 +159,7 @@ def distinct_patients(data: Dataset) -> tuple[Array, Array]:
     for name in data.columns:
         matrix = data.rows(name)[present].reshape(len(present), -1)
         for column in matrix.T:
-            codes.append(_codes(column))
+            codes.append(codes_of(column))
     coded_rows = np.column_stack(codes)
     _, first, group = np.unique(coded_rows, axis=0, return_index=True, return_inverse=True)
     return present[first], np.bincount(group.ravel(), data.counts[present])
@@ -178,7 +178,7 @@ def without_each(data: Dataset, rows: Array) -> Batch:
     return Batch(columns, design=data.design)
 
 
-def _codes(values: Array) -> Array:
+def codes_of(values: Array) -> Array:
     """Number the distinct values from 0. All missing values get the same number."""
     if values.dtype == object:
         values = values.astype(str)  # objects of mixed types cannot be sorted

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from simstudy.checking.verdicts import Snapshot, Verdict, check_randomness, difference, verdict
-from simstudy.core.dataset import Dataset, stack
+from simstudy.core.dataset import stack
 from simstudy.core.estimate import Estimate
+from simstudy.core.frames import as_dataset, explained
 from simstudy.core.outcomes import NUMBERS, Outcomes
 from simstudy.core.recording import record_batch, record_each
 from simstudy.core.streams import Streams
@@ -16,9 +18,7 @@ from simstudy.plugins.binding import isolated
 from simstudy.plugins.method import Method
 
 
-def check_estimator(
-    method: Method, datasets: Sequence[Dataset], streams: Streams
-) -> Iterator[Verdict]:
+def check_estimator(method: Method, datasets: Sequence[Any], streams: Streams) -> Iterator[Verdict]:
     """Yield the verdict on each rule. An exception raised by the estimator is a fault."""
     estimator = method.estimator
     indices = range(len(datasets))
@@ -26,7 +26,10 @@ def check_estimator(
     results: list[dict[str, Estimate]] = []
 
     def call(index: int) -> dict[str, Estimate]:
-        return method.call(datasets[index], streams, index)
+        try:
+            return method.call(datasets[index], streams, index)
+        except Exception as error:
+            raise explained(error, datasets[index]) from None
 
     def record(result: dict[str, Estimate]) -> Outcomes:
         if estimator.is_batched:
@@ -41,11 +44,12 @@ def check_estimator(
         return _check_any_estimate([record(result) for result in results])
 
     def check_batch() -> str | None:
-        batch = stack(datasets)
+        tables = [as_dataset(data) for data in datasets]
+        batch = stack(tables)
         rows = list(indices)
         if batch is None or len(datasets) == 1:
             # These data sets cannot form a batch of several, so use the first one twice.
-            batch = stack([datasets[0], datasets[0]])
+            batch = stack([tables[0], tables[0]])
             rows = [0, 0]
         assert batch is not None
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstudy.checking.verdicts import Snapshot, Verdict, check_randomness, difference, verdict
+from simstudy.core.dataset import Dataset
+from simstudy.core.frames import arrays_in
 from simstudy.plugins.scenario import Scenario
 
 _DRAWS = 3
@@ -20,12 +22,11 @@ def check_generator(scenario: Scenario) -> Iterator[Verdict]:
 
     def draw(index: int) -> Snapshot:
         data, truths = scenario.replicate(index * step)
-        snapshot = {f"column {name}": data.rows(name) for name in data.columns}
-        for name, value in data.design.items():
+        snapshot = dict(arrays_in(data))
+        for name, value in data.design.items() if isinstance(data, Dataset) else ():
             snapshot[f"design {name}"] = np.asarray(value)
         for name, value in truths.items():
             snapshot[f"the true {name}"] = np.asarray(value)
-        snapshot["count"] = data.counts
         return snapshot
 
     def check_result() -> None:
@@ -42,7 +43,7 @@ def check_generator(scenario: Scenario) -> Iterator[Verdict]:
                 return None
         return "every replicate is the same. Draw from the argument rng, and do not set a seed."
 
-    result_verdict = verdict("returns data and a dict of true values", check_result)
+    result_verdict = verdict("returns data, and any true values by name", check_result)
     yield result_verdict
     if not result_verdict.fault:
         yield from check_randomness(draw, range(_DRAWS), scenario.binding)

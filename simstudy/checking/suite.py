@@ -15,6 +15,7 @@ from simstudy.checking.verdicts import Verdict
 from simstudy.checking.workers import check_in_worker
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import InputError, MissingColumnError, describe, unknown
+from simstudy.core.estimand_keys import estimand_of
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
@@ -125,6 +126,7 @@ def _estimator_report(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Rep
     method = _method(plugin, sample, streams)
     verdicts = [Verdict(_SIGNATURE), *check_estimator(method, sample.datasets, streams)]
     estimands = method.apply(sample.datasets[:1], streams).estimands
+    estimands = list(dict.fromkeys(map(estimand_of, estimands)))
     verdicts = _add_worker_check(verdicts, plugin, sample.spec, _spec(plugin))
     notes = []
     if not estimands and not scenario:
@@ -169,7 +171,7 @@ def _suitable_sample(plugin: Plugin, streams: Streams) -> _Sample:
     for sample in _shipped_samples():
         outcomes = _method(plugin, sample, streams).apply(sample.datasets[:1], streams)
         usable = outcomes.usable(0)
-        if set(usable) & set(sample.truths):
+        if set(map(estimand_of, usable)) & set(sample.truths):
             return sample
         has_columns = not isinstance(outcomes.input_error, MissingColumnError)
         samples.append(sample)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from simstudy.checking.verdicts import Verdict, verdict
-from simstudy.core.dataset import Dataset
 from simstudy.core.outcomes import WHOLE
 from simstudy.core.study import Study
 from simstudy.runner.generating import GENERATOR
@@ -25,7 +24,7 @@ def check_in_worker(
     """Compare a worker's first replicate with this process's. Without an estimator, its data."""
 
     def compare() -> str | None:
-        plan = make_plan(Study({"scenario": scenario}, {"tried": estimator or _rows}, seed=seed))
+        plan = make_plan(Study({"scenario": scenario}, {"tried": estimator or _nothing}, seed=seed))
         task = Task(0, (0,) if estimator else (), 0, 1)
         with Pool(plan, Resources(n_jobs=1, isolate=True), print) as pool:
             pool.start()
@@ -51,6 +50,6 @@ def check_in_worker(
     return verdict(_RULE, compare)
 
 
-def _rows(data: Dataset) -> dict[str, int]:
+def _nothing(data: object) -> dict[str, int]:
     """A study needs an estimator, though a scenario is tried without one."""
-    return {"rows": len(data)}
+    return {"nothing": 0}

@@ -14,7 +14,7 @@ from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
-from simstudy.plugins.plugin import Plugin, resolve
+from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve
 from simstudy.report.terminal import paragraph
 
 _KINDS = {
@@ -27,7 +27,7 @@ _KINDS = {
 }
 _PLUGINS: tuple[catalog.Kind, ...] = ("scenario", "estimator", "measure")
 _FOOTERS = {
-    "estimator": "Each also takes bootstrap, bootstrap_interval and bootstrap_max_failed.",
+    "estimator": f"Each also takes {', '.join(BOOTSTRAP_KEYS)}.",
     "measure": f"Built in: {', '.join(MEASURES)}.",
 }
 

@@ -15,12 +15,17 @@ import dataclasses
 import sys
 import traceback
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from simstudy.cli._arguments import parse
 from simstudy.config.request import make_request
-from simstudy.core.dataset import Dataset
-from simstudy.core.errors import require, whole_number
+from simstudy.core.errors import InputError, require, whole_number
+from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.evaluation import FAILURES
+from simstudy.core.frames import as_frame
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
@@ -47,6 +52,10 @@ def main(arguments: list[str]) -> int:
     save = chosen.pop("save", None)
     if save is not None:
         require(Path(save).suffix in (".csv", ".parquet"), "save", save, "a .csv or .parquet file")
+    # The results show each method of an estimator as ESTIMATOR/METHOD, and all are replayed.
+    estimator = str(chosen.get("estimator"))
+    if estimator not in manifest.study["estimators"] and "/" in estimator:
+        chosen["estimator"] = estimator.rpartition("/")[0]
     cell, unit = select(manifest.cells, chosen)
     require(index < cell.replicates, "replicate", index, f"from 0 to {cell.replicates - 1}")
     study = narrowed(make_request(str(folder / STUDY)).study, cell, [unit])
@@ -116,18 +125,30 @@ def _set_ints(job: Job, trial: Trial | None, seed: int) -> None:
     job.methods[0] = make_method(estimator, inference)
 
 
-def _save(data: Dataset, path: Path) -> None:
+def _save(data: Any, path: Path) -> None:
     require(not path.exists(), "save", str(path), "a file that does not exist yet")
-    frame = data.to_frame()
+    frame = _as_table(data)
+    has_index = any(frame.index.names)
+    constants, frame.attrs = frame.attrs, {}  # Parquet could not store all of them
     if path.suffix == ".csv":
-        frame.to_csv(path, index=False)
+        frame.to_csv(path, index=has_index)
     else:
-        frame.to_parquet(path, index=False)
-    design = "".join(f" By design, {name} is {value}." for name, value in data.design.items())
+        frame.rename(columns=str).to_parquet(path, index=has_index)
+    design = "".join(f" By design, {name} is {value}." for name, value in constants.items())
     print(f"Saved {len(frame):,} rows to {path}.{design}", file=sys.stderr)
 
 
-def _print_estimates(job: Job, data: Dataset, truths: dict[str, float], index: int) -> int:
+def _as_table(data: Any) -> pd.DataFrame:
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        return pd.DataFrame(data)
+    try:
+        return as_frame(data).copy()
+    except InputError:
+        kind = type(data).__name__
+        raise InputError(f"save needs data that are one table, and these are a {kind}.") from None
+
+
+def _print_estimates(job: Job, data: Any, truths: dict[str, float], index: int) -> int:
     """Print the replicate as the run recorded it, including any bootstrap."""
     outcomes = job.methods[0].apply([data], job.scenario.streams, index)
     estimands = outcomes.estimands or [WHOLE]
@@ -138,13 +159,15 @@ def _print_estimates(job: Job, data: Dataset, truths: dict[str, float], index: i
         status, message = outcomes.verdicts(estimand)
         statuses.append(status[0])
         if message[0]:
-            messages.append(f"{estimand}: {message[0]}")
-        columns["truth"].append(label(truths.get(estimand)))
+            messages.append(f"{readable(estimand)}: {message[0]}")
+        columns["truth"].append(label(truths.get(estimand_of(estimand))))
         for name in (*NUMBERS, *OPTIONAL):
             value = float(outcomes.get(estimand, name)[0])
             columns[OPTIONAL.get(name, name)].append(label(value))
     non_empty = {name: cells for name, cells in columns.items() if any(cells)}
-    print(terminal.table({"estimand": estimands, "status": statuses}, non_empty))
+    print(
+        terminal.table({"estimand": list(map(readable, estimands)), "status": statuses}, non_empty)
+    )
     for text in messages:
         print(terminal.paragraph(text, rest="  "))
     return int(set(statuses) != {"ok"})

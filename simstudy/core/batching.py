@@ -12,6 +12,7 @@ import numpy as np
 from simstudy.core.dataset import Dataset, stack_one
 from simstudy.core.errors import whole_number
 from simstudy.core.estimate import Estimate, Flags, flag_text
+from simstudy.core.frames import as_dataset, is_frame
 
 Function = Callable[..., Any]
 
@@ -61,12 +62,12 @@ def batched(function: Function | None = None, /, *, block: int = 1000) -> Any:
     def decorate(plugin: Function) -> Function:
         @functools.wraps(plugin)
         def wrapper(*arguments: Any, **keywords: Any) -> Any:
-            if not any(isinstance(argument, Dataset) for argument in arguments):
+            if not any(isinstance(each, Dataset) or is_frame(each) for each in arguments):
                 return plugin(*arguments, **keywords)
             # A single data set is passed as a batch of one.
             keywords = {name: _as_batch(value) for name, value in keywords.items()}
             results = plugin(*map(_as_batch, arguments), **keywords)
-            return {estimand: _unbatch(result) for estimand, result in results.items()}
+            return _unbatch_all(results)
 
         setattr(wrapper, _BLOCK_ATTRIBUTE, size)
         return wrapper
@@ -86,11 +87,19 @@ def block_size(plugin: object) -> int | None:
 
 
 def _as_batch(argument: object) -> object:
-    if isinstance(argument, Dataset):
-        return stack_one(argument)
+    if isinstance(argument, Dataset) or is_frame(argument):
+        return stack_one(as_dataset(argument))
     if isinstance(argument, np.random.Generator):
         return [argument]
     return argument
+
+
+def _unbatch_all(results: Any) -> Any:
+    if isinstance(results, Mapping):  # of estimands, or of methods
+        return {name: _unbatch_all(result) for name, result in results.items()}
+    if hasattr(results, "pvalue"):
+        return Estimate(p_value=_scalar(results.pvalue))
+    return _unbatch(results)
 
 
 def _unbatch(result: Any) -> Estimate:

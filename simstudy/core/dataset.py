@@ -263,6 +263,14 @@ class Batch(_Columns):
         return Dataset._from_validated(columns, counts, self._design)
 
 
+def of_plain_columns(columns: Mapping[str, ArrayLike], design: Mapping[str, Any]) -> Dataset:
+    """Return a data set with one row per patient, in which a column may be named ``count``."""
+    arrays = {name: _read_only(np.array(values, order="C")) for name, values in columns.items()}
+    if list(arrays) != ["count"]:  # which the check would take for counts without data
+        _check_shapes(arrays, 0)
+    return Dataset._from_validated(arrays, None, dict(design))
+
+
 def compact(column: Array) -> Array:
     """Return a column of a batch with a leading axis of length 1 if the data sets share it."""
     if column.strides[0] == 0:  # broadcasting repeats the same memory

@@ -69,3 +69,11 @@ def whole_number(name: str, value: object, minimum: int, maximum: int | None = N
 def describe(error: BaseException) -> str:
     """Return an exception as the one line that a failed replicate records."""
     return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def short_repr(value: object) -> str:
+    """Return a value for a message, on one line and cut if it is long."""
+    text = " ".join(repr(value).split())
+    if len(text) <= 60:
+        return text
+    return f"{text[:57]}..."

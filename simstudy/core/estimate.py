@@ -4,6 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from simstudy.core.errors import InputError
+
+# Not None, which an estimator gives as the value of a fit that has failed.
+_OMITTED: Any = ...
+
 Flags = str | Mapping[str, Any]
 
 
@@ -14,8 +19,10 @@ class Estimate:
 
     Parameters
     ----------
-    value : float
-        The point estimate. If it is NaN or infinite, the replicate counts as failed.
+    value : float, optional
+        The point estimate. If it is NaN or infinite, the replicate counts as failed. It may be
+        left out of a test, which has ``p_value`` or ``reject``. If an estimator returns the
+        `Estimate` itself, the numeric fields can be Series, with one estimand per label.
     se : float, optional
         Its standard error. Given only ``se``, a Wald interval and a Wald test are added.
     lower, upper : float, optional
@@ -47,7 +54,7 @@ class Estimate:
     (1.2, 0.1)
     """
 
-    value: Any
+    value: Any = _OMITTED
     se: Any = None
     lower: Any = None
     upper: Any = None
@@ -59,6 +66,12 @@ class Estimate:
     is_prediction: bool = False
     p_value: Any = None
     df: Any = None
+
+    def __post_init__(self) -> None:
+        if self.value is _OMITTED:
+            if self.p_value is None and self.reject is None and self.failure is None:
+                raise InputError("an Estimate needs a value, unless it has p_value or reject.")
+            self.value = None
 
 
 def flag_text(flags: Flags | None) -> str | None:

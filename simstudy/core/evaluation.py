@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.dataset import Batch, Dataset, part_of, stack
+from simstudy.core.dataset import Batch, Dataset, part_of, stack, stack_one
 from simstudy.core.errors import InputError, MissingColumnError, describe
 from simstudy.core.estimate import Estimate
+from simstudy.core.frames import as_dataset, as_frame, explained, private_copy
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
-from simstudy.core.recording import as_estimates, record_batch, record_each
+from simstudy.core.recording import record_batch, record_each
+from simstudy.core.returned import as_estimates
 from simstudy.core.significance import follow
 
-Data = Batch | Sequence[Dataset]
+#: A batch, or a sequence of what a generator returns: a Dataset, a DataFrame or any other object.
+Data = Batch | Sequence[Any]
 #: Given the position of a data set, returns its random generator in the initial state.
 RandomSource = Callable[[int], np.random.Generator]
 
@@ -35,9 +38,14 @@ class Estimator:
     wants_rng: bool = False
     #: The study's hypothesis, if it states one, for the tests of built-ins to follow.
     hypothesis: Inference | None = None
+    wants_frame: bool = False
+    #: Whether it needs named columns, as a built-in estimator does.
+    wants_dataset: bool = False
 
-    def call(self, data: Dataset | Batch, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
+    def call(self, data: Any, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
         """Call the estimator on data that start at position ``first``. Exceptions propagate."""
+        if not isinstance(data, Dataset | Batch):
+            data = self._own_copy(data)
         if not self.wants_rng:
             result = self.function(data)
         elif isinstance(data, Batch):
@@ -50,6 +58,15 @@ class Estimator:
                 estimates[estimand] = follow(estimand, estimate, self.hypothesis)
         return estimates
 
+    def _own_copy(self, data: Any) -> Any:
+        if self.is_batched:
+            return stack_one(as_dataset(data))
+        if self.wants_dataset:
+            return as_dataset(data)
+        if self.wants_frame:
+            return as_frame(data).copy()
+        return private_copy(data)
+
 
 def size_of(data: Data) -> int:
     """Return the number of data sets."""
@@ -58,7 +75,7 @@ def size_of(data: Data) -> int:
     return len(data)
 
 
-def datasets_of(data: Data) -> Sequence[Dataset]:
+def datasets_of(data: Data) -> Sequence[Any]:
     """Return the individual data sets."""
     if isinstance(data, Batch):
         return [data.dataset(index) for index in range(data.size)]
@@ -114,7 +131,7 @@ def _outcomes_of_error(error: BaseException) -> Outcomes:
 
 
 def _one_by_one(
-    estimator: Estimator, datasets: Sequence[Dataset], rng: RandomSource, caught: list[Any]
+    estimator: Estimator, datasets: Sequence[Any], rng: RandomSource, caught: list[Any]
 ) -> Outcomes:
     results: list[dict[str, Estimate]] = []
     errors: dict[int, tuple[str, str]] = {}
@@ -123,7 +140,8 @@ def _one_by_one(
     for row, dataset in enumerate(datasets):
         try:
             results.append(estimator.call(dataset, rng, row))
-        except FAILURES as error:
+        except FAILURES as raised:
+            error = explained(raised, dataset)
             results.append({})
             errors[row] = error_status(error), describe(error)
             input_error = input_error or _copy_input_error(error)
@@ -155,7 +173,7 @@ def _in_batches(
     An exception or a warning does not tell which data set caused it, so bisection finds out.
     """
     size = size_of(data)
-    batch = data if isinstance(data, Batch) else stack(data)
+    batch = _as_batch(data)
     if batch is not None:
         raised = False
         try:
@@ -172,6 +190,16 @@ def _in_batches(
     first_half = _in_batches(estimator, _slice(data, 0, middle), rng, first, caught)
     second_half = _in_batches(estimator, _slice(data, middle, size), rng, first + middle, caught)
     return concatenate([first_half, second_half])
+
+
+def _as_batch(data: Data) -> Any:
+    """Return what to call a batched estimator on, or None if the data sets do not form a batch."""
+    if isinstance(data, Batch):
+        return data
+    try:
+        return stack([as_dataset(each) for each in data])
+    except InputError:  # calling the estimator on that data set alone will record this
+        return data[0] if len(data) == 1 else None
 
 
 def _slice(data: Data, start: int, stop: int) -> Data:

@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import is_number, require, unknown
+from simstudy.core.estimand_keys import estimand_of
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 
@@ -56,7 +57,7 @@ class Inference:
         A ``natural`` null, such as 1 for a ratio, gives way only to one that is stated by name.
         """
         if isinstance(self.null_value, Mapping):
-            return self.null_value.get(estimand, natural or 0.0)
+            return self.null_value.get(estimand_of(estimand), natural or 0.0)
         if natural is not None:
             return natural
         return self.null_value or 0.0

@@ -18,6 +18,8 @@ RESERVED = frozenset(
 )
 #: More numeric fields. They cannot have plain names, which a diagnostic may use too.
 P_VALUE, DF, NULL = ":p_value", ":df", ":null"
+#: Is 1 where a data set has a test and no estimate.
+TEST_ONLY = ":test_only"
 #: The column of the results for those that have one. See `optional_column`.
 OPTIONAL = {P_VALUE: "p_value", DF: "df"}
 #: The pseudo-estimand that records a problem with a whole replicate, such as an exception.
@@ -37,8 +39,7 @@ class Outcomes:
     columns : dict
         ``columns[estimand][field]`` is an array. A field that no data set has is omitted.
 
-        - ``NUMBERS`` and diagnostics are floats, NaN where absent. ``reject`` is 0 or 1, and an
-          estimate is usable if and only if it is not NaN.
+        - ``NUMBERS`` and diagnostics are floats, NaN where absent. ``reject`` is 0 or 1.
         - ``sensitivity`` has shape (size, settings).
         - ``TEXTS`` are objects, None where there is nothing to report.
     predictions : set of str
@@ -86,7 +87,7 @@ class Outcomes:
         self.warn(estimand, where, message)
         self._text_column(estimand, "status")[where] = status
         fields = self.columns[estimand]
-        for name in fields.keys() & {*NUMBERS, *OPTIONAL, "sensitivity"}:
+        for name in fields.keys() & {*NUMBERS, *OPTIONAL, TEST_ONLY, "sensitivity"}:
             fields[name] = fields[name].copy()  # the array may be shared or read-only
             fields[name][where] = np.nan
 
@@ -109,8 +110,11 @@ class Outcomes:
         return status, message
 
     def is_usable(self, estimand: str) -> Array:
-        """Return which data sets have an estimate."""
-        return np.asarray(~np.isnan(self.get(estimand, "estimate")))
+        """Return which data sets have an estimate, or a test in place of one."""
+        usable = ~np.isnan(self.get(estimand, "estimate"))
+        if TEST_ONLY in self.columns.get(estimand, ()):
+            usable |= self.columns[estimand][TEST_ONLY] == 1
+        return np.asarray(usable)
 
     def natural_null(self, estimand: str) -> float | None:
         """Return the null value that the estimator gave an estimand, such as 1 for a ratio."""
@@ -140,7 +144,7 @@ class Outcomes:
 
 def is_diagnostic(name: str) -> bool:
     """Return whether a field is a diagnostic."""
-    return name not in RESERVED and name not in (*OPTIONAL, NULL)
+    return name not in RESERVED and name not in (*OPTIONAL, NULL, TEST_ONLY)
 
 
 def optional_column(name: str, taken: Container[str]) -> str:

@@ -8,32 +8,24 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, short_repr
+from simstudy.core.estimand_keys import readable
 from simstudy.core.estimate import Estimate, Flags, flag_text
-from simstudy.core.outcomes import DF, NO_TEST, NULL, NUMBERS, P_VALUE, Outcomes, is_diagnostic
+from simstudy.core.outcomes import (
+    DF,
+    NO_TEST,
+    NULL,
+    NUMBERS,
+    P_VALUE,
+    TEST_ONLY,
+    Outcomes,
+    is_diagnostic,
+)
 from simstudy.core.significance import TestedEstimate
 
 #: The attribute of `Estimate` that fills each numeric column.
 _ATTRIBUTES = dict(zip(NUMBERS, ("value", "se", "lower", "upper", "reject"), strict=True))
 _ATTRIBUTES |= {P_VALUE: "p_value", DF: "df"}
-
-
-def as_estimates(result: object) -> dict[str, Estimate]:
-    """Return an estimator's result as an `Estimate` per estimand, or raise an `InputError`."""
-    # This runs once per replicate, and testing for dict first is faster than testing for Mapping.
-    if not (type(result) is dict or isinstance(result, Mapping)) or not result:
-        raise InputError(
-            "an estimator must return a dict with an Estimate or a number for each estimand, "
-            f'such as {{"effect": Estimate(value, se=se)}}, got {_short_repr(result)}.'
-        )
-    estimates = {}
-    for name, value in result.items():
-        if not isinstance(name, str) or not name:
-            raise InputError(f"an estimand's name must be text, got {name!r}.")
-        if not isinstance(value, Estimate):
-            value = Estimate(value)
-        estimates[name] = value
-    return estimates
 
 
 def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
@@ -69,6 +61,8 @@ def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Arr
     if isinstance(estimate, TestedEstimate) and estimate.null is not None:
         fields[NULL] = np.full(size, float(estimate.null))
     fields.setdefault("estimate", np.full(size, np.nan))
+    if _is_test_only(estimate):
+        fields[TEST_ONLY] = np.ones(size)
     if estimate.sensitivity is not None:
         fields["sensitivity"] = _sensitivity_table(estimate.sensitivity, estimand, size)
     return fields
@@ -126,7 +120,9 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     values = {}
     for name, attribute in _ATTRIBUTES.items():
         values[name] = [getattr(estimate, attribute) for estimate in estimates]
-    # An estimate of None must fail as not finite, whereas the other fields are optional.
+    # Without a test, an estimate of None must fail as not finite. The other fields are optional.
+    if any(value is None for value in values["estimate"]):
+        values[TEST_ONLY] = [_is_test_only(estimate) or None for estimate in estimates]
     values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
     if TestedEstimate in set(map(type, estimates)):
         values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
@@ -140,6 +136,10 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     return values
 
 
+def _is_test_only(estimate: Estimate) -> bool:
+    return estimate.value is None and not (estimate.p_value is None and estimate.reject is None)
+
+
 def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
     """Fail non-finite estimates, and drop invalid standard errors and intervals with a warning.
 
@@ -147,10 +147,16 @@ def _screen(outcomes: Outcomes, estimand: str, given: dict[str, Array]) -> None:
     """
     fields = outcomes.columns[estimand]
     non_finite = given["estimate"] & ~np.isfinite(fields["estimate"])
+    if TEST_ONLY in fields:
+        is_test = fields[TEST_ONLY] == 1
+        non_finite &= ~is_test
+        has_no_result = is_test & np.isnan(outcomes.get(estimand, P_VALUE))
+        has_no_result &= np.isnan(outcomes.get(estimand, "reject"))
+        outcomes.fail(estimand, has_no_result, "non_finite", "the test gave no result")
     if "status" in fields:  # keep the estimator's own reason for a failure
         non_finite &= ~fields["status"].astype(bool)
     outcomes.fail(estimand, non_finite, "non_finite", "the estimate is not finite")
-    usable = ~np.isnan(fields["estimate"])
+    usable = outcomes.is_usable(estimand)
     if "sensitivity" in fields:
         is_nan = np.isnan(fields["sensitivity"]) & given["sensitivity"].reshape(outcomes.size, -1)
         has_nan = usable & is_nan.any(axis=1)
@@ -193,7 +199,7 @@ def _screen_p_value(outcomes: Outcomes, estimand: str, given: Array) -> None:
 
 
 def _describe(field: str, estimand: str) -> str:
-    return f"{field.removeprefix(':')} of {estimand!r}"
+    return f"{field.removeprefix(':')} of {readable(estimand)!r}"
 
 
 def _screen_interval(
@@ -227,7 +233,7 @@ def _as_floats(values: object, what: str, valid: str) -> Array:
             return array.astype(float)
     except ValueError:  # ragged
         pass
-    raise InputError(f"{what} must be {valid}, got {_short_repr(values)}.")
+    raise InputError(f"{what} must be {valid}, got {short_repr(values)}.")
 
 
 def _scalar_column(values: list[Any], what: str) -> Array:
@@ -235,7 +241,7 @@ def _scalar_column(values: list[Any], what: str) -> Array:
         if value is None or isinstance(value, float | np.bool_ | Real):
             continue
         if _as_floats(value, what, "a number").ndim:
-            raise InputError(f"{what} must be a number, got {_short_repr(value)}.")
+            raise InputError(f"{what} must be a number, got {short_repr(value)}.")
     return np.array(values, dtype=float)
 
 
@@ -281,10 +287,3 @@ def _masks(flags: Flags | None, size: int) -> list[tuple[str, Array]]:
         if message:
             masks.append((message, np.broadcast_to(np.asarray(applies, bool), size)))
     return masks
-
-
-def _short_repr(value: object) -> str:
-    text = " ".join(repr(value).split())
-    if len(text) <= 60:
-        return text
-    return f"{text[:57]}..."

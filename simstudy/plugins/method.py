@@ -5,16 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simstudy.core.batching import block_size
-from simstudy.core.dataset import Batch, Dataset, part_of, stack_one
+from simstudy.core.dataset import Batch, part_of, stack_one
 from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, describe
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
+from simstudy.core.frames import as_dataset, wants_frame
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import Outcomes, concatenate
 from simstudy.core.streams import Streams
@@ -82,9 +83,9 @@ class Method:
         add_defaults(outcomes, self.inference)
         return outcomes
 
-    def call(self, data: Dataset, streams: Streams, replicate: int) -> dict[str, Estimate]:
+    def call(self, data: Any, streams: Streams, replicate: int) -> dict[str, Estimate]:
         """Call the estimator as a run does on one replicate, but catch nothing."""
-        given = stack_one(data) if self.estimator.is_batched else data
+        given = stack_one(as_dataset(data)) if self.estimator.is_batched else data
         rng = self.random_source(streams, replicate, "estimator")
 
         def seeded() -> dict[str, Estimate]:
@@ -116,7 +117,17 @@ def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Meth
     """Set up an estimator and its bootstrap."""
     is_batched = block_size(binding.function) is not None
     hypothesis = inference if inference.states_hypothesis else None
-    estimator = Estimator(binding.callable, is_batched, wants_rng(binding.function), hypothesis)
+    takes_frame = wants_frame(binding.function)
+    if is_batched and takes_frame:
+        raise InputError(f"{plugin.title} cannot be both @batched and @takes_frame.")
+    estimator = Estimator(
+        binding.callable,
+        is_batched,
+        wants_rng(binding.function),
+        hypothesis,
+        wants_frame=takes_frame,
+        wants_dataset=plugin.is_built_in,
+    )
     return Method(binding, estimator, plugin.identity, inference, _bootstrap(plugin))
 
 
@@ -127,7 +138,7 @@ def make_method(plugin: Plugin, inference: Inference) -> Method:
 
 
 def with_needed_ints(
-    plugin: Plugin, inference: Inference, data_of: Callable[[int], Dataset], streams: Streams
+    plugin: Plugin, inference: Inference, data_of: Callable[[int], Any], streams: Streams
 ) -> Plugin:
     """Return an estimator with the ints that it needs on the replicates of ``data_of``."""
 

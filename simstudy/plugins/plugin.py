@@ -27,6 +27,8 @@ BOOTSTRAP_KEYS = {
     "bootstrap": "resamples",
     "bootstrap_interval": "interval",
     "bootstrap_max_failed": "max_failed",
+    "bootstrap_cluster": "cluster",
+    "bootstrap_strata": "strata",
 }
 _FIRST_ARGUMENT = {"scenario": "rng", "estimator": "data", "measure": "replicates"}
 

@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.batching import block_size
-from simstudy.core.dataset import Array, Batch, Dataset, part_of
-from simstudy.core.errors import InputError, describe
+from simstudy.core.dataset import Array, Batch, part_of
+from simstudy.core.errors import InputError, describe, short_repr
 from simstudy.core.evaluation import FAILURES, caught_warnings
+from simstudy.core.frames import is_series
 from simstudy.core.streams import Streams
 from simstudy.plugins.binding import Binding, bind, isolated
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.whole_floats import Names, fewest_ints
+
+_PAIR = "A pair is taken as data and true values. For a pair of data, return (train, test), {}."
 
 
 @dataclass(frozen=True)
@@ -28,24 +31,28 @@ class Scenario:
     block: int | None
     streams: Streams
 
-    def replicate(self, index: int) -> tuple[Dataset, dict[str, float]]:
+    def replicate(self, index: int) -> tuple[Any, dict[str, float]]:
         """Return the data and the true values of one replicate. Catches nothing."""
         draw = functools.partial(self.draw, index)
         return isolated([self.binding], lambda: self.binding.repeatably(draw))
 
-    def draw(self, index: int) -> tuple[Dataset, dict[str, float]]:
+    def draw(self, index: int) -> tuple[Any, dict[str, float]]:
         """Return the same, to a caller that applies the binding's safeguards itself."""
         if self.block is not None:
             batch, columns = self.batch(index, index + 1)
             return batch.dataset(0), {name: float(values[0]) for name, values in columns.items()}
         self.binding.seed(self._other_streams, index)
-        data, given = _pair(self._function(self.streams.at(index)), Dataset)
+        data, given = _data_and_truths(self._function(self.streams.at(index)))
+        if isinstance(data, Batch):
+            raise InputError("a generator that returns a Batch must be marked @batched.")
         truths: dict[str, Any] = {}
         try:
             for name, value in given.items():
-                truths[str(name)] = np.nan if value is None else float(value)
+                truths[str(name)] = _as_truth(value)
         except (TypeError, ValueError):
-            raise InputError(f"each true value must be one number, got {given!r}.") from None
+            raise InputError(
+                f"each true value must be one number, got {short_repr(given)}. {_PAIR}"
+            ) from None
         return data, truths
 
     @functools.cached_property
@@ -61,7 +68,10 @@ class Scenario:
         size = self.block or 1
         number, offset = divmod(start, size)
         self.binding.seed(self._other_streams, number)
-        batch, given = _pair(self._function(self.streams.at(number), size), Batch)
+        batch, given = _data_and_truths(self._function(self.streams.at(number), size))
+        if not isinstance(batch, Batch):
+            kind = type(batch).__name__
+            raise InputError(f"a batched generator must return a Batch, got a {kind}.")
         if batch.size != size:
             raise InputError(f"the generator was asked for {size} data sets, made {batch.size}.")
         end = offset + stop - start
@@ -97,12 +107,25 @@ def make_scenario(plugin: Plugin, seed: int) -> Scenario:
     return with_ints(fewest_ints(plugin.whole_floats, error_of))
 
 
-def _pair(result: Any, kind: type[Any]) -> tuple[Any, Mapping[str, Any]]:
-    is_pair = isinstance(result, tuple) and len(result) == 2
-    if is_pair and isinstance(result[0], kind) and isinstance(result[1], dict | Mapping):
-        return result[0], result[1]
-    got = ", ".join(type(part).__name__ for part in (result if is_pair else [result]))
-    raise InputError(
-        f"a generator must return a {kind.__name__} and a dict of true values, such as "
-        f'{kind.__name__}(y=y), {{"mean": 0.0}}, got {got}.'
-    )
+def _data_and_truths(result: Any) -> tuple[Any, Any]:
+    """Split what a generator returned. A 2-tuple is always data and true values."""
+    data = result
+    truths: Any = {}
+    if isinstance(result, tuple) and len(result) == 2:
+        data, truths = result
+    if data is None:
+        raise InputError("a generator must return its data, and returned None.")
+    if not (isinstance(truths, dict | Mapping) or is_series(truths)):
+        raise InputError(
+            'the true values must be numbers by name, such as {"mean": 0.0}, got a '
+            f"{type(truths).__name__}. {_PAIR}"
+        )
+    if is_series(truths) and not all(isinstance(label, str) for label in dict(truths)):
+        raise InputError(f"a Series of true values needs the estimands as its labels. {_PAIR}")
+    return data, truths
+
+
+def _as_truth(value: Any) -> float:
+    if type(value) is float:  # the usual case
+        return value
+    return np.nan if value is None else float(value)

@@ -36,6 +36,9 @@ class Reading:
     data: Dataset
     table: SourceTable
     account: str
+    #: Which rows of the table are in the data, and the columns that have a role.
+    kept: Array
+    roles: Collection[str]
 
 
 def read_dataset(
@@ -82,7 +85,32 @@ def read_dataset(
     others = _other_columns(table, sources, given_names)
     data = Dataset({name: column[kept] for name, column in (values | others).items()})
     account = _describe_reading(table, sources, kept, values.get("count"))
-    return Reading(data, table, account + treated_note)
+    return Reading(data, table, account + treated_note, kept, list(sources))
+
+
+def frame_of(reading: Reading, source: object) -> pd.DataFrame:
+    """Return the data as a DataFrame: the roles, and every other column under its own name.
+
+    If ``source`` is a DataFrame, those other columns keep their dtypes and categories.
+    """
+    import pandas as pd
+
+    frame = reading.data.to_frame()
+    rows = np.flatnonzero(reading.kept).repeat(reading.data.counts)
+    original: Any = {}
+    if isinstance(source, pd.DataFrame) and len(source) == len(reading.kept):
+        original = source
+    titles = [column.name for column in reading.table.columns]
+    for column in reading.table.columns:
+        if column.name in reading.roles or titles.count(column.name) > 1:
+            continue
+        if column.name in original:
+            frame[column.name] = original[column.name].array.take(rows)
+            continue
+        with warnings.catch_warnings(action="ignore"):  # most of these columns are never used
+            values = pd.Series(_numbers_or_text(reading.table, column)[rows])
+        frame[column.name] = values.mask(cells.is_missing(column)[rows])
+    return frame
 
 
 def _as_list(names: object) -> list[Any]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.evaluation import Data, datasets_of
+from simstudy.core.frames import arrays_in
 from simstudy.core.outcomes import WHOLE, Outcomes
 
 #: Only the first replicates of a cell are compared, so that a long run pays nothing.
@@ -40,8 +41,7 @@ def warning(truths: Outcomes, swept: Mapping[str, Any]) -> str | None:
     pairs = np.column_stack([truths.get(WHOLE, CHECKSUM), truths.get(WHOLE, _FLOAT_SUM)])
     pairs = pairs[~np.isnan(pairs[:, 0])]
     distinct = np.unique(pairs, axis=0)
-    is_real_data = not truths.estimands  # which have no true values, and are always the same
-    if is_real_data or len(distinct) == len(pairs):
+    if len(distinct) == len(pairs):
         return None
     is_large = min(len(pairs), np.nanmin(truths.get(WHOLE, _ROWS))) >= _BEYOND_CHANCE
     if not (_are_continuous(distinct[:, 1]) or (len(distinct) == 1 and is_large)):
@@ -59,11 +59,10 @@ def _are_continuous(sums: Array) -> bool:
     return not are_rounded and len(np.unique(sums.round(10))) >= 0.99 * len(sums)
 
 
-def _marks_of(data: Dataset) -> tuple[float, float, int]:
-    checksum = zlib.crc32(data.counts.tobytes()) if data.has_counts else 0
-    total = 0.0
-    for name in data.columns:
-        column = data.rows(name)
+def _marks_of(data: Any) -> tuple[float, float, int]:
+    checksum, total, rows = 0, 0.0, 0
+    for _, column in arrays_in(data):
+        rows = max(rows, len(column))
         if column.dtype.kind in "OT":  # these hold addresses, not values
             checksum = zlib.crc32(ascii(column.tolist()).encode(), checksum)
         else:
@@ -71,4 +70,4 @@ def _marks_of(data: Dataset) -> tuple[float, float, int]:
         if column.dtype.kind == "f":
             first = column.ravel()[: min(column.size // 2, _MOST_ROWS)].tolist()
             total += sum(filter(math.isfinite, first))
-    return checksum, total, len(data)
+    return checksum, total, len(data) if isinstance(data, Dataset) else rows

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch, Dataset, part_of
+from simstudy.core.dataset import Array, Batch, part_of
 from simstudy.core.errors import InputError, describe
 from simstudy.core.evaluation import FAILURES, Data, caught_warnings, drain, error_status
 from simstudy.plugins.scenario import Scenario
@@ -105,7 +106,7 @@ class DataSource:
 
 
 def _gathered(
-    start: int, pairs: list[tuple[Dataset, dict[str, float]]], warnings: dict[int, str]
+    start: int, pairs: list[tuple[Any, dict[str, float]]], warnings: dict[int, str]
 ) -> GeneratedData:
     datasets, given = zip(*pairs, strict=True)
     truths = {}

@@ -48,6 +48,7 @@ def bootstrap_recipe(method: Method) -> list[Any] | None:
         return None
     # The bootstrap's intervals and tests are stored. Wald's are added when they are read.
     options = [bootstrap.resamples, bootstrap.interval, bootstrap.max_failed]
+    options += [bootstrap.cluster, bootstrap.strata]
     test = [inference.level, inference.null_value, inference.alternative]
     return [BOOTSTRAP_VERSION, plain(options), plain(test)]
 

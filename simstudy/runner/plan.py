@@ -230,10 +230,13 @@ def _split_limits(
 def _check_scoring(study: Study, estimators: Sequence[Plugin], axes: Sequence[Axis]) -> None:
     by_label = {plugin.label: plugin for plugin in estimators}
     if study.reference is not None:
-        if not isinstance(study.reference, str) or study.reference not in by_label:
+        label = study.reference
+        if isinstance(label, str) and label not in by_label:
+            label = label.rpartition("/")[0]  # one of its methods, which a first try will show
+        if not isinstance(label, str) or label not in by_label:
             raise unknown("reference estimator", study.reference, by_label)
         for axis in axes:
-            if len(axis.values) > 1 and axis.applies(by_label[study.reference]):
+            if len(axis.values) > 1 and axis.applies(by_label[label]):
                 raise InputError(f"the reference {study.reference!r} must not be swept itself.")
     known = [*MEASURES, *labelled("", study.measures)]
     for target in study.target_mcse:

@@ -6,8 +6,9 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from simstudy.core.errors import InputError
-from simstudy.core.outcomes import WHOLE
+from simstudy.core.errors import InputError, unknown
+from simstudy.core.estimand_keys import estimand_of, estimator_of
+from simstudy.core.outcomes import TEST_ONLY, WHOLE
 from simstudy.plugins.whole_floats import IntSearch
 from simstudy.runner.findings import Findings
 from simstudy.runner.generating import GENERATOR
@@ -103,6 +104,18 @@ class Preflight:
             if unit in units and outcomes.input_error is not None:
                 title = job.steps[unit].plugin.title
                 raise InputError(f"{title} on {_place(job)}: {outcomes.input_error}")
+            self._check_methods(job, unit, outcomes.estimands)
+
+    def _check_methods(self, job: Job, unit: int, keys: list[str]) -> None:
+        """An estimator that returns several methods shows only now what they are called."""
+        label, reference = job.cell.units[unit].estimator, self._plan.study.reference
+        shown = {estimator_of(label, key) for key in keys}
+        others = {each.estimator for each in job.cell.units} - {label}
+        for name in shown & others:
+            raise InputError(f"a method of estimator {label!r} is called {name!r}, as another is.")
+        is_of_this_unit = f"{reference}/".startswith(f"{label}/") and reference not in others
+        if is_of_this_unit and shown and reference not in shown:
+            raise unknown("reference estimator", reference, shown | others)
 
     def _moves_to_this_process(self, work: Sequence[Task], tried: list[TaskResult]) -> bool:
         """Compare a worker's replicate of each scenario with the caller's, even when resuming."""
@@ -182,19 +195,23 @@ def _place(job: Job) -> str:
 def _estimands_without_truth(plan: Plan, results: Sequence[TaskResult]) -> Iterator[str]:
     """Yield a note for each estimator of the user's with an estimand that cannot be scored."""
     truths: dict[str, None] = {}
-    returned: dict[str, dict[str, None]] = {}
+    returned: dict[str, dict[str, bool]] = {}
     for result in results:
         truths.update(dict.fromkeys(result.truths.estimands))
         for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
             title = plan.jobs[result.task.job].steps[unit].plugin.title
-            returned.setdefault(title, {}).update(dict.fromkeys(outcomes.estimands))
-    is_mismatch = truths and all(truths.keys().isdisjoint(own) for own in returned.values())
+            own = returned.setdefault(title, {})
+            for key in outcomes.estimands:
+                own[estimand_of(key)] = TEST_ONLY in outcomes.columns[key]
+    is_mismatch = all(truths.keys().isdisjoint(own) for own in returned.values())
     for plugin in plan.plugins:
-        lacking = [name for name in returned.get(plugin.title, {}) if name not in truths]
+        own = returned.get(plugin.title, {})
+        lacking = [name for name, is_test in own.items() if name not in truths and not is_test]
+        # If it estimates all that has a true value, the rest are extras such as an intercept.
         # Built-in estimators also return descriptive statistics, which have no true value.
-        if lacking and (not plugin.is_built_in or is_mismatch):
+        if lacking and truths.keys() - own.keys() and (not plugin.is_built_in or is_mismatch):
             yield (
                 f"Warning: {plugin.title} returns {', '.join(map(repr, lacking))}, for which no "
                 "scenario has a true value, so there will be no bias or coverage. "
-                f"True values exist for: {', '.join(truths) or 'nothing'}."
+                f"True values exist for: {', '.join(truths)}."
             )

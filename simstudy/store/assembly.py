@@ -13,6 +13,7 @@ import pyarrow as pa
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
 from simstudy.core.default_tests import add_defaults
+from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.outcomes import OPTIONAL, WHOLE, Outcomes, is_diagnostic, optional_column
 from simstudy.store.chunks import StoredReplicates, read_unit, stored_fields
 from simstudy.store.manifest import Cell, Manifest, Unit
@@ -67,9 +68,13 @@ class Layout:
             fields.update(stored_fields(folder, key))
         return cls(manifest, fields)
 
-    def labels_of(self, cell: Cell, unit: Unit, estimand: str) -> dict[str, Any]:
+    def labels_of(self, cell: Cell, unit: Unit, key: str) -> dict[str, Any]:
         """Return the labels of a group, null for a parameter that is not swept in it."""
-        labels = {"scenario": cell.scenario, "estimator": unit.estimator, "estimand": estimand}
+        labels = {
+            "scenario": cell.scenario,
+            "estimator": estimator_of(unit.estimator, key),
+            "estimand": estimand_of(key),
+        }
         labels |= cell.swept | unit.swept
         return {field.name: _as_type(labels.get(field.name), field.type) for field in self.labels}
 
@@ -85,11 +90,14 @@ class Layout:
             table = pa.Table.from_arrays(self._columns(stored, estimand), schema=self.values)
             null = outcomes.natural_null(estimand)
             is_testable = estimand not in outcomes.untestable
-            yield Replicates(self.labels_of(cell, unit, estimand), table, null, is_testable)
+            yield Replicates(
+                self.labels_of(cell, unit, estimand), table, null, is_testable, estimand
+            )
 
     def _columns(self, stored: StoredReplicates, estimand: str) -> list[pa.Array]:
         size = len(stored.replicate)
-        fields = stored.truths.columns.get(estimand, {}) | stored.outcomes.columns.get(estimand, {})
+        fields = stored.truths.columns.get(estimand_of(estimand), {})
+        fields = fields | stored.outcomes.columns.get(estimand, {})
         columns = _status_and_message(stored.outcomes, estimand)
         columns["replicate"] = pa.array(stored.replicate)
         for column in self.values:

@@ -17,7 +17,8 @@ from simstudy.store.folder import MANIFEST, header, read_header, write_text
 class Unit:
     """One estimator, at one setting of its parameters, in one cell.
 
-    ``key`` names its folder of chunks. ``estimands`` are those in replicates.parquet, in order.
+    ``key`` names its folder of chunks. ``estimands`` are the keys of those in replicates.parquet,
+    in order.
     """
 
     estimator: str

@@ -57,7 +57,7 @@ def cells_of_work(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
         groups = []
         for unit in cell.units:
             unit_groups = list(layout.groups(folder, cell, unit))
-            unit.estimands = [group.labels["estimand"] for group in unit_groups]
+            unit.estimands = [group.key for group in unit_groups]
             if nulls := _nulls_of(unit_groups):
                 manifest.nulls[unit.key] = nulls
             problems.add(cell, unit, unit_groups)
@@ -71,9 +71,9 @@ def _nulls_of(groups: list[Replicates]) -> dict[str, float | None]:
     nulls: dict[str, float | None] = {}
     for group in groups:
         if not group.is_testable:
-            nulls[group.labels["estimand"]] = None
+            nulls[group.key] = None
         elif group.null is not None:
-            nulls[group.labels["estimand"]] = group.null
+            nulls[group.key] = group.null
     return nulls
 
 

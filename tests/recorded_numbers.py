@@ -56,6 +56,8 @@ def other_parameters():
     yield "parast/setting6", {"use": "bayes_imputation", "standardize": True}
     yield "parast/setting3", {"use": "bayes_imputation", "sensitivity_correlations": [0, 0.5]}
     yield "parast/setting3", {"use": "rank_test", "threshold": 0.1, "lower_is_better": True}
+    yield "parast/setting2", {"use": "rank_test", "u_y": 0.9, "two_sided": True}
+    yield "parast/setting2", {"use": "bayes_imputation", "v_y": 0.9}
     yield "wolfson/low", {"use": "mele", "risks": True, "constrained": True}
     yield "wolfson/low", {"use": "sensitivity", "pi_star_limit": "logical", "points": 3}
     yield "henn/crossover", {"use": "bounds"}

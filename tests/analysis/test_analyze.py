@@ -46,10 +46,46 @@ def test_the_conclusions_state_the_result_of_the_validity_test(trial):
         assert words in swapped
 
 
+@pytest.mark.parametrize(
+    ("estimator", "reason"),
+    [
+        ({"rank_test": {}}, "the threshold is 0"),
+        ({"bayes_imputation": {}}, "the threshold is 0"),
+        ({"rank_test": {"threshold": 0}}, "the threshold is 0"),
+        ({"rank_test": {"threshold": 0.1}}, "the trial does not show a benefit"),
+        ({"rank_test": {"u_y": 0.9}}, "the trial does not show a benefit"),
+        ({"bayes_imputation": {"v_y": 0.9}}, "the trial does not show a benefit"),
+    ],
+)
+def test_a_surrogate_is_never_valid_if_treatment_does_nothing_to_the_outcome(estimator, reason):
+    y, s = np.random.default_rng(1).normal(size=(2, 25))
+    z = np.repeat([0, 1], 25)
+    frame = pd.DataFrame({"z": z, "y": np.tile(y, 2) + 0.1 * z, "s": np.tile(s, 2) + 3 * z})
+    words = conclusions(frame, estimator)
+    assert words.startswith(f"Validity cannot be judged, because {reason}")
+    assert "The test rejects" in words
+    assert "is valid" not in words
+
+
+def test_the_conclusions_follow_the_options_of_the_validity_test(trial):
+    # The numbers are those of rank_options.json.
+    equivalent = conclusions(trial, {"rank_test": {"two_sided": True, "threshold": 0.2}})
+    assert "valid by this test: the interval of delta, 0.06763 to 0.192, is within" in equivalent
+    words = conclusions(trial, {"rank_test": {"two_sided": True}})
+    assert "is not within the equivalence limits, -0.1919 to 0.1919" in words
+    words = conclusions(trial, {"rank_test": {"u_y": 0.9}})
+    assert "0.1688. That does not" in words
+    assert "from the hypothesised u_y of 0.9" in words
+    words = conclusions(trial, {"bayes_imputation": {"v_y": 0.6}})
+    assert "The threshold is 0 because the hypothesised benefit" in words
+    assert "computed without the bootstrap" in conclusions(trial, ["rank_test"], bootstrap=50)
+
+
 def test_the_output_has_estimates_warnings_and_conclusions(cli, trial):
     pd.read_csv(trial).assign(s=1).to_csv("t.csv")
     out = cli("analyze", "t.csv", "estimators=rank_test").out
-    assert ["u_s", "0.5", "0", "0.5", "0.5", "no"] in [line.split() for line in out.splitlines()]
+    (row,) = [line.split() for line in out.splitlines() if line.startswith("u_s")]
+    assert row[:3] + row[5:] == ["u_s", "0.5", "0", "no", "1"]
     assert "an outcome is constant" in out
     assert "not shown to be valid" in out
 

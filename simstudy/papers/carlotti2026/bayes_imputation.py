@@ -12,6 +12,7 @@ The steps of Algorithm 1 are in the package `bayes`, starting from `bayes.poster
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,15 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.declarations import declare
 from simstudy.core.estimate import Estimate, flag_text
+from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.bayes.arm import NoPosteriorError
 from simstudy.papers.carlotti2026.bayes.posterior import Posterior, draw_posterior
 from simstudy.papers.carlotti2026.bayes.settings import Settings
-from simstudy.papers.carlotti2026.inputs import LowerIsBetter
+from simstudy.papers.carlotti2026.inputs import ZERO_THRESHOLD, LowerIsBetter
 
 
-@built_in(version=1)
+@built_in(version=2)
 @declare(
     conclusions="simstudy.papers.carlotti2026.conclusions.validity_in_words",
     figure="simstudy.papers.carlotti2026.figures.draw_fit",
@@ -50,6 +52,7 @@ def bayes_imputation(
     cross_correlation: float | None = None,
     partial_correlations: Sequence[float | None] | None = None,
     sensitivity_correlations: Sequence[float] | None = None,
+    v_y: float | None = None,
 ) -> dict[str, Estimate]:
     """Test a surrogate by Bayesian imputation of each patient's missing potential outcomes.
 
@@ -57,7 +60,8 @@ def bayes_imputation(
     treatment in the outcome and in the surrogate. The surrogate is declared valid if the upper
     credible limit of θ = V_Y - V_S is below a threshold η. The model takes (Y1, S1, Y0, S0) to be
     normal. The data do not identify the cross-world correlations, between treated and untreated
-    outcomes, so the result depends on their prior at any sample size.
+    outcomes, so the result depends on their prior at any sample size. Binary or heavily tied
+    outcomes give a warning, and censored times are not supported.
 
     Parameters
     ----------
@@ -68,7 +72,7 @@ def bayes_imputation(
     rng : numpy.random.Generator
         The source of the posterior draws.
     draws : int, default 750
-        The number of posterior draws. The sampler needs no burn-in.
+        The number of posterior draws. The sampler needs no burn-in. The paper keeps 375.
     threshold : float, optional
         η, in [0, 1]. By default it is the posterior mean of V_Y less the smallest V that the
         Bayes-factor test detects with ``power``, or 0 if that is negative (equation 42).
@@ -108,6 +112,8 @@ def bayes_imputation(
     sensitivity_correlations : list of float, optional
         Further values of ``cross_correlation``. The posterior means at these values are returned
         in the ``sensitivity`` field of ``theta``, ``v_y`` and ``v_s``.
+    v_y : float, optional
+        A hypothesised V_Y, which replaces the posterior mean in the default threshold.
 
     Returns
     -------
@@ -116,13 +122,15 @@ def bayes_imputation(
 
         ``theta``
             θ, with the one-sided interval (-1, ``upper``). ``reject`` is true if the surrogate is
-            declared valid. The diagnostics are ``ess``, the effective sample size, and
-            ``probability_valid``, the posterior probability that θ < η.
+            declared valid, whatever the study's hypothesis. The diagnostics are ``ess``, the
+            effective sample size, and ``probability_valid``, the posterior probability that θ < η.
         ``v_y``, ``v_s``
-            V_Y and V_S, with equal-tailed intervals. ``reject`` is true if these exclude 1/2.
+            V_Y and V_S, with equal-tailed intervals and the matching tests, by default of no
+            effect (V = 1/2). ``p_value`` is a posterior tail probability, doubled if two-sided.
         ``threshold``
             η. Unless it was given, its diagnostics are ``detectable_v`` (v_S of equation 52) and
-            ``critical_bayes_factor``.
+            ``critical_bayes_factor``. If it is computed as 0, validity cannot be judged, and it and
+            ``theta`` warn.
 
     References
     ----------
@@ -155,6 +163,9 @@ def bayes_imputation(
     for name, result in results.items():
         result.sensitivity = posterior.sensitivity.get(name)
         result.warning = flag_text(posterior.warnings)
+    if threshold is None and posterior.threshold == 0:
+        warning = flag_text(posterior.warnings | {ZERO_THRESHOLD: True})
+        results["theta"].warning = results["threshold"].warning = warning
     return results
 
 
@@ -171,7 +182,7 @@ def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> 
 def _summarize_theta(posterior: Posterior, level: float) -> Estimate:
     """Return θ with its upper credible limit (equation 26) and the test of equation 27."""
     theta = posterior.draws["theta"]
-    (upper,) = _quantiles(theta, level)
+    (upper,) = _quantiles(np.sort(theta), level)
     probability_valid = float((theta < posterior.threshold).mean())
     return Estimate(
         float(theta.mean()),
@@ -184,16 +195,42 @@ def _summarize_theta(posterior: Posterior, level: float) -> Estimate:
 
 
 def _summarize_v(posterior: Posterior, name: str, level: float) -> Estimate:
-    """Return V_Y or V_S with its equal-tailed interval, and a test of no effect (V = 1/2)."""
+    """Return V_Y or V_S with its equal-tailed interval, and the matching test."""
     v = posterior.draws[name]
-    lower, upper = _quantiles(v, (1 - level) / 2, (1 + level) / 2)
+    ascending = np.sort(v)
+    lower, upper = _quantiles(ascending, (1 - level) / 2, (1 + level) / 2)
     reject = not lower <= 0.5 <= upper
-    return Estimate(float(v.mean()), float(v.std(ddof=1)), lower, upper, reject)
+    estimate = Estimate(float(v.mean()), float(v.std(ddof=1)), lower, upper, reject)
+    return with_test(estimate, _QuantileTest(ascending), null=0.5, level=level)
 
 
-def _quantiles(draws: Array, *probabilities: float) -> list[float]:
+def _quantiles(ascending: Array, *probabilities: float) -> list[float]:
     """Return the default quantiles of R and NumPy, five times as fast as `numpy.quantile`."""
-    last = len(draws) - 1
+    last = len(ascending) - 1
     positions = [probability * last for probability in probabilities]
-    quantiles = np.interp(positions, np.arange(last + 1), np.sort(draws))
+    quantiles = np.interp(positions, np.arange(last + 1), ascending)
     return [float(quantile) for quantile in quantiles]
+
+
+@dataclass(frozen=True)
+class _QuantileTest:
+    """Posterior tail probabilities that invert `_quantiles`.
+
+    The limits interpolate between draws, so a plain proportion of draws could contradict them.
+    """
+
+    ascending: Array
+
+    def __call__(self, null: float) -> tuple[float, float]:
+        return _lower_tail(-self.ascending[::-1], -null), _lower_tail(self.ascending, null)
+
+
+def _lower_tail(ascending: Array, value: float) -> float:
+    """Return the smallest probability whose quantile is above ``value``, or 1 if there is none."""
+    count = int(ascending.searchsorted(value, side="right"))
+    if count in (0, len(ascending)):
+        return count / len(ascending)
+    below, above = ascending[count - 1 : count + 1].tolist()
+    # Intervals are closed, so a limit that equals the value must give a p-value just above α.
+    fraction = max((value - below) / (above - below), 1e-6)
+    return float((count - 1 + fraction) / (len(ascending) - 1))

@@ -13,6 +13,7 @@ from simstudy.analysis.fit import Fit
 from simstudy.analysis.gallery import Legend, band, gallery, only_panel, simulated
 from simstudy.core.dataset import Array
 from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
+from simstudy.papers.carlotti2026.conclusions import verdict
 from simstudy.papers.carlotti2026.estimands import gap
 from simstudy.report.drawing import canvas
 
@@ -111,8 +112,8 @@ def draw_posterior(axes: Axes, fit: Fit) -> Legend:
         f"{fit.level_text} upper limit": axes.axvline(upper, color=canvas.BLUE),
         "threshold η": axes.axvline(threshold, color=canvas.RED, linestyle="--"),
     }
-    verdict = "valid" if fit.number("theta", "reject") == 1 else "not shown valid"
-    axes.set_xlabel(f"θ (limit {upper:.3f}, η {threshold:.3f}: {verdict})", size=8.5)
+    found = verdict(fit, "theta")
+    axes.set_xlabel(f"θ (limit {upper:.3f}, η {threshold:.3f}: {found})", size=8.5)
     axes.set_ylabel("Posterior probability")
     return legend
 

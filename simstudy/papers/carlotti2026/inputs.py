@@ -13,6 +13,10 @@ from simstudy.core.errors import InputError, is_number, require
 LowerIsBetter = bool | Literal["y", "s"]
 
 INCOMPLETE = "patients with a missing value were left out"
+ZERO_THRESHOLD = (
+    "the threshold is 0, so validity cannot be judged: the test assumes a benefit in the outcome "
+    "that a trial of this size can detect"
+)
 
 
 def check_test_parameters(level: float, power: float, threshold: float | None) -> None:
@@ -21,6 +25,18 @@ def check_test_parameters(level: float, power: float, threshold: float | None) -
         require(is_number(value) and 0 < value < 1, name, value, "in (0, 1)")
     valid = threshold is None or (is_number(threshold) and 0 <= threshold <= 1)
     require(valid, "threshold", threshold, "in [0, 1], or null to take it from the data")
+
+
+def check_hypothesised_effect(name: str, effect: float | None, threshold: float | None) -> None:
+    """Raise `InputError` if ``u_y`` or ``v_y`` is out of range, or would be ignored."""
+    if effect is None:
+        return
+    valid = is_number(effect) and 0 <= effect <= 1
+    require(valid, name, effect, "a probability in [0, 1], or null to take it from the data")
+    if threshold is not None:
+        raise InputError(
+            f"set threshold or {name}, not both: {name} only determines the threshold."
+        )
 
 
 def trial_columns(

@@ -18,19 +18,31 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.declarations import declare
+from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
+from simstudy.core.inference import tail_probability
+from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.inputs import (
     INCOMPLETE,
+    ZERO_THRESHOLD,
     LowerIsBetter,
+    check_hypothesised_effect,
     check_test_parameters,
     trial_columns,
 )
+from simstudy.papers.carlotti2026.score_test import ScoreTest, effective_size
 
 _normal_quantile = NormalDist().inv_cdf
 
+_ZERO_SE = {
+    "delta": "the standard error of delta is 0, so its interval shows no uncertainty",
+    "u_y": "the standard error of u_y is 0, which understates its uncertainty",
+    "u_s": "the standard error of u_s is 0, which understates its uncertainty",
+}
 
-@built_in(version=1)
+
+@built_in(version=2)
 @declare(conclusions="simstudy.papers.carlotti2026.conclusions.validity_in_words")
 @batched
 def rank_test(
@@ -40,13 +52,15 @@ def rank_test(
     power: float = 0.8,
     level: float = 0.95,
     lower_is_better: LowerIsBetter = False,
+    u_y: float | None = None,
+    two_sided: bool = False,
 ) -> dict[str, Estimate]:
     """Test a surrogate by comparing the Mann-Whitney treatment effects on it and on the outcome.
 
     U_Y and U_S are the probabilities that a treated patient does better than a control in the
     outcome and in the surrogate, with ties counting 1/2. The surrogate is declared valid if the
     upper confidence limit of δ = U_Y - U_S is below a threshold ε. Standard errors are DeLong's,
-    and the intervals use the normal approximation.
+    and the intervals use the normal approximation. Censored times are not supported.
 
     Parameters
     ----------
@@ -63,6 +77,11 @@ def rank_test(
         The confidence level, 1 - α. The default threshold uses the same α.
     lower_is_better : bool or {"y", "s"}, default False
         Whether low values are favourable: True for both y and s, or the name of one.
+    u_y : float, optional
+        A hypothesised U_Y, which replaces the estimate in the default threshold.
+    two_sided : bool, default False
+        Whether to test equivalence, -ε < δ < ε, by two one-sided tests of size α each. The
+        surrogate then also fails if the effect on it is much larger than that on the outcome.
 
     Returns
     -------
@@ -70,12 +89,14 @@ def rank_test(
         For a batch, each number is an array of shape (size,).
 
         ``delta``
-            δ, with the one-sided interval (-1, ``upper``). ``reject`` is true if the surrogate is
-            declared valid.
+            δ, with the one-sided interval (-1, ``upper``), or if ``two_sided`` an interval of level
+            1 - 2α. ``reject`` and ``p_value`` are those of the test of validity, whatever the
+            study's hypothesis.
         ``u_y``, ``u_s``
-            U_Y and U_S, with two-sided intervals and tests of no effect (U = 1/2).
+            U_Y and U_S, with two-sided score intervals and the matching tests, by default of no
+            effect (U = 1/2).
         ``threshold``
-            ε.
+            ε. If it is computed as 0, validity cannot be judged, and it and ``delta`` warn.
 
     References
     ----------
@@ -93,39 +114,46 @@ def rank_test(
     0.125
     """
     check_test_parameters(level, power, threshold)
+    check_hypothesised_effect("u_y", u_y, threshold)
+    require(isinstance(two_sided, bool | np.bool_), "two_sided", two_sided, "true or false")
     z, y, s = trial_columns(data.rows, 2, lower_is_better)
     complete = ~(np.isnan(z) | np.isnan(y) | np.isnan(s))
     arms = np.stack([z == 1, z == 0]) * complete * data.counts
-    failure = {"an arm has fewer than two patients": arms.sum(axis=2).min(axis=0) < 2}
+    n1, n0 = arms.sum(axis=2).astype(float)
+    failure = {"an arm has fewer than two patients": np.minimum(n1, n0) < 2}
 
     # Only the data sets that fail divide by 0.
     with np.errstate(divide="ignore", invalid="ignore"):
         placements_y = _placements(y, z, arms)
         placements_s = _placements(s, z, arms)
-        u_y, se_y = _delong(placements_y, arms)
-        u_s, se_s = _delong(placements_s, arms)
+        estimate_y, se_y = _delong(placements_y, arms)
+        estimate_s, se_s = _delong(placements_s, arms)
         # Differences within patients account for the correlation between the two U statistics.
         delta, se_delta = _delong(placements_y - placements_s, arms)
         if threshold is None:
-            epsilon = np.maximum(u_y - _detectable_u(arms, level, power), 0)
+            effect = estimate_y if u_y is None else u_y
+            epsilon = np.maximum(effect - _detectable_u(n1, n0, level, power), 0)
         else:
             epsilon = np.full(data.size, float(threshold))
+        results = {
+            "delta": _test_delta(delta, se_delta, epsilon, level, two_sided),
+            "u_y": _test_u(estimate_y, se_y, n1, n0, level),
+            "u_s": _test_u(estimate_s, se_s, n1, n0, level),
+            "threshold": Estimate(epsilon, reject=np.full(data.size, np.nan)),
+        }
 
-    warning = {
+    shared = {
         INCOMPLETE: (~complete * data.counts).any(axis=1),
-        "an outcome is constant": _is_constant(u_y, se_y) | _is_constant(u_s, se_s),
-    }
-    results = {
-        "delta": _test_delta(delta, se_delta, epsilon, level),
-        "u_y": _test_u(u_y, se_y, level),
-        "u_s": _test_u(u_s, se_s, level),
+        "an outcome is constant": _is_constant(estimate_y, se_y) | _is_constant(estimate_s, se_s),
     }
     for name, result in results.items():
-        zero_se = f"the standard error of {name} is 0, so its interval shows no uncertainty"
-        result.warning = warning | {zero_se: result.se < 1e-14}
+        warning = dict(shared)
+        if name in _ZERO_SE:
+            warning[_ZERO_SE[name]] = result.se < 1e-14
+        if name in ("delta", "threshold") and threshold is None:
+            warning[ZERO_THRESHOLD] = epsilon == 0
+        result.warning = warning
         result.failure = failure
-    no_test = np.full(data.size, np.nan)
-    results["threshold"] = Estimate(epsilon, reject=no_test, warning=warning, failure=failure)
     return results
 
 
@@ -175,25 +203,33 @@ def _is_constant(u: Array, se: Array) -> Array:
     return np.asarray((u == 0.5) & (se == 0))
 
 
-def _detectable_u(arms: Array, level: float, power: float) -> Array:
+def _detectable_u(n1: Array, n0: Array, level: float, power: float) -> Array:
     """Return the U at which the two-sided Mann-Whitney test has the given power."""
-    n1, n0 = arms.sum(axis=2).astype(float)
     null_sd = np.sqrt((n1 + n0 + 1) / (12 * n1 * n0))
     z_alpha = _normal_quantile((1 + level) / 2)
     z_power = _normal_quantile(power)
     return np.asarray(0.5 + (z_alpha + z_power) * null_sd)
 
 
-def _test_delta(delta: Array, se: Array, epsilon: Array, level: float) -> Estimate:
-    """Return δ with its upper confidence limit and the test of δ ≥ ε (equation 3)."""
-    lower = np.full(len(delta), -1.0)
-    upper = delta + _normal_quantile(level) * se
-    return Estimate(delta, se, lower, upper, reject=upper < epsilon)
+def _test_delta(delta: Array, se: Array, epsilon: Array, level: float, two_sided: bool) -> Estimate:
+    """Return δ with its limits and the test of δ ≥ ε (equation 3), or of |δ| ≥ ε."""
+    margin = _normal_quantile(level) * se
+    upper = delta + margin
+    if two_sided:
+        lower = delta - margin
+        reject = (-epsilon < lower) & (upper < epsilon)
+        distance = epsilon - np.abs(delta)  # the nearer limit has the larger p-value
+    else:
+        lower = np.full(len(delta), -1.0)
+        reject = upper < epsilon
+        distance = epsilon - delta
+    # With no variance, an estimate exactly at the threshold is 0/0, and the test does not reject.
+    p_value = np.where((se == 0) & (distance == 0), 1.0, tail_probability(distance / se))
+    return Estimate(delta, se, lower, upper, reject, p_value=p_value)
 
 
-def _test_u(u: Array, se: Array, level: float) -> Estimate:
-    """Return U with its Wald interval, clipped to [0, 1], and the test of U = 1/2."""
-    margin = _normal_quantile((1 + level) / 2) * se
-    lower = np.maximum(u - margin, 0)
-    upper = np.minimum(u + margin, 1)
-    return Estimate(u, se, lower, upper, reject=np.abs(u - 0.5) > margin)
+def _test_u(u: Array, se: Array, n1: Array, n0: Array, level: float) -> Estimate:
+    """Return U with its score interval and test."""
+    test = ScoreTest(u, effective_size(u, se, n1, n0))
+    lower, upper = test.interval(level)
+    return with_test(Estimate(u, se, lower, upper), test, null=0.5, level=level)

@@ -10,6 +10,8 @@ from scipy import stats
 
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import InputError
+from simstudy.core.inference import Inference
+from simstudy.core.significance import follow
 from simstudy.estimators import bayes_imputation
 from simstudy.generators import gaussian_outcomes, skewed_outcomes
 from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
@@ -72,6 +74,59 @@ def test_the_threshold_is_that_of_equation_42(frame):
     assert other.diagnostics["critical_bayes_factor"] < 1
 
 
+def test_a_hypothesised_effect_replaces_the_posterior_mean_in_equation_42(frame):
+    result = fit(frame, v_y=0.99)
+    assert result["threshold"].value == pytest.approx(0.99 - 0.68492718)
+    assert (result["theta"].upper, result["theta"].reject) == (fit(frame)["theta"].upper, True)
+    assert result["theta"].warning is None
+    too_small = fit(frame, v_y=0.6)
+    assert too_small["threshold"].value == 0
+    assert "validity cannot be judged" in too_small["theta"].warning
+    assert too_small["v_y"].warning is None
+
+
+@pytest.mark.parametrize("draws", [2, 101, 750])
+def test_the_tests_of_v_agree_with_the_quantiles_of_the_draws(frame, draws):
+    v = fit(frame, draws=draws, level=0.9)["v_s"]
+    posterior = posterior_of(Dataset(frame), np.random.default_rng(1), draws=draws)
+    low, high = np.quantile(posterior.draws["v_s"], [0.1, 0.9])
+    for null in [*np.arange(51) / 50, *np.arange(0.503, 1, 0.007)]:
+        expected = {"two-sided": not v.lower <= null <= v.upper}
+        expected |= {"greater": null < low, "less": high < null}
+        for side, rejects in expected.items():
+            tested = follow("v_s", v, Inference(0.9, {"v_s": null}, side))
+            assert tested.reject == (tested.p_value <= 0.1) == rejects
+
+
+def test_v_is_tested_against_one_half_on_the_side_that_the_study_states(frame):
+    result = fit(frame)
+    for side, rejects in (("greater", True), ("less", False)):
+        inference = Inference(null_value=2, alternative=side)
+        assert follow("v_y", result["v_y"], inference).reject is rejects
+        assert follow("theta", result["theta"], inference) is result["theta"]
+
+
+@pytest.mark.parametrize("name", ["y", "s"])
+def test_a_binary_or_heavily_tied_outcome_warns_and_a_rounded_one_does_not(frame, name):
+    values = frame[name]
+    noise = np.cos(np.arange(50))
+    for tied in (noise > 0, np.round(2 * noise) // 2, np.maximum(noise, 0.3)):
+        warning = fit(frame.assign(**{name: 1.0 * tied}))["v_y"].warning
+        assert warning.startswith(f"{name} is binary or heavily tied")
+    assert fit(frame.assign(**{name: np.round(2 * values) / 2}))["v_y"].warning is None
+
+
+@pytest.mark.parametrize("arms", [(25, 25), (40, 10)])
+def test_data_far_from_the_centre_of_the_prior_warn_until_that_is_remedied(arms):
+    y, s = np.random.default_rng(1).normal(size=(2, 50))
+    centred = pd.DataFrame({"z": np.repeat([1, 0], arms), "y": 4 * y, "s": s})
+    shifted = centred.assign(y=centred.y + 14)
+    assert "far from the centre of the prior" in fit(shifted)["v_y"].warning
+    assert fit(centred)["v_y"].warning is None
+    assert fit(shifted, standardize=True)["v_y"].warning is None
+    assert fit(shifted, prior_mean=[14, 0, 14, 0])["v_y"].warning is None
+
+
 def test_a_given_threshold_decides_the_test(frame):
     assert [fit(frame, threshold=t)["theta"].reject for t in (0.1, 0.3)] == [False, True]
 
@@ -83,7 +138,7 @@ def test_a_harmful_treatment_has_threshold_zero_unless_lower_is_better(frame):
 
 
 def test_a_count_column_is_equivalent_to_repeated_rows(frame):
-    assert_same(fit(frame.assign(count=2)), fit(frame.loc[frame.index.repeat(2)]))
+    assert_same(fit(Dataset(frame, count=[2] * 50)), fit(frame.loc[frame.index.repeat(2)]))
 
 
 def test_covariates_can_be_ignored(adjusted):
@@ -210,6 +265,8 @@ def test_four_patients_cannot_validate_a_surrogate():
     ("parameters", "message"),
     [
         ({"draws": 1}, "draws must be a whole number of at least 2, got 1"),
+        ({"v_y": 90}, "v_y must be a probability in [0, 1], or null"),
+        ({"v_y": 0.9, "threshold": 0.1}, "set threshold or v_y, not both"),
         ({"level": 1}, "level must be in (0, 1), got 1"),
         ({"prior_mean": [0, 0]}, "prior_mean (Y1, S1, Y0, S0) must be a number or a list of 4"),
         ({"prior_variance": np.ones((4, 4))}, "must be positive definite"),

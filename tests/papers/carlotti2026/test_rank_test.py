@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -7,9 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simstudy.core.dataset import Dataset, stack
+from simstudy.core.dataset import Batch, Dataset, stack
 from simstudy.core.errors import InputError
+from simstudy.core.inference import Inference
+from simstudy.core.significance import follow
 from simstudy.estimators import rank_test
+from simstudy.generators import gaussian_outcomes
 from simstudy.plugins.plugin import resolve
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -31,6 +35,24 @@ def test_agrees_with_the_r_package_surrogate_rank(reference, name):
     assert result["delta"].lower == -1
 
 
+@pytest.mark.parametrize("file", ["trial_gaussian.csv", "trial_ties.csv"])
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [
+        ("two-sided, power 0.8", {"two_sided": True}),
+        ("two-sided, threshold 0.2", {"two_sided": True, "threshold": 0.2}),
+        ("one-sided, power 0.8, hypothesised u_y 0.9", {"u_y": 0.9}),
+    ],
+)
+def test_the_options_agree_with_surrogate_rank(reference, file, case, options):
+    expected = json.loads((reference.folder / "rank_options.json").read_text())[file][case]
+    result = rank_test(Dataset(pd.read_csv(reference.folder / file)), **options)
+    ours = {"delta": result["delta"].value, "threshold": result["threshold"].value}
+    for field in ("se", "lower", "upper", "p_value", "reject"):
+        ours[field] = getattr(result["delta"], field)
+    assert ours == pytest.approx(expected, abs=1e-9)
+
+
 value = st.sampled_from([-np.inf, -1.0, 0.0, 0.5, 2.0, 1e300, np.inf])
 arm = st.lists(st.tuples(value, value, st.integers(1, 3)), min_size=2, max_size=8)
 
@@ -48,6 +70,72 @@ def test_agrees_with_all_pairwise_comparisons_including_ties_and_counts(treated,
     variance = sum(stats.sem(pairs.mean(axis=axis)) ** 2 for axis in (0, 1))
     delta = rank_test(data)["delta"]
     assert (delta.value, delta.se) == pytest.approx((pairs.mean(), variance**0.5), abs=1e-12)
+
+
+@given(arm, arm, st.booleans(), st.sampled_from([None, 0, 0.3]), st.floats(-0.1, 1.1))
+def test_every_test_agrees_with_its_interval_and_p_value(treated, control, both, threshold, null):
+    y, s, count = np.array(treated + control).T
+    data = Dataset(z=[1] * len(treated) + [0] * len(control), y=y, s=s, count=count)
+    result = rank_test(data, two_sided=both, threshold=threshold)
+    assert result["delta"].reject == (result["delta"].p_value <= 0.05)
+    u = follow("u_y", result["u_y"], Inference(null_value={"u_y": null}))
+    assert 0 <= u.lower <= u.value <= u.upper <= 1
+    assert u.reject == (not u.lower <= null <= u.upper)
+    # A one-sided test at level 0.975 uses the same limits.
+    strict = rank_test(data, level=0.975)["u_y"]
+    for side, expected in (("greater", null < u.lower), ("less", u.upper < null)):
+        assert follow("u_y", strict, Inference(0.975, {"u_y": null}, side)).reject == expected
+
+
+def test_equivalence_fails_for_a_surrogate_that_overstates_the_effect(frame):
+    swapped = Dataset(frame.assign(y=frame.s, s=frame.y))  # delta is -0.119, with the limit -0.167
+    assert rank_test(swapped, threshold=0.16)["delta"].reject
+    assert not rank_test(swapped, threshold=0.16, two_sided=True)["delta"].reject
+    assert rank_test(swapped, threshold=0.17, two_sided=True)["delta"].reject
+
+
+@pytest.mark.parametrize("number", [3, 4])
+def test_the_intervals_of_u_cover_in_small_trials_with_large_effects(number):
+    rng = np.random.default_rng(1)
+    pool, truth = resolve("scenario", f"parast/setting{number}", {"n": 200_000}).build()(rng)
+    for n1, n0 in ((10, 10), (16, 4), (25, 25), (40, 10)):
+        treated = rng.choice(np.flatnonzero(pool["z"] == 1), (2000, n1))
+        control = rng.choice(np.flatnonzero(pool["z"] == 0), (2000, n0))
+        rows = np.hstack([treated, control])
+        result = rank_test(Batch({name: pool[name][rows] for name in "zys"}))
+        for name in ("u_y", "u_s"):
+            covers = (result[name].lower <= truth[name]) & (truth[name] <= result[name].upper)
+            # The docs give 0.94 to 0.975, and these limits add 3 MCSEs.
+            assert 0.925 < covers.mean() < 0.985
+
+
+def test_the_interval_of_u_is_delongs_in_a_large_trial_with_ties_and_unequal_spreads():
+    z = np.repeat([1, 0], [40_000, 10_000])
+    y = np.round(np.random.default_rng(1).normal(z, 3 - 2.5 * z))
+    u = rank_test(Dataset(z=z, y=y, s=y))["u_y"]
+    assert u.upper - u.lower == pytest.approx(2 * 1.959964 * u.se, rel=1e-3)
+
+
+@pytest.mark.parametrize("side", ["two-sided", "less", "greater"])
+def test_a_study_tests_u_against_one_half_and_leaves_the_test_of_validity(go, side):
+    def powers(**hypothesis):
+        scenarios = {"null": gaussian_outcomes(means=[0, 0, 0, 0])}
+        summary = go(scenarios, ["rank_test"], replicates=1000, **hypothesis).summary
+        return summary.query("measure == 'power'").set_index("estimand")["value"]
+
+    found = powers(alternative=side, null_value=0.1)
+    assert list(found.index) == ["delta", "u_y", "u_s"]
+    assert list(found[["u_y", "u_s"]]) == pytest.approx([0.05, 0.05], abs=0.021)  # 3 MCSEs
+    assert found["delta"] == powers()["delta"]
+
+
+def test_a_computed_threshold_of_zero_is_flagged_and_keeps_the_published_test(frame):
+    no_effect = Dataset(frame.assign(y=np.arange(len(frame)) % 2))
+    result = rank_test(no_effect)
+    assert result["delta"].reject
+    flagged = [name for name in result if "cannot be judged" in (result[name].warning or "")]
+    assert flagged == ["delta", "threshold"]
+    assert rank_test(no_effect, threshold=0.1)["delta"].warning is None
 
 
 def test_batched_results_are_identical_to_those_of_single_trials():
@@ -118,7 +206,7 @@ def test_a_constant_outcome_has_u_of_one_half_and_is_flagged(frame):
     result = rank_test(Dataset(frame.assign(y=3.0)))
     assert (result["u_y"].value, result["threshold"].value) == (0.5, 0)
     assert "the standard error of u_y is 0" in result["u_y"].warning
-    assert result["delta"].warning == "an outcome is constant"
+    assert result["delta"].warning.startswith("an outcome is constant; the threshold is 0")
 
 
 def test_a_surrogate_equal_to_the_outcome_has_delta_zero(frame):
@@ -140,6 +228,9 @@ def test_incomplete_patients_are_left_out_with_a_warning(frame):
         ({}, {"level": 95}, "level must be in (0, 1), got 95"),
         ({}, {"power": 0}, "power must be in (0, 1), got 0"),
         ({}, {"threshold": -0.1}, "threshold must be in [0, 1], or null"),
+        ({}, {"u_y": 90}, "u_y must be a probability in [0, 1], or null"),
+        ({}, {"u_y": 0.9, "threshold": 0.1}, "set threshold or u_y, not both"),
+        ({}, {"two_sided": "no"}, "two_sided must be true or false, got 'no'"),
         ({}, {"lower_is_better": "z"}, "true (both outcomes), false, 'y' or 's', got 'z'"),
         ({"z": [1, 1, 2, 2]}, {}, "z must be 0 (control) or 1 (treated), got 2"),
         ({"y": list("abcd")}, {}, "column y must hold numbers"),

@@ -76,6 +76,8 @@ class Arm:
         Those of the design matrix scaled by the prior, largest first.
     projections : ndarray, shape (2, d)
         The outcomes less their prior means, projected on the left singular vectors.
+    mean_weights : ndarray, shape (d,)
+        The weights that combine the projections into the arm's mean times √m, for m patients.
     residual_df : int
         The number of patients less the number of coefficients.
     sum_squares : ndarray, shape (2,)
@@ -89,6 +91,7 @@ class Arm:
     basis: Array
     singular_values: Array
     projections: Array
+    mean_weights: Array
     residual_df: int
     sum_squares: Array
     slope: float
@@ -116,9 +119,7 @@ class Arm:
         With s the scale of the half-normal prior, that means a residual SD above 3s or below
         min(s, 1) / 100, or coefficients more than 5 standard deviations from their prior mean.
         """
-        squares1, conditional_squares = self.sum_squares
-        squares2 = conditional_squares + self.slope**2 * squares1
-        variance = np.array([squares1, squares2]) / self.residual_df
+        variance = self._residual_variance()
         sd = np.sqrt(variance)
         too_large = sd > 3 * self.prior.scale
         too_small = sd < np.minimum(self.prior.scale, 1) / 100
@@ -126,11 +127,34 @@ class Arm:
             return True
         return bool(self._squared_z_scores(variance).max() > 5**2)
 
+    @property
+    def is_shrunk(self) -> bool:
+        """Whether the prior moves the arm's mean of y or s by over 3/4 of its standard error.
+
+        Smaller shifts mostly cancel between the arms, and occur in the paper's own settings when
+        the trial is small.
+        """
+        variance = self._residual_variance()
+        # The posterior mean falls short of a projection by variance / predictive variance of it.
+        # Dividing that shortfall by the SD puts it in standard errors.
+        scaled = self.projections / self._predictive_variance(variance)
+        shortfall = np.sqrt(variance) * (scaled @ self.mean_weights)
+        return bool(np.abs(shortfall).max() > 0.75)
+
+    def _residual_variance(self) -> Array:
+        """Return the least-squares residual variance of each outcome, shape (2,)."""
+        squares1, conditional_squares = self.sum_squares
+        squares2 = conditional_squares + self.slope**2 * squares1
+        return np.array([squares1, squares2]) / self.residual_df
+
+    def _predictive_variance(self, variance: Array) -> Array:
+        """Return the prior predictive variances of the projections, shape (2, d)."""
+        prior_variance = self.prior.outcome_covariance.diagonal()[:, None]
+        return np.asarray(variance[:, None] + prior_variance * self.singular_values**2)
+
     def _squared_z_scores(self, variance: Array) -> Array:
         """Return the squared prior predictive z-scores of the projections, shape (2, d)."""
-        prior_variance = self.prior.outcome_covariance.diagonal()[:, None]
-        predictive_variance = variance[:, None] + prior_variance * self.singular_values**2
-        return np.asarray(self.projections**2 / predictive_variance)
+        return np.asarray(self.projections**2 / self._predictive_variance(variance))
 
     def _log_density(self, points: Array) -> Array:
         """Return the log posterior, up to a constant, of points of shape (3, k)."""
@@ -289,6 +313,7 @@ def summarize_arm(design: Array, outcomes: Array, prior: Prior) -> Arm:
         basis=prior_factor @ right.T,
         singular_values=singular_values,
         projections=projections[order],
+        mean_weights=left.sum(axis=0) / patients**0.5,
         residual_df=residual_df,
         sum_squares=np.array([squares1, conditional_squares]),
         slope=slope,

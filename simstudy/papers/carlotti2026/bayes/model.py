@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +17,18 @@ from simstudy.papers.carlotti2026.inputs import INCOMPLETE, LowerIsBetter, as_fl
 
 _MAX_VALUE = 1e100  # larger values could overflow in the sums of squares and their products
 _POOL_FACTOR = 50  # draws made per draw kept, when the prior correlates the two arms
+_MAX_TIED = 0.2  # the proportion of tied pairs among five equally likely values
 
 OFF_SCALE = "the data are far from the scale of the priors: set standardize=true, or other priors"
 COLLINEAR = "the covariates are collinear within an arm, so the prior decides some coefficients"
+SHRUNK = (
+    "the data are far from the centre of the prior, which biases an arm's mean: "
+    "set standardize=true, or a prior_mean and prior_variance that suit the data"
+)
+TIED = (
+    "{} is binary or heavily tied, but the model assumes normal outcomes without ties: "
+    "use rank_test, which counts a tie as 1/2"
+)
 
 
 @dataclass(frozen=True)
@@ -81,12 +92,33 @@ def fit_arms(
         draws1 = arm1.draw(draws, rng)
         draws0 = arm0.draw(draws, rng)
 
+    is_off_scale = arm1.is_off_scale or arm0.is_off_scale
+    tied_y, tied_s = _proportion_tied(outcomes1, outcomes0)
     warnings = {
         INCOMPLETE: not trial.is_complete,
-        OFF_SCALE: arm1.is_off_scale or arm0.is_off_scale,
+        TIED.format("y"): tied_y > _MAX_TIED,
+        TIED.format("s"): tied_s > _MAX_TIED,
+        OFF_SCALE: is_off_scale,
+        # The two have the same remedy, so one warning is enough.
+        SHRUNK: not is_off_scale and (arm1.is_shrunk or arm0.is_shrunk),
         COLLINEAR: arm1.is_collinear or arm0.is_collinear,
     }
     return FittedArm(design1, outcomes1, draws1), FittedArm(design0, outcomes0, draws0), warnings
+
+
+def _proportion_tied(*arms: Array) -> list[float]:
+    """Return the proportion of pairs of patients in the same arm who are tied, in y and in s.
+
+    Each argument holds one arm's outcomes, shape (2, m).
+    """
+    tied = [0, 0]
+    pairs = 0
+    for outcomes in arms:
+        pairs += math.comb(outcomes.shape[1], 2)
+        for row, values in enumerate(outcomes.tolist()):
+            if len(set(values)) < len(values):  # much faster than counting, and usually false
+                tied[row] += sum(math.comb(count, 2) for count in Counter(values).values())
+    return [count / pairs for count in tied]
 
 
 def _draw_jointly(

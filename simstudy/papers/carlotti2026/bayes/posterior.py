@@ -116,9 +116,14 @@ def _impute(
 
 
 def _threshold(v_y: float, n: int, settings: Settings) -> tuple[float, dict[str, float]]:
-    """Return η, from equation 42 unless the user gave it, and its diagnostics."""
+    """Return η, from equation 42 unless the user gave it, and its diagnostics.
+
+    ``v_y`` is the posterior mean of V_Y. A hypothesised value in the settings replaces it.
+    """
     if settings.threshold is not None:
         return float(settings.threshold), {}
+    if settings.v_y is not None:
+        v_y = settings.v_y
     v_s = detectable_v(n, settings.level, settings.power)
     count = critical_count(n, settings.level)
     diagnostics = {

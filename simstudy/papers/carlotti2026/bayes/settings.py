@@ -8,7 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.errors import InputError, is_number, require, whole_number
-from simstudy.papers.carlotti2026.inputs import LowerIsBetter, check_test_parameters
+from simstudy.papers.carlotti2026.inputs import (
+    LowerIsBetter,
+    check_hypothesised_effect,
+    check_test_parameters,
+)
 from simstudy.papers.carlotti2026.normal_parameters import as_vector
 
 
@@ -34,10 +38,12 @@ class Settings:
     cross_correlation: float | None
     partial_correlations: Sequence[float | None] | None
     sensitivity_correlations: Sequence[float] | None
+    v_y: float | None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "draws", whole_number("draws", self.draws, 2))
         check_test_parameters(self.level, self.power, self.threshold)
+        check_hypothesised_effect("v_y", self.v_y, self.threshold)
         is_positive = min(self.beta_shapes) > 0
         require(is_positive, "bayes_factor_prior", self.bayes_factor_prior, "positive")
         self._check_correlations()

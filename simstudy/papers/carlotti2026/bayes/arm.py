@@ -145,7 +145,7 @@ class Arm:
         """Return the least-squares residual variance of each outcome, shape (2,)."""
         squares1, conditional_squares = self.sum_squares
         squares2 = conditional_squares + self.slope**2 * squares1
-        return np.array([squares1, squares2]) / self.residual_df
+        return np.asarray(np.array([squares1, squares2]) / self.residual_df)
 
     def _predictive_variance(self, variance: Array) -> Array:
         """Return the prior predictive variances of the projections, shape (2, d)."""

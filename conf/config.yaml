@@ -9,8 +9,11 @@ description: ""
 scenarios: {}
 estimators: {}
 grid: {}
+conditions: null    # rows of parameter values, or a file of them
+exclude: []
 replicates: 1000
 seed: 1
+common_random_numbers: false
 level: 0.95
 null_value: null
 alternative: null

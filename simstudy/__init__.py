@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simstudy.core.errors import InputError
     from simstudy.core.estimate import Estimate
     from simstudy.core.frames import takes_frame
+    from simstudy.core.named import Named
     from simstudy.core.study import Study
     from simstudy.runner.run import run
     from simstudy.store.results import Results, load
@@ -27,6 +28,7 @@ __all__ = [
     "Dataset",
     "Estimate",
     "InputError",
+    "Named",
     "Results",
     "Study",
     "analyze",
@@ -42,6 +44,7 @@ _DEFINED_IN = {
     "Dataset": "core.dataset",
     "Estimate": "core.estimate",
     "InputError": "core.errors",
+    "Named": "core.named",
     "Results": "store.results",
     "Study": "core.study",
     "analyze": "analysis.analyze",

@@ -7,6 +7,10 @@ usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--conf
   scenario.PARAMETER=1,2     set or sweep a parameter; range(1,9,2) and glob(*) sweep too
   estimators=[A,B]           estimators, named in the same way; +estimators=[C] adds one
   estimators.A.PARAMETER=1   set or sweep a parameter; every estimator accepts bootstrap=200
+  scenarios.A.PARAMETER=1    set a parameter of one scenario
+  conditions=FILE.csv        rows of parameter values, crossed with the sweeps; or [{n:10},{n:20}]
+  exclude=[{n:10,sd:2}]      leave out the cells that match; +exclude={estimator:A,n:10} adds one
+  common_random_numbers=true all cells of one generator draw from the same random streams
   replicates=1000 seed=1     data sets per cell, and the seed of all random numbers
   target_mcse.bias=0.01      add replicates, up to max_replicates, until an MCSE is this small
   level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION]

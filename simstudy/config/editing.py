@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
 
 from hydra.core.override_parser.types import Glob
 
 from simstudy.config.files import Config
 from simstudy.config.overrides import Override
+from simstudy.core.conditions import Row, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
 from simstudy.plugins import catalog
-from simstudy.plugins.parameters import Parameter
+from simstudy.plugins.parameters import Parameter, plain
 from simstudy.plugins.plugin import resolve
 
 #: The keys that hold plug-ins, and the kind that each holds.
@@ -47,8 +49,8 @@ def normalise(config: Config) -> None:
 
 
 def apply(config: Config, overrides: Sequence[Override]) -> None:
-    """Apply overrides. Those that choose plug-ins go first, since the others may refer to them."""
-    choosing_keys = ("scenario", *KINDS)
+    """Apply overrides. Those that choose plug-ins or rows go first: others may refer to them."""
+    choosing_keys = ("scenario", "conditions", *KINDS)
     choosing = [override for override in overrides if override.key in choosing_keys]
     others = [override for override in overrides if override.key not in choosing_keys]
     for override in choosing + others:
@@ -66,9 +68,50 @@ def apply(config: Config, overrides: Sequence[Override]) -> None:
         elif rest:
             _set_entry(config, head, rest, override)
         elif override.removes:
-            config[head] = None
+            config[head] = False if head == "common_random_numbers" else None
+        elif head in ("conditions", "exclude"):
+            _set_rows(config, override)
         else:
             config[head] = override.single()
+
+
+def _set_rows(config: Config, override: Override) -> None:
+    """Replace the conditions or the exclusions or, with the prefix +, add to them."""
+    value = override.value
+    if isinstance(value, dict):
+        value = [value]
+    if override.adds and override.key == "conditions":
+        value = _rows(config["conditions"]) + _rows(value)
+    elif override.adds:
+        value = exclusion_rows(config["exclude"]) + exclusion_rows(value)
+    config[override.key] = value
+
+
+def _rows(conditions: object) -> list[Row]:
+    """Return the rows of the key ``conditions``, reading their file if they are in one."""
+    if isinstance(conditions, str):
+        from simstudy.readers.conditions import read_conditions
+
+        return read_conditions(conditions)
+    return [] if conditions is None else condition_rows(conditions)
+
+
+def _condition_keys(config: Config) -> set[str]:
+    keys: set[str] = set()
+    for row in _rows(config.get("conditions")):  # `analyze` has no such key
+        keys.update(row)
+    return keys
+
+
+def _drop_condition_keys(config: Config, keys: Collection[str]) -> None:
+    """Delete keys from the conditions, and merge the rows that then are the same."""
+    if not keys:
+        return
+    distinct: dict[str, Row] = {}
+    for row in _rows(config["conditions"]):
+        rest = {key: value for key, value in row.items() if key not in keys}
+        distinct.setdefault(json.dumps(plain(rest), sort_keys=True), rest)
+    config["conditions"] = list(distinct.values()) if any(distinct.values()) else None
 
 
 def _long_form(key: str, specs: object) -> dict[str, Config]:
@@ -105,6 +148,9 @@ def _choose_plugins(config: Config, key: str, override: Override) -> None:
 
 def _drop_references(config: Config, key: str, removed: set[str]) -> None:
     """Delete the parts of the config that refer to removed plug-ins."""
+    if removed and config.get("exclude"):
+        mappings = exclusion_rows(config["exclude"])
+        config["exclude"] = [each for each in mappings if not _refers_to(each, key, removed)]
     if key == "scenarios":
         for label, spec in list(config["estimators"].items()):
             limited_to = spec.get("scenarios")
@@ -117,12 +163,28 @@ def _drop_references(config: Config, key: str, removed: set[str]) -> None:
     elif key == "estimators":
         grid = {}
         for axis, values in config["grid"].items():
-            owner = str(axis).removeprefix("estimators.").rpartition(".")[0]
-            if owner not in removed:
+            if _owner(axis) not in removed:
                 grid[axis] = values
         config["grid"] = grid
-        if isinstance(config["reference"], str) and config["reference"] in removed:
+        owned = [name for name in _condition_keys(config) if _owner(name) in removed]
+        _drop_condition_keys(config, owned)
+        reference = str(config["reference"])
+        if config["reference"] and not removed.isdisjoint(
+            [reference, reference.rpartition("/")[0]]
+        ):
             config["reference"] = None
+
+
+def _owner(key: object) -> str:
+    """Return the label in a key such as estimators.LABEL.draws, or "" if it has none."""
+    return str(key).removeprefix("estimators.").rpartition(".")[0]
+
+
+def _refers_to(mapping: Row, key: str, labels: set[str]) -> bool:
+    """Say whether a mapping of ``exclude`` names one of these scenarios or estimators."""
+    if key == "estimators" and any(_owner(name) in labels for name in mapping):
+        return True
+    return str(mapping.get(KINDS[key])) in labels
 
 
 def _edit_plugin(config: Config, key: str, path: str, override: Override) -> None:
@@ -168,9 +230,12 @@ def _set_parameter(config: Config, owner: str, override: Override) -> None:
     # The study may sweep this parameter already, under any of its spellings.
     grid = config["grid"]
     spellings = [override.key, f"{label}.{parameter}"]
-    if parameter in grid and _find_parameter(key, specs, parameter):
+    in_conditions = _condition_keys(config)
+    swept = in_conditions.union(grid)
+    if parameter in swept and _find_parameter(key, specs, parameter):
         spellings.append(parameter)
-    axis = next((spelling for spelling in spellings if spelling in grid), None)
+    axis = next((spelling for spelling in spellings if spelling in swept), None)
+    _drop_condition_keys(config, in_conditions & {axis})  # the grid takes it over
 
     if override.removes:
         grid.pop(axis, None)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
-import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -23,24 +21,22 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
 from simstudy.readers.text import read_text
+from simstudy.readers.yaml_text import check_alias_expansion, syntax_error
 
 Config = dict[str, Any]
 
 #: The name under which the study being composed is registered in Hydra's ConfigStore.
 _STORED_STUDY = "study_in_hand"
-_ALIAS_LIMIT = 100_000
 
 
 def read_yaml(path: Path) -> Config:
     """Return the keys of a YAML file, with interpolations left as they are."""
     text = read_text(path)
     try:
-        _check_alias_expansion(path, text)
+        check_alias_expansion(path, text)
         content = OmegaConf.to_container(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise InputError(f"{path}{place} is not valid YAML: {error.problem}.") from None
+        raise syntax_error(path, error) from None
     except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {_first_line(error)}.") from None
     except AssertionError:  # OmegaConf raises this if the file is a single number
@@ -48,32 +44,6 @@ def read_yaml(path: Path) -> Config:
     if not isinstance(content, dict) or not content:
         raise InputError(f"{path} must contain lines of the form `key: value`.")
     return {str(key): value for key, value in content.items()}
-
-
-def _check_alias_expansion(path: Path, text: str) -> None:
-    """Refuse nested or circular aliases, with which a few lines expand to billions of values."""
-    sizes: dict[int, float] = {}
-
-    def size_of(node: yaml.Node) -> float:
-        if id(node) not in sizes:
-            sizes[id(node)] = math.inf  # the size that it gets if it contains itself
-            children = []
-            if isinstance(node, yaml.MappingNode):
-                children = list(itertools.chain.from_iterable(node.value))
-            elif isinstance(node, yaml.SequenceNode):
-                children = node.value
-            sizes[id(node)] = 1 + sum(map(size_of, children))
-        return sizes[id(node)]
-
-    if "*" not in text:  # every alias starts with one
-        return
-    root = yaml.compose(text, yaml.SafeLoader)
-    # The expanded size, less the number of distinct nodes, is what the aliases add.
-    if root is not None and size_of(root) - len(sizes) > _ALIAS_LIMIT:
-        raise InputError(
-            f"the aliases (*name) in {path} expand to more than {_ALIAS_LIMIT:,} values. Nest "
-            "them less deeply, and not inside their own anchors."
-        )
 
 
 def group_files(group: str, folders: Sequence[Path]) -> dict[str, Path]:

@@ -20,6 +20,8 @@ from simstudy.core.study import check_size
 
 #: Keys whose values are paths, which are used literally and not parsed.
 _PATH_KEYS = ("output", "save", "plot")
+#: A slash before the = marks a path, unless it is in a label, as in scenarios.baker/linear.n=50.
+_OVERRIDE = re.compile(r"[+~]*([^=/\\]+|(scenarios|estimators|measures|grid)\.[^=]+)=|~\w")
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def split(arguments: Sequence[str]) -> tuple[list[str], list[Override]]:
     """Return the arguments that are names or paths, and the overrides."""
     words, overrides = [], []
     for argument in arguments:
-        looks_like_override = re.match(r"[+~]*[^=/\\]+=|~\w", argument)
+        looks_like_override = _OVERRIDE.match(argument)
         # A file's name can contain "=". It is truncated because exists() raises on a long name.
         if looks_like_override and not Path(argument[:250]).exists():
             overrides.append(_parse(argument))
@@ -110,7 +112,8 @@ def _parse(argument: str) -> Override:
         prefix = head[0]  # Hydra's ++ is treated as +
     if prefix == "~":
         return Override(key, None, prefix=prefix)
-    if key in _PATH_KEYS:
+    is_file = key == "conditions" and text != "null" and not text.startswith(("[", "{"))
+    if key in _PATH_KEYS or is_file:
         is_quoted = len(text) > 1 and text[0] == text[-1] in "'\""
         if is_quoted:
             text = text[1:-1]

@@ -14,8 +14,7 @@ from simstudy.config.files import Config, compose, find_file, read_yaml, resolve
 from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
-from simstudy.plugins.loading import split_file
-from simstudy.plugins.parameters import with_tuples
+from simstudy.plugins.named import decoded, locate_objects, located
 from simstudy.store.folder import MANIFEST, STUDY
 
 
@@ -39,7 +38,7 @@ class Request:
         given = {field.name: self.config[field.name] for field in dataclasses.fields(Study)}
         for key in ("grid", "target_mcse"):
             given[key] = given[key] or {}
-        return Study(**with_tuples(given))
+        return Study(**decoded(given))
 
     @property
     def output(self) -> Path:
@@ -98,8 +97,9 @@ def make_request(
 
     config = compose(content, groups.get("runner", runner), folders)
     _merge_study(config, file, keep_runner="runner" in groups)
+    _locate_conditions(config, base)  # normalising may have to read them
     editing.normalise(config)
-    _locate_plugin_files(config, base)
+    _locate_code(config, base)
     editing.apply(config, edits)
     config = resolved(config)
     stored_in = None
@@ -123,19 +123,21 @@ def _merge_study(config: Config, file: Path | None, *, keep_runner: bool) -> Non
             config[key] = value
 
 
-def _locate_plugin_files(config: Config, base: Path) -> None:
-    """Look for each plug-in file next to the study file first, then in the working folder."""
+def _locate_code(config: Config, base: Path) -> None:
+    """Look for each Python file next to the study file first, then in the working folder."""
     for key in editing.KINDS:
         for spec in config[key].values():
-            if not isinstance(spec["use"], str):
-                continue
-            file_and_function = split_file(spec["use"])
-            if not file_and_function:
-                continue
-            path, function = file_and_function
-            path = path.replace("\\", "/")  # the study may have been written on Windows
-            if (base / path).exists() or not Path(path).expanduser().exists():
-                spec["use"] = f"{base / path}:{function}"
+            if isinstance(spec["use"], str):
+                spec["use"] = located(spec["use"], base)
+    locate_objects(config, base)
+
+
+def _locate_conditions(config: Config, base: Path) -> None:
+    """Look for a file of conditions next to the study file first, then in the working folder."""
+    if isinstance(config["conditions"], str):
+        path = Path(config["conditions"].replace("\\", "/")).expanduser()
+        if (base / path).exists() or not path.exists():
+            config["conditions"] = str(base / path)
 
 
 def _fill_name_and_output(config: Config, file: Path | None, stored_in: Path | None) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from simstudy.core.conditions import CELL_LIMIT, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, is_number, require, whole_number
 from simstudy.core.inference import Inference
 
@@ -13,7 +15,6 @@ from simstudy.core.inference import Inference
 Spec = Callable[..., Any] | str | Mapping[str, Any] | None
 Specs = Mapping[str, Spec] | Sequence[Spec] | str
 
-CELL_LIMIT = 100_000
 #: The replicates of a cell are summarised in memory, and this many need about 100 GB.
 REPLICATE_LIMIT = 10**9
 
@@ -32,11 +33,22 @@ class Study:
         the names serve as labels.
     grid : mapping of str to list, optional
         Parameters to sweep, in every combination. ``"n"`` applies to all plug-ins that have
-        that parameter; ``"scenario.n"`` and ``"estimators.LABEL.draws"`` are explicit.
+        that parameter; ``"scenario.n"`` and ``"estimators.LABEL.draws"`` are explicit. `Named`
+        gives a value a label.
+    conditions : list of mappings, DataFrame or path-like, optional
+        Rows of parameter values, with keys as in ``grid``. Each row is crossed with ``grid``.
+        Where a row lacks a key or has NaN, the plug-in keeps its own value. A file is a table,
+        such as CSV, or a YAML list.
+    exclude : list of mappings, optional
+        Leave out whatever has all the values of one mapping. The keys are parameters,
+        ``"scenario"`` or ``"estimator"``.
     replicates : int, default 1000
         The number of data sets per cell.
     seed : int, default 1
         Determines all random numbers.
+    common_random_numbers : bool, default False
+        Whether all cells of one generator draw from the same random streams. Differences
+        between cells are then usually more precise, but the cells are not independent.
     level : float, default 0.95
         The confidence level of Wald and bootstrap intervals, and of estimators that have a
         parameter ``level``. Tests have size ``1 - level``.
@@ -73,8 +85,11 @@ class Study:
     estimators: Specs
     _: KW_ONLY
     grid: Mapping[str, Any] = field(default_factory=dict)
+    conditions: Any = None
+    exclude: Any = ()
     replicates: int = 1000
     seed: int = 1
+    common_random_numbers: bool = False
     level: float = 0.95
     null_value: float | Mapping[str, float] | None = None
     alternative: str | None = None
@@ -90,10 +105,13 @@ class Study:
             "scenarios": labelled("scenarios", self.scenarios),
             "estimators": labelled("estimators", self.estimators),
             "measures": labelled("measures", self.measures),
+            "exclude": exclusion_rows(self.exclude),
             "replicates": whole_number("replicates", self.replicates, 1, REPLICATE_LIMIT),
             "seed": whole_number("seed", self.seed, 0),
             "max_replicates": whole_number("max_replicates", self.max_replicates, 1),
         }
+        if not isinstance(self.conditions, str | os.PathLike | None):  # `run` reads a file
+            normalised["conditions"] = condition_rows(self.conditions)
         for key, value in normalised.items():
             object.__setattr__(self, key, value)  # the dataclass is frozen
         require(self.scenarios, "scenarios", [], "at least one name or callable")
@@ -101,6 +119,8 @@ class Study:
         require(isinstance(self.name, str), "name", self.name, "text")
         require(isinstance(self.description, str), "description", self.description, "text")
         require(isinstance(self.grid, Mapping), "grid", self.grid, "a list for each parameter")
+        is_common = self.common_random_numbers
+        require(isinstance(is_common, bool), "common_random_numbers", is_common, "true or false")
         _check_targets(self.target_mcse)
         if self.target_mcse:
             is_enough = self.max_replicates >= self.replicates
@@ -127,6 +147,16 @@ def check_size(cells: int) -> None:
 def inference_of(study: Study) -> Inference:
     """Return the level and the null hypothesis of a study."""
     return Inference(study.level, study.null_value, study.alternative)
+
+
+def reference_label(study: Study) -> str | None:
+    """Return the label of the estimator that is the reference, or returns it as LABEL/METHOD."""
+    labels = labelled("estimators", study.estimators)
+    if not isinstance(study.reference, str):
+        return None
+    if study.reference in labels:
+        return study.reference
+    return study.reference.rpartition("/")[0]
 
 
 def labelled(key: str, specs: object) -> dict[str, Spec]:

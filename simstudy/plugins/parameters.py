@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from simstudy.core.errors import InputError, is_number, require, unknown
+from simstudy.core.named import Named
 
 REQUIRED = inspect.Parameter.empty
 #: YAML has no tuples, so a study file writes one as ``{_tuple_: [1, 2]}``.
@@ -109,7 +110,8 @@ def parameters_of(target: Any, skip: int) -> tuple[dict[str, Parameter], bool]:
 def plain(value: Any) -> Any:
     """Return a value as JSON data, equal for equal numbers and for a list, tuple or array.
 
-    Any other object is known by its name, which is enough to name a random stream.
+    A `Named` is known by its label, and any other object by its name, which is enough to name a
+    random stream.
     """
     if isinstance(value, np.ndarray) and _is_plain_already(value):
         return value.tolist()
@@ -123,6 +125,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
+    if isinstance(value, Named):
+        return value.label
     return f"<{name_of(value)}>"
 
 
@@ -140,17 +144,6 @@ def is_data(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(is_data, value))
     return value is None or isinstance(value, str | int | float | np.integer | np.floating)
-
-
-def with_tuples(value: Any) -> Any:
-    """Return the content of a study file with the tuples that it marks."""
-    if isinstance(value, list):
-        return [with_tuples(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if list(value) == [TUPLE] and isinstance(value[TUPLE], list):
-        return tuple(with_tuples(value[TUPLE]))
-    return {key: with_tuples(item) for key, item in value.items()}
 
 
 def recorded(values: Mapping[str, Any]) -> dict[str, Any]:

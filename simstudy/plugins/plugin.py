@@ -12,13 +12,23 @@ from typing import Any
 
 from simstudy.core import batching
 from simstudy.core.errors import InputError, describe, require, unknown
+from simstudy.core.named import ALONE, Named, contains_named
 from simstudy.core.printing import prints_to_stderr
 from simstudy.core.study import Spec
 from simstudy.core.versions import declared_version
 from simstudy.plugins import catalog, instances
 from simstudy.plugins.catalog import Kind
 from simstudy.plugins.loading import Loaded, find
-from simstudy.plugins.parameters import REQUIRED, Parameter, is_data, name_of, parameters_of, plain
+from simstudy.plugins.named import with_object
+from simstudy.plugins.parameters import (
+    REQUIRED,
+    Parameter,
+    is_data,
+    name_of,
+    parameters_of,
+    plain,
+    recorded,
+)
 from simstudy.plugins.randomness import fixed_global_state
 from simstudy.plugins.whole_floats import subsets
 
@@ -49,6 +59,10 @@ class Plugin:
     takes_any: bool
     given: Mapping[str, Any]
     instance: Any = None
+    #: The parameters that were given as a `Named`. ``given`` has their bare values.
+    named: Mapping[str, Named] = dataclasses.field(default_factory=dict)
+    #: Whether its random streams are the same at all values of its parameters.
+    has_common_streams: bool = False
 
     @property
     def title(self) -> str:
@@ -118,15 +132,32 @@ class Plugin:
         known = [name for name in self.parameters if name in names]
         return known + sorted(set(names) - set(known))
 
-    @functools.cached_property
+    @property
+    def recorded_values(self) -> dict[str, Any]:
+        """Every parameter's value for a results folder, where a named object has its label."""
+        shown = recorded(self.values)
+        for name, named in self.named.items():
+            if not is_data(named.value):
+                shown[name] = named.label
+        return shown
+
+    @property
     def identity(self) -> str:
-        """The JSON text that names its random streams: its name, and the values it was given.
+        """The JSON text that names its random streams."""
+        if self.has_common_streams:
+            return json.dumps([name_of(self.target), {}])
+        return self.name_and_values
+
+    @functools.cached_property
+    def name_and_values(self) -> str:
+        """Its name and the values it was given, as JSON text. A `Named` counts by its label.
 
         The label and the file are left out, so renaming or moving changes no number. Values that
         are defaults are left out, so a parameter that is added later changes none either.
         """
         changed = {}
-        for name, value in plain(self.arguments).items():
+        for name, given in self.arguments.items():
+            value = plain(self.named.get(name, given))
             if name not in self.parameters or value != plain(self.parameters[name].default):
                 changed[name] = value
         return json.dumps([name_of(self.target), changed], sort_keys=True)
@@ -139,14 +170,20 @@ class Plugin:
     def with_values(self, values: Mapping[str, Any]) -> Plugin:
         """Return the plug-in with more parameters set."""
         given = dict(self.given)
+        named = {name: value for name, value in self.named.items() if name not in values}
         try:
             for name, value in values.items():
                 if name not in self.keys and not self.takes_any:
                     raise unknown("parameter", name, self.keys)
-                given[name] = self.parameters.get(name, Parameter(name)).convert(value)
+                bare = value
+                if isinstance(value, Named):
+                    named[name] = value
+                    bare = value.value
+                require(not contains_named(bare), name, bare, ALONE)
+                given[name] = self.parameters.get(name, Parameter(name)).convert(bare)
         except InputError as error:
             raise InputError(f"{self.title}: {error}") from None
-        return dataclasses.replace(self, given=given)
+        return dataclasses.replace(self, given=given, named=named)
 
     def build(self) -> Callable[..., Any]:
         """Return the callable with its parameters bound. A class checks them as it is made."""
@@ -201,6 +238,7 @@ class Plugin:
 
 def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) -> Plugin:
     """Return the plug-in that one entry of a study describes."""
+    loaded = {} if loaded is None else loaded
     given: dict[str, Any] = {}
     if isinstance(spec, Mapping):
         given = dict(spec)
@@ -211,7 +249,7 @@ def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) ->
     source = None
     if isinstance(target, str):
         source = target
-        target, preset = find(kind, source, {} if loaded is None else loaded)
+        target, preset = find(kind, source, loaded)
         given = preset | given
     require(callable(target), f"{kind} {label!r}", target, "a name or a callable")
     while isinstance(target, functools.partial) and not target.args:
@@ -227,7 +265,7 @@ def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) ->
         if kind == "estimator":
             parameters.pop("rng", None)
     plugin = Plugin(kind, label, source, target, parameters, takes_any, fields, instance)
-    return plugin.with_values(given)
+    return plugin.with_values({name: with_object(value, loaded) for name, value in given.items()})
 
 
 def wants_rng(estimator: Callable[..., Any]) -> bool:

@@ -9,12 +9,14 @@ from typing import Any
 import pyarrow.compute as pc
 
 from simstudy.aggregate.replicates import Replicates
+from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.selection import Selection, describe_labels
 from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
 _SETTINGS = ("level", "null_value", "alternative", "reference", "target_mcse")
+_MAX_ROWS_LISTED = 20
 
 
 def settings(manifest: Manifest) -> dict[str, str]:
@@ -33,6 +35,7 @@ def settings(manifest: Manifest) -> dict[str, str]:
             facts[name] = _format(value)
     for name in manifest.swept:
         facts[f"swept: {name}"] = ", ".join(_swept_values(manifest, name))
+    facts |= _design_facts(manifest.study)
     versions = [f"{package} {version}" for package, version in manifest.versions.items()]
     facts["versions"] = ", ".join(versions)
     return {name: text for name, text in facts.items() if text}
@@ -98,6 +101,33 @@ def problems(manifest: Manifest) -> TextTable | None:
         "replicates with a warning."
     )
     return TextTable("", keys, values, [note])
+
+
+def _design_facts(study: Mapping[str, Any]) -> dict[str, str]:
+    """Describe how a design differs from a full grid of independent cells."""
+    facts = {}
+    if rows := study.get("conditions"):
+        listed = [_describe_row(row) for row in rows[:_MAX_ROWS_LISTED]]
+        if len(rows) > len(listed):
+            listed.append(f"and {len(rows) - len(listed):,} more")
+        facts["conditions"] = "; ".join(listed)
+    if mappings := study.get("exclude"):
+        facts["excluded"] = "; ".join(map(_describe_row, mappings))
+    if study.get("common_random_numbers"):
+        facts["common random numbers"] = (
+            "yes, so the cells of one generator are not independent of each other"
+        )
+    return facts
+
+
+def _describe_row(row: Mapping[str, Any]) -> str:
+    pairs = []
+    for key, value in row.items():
+        if isinstance(value, dict) and NAMED in value:
+            pairs.append(f"{key}={value[NAMED]}")
+        else:
+            pairs.append(f"{key}={_format(decoded(value))}")
+    return ", ".join(pairs) or "the defaults"
 
 
 def _swept_values(manifest: Manifest, name: str) -> list[str]:

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.core.conditions import CELL_LIMIT, Row
 from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.named import Named, NamedInFile
 from simstudy.core.outcomes import RESERVED
-from simstudy.core.study import CELL_LIMIT, check_size
+from simstudy.core.study import check_size
 from simstudy.plugins.parameters import Parameter, is_data, name_of, plain
 from simstudy.plugins.plugin import Plugin
 
@@ -30,25 +32,34 @@ class Axis:
     kind: str
     labels: frozenset[str]
     values: Sequence[Any]
+    #: Whether it is a key of the conditions, whose rows say which values go together.
+    in_conditions: bool = False
 
     def applies(self, plugin: Plugin) -> bool:
         """Return whether the plug-in is swept along this axis."""
         return plugin.kind == self.kind and plugin.label in self.labels
 
 
-def make_axes(grid: Mapping[str, Any], plugins: Sequence[Plugin]) -> list[Axis]:
-    """Return the axes of a grid, and check its size before any cell is created."""
-    owners = {key: owners_of(key, plugins) for key in grid}
+def make_axes(
+    grid: Mapping[str, Any], plugins: Sequence[Plugin], rows: Sequence[Row] = ()
+) -> list[Axis]:
+    """Return the axes of the conditions and the grid, and check the size before making any cell."""
+    columns = distinct_values(rows)
+    keys = [*columns, *grid]
+    owners = {key: owners_of(key, plugins) for key in keys}
     parameters = [parameter for parameter, _ in owners.values()]
     axes: list[Axis] = []
-    for key, (parameter, owning) in owners.items():
+    for position, key in enumerate(keys):
+        parameter, owning = owners[key]
+        in_conditions = position < len(columns)
         for axis in axes:
             if axis.parameter == parameter and any(map(axis.applies, owning)):
-                raise InputError(f"the grid sweeps {parameter} twice, as {axis.key} and as {key}.")
+                raise _swept_twice(axis, key, in_conditions=in_conditions)
         kind = owning[0].kind
         labels = frozenset(plugin.label for plugin in owning)
         column = _column_name(parameter, kind, labels, is_shared=parameters.count(parameter) > 1)
-        axes.append(Axis(key, parameter, column, kind, labels, swept_values(key, grid[key])))
+        values = columns[key] if in_conditions else swept_values(key, grid[key])
+        axes.append(Axis(key, parameter, column, kind, labels, values, in_conditions))
 
     scenario_cells = 0
     estimator_settings = []
@@ -57,8 +68,37 @@ def make_axes(grid: Mapping[str, Any], plugins: Sequence[Plugin]) -> list[Axis]:
             scenario_cells += count_settings(plugin, axes)
         elif plugin.kind == "estimator":
             estimator_settings.append(count_settings(plugin, axes))
-    check_size(scenario_cells * max(estimator_settings))
+    check_size(scenario_cells * max(estimator_settings) * max(len(rows), 1))
     return axes
+
+
+def _swept_twice(first: Axis, key: str, *, in_conditions: bool) -> InputError:
+    name = first.parameter
+    if in_conditions:
+        return InputError(f"conditions has {name} twice, as {first.key} and as {key}.")
+    if first.in_conditions:
+        return InputError(f"{name} is in both conditions and grid. Keep it in one of them.")
+    return InputError(f"the grid sweeps {name} twice, as {first.key} and as {key}.")
+
+
+def distinct_values(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    """Return the distinct values of each key of the conditions, in order of first appearance."""
+    found: dict[str, dict[object, Any]] = {}
+    for row in rows:
+        for key, value in row.items():
+            found.setdefault(key, {}).setdefault(value_key(value), value)
+    return {key: list(values.values()) for key, values in found.items()}
+
+
+def value_key(value: Any) -> object:
+    """Return a hashable key that is equal for equal data, and for the very same object."""
+    if isinstance(value, NamedInFile):
+        return value.label, value.source
+    if isinstance(value, Named):
+        return value.label, value_key(value.value)
+    if is_data(value) or isinstance(value, np.ndarray | np.generic | range):
+        return json.dumps(plain(value))
+    return id(value)
 
 
 def _column_name(parameter: str, kind: str, labels: frozenset[str], *, is_shared: bool) -> str:
@@ -74,8 +114,9 @@ def _column_name(parameter: str, kind: str, labels: frozenset[str], *, is_shared
 
 
 def count_settings(plugin: Plugin, axes: Sequence[Axis]) -> int:
-    """Return the number of combinations of a plug-in's swept parameters."""
-    return math.prod(len(axis.values) for axis in axes if axis.applies(plugin))
+    """Return the number of combinations of a plug-in's parameters in the grid."""
+    own_axes = [axis for axis in axes if axis.applies(plugin) and not axis.in_conditions]
+    return math.prod(len(axis.values) for axis in own_axes)
 
 
 def owners_of(key: object, plugins: Sequence[Plugin]) -> tuple[str, list[Plugin]]:
@@ -113,7 +154,7 @@ def settings(plugin: Plugin, axes: Sequence[Axis]) -> Iterator[tuple[Plugin, dic
     own_axes = [axis for axis in axes if axis.applies(plugin)]
     levels = []
     for axis in own_axes:
-        levels.append(zip(axis.values, _displayed_values(axis, plugin), strict=True))
+        levels.append(zip(axis.values, displayed_values(axis, plugin), strict=True))
     for combination in itertools.product(*levels):
         values = {}
         swept = {}
@@ -123,28 +164,40 @@ def settings(plugin: Plugin, axes: Sequence[Axis]) -> Iterator[tuple[Plugin, dic
         yield plugin.with_values(values), swept
 
 
-def _displayed_values(axis: Axis, plugin: Plugin) -> list[Any]:
+def displayed_values(axis: Axis, plugin: Plugin) -> list[Any]:
     """Return an axis's values as they appear in the results, where they must be distinct."""
     name = axis.parameter
-    values = [plugin.with_values({name: value}).given[name] for value in axis.values]
     parameter = plugin.parameters.get(name, Parameter(name))
     displayed = []
-    for value in values:
-        # 1e4 is shown as 10000, unless the parameter is known to be a float.
-        if isinstance(value, float) and not parameter.may_need_int(value):
-            displayed.append(value)
-        else:
-            displayed.append(plain(value))
-    # Different objects, such as two lambdas, can have the same name, so they are numbered.
-    if not is_data(values) and len(set(map(json.dumps, displayed))) < len(displayed):
-        return [f"{name_of(value)} {number}" for number, value in enumerate(values, 1)]
     seen = set()
-    for value in displayed:
-        text = json.dumps(value)
+    for given, label in zip(axis.values, value_labels(axis.values), strict=True):
+        value = plugin.with_values({name: given}).given[name]
+        # 1e4 is shown as 10000, unless the parameter is known to be a float.
+        is_float = isinstance(value, float) and not parameter.may_need_int(value)
+        shown = value if is_float and not isinstance(label, str) else label
+        text = json.dumps(shown)
+        if text in seen and axis.in_conditions:
+            raise InputError(
+                f"conditions has different values of {axis.key} with the label {text}. If they "
+                "are meant to be the same, create the Named once and use it in each row."
+            )
         if text in seen:
             raise InputError(f"the grid has {text} twice among the values of {axis.key}.")
         seen.add(text)
+        displayed.append(shown)
     return displayed
+
+
+def value_labels(values: Sequence[Any]) -> list[Any]:
+    """Return the values of an axis as JSON data, with a label for each object."""
+    labels = [plain(value) for value in values]
+    unnamed = [index for index, value in enumerate(values) if not isinstance(value, Named)]
+    texts = {json.dumps(labels[index]) for index in unnamed}
+    # Different objects, such as two lambdas, can have the same name, so they are numbered.
+    if len(texts) < len(unnamed) and not is_data([values[index] for index in unnamed]):
+        for index in unnamed:
+            labels[index] = f"{name_of(values[index])} {index + 1}"
+    return labels
 
 
 def swept_values(key: str, values: Any) -> Sequence[Any]:

@@ -27,11 +27,18 @@ def environment() -> dict[str, str]:
 
 def recipe(plugin: Plugin, found: Fingerprint | None) -> list[Any]:
     """Return a plug-in's streams, code and parameters. ``found`` is None for a built-in."""
-    streams = blake2b(plugin.identity.encode(), digest_size=12).hexdigest()
+    streams = blake2b(plugin.name_and_values.encode(), digest_size=12).hexdigest()
+    parts: list[Any] = [streams]
     if found is not None:
-        return [streams, found.digest]
-    # Defaults are left out, so that a built-in can gain a parameter without a new version.
-    return [streams, declared_version(plugin.target)]
+        parts.append(found.digest)
+    else:
+        # Defaults are left out, so that a built-in can gain a parameter without a new version.
+        parts.append(declared_version(plugin.target))
+        if plugin.named:  # the streams have only their labels
+            parts.append({name: plain(plugin.given[name]) for name in plugin.named})
+    if plugin.has_common_streams:
+        parts.append("common random numbers")
+    return parts
 
 
 def hypothesis_recipe(found: Fingerprint | None, inference: Inference) -> Any:

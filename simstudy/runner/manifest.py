@@ -136,6 +136,9 @@ class _Comparison:
         changes = []
         if earlier.seed != now.seed:
             changes.append(f"the seed changed from {earlier.seed} to {now.seed}")
+        is_common = now.study.get("common_random_numbers", False)
+        if earlier.study.get("common_random_numbers", False) != is_common:
+            changes.append(f"common_random_numbers changed to {json.dumps(is_common)}")
         for name, version in now.versions.items():
             was = earlier.versions.get(name, version)
             if was != version and name not in ("simstudy", "pyarrow"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,21 +10,24 @@ from types import ModuleType
 from typing import Any
 
 from simstudy.aggregate import MEASURES
+from simstudy.core.conditions import Row
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.inference import Inference
-from simstudy.core.study import Spec, Study, inference_of, labelled
+from simstudy.core.study import Spec, Study, inference_of, labelled, reference_label
 from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.catalog import Kind
 from simstudy.plugins.fingerprint import Fingerprint, Fingerprinter
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.measure import Measure
 from simstudy.plugins.method import Method, bound_method, with_level
-from simstudy.plugins.parameters import recorded
+from simstudy.plugins.named import with_object
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.plugins.scenario import Scenario, bound_scenario
 from simstudy.runner import keys
+from simstudy.runner.design import Design, Setting, rows_of
+from simstudy.runner.exclusion import Exclusions
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.grid import Axis, make_axes, settings
+from simstudy.runner.grid import Axis, make_axes, swept_values
 from simstudy.runner.snapshot import modules_in_files
 from simstudy.runner.worker import CellPlugins
 from simstudy.store.manifest import Cell, Unit
@@ -102,6 +106,8 @@ class Plan:
     code: Mapping[str, Fingerprint]
     #: The user's modules as they were loaded for this study.
     modules: dict[str, ModuleType]
+    #: The rows of the study's conditions.
+    rows: Sequence[Row] = ()
 
     @functools.cached_property
     def steps(self) -> list[Step]:
@@ -126,25 +132,32 @@ def make_plan(study: Study) -> Plan:
     specs, limited = _split_limits(labelled("", study.estimators), [s.label for s in scenarios])
     estimators = _resolve_all("estimator", specs, loaded)
     measures = _resolve_all("measure", labelled("", study.measures), loaded)
-    axes = make_axes(study.grid, [*scenarios, *estimators])
-    _check_scoring(study, estimators, axes)
+    rows = []
+    for row in rows_of(study):
+        rows.append({key: with_object(value, loaded) for key, value in row.items()})
+    grid = {}
+    for key, values in study.grid.items():
+        grid[key] = [with_object(value, loaded) for value in swept_values(key, values)]
+    axes = make_axes(grid, [*scenarios, *estimators], rows)
+    _check_scoring(study, estimators)
+    cells = _cells(study, scenarios, estimators, limited, axes, rows)
 
     fingerprinter = Fingerprinter()
     code = {p.title: fingerprinter.take(p.target) for p in (*scenarios, *estimators)}
-    variants = _variants(estimators, axes, inference_of(study), fingerprinter)
+    inference = inference_of(study)
+    variants: dict[Setting, _Variant] = {}
     jobs = []
-    for scenario in scenarios:
-        own = []
-        for variant in variants:
-            if scenario.label in limited.get(variant.step.plugin.label, [scenario.label]):
-                own.append(variant)
-        require(own, f"the estimators of {scenario.title}", [], "at least one")
-        for plugin, swept in settings(scenario, axes):
-            jobs.append(_job(study, Step(plugin, swept, fingerprinter), own, code))
+    for scenario, units in cells:
+        for unit in units:
+            if unit not in variants:
+                variants[unit] = _variant(unit, inference, fingerprinter)
+        generator = Step(scenario.plugin, scenario.swept, fingerprinter)
+        jobs.append(_job(study, generator, [variants[unit] for unit in units], code))
     found = [step.fingerprint for step in _distinct_steps(jobs) if step.fingerprint]
     plugins = [*scenarios, *estimators, *measures]
+    own_measures = build_measures(measures)
     return Plan(
-        study, plugins, limited, axes, jobs, build_measures(measures), code, modules_in_files(found)
+        study, plugins, limited, axes, jobs, own_measures, code, modules_in_files(found), rows
     )
 
 
@@ -170,21 +183,46 @@ def _resolve_all(kind: Kind, specs: Mapping[str, Spec], loaded: Loaded) -> list[
     return [resolve(kind, label, spec, loaded) for label, spec in specs.items()]
 
 
-def _variants(
+def _cells(
+    study: Study,
+    scenarios: Sequence[Plugin],
     estimators: Sequence[Plugin],
+    limited: Mapping[str, list[str]],
     axes: Sequence[Axis],
-    inference: Inference,
-    fingerprinter: Fingerprinter,
-) -> list[_Variant]:
-    variants = []
-    for estimator in estimators:
-        for plugin, swept in settings(estimator, axes):
-            step = Step(with_level(plugin, inference), swept, fingerprinter)
-            method = bound_method(step.plugin, step.binding(), inference)
-            recipe = [keys.recipe(step.plugin, step.fingerprint), keys.bootstrap_recipe(method)]
-            recipe.append(keys.hypothesis_recipe(step.fingerprint, inference))
-            variants.append(_Variant(step, method, recipe, recorded(step.plugin.values)))
-    return variants
+    rows: Sequence[Row],
+) -> list[tuple[Setting, list[Setting]]]:
+    """Return the scenario and the estimators of each cell that is not excluded."""
+    inference = inference_of(study)
+    plugins = [*scenarios, *(with_level(estimator, inference) for estimator in estimators)]
+    if study.common_random_numbers:
+        plugins = [dataclasses.replace(plugin, has_common_streams=True) for plugin in plugins]
+    design = Design(plugins, axes, rows)
+    exclusions = Exclusions(study.exclude, plugins, axes)
+    cells = []
+    for scenario in scenarios:
+        own = []
+        for estimator in estimators:
+            if scenario.label in limited.get(estimator.label, [scenario.label]):
+                own.append(estimator)
+        require(own, f"the estimators of {scenario.title}", [], "at least one")
+        for setting, all_units in design.cells(scenario, own):
+            units = exclusions.kept(setting, all_units)
+            if sum(unit.plugin.label == reference_label(study) for unit in units) > 1:
+                raise InputError(f"the reference {study.reference!r} must not be swept itself.")
+            if units:
+                cells.append((setting, units))
+    if not cells:
+        raise InputError("exclude leaves out every cell of the study.")
+    exclusions.warn_of_unused()
+    return cells
+
+
+def _variant(setting: Setting, inference: Inference, fingerprinter: Fingerprinter) -> _Variant:
+    step = Step(setting.plugin, setting.swept, fingerprinter)
+    method = bound_method(step.plugin, step.binding(), inference)
+    recipe = [keys.recipe(step.plugin, step.fingerprint), keys.bootstrap_recipe(method)]
+    recipe.append(keys.hypothesis_recipe(step.fingerprint, inference))
+    return _Variant(step, method, recipe, step.plugin.recorded_values)
 
 
 def _job(
@@ -198,7 +236,7 @@ def _job(
         key = keys.key_of([data_recipe, variant.recipe])
         digest = code[step.plugin.title].digest
         units.append(Unit(step.plugin.label, step.swept, variant.parameters, digest, key))
-    parameters, digest = recorded(plugin.values), code[plugin.title].digest
+    parameters, digest = plugin.recorded_values, code[plugin.title].digest
     cell = Cell(plugin.label, generator.swept, parameters, digest, study.replicates, units)
     scenario = bound_scenario(plugin, generator.binding(), study.seed)
     return Job(cell, steps, scenario, [variant.method for variant in variants], {})
@@ -227,17 +265,10 @@ def _split_limits(
     return specs, limited
 
 
-def _check_scoring(study: Study, estimators: Sequence[Plugin], axes: Sequence[Axis]) -> None:
+def _check_scoring(study: Study, estimators: Sequence[Plugin]) -> None:
     by_label = {plugin.label: plugin for plugin in estimators}
-    if study.reference is not None:
-        label = study.reference
-        if isinstance(label, str) and label not in by_label:
-            label = label.rpartition("/")[0]  # one of its methods, which a first try will show
-        if not isinstance(label, str) or label not in by_label:
-            raise unknown("reference estimator", study.reference, by_label)
-        for axis in axes:
-            if len(axis.values) > 1 and axis.applies(by_label[label]):
-                raise InputError(f"the reference {study.reference!r} must not be swept itself.")
+    if study.reference is not None and reference_label(study) not in by_label:
+        raise unknown("reference estimator", study.reference, by_label)
     known = [*MEASURES, *labelled("", study.measures)]
     for target in study.target_mcse:
         measure = str(target).rpartition(".")[2]

@@ -12,7 +12,7 @@ from simstudy.core.outcomes import TEST_ONLY, WHOLE
 from simstudy.plugins.whole_floats import IntSearch
 from simstudy.runner.findings import Findings
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.plan import Job, Plan
+from simstudy.runner.plan import Job, Plan, Step
 from simstudy.runner.pool import Pool
 from simstudy.runner.trial import differing_steps
 from simstudy.runner.worker import Task, TaskResult
@@ -57,12 +57,13 @@ class Preflight:
         The user's estimators are tried in every cell, and built-in ones only in the first.
         """
         first_cells, other_cells = {}, []
-        tried: dict[str, set[int]] = {}
+        tried: dict[str, set[Step]] = {}
         for task in work:
             job = self._plan.jobs[task.job]
             seen = tried.setdefault(job.cell.scenario, set())
-            new = set(task.units) - seen
-            seen |= new
+            # With conditions or exclude, an estimator's position can differ between cells.
+            new = {unit for unit in task.units if job.steps[unit] not in seen}
+            seen.update(job.steps[unit] for unit in new)
             units = tuple(unit for unit in task.units if unit in new or job.steps[unit].fingerprint)
             trial = Task(task.job, units, 0, 1)
             if job.fingerprints:

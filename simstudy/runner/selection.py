@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from simstudy.core.conditions import Row
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.study import Study, labelled
+from simstudy.core.study import Study, labelled, reference_label
 from simstudy.plugins.parameters import plain
-from simstudy.runner.grid import swept_values
+from simstudy.runner.design import rows_of
+from simstudy.runner.grid import distinct_values, swept_values, value_labels
 from simstudy.store.manifest import Cell, Unit
 
 
@@ -53,46 +56,71 @@ def labels_of(cell: Cell, unit: Unit) -> dict[str, Any]:
 
 
 def narrowed(study: Study, cell: Cell, units: list[Unit]) -> Study:
-    """Return the study of one cell and some of its units, with the swept values as parameters."""
+    """Return the study of one cell and some of its units, with the swept values as parameters.
 
-    def fixed_spec(
-        kind: str, specs: object, label: str, swept: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        spec = labelled("", specs)[label]
-        entry = dict(spec) if isinstance(spec, Mapping) else {"use": spec or label}
-        entry.pop("scenarios", None)
-        for column, shown in swept.items():
-            parameter = column.rpartition(".")[2]
-            entry[parameter] = _grid_value(study, kind, label, parameter, shown)
-        return entry
+    Only an estimator that has several of the units is still swept, by ``conditions``.
+    """
+    rows = rows_of(study)
+    scenario = _long_spec(study.scenarios, cell.scenario)
+    scenario |= _given_values(study, rows, ["scenario."], cell.swept)
 
-    estimators = {}
+    settings: dict[str, list[Row]] = {}
     for unit in units:
-        label = unit.estimator
-        estimators[label] = fixed_spec("estimator", study.estimators, label, unit.swept)
-    scenario = fixed_spec("scenario", study.scenarios, cell.scenario, cell.swept)
+        prefixes = [f"estimators.{unit.estimator}.", f"{unit.estimator}."]
+        values = _given_values(study, rows, prefixes, unit.swept)
+        settings.setdefault(unit.estimator, []).append(values)
+    estimators = {}
+    conditions: list[Row] = [{} for _ in range(max(map(len, settings.values()), default=0))]
+    for label, own in settings.items():
+        estimators[label] = _long_spec(study.estimators, label)
+        if len(own) == 1:
+            estimators[label] |= own[0]
+            continue
+        # An estimator with fewer settings than there are rows repeats them, which adds no unit.
+        for row, values in zip(conditions, itertools.cycle(own)):
+            row |= {f"estimators.{label}.{name}": value for name, value in values.items()}
     return dataclasses.replace(
         study,
         scenarios={cell.scenario: scenario},
         estimators=estimators,
         grid={},
+        conditions=conditions if len(conditions) > 1 else None,
+        exclude=(),
         target_mcse={},
-        reference=study.reference if study.reference in estimators else None,
+        reference=study.reference if reference_label(study) in estimators else None,
     )
 
 
-def _grid_value(study: Study, kind: str, label: str, parameter: str, shown: Any) -> Any:
-    """Return the grid's value for one that the results show, such as (1.0, 2.0) for [1, 2]."""
-    keys = [f"scenario.{parameter}", parameter]
-    if kind == "estimator":
-        keys = [f"estimators.{label}.{parameter}", f"{label}.{parameter}", parameter]
-    for key in keys:
-        if key not in study.grid:
-            continue
-        for value in swept_values(key, study.grid[key]):
-            if json.dumps(plain(value)) == json.dumps(plain(shown)):
-                return value
-    return shown
+def _long_spec(specs: object, label: str) -> dict[str, Any]:
+    spec = labelled("", specs)[label]
+    entry = dict(spec) if isinstance(spec, Mapping) else {"use": spec or label}
+    entry.pop("scenarios", None)
+    return entry
+
+
+def _given_values(
+    study: Study, rows: Sequence[Row], prefixes: Sequence[str], swept: Mapping[str, Any]
+) -> Row:
+    """Return the study's values for those that the results show, such as a `Named` for a label.
+
+    ``prefixes`` are those with which the study's keys can name the plug-in.
+    """
+    columns = distinct_values(rows)
+    values = {}
+    for column, shown in swept.items():
+        parameter = column.rpartition(".")[2]
+        keys = [prefix + parameter for prefix in (*prefixes, "")]
+        key = next((key for key in keys if key in study.grid or key in columns), parameter)
+        candidates: Sequence[Any] = columns.get(key, [])
+        if key in study.grid:
+            candidates = swept_values(key, study.grid[key])
+        texts = [json.dumps(label) for label in value_labels(candidates)]
+        text = json.dumps(plain(shown))
+        if text in texts:
+            values[parameter] = candidates[texts.index(text)]
+        elif key not in columns:  # else the row lacks the key, and the plug-in keeps its own value
+            values[parameter] = shown
+    return values
 
 
 def _distinct_values(units: Sequence[tuple[Cell, Unit]], key: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import re
 import sys
@@ -13,8 +14,10 @@ from typing import Any
 import numpy as np
 import yaml
 
+from simstudy.core.named import Named, NamedInFile
 from simstudy.plugins import catalog, instances, modules
 from simstudy.plugins.loading import NOT_IN_A_FILE, split_file
+from simstudy.plugins.named import NAMED, named_in
 from simstudy.plugins.parameters import TUPLE, is_data, name_of, plain, recorded
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.plan import Plan
@@ -27,15 +30,29 @@ def study_config(plan: Plan, folder: Path | None) -> dict[str, Any]:
     config: dict[str, Any] = {"name": study.name, "description": study.description}
     for field in dataclasses.fields(study):
         config[field.name] = getattr(study, field.name)
+    writer = _NamedWriter(plan, folder)
     for kind in ("scenario", "estimator", "measure"):
         plugins = [plugin for plugin in plan.plugins if plugin.kind == kind]
-        config[f"{kind}s"] = {plugin.label: _spec(plugin, plan, folder) for plugin in plugins}
+        config[f"{kind}s"] = {
+            plugin.label: _spec(plugin, plan, writer, folder) for plugin in plugins
+        }
     for label, scenarios in plan.limited.items():
         config["estimators"][label]["scenarios"] = scenarios
     config["grid"] = {}
+    config["conditions"] = [{} for _ in plan.rows]  # the rows, since their file may change
     for axis in plan.axes:
         is_users = any(axis.applies(plugin) and not plugin.is_built_in for plugin in plan.plugins)
-        config["grid"][axis.key] = _as_data(list(axis.values), marks_tuples=is_users)
+        if not axis.in_conditions:
+            values = [writer.written(value) for value in axis.values]
+            config["grid"][axis.key] = _as_data(values, marks_tuples=is_users)
+            continue
+        for row, written in zip(plan.rows, config["conditions"], strict=True):
+            if axis.key in row:
+                written[axis.key] = _as_data(writer.written(row[axis.key]), marks_tuples=is_users)
+    # Without these keys, a study that does not use them has the same file as in release 0.1.
+    for key in ("conditions", "exclude", "common_random_numbers"):
+        if not config[key]:
+            del config[key]
     return dict(_as_data(config, marks_tuples=False))
 
 
@@ -75,19 +92,79 @@ def _as_data(value: Any, *, marks_tuples: bool) -> Any:
     return json.loads(json.dumps(plain(value)))  # an enum becomes its value
 
 
-def _spec(plugin: Plugin, plan: Plan, folder: Path | None) -> dict[str, Any]:
+class _NamedWriter:
+    """Writes each `Named` as a study file has it, if its value is data or can be found again."""
+
+    def __init__(self, plan: Plan, folder: Path | None) -> None:
+        self._plan = plan
+        self._folder = folder
+
+    def written(self, value: Any) -> Any:
+        """Return the form of a `Named` in a study file. Any other value is returned as it is."""
+        if not isinstance(value, Named):
+            return value
+        if isinstance(value, NamedInFile):
+            return {NAMED: value.label, "use": _from_folder(value.source, self._folder)}
+        if is_data(value.value):
+            return {NAMED: value.label, "value": value.value}
+        source = _source_by_own_name(value.value) or self._variables.get(value)
+        if source is None:
+            return value
+        return {NAMED: value.label, "use": _from_folder(source, self._folder)}
+
+    @functools.cached_property
+    def _variables(self) -> dict[Named, str | None]:
+        """The global that holds each `Named`, in the running script or a plug-in's module."""
+        # A variable with the bare object would not do: in a loop, it can mean another one later.
+        names = [getattr(plugin.target, "__module__", "") for plugin in self._plan.plugins]
+        sources: dict[Named, str | None] = {}
+        for name in dict.fromkeys([*names, "__main__"]):
+            module = sys.modules.get(name)
+            if module is None or not modules.is_users(name):
+                continue
+            for variable, content in list(vars(module).items()):
+                labels = set()
+                for named in named_in(content):
+                    if named.label not in labels:  # reading takes the first with the label
+                        sources.setdefault(named, _source(module, variable))
+                    labels.add(named.label)
+        return sources
+
+
+def _source_by_own_name(value: Any) -> str | None:
+    """Return the name by which a study file finds a function or a class."""
+    module = sys.modules.get(getattr(value, "__module__", ""))
+    if module is None or getattr(module, name_of(value), None) is not value:
+        return None
+    return _source(module, name_of(value))
+
+
+def _spec(plugin: Plugin, plan: Plan, writer: _NamedWriter, folder: Path | None) -> dict[str, Any]:
     source, given = plugin.source, dict(plugin.given)
     if source is not None and plugin.instance is not None:
         given = plugin.newly_set
     elif source is None:
         source, given = _found_again(plugin, is_kept=folder is not None)
-    swept = [list(axis.values) for axis in plan.axes if axis.applies(plugin)]
+    for name, named in plugin.named.items():
+        given[name] = writer.written(named)
+    swept = []
+    for axis in plan.axes:
+        if axis.applies(plugin):
+            swept += [writer.written(value) for value in axis.values]
     if source is None or not is_data([given, swept]):
-        return {"use": f"{NOT_IN_A_FILE}{name_of(plugin.target)}", **recorded(plugin.given)}
-    if (in_file := split_file(source)) and folder is not None:
-        file = Path(in_file[0]).expanduser().resolve()
-        source = f"{relative_path(file, folder.resolve())}:{in_file[1]}"
-    return {"use": source, **_as_data(given, marks_tuples=not plugin.is_built_in)}
+        parameters = recorded(plugin.given) | plain(plugin.named)
+        return {"use": f"{NOT_IN_A_FILE}{name_of(plugin.target)}", **parameters}
+    parameters = _as_data(given, marks_tuples=not plugin.is_built_in)
+    return {"use": _from_folder(source, folder), **parameters}
+
+
+def _from_folder(source: str, folder: Path | None) -> str:
+    """Make the path of ``file.py:name`` relative to the results folder."""
+    in_file = split_file(source)
+    if not in_file or folder is None:
+        return source
+    file = Path(in_file[0]).expanduser().resolve()
+    return f"{relative_path(file, folder.resolve())}:{in_file[1]}"
 
 
 def _found_again(plugin: Plugin, *, is_kept: bool) -> tuple[str | None, dict[str, Any]]:

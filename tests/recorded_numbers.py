@@ -62,6 +62,7 @@ def other_parameters():
     yield "wolfson/low", {"use": "sensitivity", "pi_star_limit": "logical", "points": 3}
     yield "henn/crossover", {"use": "bounds"}
     yield "henn/continuous", {"use": "estimated_likelihood", "link": "probit"}
+    yield "henn/continuous", {"use": "estimated_likelihood", "marker": "empirical"}
 
 
 def studies():
@@ -74,6 +75,9 @@ def studies():
         found[f"data of {name}"] = Study([name], [columns])
     for scenario, estimator in other_parameters():
         found[f"{estimator['use']} on {scenario}"] = Study([scenario], [estimator])
+    for name in ("henn/continuous", "henn/hiv"):
+        scenarios = {name: {"sampling_fraction": 0.4}}
+        found[f"two-phase {name}"] = Study(scenarios, ["closeout", "estimated_likelihood"])
     for name in catalog.shipped("study"):
         study = make_request(name).study
         for label, spec in study.estimators.items():

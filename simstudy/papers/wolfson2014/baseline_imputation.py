@@ -30,7 +30,7 @@ from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, extract_trial, 
 _S0_VARIES = "S0 varies, so this assumes that S0 and S1 are uncorrelated given x"
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @np.errstate(all="ignore")
 def baseline_imputation(
@@ -49,14 +49,15 @@ def baseline_imputation(
         Columns ``z`` (arm), ``s`` (marker), ``y`` (binary outcome) and ``x`` (baseline
         predictors), of shape (rows,) or (rows, p). An optional column ``early`` is 1 for an
         event before the marker is measured.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     at : list of float, optional
         The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
         exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
         If S is continuous and S0 varies, these are values of S1 - S0, and 0 and 1 take the
         place of the quartiles.
     level : float
-        The confidence level of the interval and the test of the relative risk. In a study it
-        defaults to the study's level, at which the other estimands get Wald intervals.
+        The confidence level of the intervals. In a study it defaults to the study's level.
 
     Returns
     -------
@@ -84,15 +85,17 @@ def baseline_imputation(
     """
     trial, warning = curve.drop_early_events(extract_trial(data, baseline=True))
     s0_is_constant = len(levels_of(trial.s[~trial.treated])) <= 1
-    s = trial.s
+    s, weight = trial.s, trial.marker_weight
     if s0_is_constant:
         s = np.where(trial.treated, s, 0)  # with S0 set to 0, θ is S1 itself
+        weight = np.where(trial.treated, weight, 1)  # S0 is known even in unsampled controls
+    s = np.nan_to_num(s)  # the rows without S have a weight of 0
 
     design = linear_design(trial)
     control_count = trial.count_in_arm(0)
     treated_count = trial.count_in_arm(1)
-    s0_model = regression(design, s, control_count)  # equation 15
-    s1_model = regression(design, s, treated_count)  # equation 16
+    s0_model = regression(design, s, control_count, weight)  # equation 15
+    s1_model = regression(design, s, treated_count, weight)  # equation 16
     s0 = np.where(trial.treated, design @ s0_model.value, s)
     s1 = np.where(trial.treated, s, design @ s1_model.value)
     theta = s1 - s0
@@ -100,10 +103,10 @@ def baseline_imputation(
     # The risk model has its own intercept and slope in each arm, so the arms are fitted apart.
     # θ increases with a control's imputed S1, and decreases with a treated patient's imputed S0.
     points = _theta_points(data, trial, at)
-    r0 = _linear_risk(trial, control_count, theta, points.values, design, s1_model)
-    r1 = _linear_risk(trial, treated_count, theta, points.values, -design, s0_model)
+    r0 = _linear_risk(trial, control_count, weight, theta, points.values, design, s1_model)
+    r1 = _linear_risk(trial, treated_count, weight, theta, points.values, -design, s0_model)
 
-    warning[WEAK_PREDICTOR] = s0_is_constant and is_weak_predictor(design, s, treated_count)
+    warning[WEAK_PREDICTOR] = s0_is_constant and is_weak_predictor(design, trial)
     warning[_S0_VARIES] = not s0_is_constant
     failure = {"S1 - S0 does not vary in an arm once it is imputed": np.isnan(r0.value + r1.value)}
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)
@@ -131,28 +134,37 @@ def _theta_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> cu
 
 
 def _linear_risk(
-    trial: Trial, count: Array, theta: Array, at: Array, gradient: Array, imputation: Statistic
+    trial: Trial,
+    count: Array,
+    weight: Array,
+    theta: Array,
+    at: Array,
+    gradient: Array,
+    imputation: Statistic,
 ) -> Statistic:
     """Regress Y on θ in one arm, and return the fitted risks at θ = ``at``.
 
-    ``count`` is 0 outside the arm. ``imputation`` holds the coefficients that imputed this arm's
-    missing marker, and ``gradient``, shape (rows, coefficients), is the derivative of θ in them.
-    The risks are NaN if θ does not vary in the arm.
+    ``count`` is 0 outside the arm, and ``weight`` is each patient's sampling weight.
+    ``imputation`` holds the coefficients that imputed this arm's missing marker, and ``gradient``,
+    shape (rows, coefficients), is the derivative of θ in them. The risks are NaN if θ does not
+    vary in the arm.
     """
-    centre = theta @ count / count.sum()
-    sd = np.sqrt((theta - centre) ** 2 @ count / count.sum())
-    rounding_error = 1e-9 * np.abs(trial.s[trial.treated]).max(initial=0)
+    weighted = count * weight
+    centre = theta @ weighted / weighted.sum()
+    sd = np.sqrt((theta - centre) ** 2 @ weighted / weighted.sum())
+    rounding_error = 1e-9 * np.abs(trial.s[trial.treated & trial.sampled]).max(initial=0)
     if not sd > rounding_error:  # also true where sd is NaN, in an empty arm
         return Statistic(np.full(len(at), np.nan), np.zeros((len(at), len(count))))
 
     design = np.column_stack([np.ones(len(theta)), (theta - centre) / sd])
-    fit = regression(design, trial.y, count)
+    fit = regression(design, trial.y, count, weight)
 
     # Error in the imputation moves θ, and with it the least-squares score. With θ standardised,
     # X'X is n times the identity, so dividing by n turns that into a change in the coefficients.
     residual = trial.y - design @ fit.value
     score_derivative = (np.outer([0, 1], residual) - fit.value[1] * design.T) / sd
-    from_imputation = (score_derivative * count) @ gradient @ imputation.influence / count.sum()
+    from_imputation = (score_derivative * weighted) @ gradient @ imputation.influence
+    from_imputation /= weighted.sum()
 
     new_design = np.column_stack([np.ones(len(at)), (at - centre) / sd])
     return Statistic(new_design @ fit.value, new_design @ (fit.influence + from_imputation))

@@ -22,6 +22,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.estimate import Estimate
+from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.bounding.coding import discretize, encode, with_constant_s0
 from simstudy.papers.wolfson2014.bounding.margins import observed_margins
@@ -30,7 +31,13 @@ from simstudy.papers.wolfson2014.bounding.ratios import bound_ratios, estimand_r
 from simstudy.papers.wolfson2014.bounding.table import Assumptions, Cells, Direction
 from simstudy.papers.wolfson2014.declaration import for_analyze
 from simstudy.papers.wolfson2014.estimands import RISKS
-from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, extract_trial, groups_of
+from simstudy.papers.wolfson2014.trial import (
+    MAX_LEVELS,
+    NO_SECOND_MARKER,
+    Trial,
+    extract_trial,
+    groups_of,
+)
 
 _QUANTITIES = (*RISKS, "ap", "sap", "cap")
 _DIRECTIONS = ("increasing", "decreasing")
@@ -38,7 +45,7 @@ _DIRECTIONS = ("increasing", "decreasing")
 _FIT_ALPHA = 0.01
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 def bounds(
     data: Dataset,
@@ -71,6 +78,8 @@ def bounds(
         Columns ``z`` (arm), ``s`` (discrete marker) and ``y`` (binary outcome). An optional column
         ``early`` is 1 for an early event. See ``baseline``, ``closeout`` and ``crossover`` for
         the other optional columns.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     sa1 : bool
         Assume that no patient has an early event. Any who do are left out, with a warning.
     sa2 : bool
@@ -146,7 +155,9 @@ def bounds(
     trial = extract_trial(data, baseline=baseline, closeout=closeout, crossover=crossover)
     if cuts is not None:
         trial = discretize(trial, cuts)
-    warning: dict[str, Any] = {}
+    warning: dict[str, Any] = dict(trial.warning)
+    lacks_marker = np.isnan(trial.s_crossover) & ~np.isnan(trial.y_crossover)
+    warning[NO_SECOND_MARKER] = trial.count[lacks_marker & ~trial.early_crossover].any()
     if sa1:
         warning["sa1 does not hold: early events were left out"] = trial.count[trial.early].any()
         trial = trial.subset(~trial.early)
@@ -168,6 +179,9 @@ def bounds(
 
     # Steps 2 and 3: the observed margins, and the nearest ones that the assumptions allow.
     margins = observed_margins(coded.trial, group, cells)
+    if margins is None:
+        failure = "no patient was sampled in some combination of arm, outcome and x"
+        return dict.fromkeys(ratios or quantities, Estimate(np.nan, failure=failure))
     fit = project(margins, cells, assumptions)
     if fit is None or not ratios:
         failure = "the assumptions rule out every stratum that the data suggest"
@@ -240,8 +254,10 @@ def _as_estimate(
 
     diagnostics = {"distance": fit.distance, "fit_p": fit.p_value, "min_share": min_proportion}
     estimate = Estimate(values[0], sensitivity=values[1:], diagnostics=diagnostics)
-    if not name.startswith("rd"):
-        estimate.reject = np.nan  # the default test against 0 suits only a difference
+    if is_relative_risk:
+        estimate = with_test(estimate, null=1)
+    elif not name.startswith("rd"):
+        estimate.reject = np.nan  # a risk or a proportion has no natural null value
 
     if np.isfinite(estimate.value):
         estimate.warning = warning | {"the stratum may be empty": min_proportion <= 0}

@@ -18,8 +18,12 @@ from simstudy.papers.wolfson2014.risk_curves import curve
 from simstudy.papers.wolfson2014.risk_curves.delta import mean
 from simstudy.papers.wolfson2014.trial import extract_trial
 
+#: With fewer closeout values at a point, the estimate of their density is too skewed for Wald.
+_MIN_CLOSEOUTS = 20
+_FEW_CLOSEOUTS = f"fewer than {_MIN_CLOSEOUTS} closeout values at this S1: intervals are unreliable"
 
-@built_in(version=1)
+
+@built_in(version=2)
 @for_analyze
 @np.errstate(all="ignore")
 def closeout(
@@ -41,6 +45,8 @@ def closeout(
         Columns ``z`` (arm), ``s`` (marker), ``y`` (binary outcome) and ``s_closeout``, which is
         measured in a random sample of the event-free controls and is NaN otherwise. An optional
         column ``early`` is 1 for an event before the marker is measured.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     at : list of float, optional
         The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
         exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
@@ -48,8 +54,7 @@ def closeout(
         The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
         default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
     level : float
-        The confidence level of the interval and the test of the relative risk. In a study it
-        defaults to the study's level, at which the other estimands get Wald intervals.
+        The confidence level of the intervals. In a study it defaults to the study's level.
 
     Returns
     -------
@@ -83,10 +88,13 @@ def closeout(
     # By time constancy, the closeout values are a sample from f(s1 | Y0 = 0).
     closeout_count = trial.count * ~np.isnan(trial.s_closeout)
     weights = curve.kernel_weights(trial.s_closeout, points.values, bandwidth)
-    event_free_density = mean(weights, closeout_count)
+    event_free_density = mean(weights, closeout_count, trial.weight)
     event_free_probability = mean(1 - trial.y, trial.count_in_arm(0))
 
     # Equation 17 in equation 12 gives R0(s1) = 1 - f(s1 | Y0 = 0) P(Y0 = 0) / f(s1).
     r0 = 1 - event_free_density * event_free_probability / density
     failure["no control was closed out"] = not closeout_count.any()
+    closeouts = curve.patients_near(trial.s_closeout, closeout_count, points, bandwidth)
+    warning[_FEW_CLOSEOUTS] = closeouts < _MIN_CLOSEOUTS
+    warning |= curve.flag_detection_limit(trial.s, trial.count_in_arm(1), points, bandwidth)
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)

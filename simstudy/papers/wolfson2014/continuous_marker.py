@@ -18,6 +18,7 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.estimands import checked_numbers, location_label, risk_values
+from simstudy.papers.wolfson2014.two_phase import check_sampling_fraction
 
 _LINKS = ("logit", "probit", "log", "identity")
 
@@ -52,6 +53,10 @@ class continuous_marker:
         How far ``s_closeout`` lies below S1. Any value but 0 violates time constancy.
     at : list of float
         The values of S1 at which to give true values. Estimators read them from the data's design.
+    sampling_fraction : float
+        The probability that a patient without the event is in the second phase, in which the
+        markers are measured. Every patient with the event is. Below 1, the markers of the others
+        are NaN, and the column ``sampling_weight`` is 1 over each row's probability.
 
     Returns
     -------
@@ -85,6 +90,7 @@ class continuous_marker:
     closeout: float = 1.0
     drift: float = 0.0
     at: Sequence[float] = (-1.0, -0.5, 0.0, 0.5, 1.0)
+    sampling_fraction: float = 1.0
 
     def __post_init__(self) -> None:
         require(self.n >= 2, "n", self.n, "at least 2")
@@ -94,6 +100,7 @@ class continuous_marker:
         require(abs(self.correlation) <= 1, "correlation", self.correlation, "in [-1, 1]")
         require(0 <= self.closeout <= 1, "closeout", self.closeout, "in [0, 1]")
         checked_numbers("at", self.at)
+        check_sampling_fraction(self.sampling_fraction)
 
     def __call__(self, rng: np.random.Generator) -> tuple[Dataset, dict[str, float]]:
         """Draw one trial, and return it with the true values."""
@@ -106,6 +113,12 @@ class continuous_marker:
         if self.closeout:
             closed_out = ~treated & ~event & (rng.random(self.n) < self.closeout)
             columns["s_closeout"] = np.where(closed_out, s1 - self.drift, np.nan)
+        if self.sampling_fraction < 1:
+            probability = np.where(event, 1.0, self.sampling_fraction)
+            sampled = rng.random(self.n) < probability
+            for name in columns.keys() & {"s", "s_closeout"}:
+                columns[name] = np.where(sampled, columns[name], np.nan)
+            columns["sampling_weight"] = 1 / probability
         return Dataset(columns, design={"at": self.at}), self._true_values
 
     def _predictor(self, s1: Array, noise: Array) -> Array:

@@ -17,10 +17,12 @@ from simstudy.papers.wolfson2014.declaration import for_analyze
 from simstudy.papers.wolfson2014.estimands import location_label
 from simstudy.papers.wolfson2014.risk_curves import curve
 from simstudy.papers.wolfson2014.risk_curves.delta import mean
-from simstudy.papers.wolfson2014.trial import MAX_LEVELS, extract_trial, levels_of
+from simstudy.papers.wolfson2014.trial import MAX_LEVELS, NO_SECOND_MARKER, extract_trial, levels_of
+
+_NO_SECOND_PERIOD = "patients without a second period were left out"
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @np.errstate(all="ignore")
 def crossover(
@@ -42,6 +44,8 @@ def crossover(
         ``s_crossover`` and ``y_crossover`` of the second. Only patients with S and Y in both
         periods are used. An optional column ``early`` is 1 for an event before the marker is
         measured.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     at : list of float, optional
         The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
         exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
@@ -49,8 +53,7 @@ def crossover(
         The bandwidth of the kernel that smooths over a continuous S, in the units of S. The
         default is 1.5 min(SD, IQR / 1.349) n^(-1/5), from the n treated patients.
     level : float
-        The confidence level of the interval and the test of the relative risk. In a study it
-        defaults to the study's level, at which the other estimands get Wald intervals.
+        The confidence level of the intervals. In a study it defaults to the study's level.
 
     Returns
     -------
@@ -98,14 +101,24 @@ def crossover(
         weights = curve.kernel_weights(s1, points.values, bandwidth)
         failure = curve.flag_sparse_points(s1, count, points, bandwidth)
 
-    density = mean(weights, count)
-    r0 = mean(weights * y0, count) / density  # equation 1
-    r1 = mean(weights * y1, count) / density  # equation 2
+    density = mean(weights, count, trial.weight)
+    r0 = mean(weights * y0, count, trial.weight) / density  # equation 1
+    r1 = mean(weights * y1, count, trial.weight) / density  # equation 2
 
-    dropped_out = ~complete
-    if "early" in data:
-        # The estimands exclude patients with an early event, so their absence needs no warning.
-        # A second period with Y but no S is read as an early event.
-        dropped_out &= ~trial.early & np.isnan(trial.y_crossover)
-    warning = {"patients without a second period were left out": trial.count[dropped_out].any()}
-    return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)
+    # The estimands exclude patients with an early event, and the weights allow for those who were
+    # not sampled, so the absence of neither needs a warning.
+    dropped_out = ~complete & trial.sampled & ~trial.early & ~trial.early_crossover
+    no_outcome = np.isnan(trial.y_crossover)
+    warning = trial.warning | curve.flag_detection_limit(s1, count, points, bandwidth)
+    warning[_NO_SECOND_PERIOD] = trial.count[dropped_out & no_outcome].any()
+    warning[NO_SECOND_MARKER] = trial.count[dropped_out & ~no_outcome].any()
+    return curve.risk_estimates(
+        trial,
+        points,
+        r0,
+        r1,
+        level,
+        warning=warning,
+        failure=failure,
+        few_control_events=curve.has_few_events(r0.value, r0.se(trial.count)),
+    )

@@ -7,6 +7,10 @@ In each arm the risk is logit or probit in S1. A control's S1 is the closeout va
 one. Otherwise the risk is integrated over the distribution of S1 given the baseline predictor x,
 which is estimated from the treated arm. The method assumes SA1 (no early events), the models for
 the risk and for S1, time constancy, and that x has no effect on the risk given S1.
+
+Under two-phase sampling the risk of an unsampled treated patient is integrated in the same way.
+The sampling weights enter only the distribution of S1: the likelihood of the risks needs none if
+sampling depends only on the arm, the outcome and x.
 """
 
 from collections.abc import Sequence
@@ -24,7 +28,6 @@ from simstudy.papers.wolfson2014.risk_curves.delta import Statistic
 from simstudy.papers.wolfson2014.risk_curves.likelihood import (
     Link,
     Patients,
-    cross_information,
     logit,
     maximize_likelihood,
     probit,
@@ -33,12 +36,30 @@ from simstudy.papers.wolfson2014.risk_curves.marker import (
     WEAK_PREDICTOR,
     MarkerDistribution,
     discrete_marker,
+    empirical_marker,
+    is_weak_predictor,
+    linear_design,
     normal_marker,
+    normal_model_faults,
+    predictor_groups,
 )
-from simstudy.papers.wolfson2014.trial import Trial, extract_trial, uses_design
+from simstudy.papers.wolfson2014.trial import Trial, extract_trial, groups_of, uses_design
 
 _LINKS = {"logit": logit, "probit": probit}
 _SEPARATION = "the likelihood is greatest where a risk is 0 or 1: intervals are too short"
+_MARKERS = ("normal", "empirical")
+#: Without a useful predictor, the slope under control rests on the closeout values alone.
+_MIN_CLOSEOUTS = 100
+_FEW_CLOSEOUTS = (
+    f"there are fewer than {_MIN_CLOSEOUTS} closeout values and no strong predictor of S1: "
+    "estimates and intervals are unreliable"
+)
+#: The fit under control has two coefficients and a latent S1, so it needs more events than a risk.
+_MIN_CONTROL_EVENTS = 30
+_INFORMATIVE_SAMPLING = (
+    "sampling_weight depends on more than the arm, the outcome and x as it is used here: the "
+    "likelihood assumes that it does not, and may be biased"
+)
 
 
 class _ArmFit(NamedTuple):
@@ -48,7 +69,7 @@ class _ArmFit(NamedTuple):
     is_separated: bool
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @np.errstate(all="ignore")
 def estimated_likelihood(
@@ -59,13 +80,13 @@ def estimated_likelihood(
     closeout: bool | None = None,
     at: Sequence[float] | None = None,
     level: float = 0.95,
+    marker: Literal["normal", "empirical"] = "normal",
 ) -> dict[str, Estimate]:
     """Estimate logit or probit risks given S1, from a baseline predictor, closeout or both.
 
     S1 is the marker under treatment. Where a control's S1 is unknown, the likelihood is
-    integrated over its distribution given x. A continuous S1 is modelled as normal, with a mean
-    that is linear in x. A discrete S1 has the treated arm's frequencies at each x. The standard
-    errors allow for estimating this distribution.
+    integrated over its distribution given x. So is that of a treated patient who is outside the
+    second phase of a two-phase sample. The standard errors allow for estimating this distribution.
 
     The method assumes that x has no effect on the risk given S1, and that a closeout value equals
     S1. Patients with an event before the marker is measured are left out, with a warning.
@@ -77,6 +98,8 @@ def estimated_likelihood(
         (baseline predictors, shape (rows,) or (rows, p)) and ``s_closeout`` (the marker of
         event-free controls who were treated at the end of the trial, otherwise NaN). An optional
         column ``early`` is 1 for an event before the marker is measured.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     link : {"logit", "probit"}
         The scale on which the risk is linear in S1.
     baseline : bool, optional
@@ -87,8 +110,12 @@ def estimated_likelihood(
         The values of S1 at which to estimate. By default they are ``data.design["at"]`` if that
         exists, or else the levels of a discrete S (at most 10) or the quartiles of a continuous S.
     level : float
-        The confidence level of the interval and the test of the relative risk. In a study it
-        defaults to the study's level, at which the other estimands get Wald intervals.
+        The confidence level of the intervals. In a study it defaults to the study's level.
+    marker : {"normal", "empirical"}
+        The distribution of a continuous S1 given x. "normal" has a mean that is linear in x and a
+        constant variance, and gives a warning if the data contradict that. "empirical" is the
+        treated arm's distribution at the same x, or in the same one of up to 10 quantile groups
+        if x is continuous. A discrete S1 always has the empirical distribution.
 
     Returns
     -------
@@ -114,6 +141,8 @@ def estimated_likelihood(
     """
     if link not in _LINKS:
         raise unknown("value of link:", link, _LINKS)
+    if marker not in _MARKERS:
+        raise unknown("value of marker:", marker, _MARKERS)
     uses_baseline = uses_design(data, "baseline", baseline)
     uses_closeout = uses_design(data, "closeout", closeout)
     if not (uses_baseline or uses_closeout):
@@ -128,34 +157,93 @@ def estimated_likelihood(
         return curve.failed_estimates(points, "an arm is empty")
     trial = trial.subset(trial.count > 0)
 
+    if not trial.sampled[trial.treated].any():
+        return curve.failed_estimates(points, "no treated patient was sampled")
+
     # Step 1: the distribution of S1 given x, from the treated arm.
-    s1_is_unknown = ~trial.treated & np.isnan(trial.s_closeout)
-    if points.is_discrete:
-        marker = discrete_marker(trial, s1_is_unknown)
-    else:
-        marker = normal_marker(trial, s1_is_unknown)
-    if np.isnan(marker.weights).any():
-        return curve.failed_estimates(points, "a value of x occurs among controls only")
+    s1 = np.where(trial.treated, trial.s, trial.s_closeout)
+    group = None
+    if points.is_discrete or marker == "empirical":
+        group = predictor_groups(trial, points.is_discrete)
+    distributions = []
+    for z in (0, 1):
+        rows = (trial.treated == z) & np.isnan(s1)
+        distribution = _distribution(trial, rows, group, points.is_discrete)
+        if distribution and np.isnan(distribution.patients.weights).any():
+            reason = "a value of x occurs among controls only"
+            if trial.is_two_phase:
+                reason = "no treated patient was sampled at some value of x"
+            return curve.failed_estimates(points, reason)
+        distributions.append(distribution)
 
     # Step 2: the risk model of each arm, with that distribution held fixed.
-    control = _fit_arm(trial, 0, marker, _LINKS[link], points.values)
-    treated = _fit_arm(trial, 1, marker, _LINKS[link], points.values)
+    control = _fit_arm(trial, 0, s1, distributions[0], _LINKS[link], points.values)
+    treated = _fit_arm(trial, 1, s1, distributions[1], _LINKS[link], points.values)
     if control is None or treated is None:
         return curve.failed_estimates(points, "the likelihood has no single maximum")
 
     warning[_SEPARATION] = control.is_separated or treated.is_separated
-    # Closeout values identify the risk under control even if x predicts nothing.
-    warning[WEAK_PREDICTOR] = marker.has_weak_predictor and np.isnan(trial.s_closeout).all()
+    warning |= _marker_warnings(trial, group)
+    few_events = curve.has_few_events(control.risk.value, control.risk.se(trial.count))
+    few_events |= curve.rarer_control_outcome(trial) < _MIN_CONTROL_EVENTS
     return curve.risk_estimates(
-        trial, points, control.risk, treated.risk, level, warning=warning, failure={}
+        trial,
+        points,
+        control.risk,
+        treated.risk,
+        level,
+        warning=warning,
+        failure={},
+        few_control_events=few_events,
     )
 
 
+def _distribution(
+    trial: Trial, rows: Array, group: Array | None, is_discrete: bool
+) -> MarkerDistribution | None:
+    """Return the distribution of S1 in ``rows``, if there are any. Without groups it is normal."""
+    if not rows.any():
+        return None
+    if group is None:
+        return normal_marker(trial, rows)
+    if is_discrete:
+        return discrete_marker(trial, rows, group)
+    return empirical_marker(trial, rows, group)
+
+
+def _marker_warnings(trial: Trial, group: Array | None) -> curve.Flags:
+    """Return the warnings about the distribution of S1. ``group`` is None if it is normal."""
+    warning: curve.Flags = {}
+    if group is None:
+        design, predictor = linear_design(trial), trial.x
+        faults = normal_model_faults(trial)
+        message = (
+            f"S1 is assumed to be normal given x, but {' and '.join(faults)}: estimates may be "
+            "badly biased. Use marker=empirical, or transform s"
+        )
+        warning[message] = bool(faults)
+    else:
+        design, predictor = np.eye(group.max() + 1)[group], group
+
+    # Enough closeout values identify the risk under control even if x predicts nothing.
+    closeouts = trial.count @ ~np.isnan(trial.s_closeout)
+    if closeouts < _MIN_CLOSEOUTS and (design.shape[1] == 1 or is_weak_predictor(design, trial)):
+        warning[_FEW_CLOSEOUTS if closeouts else WEAK_PREDICTOR] = True
+
+    if trial.is_two_phase:
+        modelled = np.column_stack([trial.treated, trial.y, predictor])
+        with_weight = np.column_stack([modelled, trial.weight])
+        warning[_INFORMATIVE_SAMPLING] = groups_of(with_weight).max() > groups_of(modelled).max()
+    return warning
+
+
 def _fit_arm(
-    trial: Trial, z: int, marker: MarkerDistribution, link: Link, at: Array
+    trial: Trial, z: int, s1: Array, marker: MarkerDistribution | None, link: Link, at: Array
 ) -> _ArmFit | None:
-    """Fit arm ``z`` and return its risks at S1 = ``at``, or None without a unique maximum."""
-    s1 = np.where(trial.treated, trial.s, trial.s_closeout)
+    """Fit arm ``z`` and return its risks at S1 = ``at``, or None without a unique maximum.
+
+    ``marker`` is the distribution of S1 in the rows of this arm in which ``s1`` is NaN.
+    """
     # S1 is standardised, so that the tolerances of the fit do not depend on its units.
     centre, sd = np.nanmean(s1), np.nanstd(s1)
 
@@ -163,12 +251,8 @@ def _fit_arm(
     known = (trial.treated == z) & ~np.isnan(s1)
     nodes = (s1[known, None] - centre) / sd
     groups = [Patients(trial.y[known], trial.count[known], nodes, np.ones(nodes.shape))]
-    group_rows = [known]
-    if z == 0:
-        missing = np.isnan(s1)
-        nodes = (marker.nodes - centre) / sd
-        groups.append(Patients(trial.y[missing], trial.count[missing], nodes, marker.weights))
-        group_rows.append(missing)
+    if marker is not None:
+        groups.append(marker.patients._replace(nodes=(marker.patients.nodes - centre) / sd))
 
     # The slope is not identified if all patients have the same expected S1.
     expected_s1 = np.concatenate([np.sum(group.nodes * group.weights, axis=1) for group in groups])
@@ -180,11 +264,11 @@ def _fit_arm(
     coefficients, terms = maximum
 
     scores = np.zeros((2, len(s1)))
-    for rows, term in zip(group_rows, terms, strict=True):
-        scores[:, rows] = term.scores
-    if z == 0:
-        # Treated patients affect the controls' score through the estimated distribution of S1.
-        scores += cross_information(groups[1], terms[1], marker.scores) @ marker.influence
+    scores[:, known] = terms[0].scores
+    if marker is not None:
+        scores[:, (trial.treated == z) & ~known] = terms[1].scores[:, marker.pattern]
+        # Treated patients also affect the score through the estimated distribution of S1.
+        scores += marker.influence_on_score(groups[1], terms[1])
     information = sum(term.information for term in terms)
 
     design = np.column_stack([np.ones(len(at)), (at - centre) / sd])

@@ -20,6 +20,7 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import is_number, require
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.estimands import associative_ratios, location_label, risk_values
+from simstudy.papers.wolfson2014.two_phase import check_sampling_fraction
 
 _STRATUM_KEYS = {"s0", "s1", "share", "r0", "r1"}
 _UNIT_INTERVAL_PARAMETERS = (
@@ -61,6 +62,7 @@ class _Row(NamedTuple):
     s_closeout: float | None
     s_crossover: float | None
     y_crossover: int
+    sampling_weight: float = 1.0
 
 
 @built_in(version=1)
@@ -99,6 +101,10 @@ class principal_strata:
         ``y_crossover``.
     carryover : float
         The probability that the second period repeats the marker and outcome of the first.
+    sampling_fraction : float
+        The probability that a patient without the event is in the second phase, in which the
+        markers are measured. Every patient with the event is. Below 1, the markers of the others
+        are NaN, and the column ``sampling_weight`` is 1 over each row's probability.
 
     Returns
     -------
@@ -140,6 +146,7 @@ class principal_strata:
     drift: float = 0.0
     crossover: bool = False
     carryover: float = 0.0
+    sampling_fraction: float = 1.0
 
     def __post_init__(self) -> None:
         require(self.n >= 2, "n", self.n, "at least 2")
@@ -149,6 +156,7 @@ class principal_strata:
         early = self._early_probability
         require(early < 1, "early_both + early_control + early_treated", early, "below 1")
         _check_strata(self.strata)
+        check_sampling_fraction(self.sampling_fraction)
 
     @batched(block=200)
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Batch, dict[str, float]]:
@@ -158,6 +166,8 @@ class principal_strata:
         counts = []
         for z, patients in enumerate(arm_sizes):
             distribution = self._observed_distribution(z)
+            if self.sampling_fraction < 1:
+                distribution = _subsample(distribution, self.sampling_fraction)
             probabilities = np.array(list(distribution.values())) / sum(distribution.values())
             counts.append(rng.multinomial(patients, probabilities, size))
             rows.extend(distribution)
@@ -173,6 +183,8 @@ class principal_strata:
             del columns["s_closeout"]
         if not self.crossover:
             del columns["s_crossover"], columns["y_crossover"]
+        if self.sampling_fraction == 1:
+            del columns["sampling_weight"]
         return Batch(columns, count=np.hstack(counts)), _true_values(self._cells)
 
     @property
@@ -237,6 +249,20 @@ class principal_strata:
                         row = _Row(z, cell.x, own.s is None, *own, s_closeout, *second)
                         distribution[row] += cell.probability * p_closeout * p_second
         return distribution
+
+
+def _subsample(distribution: dict[_Row, float], fraction: float) -> dict[_Row, float]:
+    """Return the distribution of rows if only ``fraction`` of those with Y = 0 have markers."""
+    result: dict[_Row, float] = defaultdict(float)
+    for row, probability in distribution.items():
+        if row.y == 1:
+            result[row] += probability
+            continue
+        sampled = row._replace(sampling_weight=1 / fraction)
+        unsampled = sampled._replace(s=None, s_closeout=None, s_crossover=None)
+        result[sampled] += probability * fraction
+        result[unsampled] += probability * (1 - fraction)
+    return result
 
 
 def _bernoulli(risk: float, y: int) -> float:

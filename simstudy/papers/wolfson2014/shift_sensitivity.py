@@ -20,6 +20,7 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
+from simstudy.core.significance import Test, UnionTest, WaldTest, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.declaration import for_analyze
 from simstudy.papers.wolfson2014.estimands import checked_numbers
@@ -28,7 +29,7 @@ from simstudy.papers.wolfson2014.risk_curves.delta import Statistic, mean
 from simstudy.papers.wolfson2014.trial import Trial, extract_trial
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @np.errstate(all="ignore")
 def shift_sensitivity(
@@ -52,6 +53,8 @@ def shift_sensitivity(
     data : Dataset
         Columns ``z`` (arm), ``s`` (marker) and ``y`` (binary outcome). An optional column
         ``early`` is 1 for an event before the marker is measured.
+        Under two-phase sampling, ``sampling_weight`` is 1 over each row's probability of having
+        its markers measured, and they are NaN in the rows that were not sampled.
     shift : float or list of float
         The mean of S1 given Y0 = 1 minus the mean of S1, in standard deviations of S1.
     scale : float or list of float
@@ -114,6 +117,7 @@ def shift_sensitivity(
     r0 = case_density * (control_risk / density)  # equation 12, shape (settings, points)
 
     warning["a setting puts the risk under control above 1"] = (r0.value > 1).any(axis=0)
+    warning |= curve.flag_detection_limit(trial.s, trial.count_in_arm(1), points, bandwidth)
     estimates = curve.risk_estimates(
         trial, points, r0[-1], r1, level, warning=warning, failure=failure
     )
@@ -122,15 +126,17 @@ def shift_sensitivity(
     quantities = {"rd": r1 - r0, "rr": r1 / r0, "r0": r0}  # equations 13, 14 and 12
     for quantity, statistic in quantities.items():
         values = statistic.value[:-1]
-        margins = z * statistic.se(trial.count)[:-1]
+        errors = statistic.se(trial.count)[:-1]
         for i, label in enumerate(points.labels):
             name = f"{quantity}_{label}"
             if estimates[name].failure:
                 continue
             if quantity == "rr":
-                estimates[name] = _with_log_union(estimates[name], values[:, i], margins[:, i])
+                estimates[name] = _with_log_union(
+                    estimates[name], values[:, i], errors[:, i], level
+                )
             else:
-                estimates[name] = _with_union(estimates[name], values[:, i], margins[:, i])
+                estimates[name] = _with_union(estimates[name], values[:, i], z * errors[:, i])
     return estimates
 
 
@@ -141,22 +147,25 @@ def _with_union(estimate: Estimate, values: Array, margins: Array) -> Estimate:
     return replace(estimate, lower=lower, upper=upper, sensitivity=values)
 
 
-def _with_log_union(estimate: Estimate, values: Array, margins: Array) -> Estimate:
-    """Do the same for a ratio, with intervals on the log scale and a test of a ratio of 1."""
+def _with_log_union(estimate: Estimate, values: Array, errors: Array, level: float) -> Estimate:
+    """Do the same for a ratio, on the log scale. Its test rejects only if every setting's does."""
     lower, upper = -np.inf, np.inf
-    if (values > 0).all() and np.isfinite(margins).all():
-        factor = np.exp(margins / values)
+    test: Test = curve.NEVER_REJECTS
+    if (values > 0).all() and np.isfinite(errors).all():
+        factor = np.exp(Inference(level).z * errors / values)
         lower = (values / factor).min()
         upper = (values * factor).max()
+        test = UnionTest(WaldTest(values, errors / values, "log"))
     excludes_one = not lower <= 1 <= upper
-    return replace(estimate, lower=lower, upper=upper, reject=excludes_one, sensitivity=values)
+    union = replace(estimate, lower=lower, upper=upper, reject=excludes_one, sensitivity=values)
+    return with_test(union, test, null=1, level=level)
 
 
 def _discrete_case_density(trial: Trial, at: Array, shift: Array, scale: Array) -> Statistic:
     """Return P(S1 = at | Y0 = 1), shape (settings, points). Settings have shape (settings, 1)."""
     count = trial.count_in_arm(1)
-    at_most = mean(trial.s <= at[:, None], count)
-    below = mean(trial.s < at[:, None], count)
+    at_most = mean(trial.s <= at[:, None], count, trial.marker_weight)
+    below = mean(trial.s < at[:, None], count, trial.marker_weight)
     return _shifted_cdf(at_most, shift, scale) - _shifted_cdf(below, shift, scale)
 
 
@@ -174,17 +183,19 @@ def _continuous_case_density(
 ) -> Statistic:
     """Return f(at | Y0 = 1), shape (settings, points). Settings have shape (settings, 1)."""
     count = trial.count_in_arm(1)
-    centre = mean(trial.s, count)
-    variance = mean((trial.s - centre.value) ** 2, count)
+    weight = trial.marker_weight
+    centre = mean(trial.s, count, weight)
+    variance = mean((trial.s - centre.value) ** 2, count, weight)
     sd = variance.transform(np.sqrt(variance.value), 0.5 / np.sqrt(variance.value))
 
     # A setting maps s to centre + sd * shift + scale * (s - centre). By a change of variables,
     # the new density at a point is f(s1) at the point's preimage, divided by the scale.
     preimage = centre - (centre + sd * shift - at) * (1 / scale)
-    density = mean(curve.kernel_weights(trial.s, preimage.value, bandwidth), count)
+    density = mean(curve.kernel_weights(trial.s, preimage.value, bandwidth), count, weight)
 
     # The preimage is estimated too. Its error enters through the slope of the density, which is
     # the derivative of the kernel in `curve.kernel_weights`.
+    count = count * weight
     u = (preimage.value[..., None] - trial.s[count > 0]) / bandwidth
     slope = (u * (u**2 - 5) * np.exp(-(u**2) / 2)) @ count[count > 0]
     slope /= np.sqrt(8 * np.pi) * bandwidth**2 * count.sum()

@@ -6,15 +6,18 @@ designs".
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require
+from simstudy.papers.wolfson2014 import two_phase
 
 #: A column with more distinct values than this is treated as continuous.
 MAX_LEVELS = 10
+
+NO_SECOND_MARKER = "patients without a second period's marker were left out of the crossover"
 
 #: The columns that each design adds, and what they hold.
 _DESIGNS = {
@@ -30,7 +33,11 @@ class Trial:
 
     ``count`` is the number of patients that a row represents. ``s`` is NaN after an early event,
     and in a control arm where it was never measured. The columns of a design that is not in use
-    are NaN, and p is 0 if no baseline predictor is in use.
+    are NaN, and p is 0 if no baseline predictor is in use. ``early_crossover`` marks an early
+    event in the second period.
+
+    Under two-phase sampling, ``s`` is also NaN where ``sampled`` is false, and ``weight`` is 1 over
+    the probability of being sampled. ``warning`` says which doubts about the weights apply.
     """
 
     count: Array
@@ -42,14 +49,29 @@ class Trial:
     s_closeout: Array
     s_crossover: Array
     y_crossover: Array
+    early_crossover: Array
+    sampled: Array
+    weight: Array
+    warning: dict[str, bool]
 
     def subset(self, mask: Array) -> Trial:
         """Return the rows where ``mask`` is true."""
-        return Trial(**{name: column[mask] for name, column in vars(self).items()})
+        columns = {name: column[mask] for name, column in vars(self).items() if name != "warning"}
+        return replace(self, **columns)
 
     def count_in_arm(self, z: int) -> Array:
         """Return ``count`` with 0 for the rows that are not in arm ``z``."""
         return np.asarray(self.count * (self.treated == z))
+
+    @property
+    def marker_weight(self) -> Array:
+        """The weight of one patient in an average over markers: 0 if they were not sampled."""
+        return np.asarray(self.weight * self.sampled)
+
+    @property
+    def is_two_phase(self) -> bool:
+        """Whether any patient could have been left out of the second phase."""
+        return bool((self.marker_weight != 1).any())
 
     @property
     def has_empty_arm(self) -> bool:
@@ -87,7 +109,7 @@ def extract_trial(
     y = _numeric_column(data, "y")
     y = np.where(early & np.isnan(y), 1, y)  # an early event is an event, so Y may be left blank
     _check_binary("y", y)
-    _check_marker_is_measured(s, treated, early)
+    sampled, weight, warning = _second_phase(data, s, y, treated, early)
 
     x = np.empty((rows, 0))
     if uses_design(data, "baseline", baseline):
@@ -103,7 +125,30 @@ def extract_trial(
         s_crossover = _numeric_column(data, "s_crossover")
         y_crossover = _numeric_column(data, "y_crossover")
         _check_binary("y_crossover", y_crossover[~np.isnan(y_crossover)])
-    return Trial(data.counts, treated, early, s, y, x, s_closeout, s_crossover, y_crossover)
+        # Without its markers, the second period of an unsampled patient has no stratum.
+        y_crossover = np.where(sampled, y_crossover, np.nan)
+
+    # The second period has no column `early`, so an event without a marker is read as one. Y = 0
+    # without a marker is a missing value, unless the first period has early events with Y = 0.
+    early_crossover = np.zeros(rows, bool)
+    if "early" in data:
+        early_outcomes = np.append(y[early], 1)
+        early_crossover = np.isnan(s_crossover) & np.isin(y_crossover, early_outcomes)
+    return Trial(
+        count=data.counts,
+        treated=treated,
+        early=early,
+        s=s,
+        y=y,
+        x=x,
+        s_closeout=s_closeout,
+        s_crossover=s_crossover,
+        y_crossover=y_crossover,
+        early_crossover=early_crossover,
+        sampled=sampled,
+        weight=weight,
+        warning=warning,
+    )
 
 
 def levels_of(*columns: Array) -> Array:
@@ -142,14 +187,31 @@ def _check_binary(name: str, column: Array) -> None:
         raise InputError(f"{name} must be 0 or 1, got {invalid[0].item()!r}.")
 
 
-def _check_marker_is_measured(s: Array, treated: Array, early: Array) -> None:
-    required = ~early
+def _second_phase(
+    data: Dataset, s: Array, y: Array, treated: Array, early: Array
+) -> tuple[Array, Array, dict[str, bool]]:
+    """Return which rows were sampled for the marker, their weights, and any warning."""
+    expected = ~early
     if np.isnan(s[~treated]).all():
         # Under SA2, S0 is a constant, so a trial need not measure it.
-        required = required & treated
-    missing = np.isnan(s[required]).sum()
-    if missing:
+        expected = expected & treated
+    sampled = ~(expected & np.isnan(s))
+    if "sampling_weight" not in data and sampled.all():
+        return sampled, np.ones(len(s)), {}
+
+    count = data.counts * expected
+    arm_and_outcome = (2 * treated + y).astype(np.intp)
+    if "sampling_weight" in data:
+        weight = np.where(early, 1, _numeric_column(data, "sampling_weight"))
+        two_phase.check_weights(weight)
+        disagree = two_phase.weights_disagree(weight, sampled, count, arm_and_outcome)
+        return sampled, weight, {two_phase.WRONG_WEIGHTS: disagree}
+
+    weight = two_phase.calibrated_weights(np.ones(len(s)), sampled, count, arm_and_outcome)
+    if np.isnan(weight).any():
         raise InputError(
-            f"s is missing in {missing} of the rows. It can be missing only where early is 1 "
-            "(the event came first), or for all controls."
+            f"s is missing in {np.sum(~sampled)} of the rows, which include all the patients of "
+            "an arm with one of the outcomes. It can be missing where early is 1 (the event came "
+            "first), for all controls, or outside a second phase that sampling_weight describes."
         )
+    return sampled, np.where(early, 1, weight), {two_phase.NO_WEIGHTS: bool(count[~sampled].any())}

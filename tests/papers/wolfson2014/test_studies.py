@@ -45,5 +45,5 @@ def test_the_bootstrap_gives_an_interval_around_the_bounds(cli):
     table = pd.read_parquet("out/replicates.parquet").set_index("estimand")
     row = table.loc["rd_0_1"]
     assert row.reject
-    assert pd.isna(table.reject["rr_0_1"])  # a ratio is not tested against 0
+    assert table.reject["rr_0_1"] == (table.upper["rr_0_1"] < 1)  # a ratio is tested against 1
     assert row.lower < row.sensitivity[0] < row.sensitivity[1] < row.upper

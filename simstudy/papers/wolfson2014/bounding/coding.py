@@ -66,7 +66,7 @@ def with_constant_s0(trial: Trial) -> tuple[Trial, bool]:
     s0 = np.where(trial.treated, trial.s_crossover, trial.s)
     known = ~np.isnan(s0)
     values, index = np.unique(s0[known], return_inverse=True)
-    frequencies = np.bincount(index, trial.count[known])
+    frequencies = np.bincount(index, (trial.count * trial.weight)[known])
     # If S0 was never measured, it is taken to be 0, or the lowest S1 if that is negative.
     constant = levels_of(trial.s).min(initial=0)
     if known.any():
@@ -80,7 +80,7 @@ def with_constant_s0(trial: Trial) -> tuple[Trial, bool]:
 
 def encode(trial: Trial, max_levels: int, *, has_early: bool) -> CodedTrial:
     """Replace each S by the index of its level. ``has_early`` says if early events can occur."""
-    if np.isnan(trial.s[~trial.early]).any():
+    if np.isnan(trial.s[~trial.early & trial.sampled]).any():
         raise InputError("s is missing for all controls. If it is constant there, set sa2=true.")
     levels = levels_of(trial.s, trial.s_closeout, trial.s_crossover)
     if len(levels) > max_levels:
@@ -93,12 +93,10 @@ def encode(trial: Trial, max_levels: int, *, has_early: bool) -> CodedTrial:
         if_missing = np.where(early, len(levels), np.nan)
         return np.where(np.isnan(s), if_missing, np.searchsorted(levels, s))
 
-    # The second period has no column `early`, so an outcome without a marker is read as one.
-    early_if_missing = has_early & ~np.isnan(trial.y_crossover)
     coded = replace(
         trial,
         s=codes(trial.s, trial.early),
         s_closeout=codes(trial.s_closeout, early=False),
-        s_crossover=codes(trial.s_crossover, early_if_missing),
+        s_crossover=codes(trial.s_crossover, has_early & trial.early_crossover),
     )
     return CodedTrial(coded, levels)

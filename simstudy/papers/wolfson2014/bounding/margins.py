@@ -5,13 +5,14 @@ baseline group and the result in their own arm. Closeout and crossover add *extr
 the other arm: S1, or the whole result.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.papers.wolfson2014.bounding.table import Cells
 from simstudy.papers.wolfson2014.trial import Trial
+from simstudy.papers.wolfson2014.two_phase import calibrated_weights
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,20 @@ class Margins:
     exposure: Array
 
 
-def observed_margins(trial: Trial, group: Array, cells: Cells) -> Margins:
-    """Return the margins of both arms. S in ``trial`` is coded as it is in ``cells``."""
+def observed_margins(trial: Trial, group: Array, cells: Cells) -> Margins | None:
+    """Return the margins of both arms. S in ``trial`` is coded as it is in ``cells``.
+
+    Under two-phase sampling, the patients with S represent all those of their arm, baseline group
+    and outcome. The result is None if some such patients have no one to represent them.
+    """
+    if trial.is_two_phase:
+        has_marker = ~np.isnan(trial.s)
+        first_phase = ((group * 2 + trial.treated) * 2 + trial.early) * 2 + trial.y.astype(int)
+        weight = calibrated_weights(trial.weight, has_marker, trial.count, first_phase)
+        if np.isnan(weight).any():
+            return None
+        count = trial.count * weight * has_marker
+        trial = replace(trial, count=count, weight=weight, s=np.nan_to_num(trial.s))
     control = _arm_margins(0, trial, group, cells)
     treated = _arm_margins(1, trial, group, cells)
     return Margins(
@@ -65,7 +78,7 @@ def _arm_margins(z: int, trial: Trial, group: Array, cells: Cells) -> Margins:
     counts = np.where(has_extra, extra_counts, all_counts)
     result_counts = all_counts[..., :1]
     sampled = counts.sum(axis=2, keepdims=True)
-    sampling_fraction = np.where(has_extra, sampled / np.maximum(result_counts, 1), 1)
+    sampling_fraction = np.where(has_extra, sampled / np.where(has_extra, result_counts, 1), 1)
 
     # Randomisation gives both arms the same distribution of x, so each arm is standardised to
     # the baseline groups of the whole trial.
@@ -82,11 +95,25 @@ def _arm_margins(z: int, trial: Trial, group: Array, cells: Cells) -> Margins:
     # Keep observed patterns that no cell allows: they are evidence against the assumptions.
     patterns = np.union1d(cell_pattern, np.flatnonzero(counts))
     patterns = patterns[exposure[patterns] > 0]  # a group that this arm lacks is unconstrained
+    design_effect = np.broadcast_to(_design_effect(z, trial, group, cells)[..., None], shape)
     return Margins(
         members=cell_pattern == patterns[:, None],
         proportion=counts.ravel()[patterns] / exposure[patterns],
-        exposure=exposure[patterns],
+        exposure=exposure[patterns] / design_effect.ravel()[patterns],
     )
+
+
+def _design_effect(z: int, trial: Trial, group: Array, cells: Cells) -> Array:
+    """Return how many patients each sampled one of arm ``z`` represents, (groups, results)."""
+    groups = group.max() + 1
+    count = trial.count_in_arm(z) * ~trial.early
+    index = group * 2 + trial.y.astype(int)
+    size = np.bincount(index, count, 2 * groups)
+    weighted_size = np.bincount(index, count * trial.weight, 2 * groups)
+    by_outcome = np.divide(weighted_size, size, out=np.ones(2 * groups), where=size > 0)
+    # It is the same at every level of S. The last two results are early events, which all count.
+    by_result = np.tile(by_outcome.reshape(groups, 2), cells.levels)
+    return np.hstack([by_result, np.ones((groups, 2))])
 
 
 def _extra_information(z: int, trial: Trial, cells: Cells) -> tuple[Array, Array]:

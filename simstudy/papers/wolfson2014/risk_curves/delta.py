@@ -67,26 +67,33 @@ class Statistic:
         return Statistic(self.value[index], self.influence[index])
 
 
-def mean(values: Array, count: Array) -> Statistic:
-    """Average ``values``, shape (..., rows). Rows with a count of 0 are ignored, even if NaN."""
+def mean(values: Array, count: Array, weight: Array | float = 1.0) -> Statistic:
+    """Average ``values``, shape (..., rows), with a sampling weight for each patient.
+
+    Rows with a count or a weight of 0 are ignored, even if NaN.
+    """
+    count = count * weight
     included = count > 0
     total = count.sum()
     values = np.where(included, values, 0)
     average = np.sum(values * count, axis=-1) / total
-    return Statistic(average, (values - average[..., None]) * (included / total))
+    return Statistic(average, (values - average[..., None]) * (included * weight / total))
 
 
-def regression(design: Array, response: Array, count: Array) -> Statistic:
-    """Return least-squares coefficients, shape (p,), for a design of shape (rows, p).
+def regression(
+    design: Array, response: Array, count: Array, weight: Array | float = 1.0
+) -> Statistic:
+    """Return weighted least-squares coefficients, shape (p,), for a design of shape (rows, p).
 
     If the design is singular, they are the solution of minimum norm.
     """
+    count = count * weight
     inverse = np.linalg.pinv((design.T * count) @ design, hermitian=True, rcond=1e-12)
     included = count > 0
     response = np.where(included, response, 0)  # the other rows may be NaN
     coefficients = inverse @ (design.T @ (response * count))
     residual = response - design @ coefficients
-    return Statistic(coefficients, inverse @ design.T * residual * included)
+    return Statistic(coefficients, inverse @ design.T * residual * (included * weight))
 
 
 def _as_statistic(value: Statistic | Array | float) -> Statistic:

@@ -132,7 +132,11 @@ def cross_information(patients: Patients, terms: LikelihoodTerms, marker_scores:
     It is the posterior covariance of the risk model's score with ``marker_scores``, which has
     shape (rows, nodes, k).
     """
+    return np.tensordot(node_information(patients, terms), marker_scores, 2)
+
+
+def node_information(patients: Patients, terms: LikelihoodTerms) -> Array:
+    """Return the derivative of each row's total score in its log weights, (2, rows, nodes)."""
     node_scores = np.stack([terms.node_scores, terms.node_scores * patients.nodes])
     deviations = node_scores - terms.scores[..., None]
-    weighted = deviations * terms.posterior * patients.counts[:, None]
-    return np.tensordot(weighted, marker_scores, 2)
+    return np.asarray(deviations * terms.posterior * patients.counts[:, None])

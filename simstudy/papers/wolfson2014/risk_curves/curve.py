@@ -245,7 +245,7 @@ def rarer_control_outcome(trial: Trial) -> float:
 def has_few_events(risk: Array, se: Array) -> Array:
     """Return where a risk is no more precise than a proportion with ``_MIN_EVENTS`` events."""
     # A proportion with this standard error has risk (1 - risk) / se² patients.
-    rarer = np.maximum(np.minimum(risk, 1 - risk), 0)
+    rarer = np.minimum(risk, 1 - risk)
     return np.asarray(rarer**2 * (1 - rarer) <= _MIN_EVENTS * se**2)
 
 

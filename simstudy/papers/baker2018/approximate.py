@@ -19,7 +19,7 @@ from simstudy.papers.baker2018.declaration import for_analyze
 from simstudy.papers.baker2018.prediction import FittedLine, Trials, estimates_from_line
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @batched
 def baker_approx(
@@ -39,20 +39,23 @@ def baker_approx(
     data : Dataset or Batch
         One row per previous trial, and at least two rows. The columns are ``x`` (the estimated
         effect on the surrogate), ``y`` (the estimated effect on the true endpoint), ``n``
-        (patients per arm) and ``w`` (the sampling variance of ``y``).
+        (patients per arm) and ``w`` (the sampling variance of ``y``). Censored times are not
+        handled: the effects and ``w`` must already allow for any censoring.
     x_new : float, optional
         The new trial's effect on the surrogate. The default is ``data.design["x_new"]`` if the
         generator set it, and otherwise the median of ``x``.
     n_new : float, optional
         The new trial's number of patients per arm. The default is ``data.design["n_new"]`` if
-        the generator set it, and otherwise the median of ``n``.
+        the generator set it, and otherwise the median of ``n``. Count patients as the column
+        ``n`` does. In the paper's data sets (``baker/table1`` to ``table3``), ``n`` probably counts
+        both arms, although the paper calls it the size of one: with them, give the total size.
     level : float, default 0.95
         The level of the prediction interval. The separation score always uses 95%.
 
     Returns
     -------
     dict of str to Estimate
-        For a Batch, the numbers are arrays of shape (data sets,).
+        For a Batch, the numbers are arrays of shape (data sets,). Only ``slope`` has a test.
 
         - ``slope``: β (equation 8), with its standard error (equation 12).
         - ``sigma``: σ, the square root of equation 9.

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from simstudy.analysis.fit import Fit
+from simstudy.core.dataset import Dataset
 from simstudy.core.errors import require, unknown
 
 #: Criteria 3 to 5 (sections 4.1 to 4.3), by the names under which the user states them.
@@ -25,6 +26,15 @@ _ANSWERS = {"yes": True, "true": True, "no": False, "false": False, "unknown": N
 _VERDICTS = {True: "met", False: "not met", None: "unknown"}
 _MAX_MULTIPLIER = 1.5  # the example threshold of section 3.1
 _MIN_SEPARATION = 1  # section 3.2
+_BOTH_ARMS = (
+    "If y is a difference in proportions, n probably counts both arms, as it does in Baker's "
+    "tables: w is mostly above 0.5/n, the largest variance with n patients per arm. Then give "
+    "n_new as the new trial's total size."
+)
+_SAME_SCALE = (
+    "n_new must count patients as the column n does. If n counts both arms, as it probably does "
+    "in Baker's tables, give the new trial's total size."
+)
 
 Judgements = Mapping[str, bool | None]
 
@@ -101,14 +111,32 @@ def _describe_prediction(fit: Fit) -> list[str]:
     lower = fit.number("new_effect", "lower")
     upper = fit.number("new_effect", "upper")
     percent = 100 * fit.parameters["level"]
+    counts_both_arms = _seems_to_count_both_arms(fit.data)
+    size = f"{n_new:.10g} patients per arm"
+    if counts_both_arms:
+        size = f"n = {n_new:.10g} patients"
     lines = [
-        f"A new trial with an effect of {x_new:.4g} on the surrogate and {n_new:.10g} patients "
-        f"per arm has a predicted effect of {effect:.4g} on the true endpoint ({percent:g}% "
-        f"prediction interval {lower:.4g} to {upper:.4g})."
+        f"A new trial with an effect of {x_new:.4g} on the surrogate and {size} has a predicted "
+        f"effect of {effect:.4g} on the true endpoint ({percent:g}% prediction interval "
+        f"{lower:.4g} to {upper:.4g})."
     ]
+    if counts_both_arms:
+        lines.append(_BOTH_ARMS)
+    elif fit.parameters["n_new"] is not None:
+        lines.append(_SAME_SCALE)
     if unset_keys:
         keys = " and ".join(unset_keys)
         lines.append(f"Set {keys} for your trial: the default is the previous trials' median.")
     if not fit.data["x"].min() <= x_new <= fit.data["x"].max():
         lines.append("That effect on the surrogate lies outside the range of the previous trials.")
     return lines
+
+
+def _seems_to_count_both_arms(data: Dataset) -> bool:
+    """Return whether y and w look like differences in proportions, with n as the total size.
+
+    Their variance is at most 0.5 / n if n is the size of an arm, and about twice that if it is the
+    total. That of a log hazard ratio, a log odds ratio or a standardised mean is 2 / n or more.
+    """
+    could_be_proportions = np.abs(data["y"]).max() <= 1
+    return bool(could_be_proportions and 0.5 < np.median(data["w"] * data["n"]) < 1.5)

@@ -28,7 +28,7 @@ _GRID_POINTS = 32
 _BISECTIONS = 40
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @batched
 def baker_mle(
@@ -50,7 +50,8 @@ def baker_mle(
     data : Dataset or Batch
         One row per previous trial, and at least two rows. The columns are ``x`` (the estimated
         effect on the surrogate), ``y`` (the estimated effect on the true endpoint), ``n``
-        (patients per arm) and ``w`` (the sampling variance of ``y``).
+        (patients per arm) and ``w`` (the sampling variance of ``y``). Censored times are not
+        handled: the effects and ``w`` must already allow for any censoring.
     reml : bool, default False
         Whether to use restricted maximum likelihood, which reduces the downward bias of σ.
     x_new : float, optional
@@ -58,16 +59,19 @@ def baker_mle(
         generator set it, and otherwise the median of ``x``.
     n_new : float, optional
         The new trial's number of patients per arm. The default is ``data.design["n_new"]`` if
-        the generator set it, and otherwise the median of ``n``.
+        the generator set it, and otherwise the median of ``n``. Count patients as the column
+        ``n`` does. In the paper's data sets (``baker/table1`` to ``table3``), ``n`` probably counts
+        both arms, although the paper calls it the size of one: with them, give the total size.
     level : float, default 0.95
         The level of the prediction interval. The separation score always uses 95%.
 
     Returns
     -------
     dict of str to Estimate
-        For a Batch, the numbers are arrays of shape (data sets,).
+        For a Batch, the numbers are arrays of shape (data sets,). Only ``slope`` has a test.
 
-        - ``slope``: β, with the standard error 1 / √Σ(x² / (σ² + w)).
+        - ``slope``: β, with the standard error 1 / √Σ(x² / (σ² + w)). With k trials, its interval
+          and test are Student's on k - 1 degrees of freedom (``df``).
         - ``sigma``: σ.
         - ``new_effect``: βx + μ in the new trial, with the prediction interval (equations 14
           and 15).
@@ -110,7 +114,9 @@ def _maximize_likelihood(trials: Trials, reml: bool) -> FittedLine:
         upper = np.where(is_increasing, upper, middle)
     # Unlike the midpoint, the lower end is exactly 0 when the maximum is on the boundary.
     fit = _weighted_fit(trials, lower)
-    return FittedLine(fit.slope, 1 / fit.precision, between_variance=lower)
+    # The slope's variance treats σ² as known, so with few trials a normal interval is too short.
+    slope_df = trials.y.shape[1] - 1
+    return FittedLine(fit.slope, 1 / fit.precision, between_variance=lower, slope_df=slope_df)
 
 
 def _bracket_maximum(trials: Trials, reml: bool) -> tuple[Array, Array]:

@@ -75,6 +75,7 @@ class FittedLine:
     slope: Array  # the paper's b
     slope_variance: Array  # varb
     between_variance: Array  # v, the estimate of σ²
+    slope_df: int | None = None  # None gives the slope a normal interval and test
 
 
 def estimates_from_line(
@@ -93,6 +94,8 @@ def estimates_from_line(
     x = data.design.get("x_new", x_median) if x_new is None else x_new
     n = data.design.get("n_new", n_median) if n_new is None else n_new
     failures = trials.failures()
+    # Only the slope has a null hypothesis. NaN turns off the others' tests, also in the bootstrap.
+    no_test = np.full(data.size, np.nan)
 
     predicted = line.slope * x  # equation 14
     half_width = _quantile(level) * np.sqrt(_prediction_variance(trials, line, x, n))
@@ -100,6 +103,7 @@ def estimates_from_line(
         predicted,
         lower=predicted - half_width,  # equation 15
         upper=predicted + half_width,
+        reject=no_test,
         failure=failures,
         is_prediction=True,
     )
@@ -112,14 +116,15 @@ def estimates_from_line(
     band_width = 2 * _Z_95 * np.sqrt(variance_at_median)
     separation_score = prediction_range / band_width  # equation 17
 
+    slope_se = np.sqrt(line.slope_variance)
     return {
-        "slope": Estimate(line.slope, se=np.sqrt(line.slope_variance), failure=failures),
-        "sigma": Estimate(np.sqrt(line.between_variance), failure=failures),
+        "slope": Estimate(line.slope, se=slope_se, df=line.slope_df, failure=failures),
+        "sigma": Estimate(np.sqrt(line.between_variance), reject=no_test, failure=failures),
         "new_effect": prediction,
         "new_estimate": prediction,
-        "sample_size_multiplier": Estimate(multiplier, failure=failures),
-        "separation_score": Estimate(separation_score, failure=failures),
-        "correlation": _correlation(trials, failures),
+        "sample_size_multiplier": Estimate(multiplier, reject=no_test, failure=failures),
+        "separation_score": Estimate(separation_score, reject=no_test, failure=failures),
+        "correlation": _correlation(trials, failures, no_test),
     }
 
 
@@ -143,7 +148,7 @@ def _prediction_variance(
     return np.asarray(x * x * line.slope_variance + line.between_variance + sampling_variance)
 
 
-def _correlation(trials: Trials, failures: Failures) -> Estimate:
+def _correlation(trials: Trials, failures: Failures, no_test: Array) -> Estimate:
     """Return the trial-level correlation, which section 3.2 compares with the separation score."""
     # Subtracting the first value makes a constant column exactly 0. Its mean has rounding error.
     x = trials.x - trials.x[:, :1]
@@ -155,6 +160,5 @@ def _correlation(trials: Trials, failures: Failures) -> Estimate:
     # Missing values give NaN too, and must not be reported as a constant column.
     already_failed = np.asarray(sum(failures.values()) > 0)
     is_constant = np.isnan(correlation) & ~already_failed
-    return Estimate(
-        correlation, failure=failures | {"x or y is the same in every trial": is_constant}
-    )
+    failures = failures | {"x or y is the same in every trial": is_constant}
+    return Estimate(correlation, reject=no_test, failure=failures)

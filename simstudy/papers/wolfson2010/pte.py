@@ -36,7 +36,8 @@ def pte(data: Batch) -> dict[str, Estimate]:
 
     PTE is 1 - β_S / β, where β is the log odds ratio of the outcome between the arms, and β_S is
     that log odds ratio adjusted for the surrogate by logistic regression. PTE is not a causal
-    quantity. It can lie outside [0, 1], and is unstable if β is near 0.
+    quantity. It can lie outside [0, 1], and is unstable if β is near 0. The surrogate is a
+    linear term on the logit scale, however many levels it has.
 
     Parameters
     ----------
@@ -52,7 +53,8 @@ def pte(data: Batch) -> dict[str, Estimate]:
         The estimand ``pte``, with β as the diagnostic ``beta``. It has a warning if the adjusted
         model shows separation, and fails if β is 0 or infinite or ``z`` and ``s`` are collinear.
         For a Batch, the numbers are arrays of shape (data sets,). Standard errors and intervals
-        need the bootstrap.
+        need the bootstrap, and so does the test. Its null value is 0 (the surrogate explains none
+        of the effect), unless the study sets ``null_value``.
 
     References
     ----------

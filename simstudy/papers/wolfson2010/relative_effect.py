@@ -26,16 +26,21 @@ _SEPARATION = (
     "separation: the effect on s is infinite, so the relative effect is 0 in the limit "
     "and this value only shows where the iterations stopped"
 )
+_DICHOTOMISED = (
+    "s has more than two levels and was cut at its minimum (the lowest level against all others), "
+    "so the result depends on how s is coded: recode s to two levels to choose the cut"
+)
 
 
-@built_in(version=1)
+@built_in(version=2)
 @for_analyze
 @batched
 def relative_effect(data: Batch) -> dict[str, Estimate]:
     """Estimate the relative effect: the effect on the outcome divided by that on the surrogate.
 
     The relative effect is β / α, where β is the log odds ratio of the outcome between the arms,
-    and α is the log odds ratio of having a surrogate above its lowest level.
+    and α is the log odds ratio of having a surrogate above its lowest level. A surrogate with
+    more than two levels is thus cut at its minimum, with a warning.
 
     If the surrogate is constant in one arm, α is infinite and the relative effect is 0 in the
     limit. The value returned then uses the α at which R's ``glm`` stops, as in Table 3 of Wolfson
@@ -77,7 +82,9 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     patients = Patients.from_batch(data)
     require_values("s", patients.s, patients.s % 1 == 0, "a level: a whole number")
     lowest = patients.s.min(axis=1, keepdims=True, where=patients.counts > 0, initial=np.inf)
+    highest = patients.s.max(axis=1, keepdims=True, where=patients.counts > 0, initial=-np.inf)
     is_raised = patients.s > lowest
+    has_middle_level = patients.any_in(is_raised & (patients.s < highest))
     failures = patients.failures()
     is_estimable = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
@@ -92,10 +99,11 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     failures["the treatment has no effect on s"] = no_effect
     estimate = Estimate(
         value,
-        # NaN turns off the test. Under separation it would reject a true value of 0.
+        # NaN turns off the test. A value of 0 only says that β is 0, and 1 is not special, since
+        # y and s are different events. Under separation a test would reject a true value of 0.
         reject=np.full(data.size, np.nan),
         diagnostics={"alpha": np.where(is_estimable, alpha, np.nan)},
-        warning=patients.warnings | {_SEPARATION: is_separated},
+        warning=patients.warnings | {_SEPARATION: is_separated, _DICHOTOMISED: has_middle_level},
         failure=failures,
     )
     return {"relative_effect": estimate}

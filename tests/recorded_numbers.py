@@ -59,6 +59,7 @@ def other_parameters():
     yield "parast/setting2", {"use": "rank_test", "u_y": 0.9, "two_sided": True}
     yield "parast/setting2", {"use": "bayes_imputation", "v_y": 0.9}
     yield "wolfson/low", {"use": "mele", "risks": True, "constrained": True}
+    yield "wolfson/covariate", {"use": "mele", "risks": True, "by_covariate": True}
     yield "wolfson/low", {"use": "sensitivity", "pi_star_limit": "logical", "points": 3}
     yield "henn/crossover", {"use": "bounds"}
     yield "henn/continuous", {"use": "estimated_likelihood", "link": "probit"}

@@ -9,6 +9,7 @@ has their average per-patient variance.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,11 @@ class Trials:
             n=np.asarray(compact(columns["n"]), float),
             w=np.asarray(compact(columns["w"]), float),
         )
+
+    @cached_property
+    def patient_variance(self) -> Array:
+        """The mean of n w over the trials, which does not depend on their size (equation 11)."""
+        return np.asarray((self.w * self.n).mean(axis=1))
 
     def failures(self) -> Failures:
         """Return the reasons why some of the data sets cannot be fitted."""
@@ -89,8 +95,8 @@ def estimates_from_line(
     """Return the estimands of `baker_approx` and `baker_mle`, given the fitted line."""
     require(x_new is None or is_number(x_new), "x_new", x_new, "a finite number")
     require(n_new is None or (is_number(n_new) and n_new > 0), "n_new", n_new, "above 0")
-    x_median = np.median(trials.x, axis=1)
-    n_median = np.median(trials.n, axis=1)
+    x_median = _median(trials.x)
+    n_median = _median(trials.n)
     x = data.design.get("x_new", x_median) if x_new is None else x_new
     n = data.design.get("n_new", n_median) if n_new is None else n_new
     failures = trials.failures()
@@ -128,6 +134,13 @@ def estimates_from_line(
     }
 
 
+def _median(column: Array) -> Array:
+    """Return the median over the trials. On so few numbers, np.median takes ten times as long."""
+    ordered = np.sort(column, axis=1)
+    trials = column.shape[1]
+    return np.asarray((ordered[:, (trials - 1) // 2] + ordered[:, trials // 2]) / 2)
+
+
 def _quantile(level: float) -> float:
     """Return the normal quantile for a two-sided interval."""
     if level == 0.95:
@@ -137,7 +150,7 @@ def _quantile(level: float) -> float:
 
 def _new_sampling_variance(trials: Trials, n: Array | float) -> Array:
     """Return the sampling variance of y in a new trial with n patients per arm (equation 11)."""
-    return np.asarray((trials.w * trials.n).mean(axis=1) / n)
+    return np.asarray(trials.patient_variance / n)
 
 
 def _prediction_variance(

@@ -15,7 +15,7 @@ Arrays have shape (data sets,), or (J, data sets) if they have a value per bioma
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +27,7 @@ from simstudy.papers.wolfson2010.rows import Rows
 
 #: The critical value of a one-sided normal test at the 1% level.
 _CRITICAL_Z = 2.326
+NO_VACCINE_RECIPIENT = "no vaccine recipient has this biomarker level"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class CountTable:
     vaccine_uninfected: Array
     # Uninfected placebo recipients by closeout level, weighted by 1 / η.
     closeout: Array
+    # Vaccine recipients whose biomarker was measured, by level.
+    vaccine_measured: Array
     warnings: dict[str, Array]
 
     @cached_property
@@ -105,11 +108,11 @@ class CountTable:
             "an arm has no patient free of early infection": empty_arm,
             "no placebo recipient has a closeout biomarker": no_closeout,
             "s is missing for all infected, or all uninfected, vaccine recipients": no_biomarker,
-            "no vaccine recipient has this biomarker level": (probabilities == 0).any(axis=0),
+            NO_VACCINE_RECIPIENT: (probabilities == 0).any(axis=0),
         }
 
 
-def tabulate(rows: Rows, levels: int, eta: float | Sequence[float] | None) -> CountTable:
+def tabulate(rows: Rows, levels: int, eta: object) -> CountTable:
     """Count the patients by arm, outcome and biomarker level.
 
     ``eta`` is the user's η(j), the probability of staying uninfected during closeout (section 5).
@@ -165,6 +168,7 @@ def tabulate(rows: Rows, levels: int, eta: float | Sequence[float] | None) -> Co
         vaccine_infected=allocate(vaccine.infected, measured_infected),
         vaccine_uninfected=allocate(vaccine.uninfected, measured_uninfected),
         closeout=closeout,
+        vaccine_measured=measured_infected + measured_uninfected,
         warnings=_row_warnings(rows, rows_to_flag) | _arm_warnings(vaccine, placebo),
     )
 

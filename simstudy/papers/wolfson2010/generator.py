@@ -12,26 +12,44 @@ reconstructed. Four constants in ``_SELECTION_BIAS`` (two placebo risks and two 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
-from simstudy.core.errors import require, unknown, whole_number
+from simstudy.core.errors import is_number, require, unknown, whole_number
 from simstudy.core.versions import built_in
+from simstudy.papers.wolfson2010.covariate import (
+    ByLevel,
+    per_covariate_level,
+    varies_with_covariate,
+)
 from simstudy.papers.wolfson2010.estimands import (
     Risks,
     level_distribution,
     per_level,
     positive_probabilities,
-    predicted_effect,
     probabilities,
 )
+from simstudy.papers.wolfson2010.population import Population, Row, covariate_true_values
+from simstudy.papers.wolfson2010.rows import MAX_LEVELS
 
-PerLevel = float | Sequence[float]
+#: A list by biomarker level, or one such list for each level of the covariate.
+Lists = Sequence[float] | Sequence[Sequence[float]]
+
+#: The parameters with a value per biomarker level, which may also depend on the covariate.
+_BY_LEVEL = (
+    "delta",
+    "biomarker",
+    "pi",
+    "placebo_risk",
+    "spared_risk",
+    "closeout_risk",
+    "new_biomarker",
+)
 
 
 class _Preset(NamedTuple):
@@ -48,27 +66,6 @@ _SELECTION_BIAS = {
     "moderate": _Preset(0.995, (0.074, 0.056), 1 / 3),
     "high": _Preset(0.995, (0.074, 0.056), 0.8),
 }
-
-
-class _Row(NamedTuple):
-    """One combination of observed values, and its probability within the arm."""
-
-    probability: float
-    early: int
-    y: int
-    s: float = np.nan
-    s_closeout: float = np.nan
-    y_closeout: float = np.nan
-
-
-class _Population(NamedTuple):
-    """The validated parameters with a value per level, and the risks that they imply."""
-
-    biomarker: Array
-    pi: Array
-    closeout_risk: Array
-    joint: Risks
-    marginal: Risks
 
 
 @built_in(version=1)
@@ -100,8 +97,8 @@ class vaccine_trial:
         The proportion of patients assigned to the vaccine.
     biomarker : list of J floats, optional
         The distribution of S1. By default all levels are equally likely.
-    early_risk : float, default 0.014
-        The risk of early infection under vaccine.
+    early_risk : float or list of K floats, default 0.014
+        The risk of early infection under vaccine. A list has one per level of ``covariate``.
     pi : float or list of J floats, optional
         π(j): among patients with no early infection under vaccine, the proportion who would have
         none under placebo either. The rest are the spared patients. The default is 0.995, or 1
@@ -124,6 +121,11 @@ class vaccine_trial:
     new_biomarker : list of J floats, optional
         The distribution of S1 in a new setting. It adds the true value ``new_effect``, and is
         passed to estimators in ``data.design``.
+    covariate : list of K floats, optional
+        The distribution of a baseline covariate (the paper's W) with levels 1 to K, which becomes
+        the column ``x``. Each of ``delta``, ``biomarker``, ``pi``, ``placebo_risk``,
+        ``spared_risk``, ``closeout_risk`` and ``new_biomarker`` may then be a list of K lists, one
+        per level of the covariate. By default there is no covariate.
 
     Returns
     -------
@@ -135,7 +137,9 @@ class vaccine_trial:
     truth : dict of str to float
         For each level j, the effect (``delta1`` to ``deltaJ``), the joint risks ``r1_j`` and
         ``r0_j`` (equations 4 and 5), and the marginal risks ``r1m_j`` and ``r0m_j`` (equations 8
-        and 9). With ``new_biomarker``, also ``new_effect`` (equation 10).
+        and 9). With ``new_biomarker``, also ``new_effect`` (equation 10). With ``covariate``, also
+        ``overall_effect`` (equation 10 at the trial's own distribution of S1). All are then
+        averaged over the covariate, and given within each level too, as in ``delta2_x1``.
 
     References
     ----------
@@ -153,30 +157,28 @@ class vaccine_trial:
     """
 
     n: int = 10_000
-    delta: Sequence[float] = (0.0, 0.0)
+    delta: Lists = (0.0, 0.0)
     selection_bias: Literal["none", "low", "moderate", "high"] = "low"
     allocation: float = 0.5
-    biomarker: Sequence[float] | None = None
-    early_risk: float = 0.014
-    pi: PerLevel | None = None
-    placebo_risk: PerLevel | None = None
-    spared_risk: PerLevel | None = None
+    biomarker: Lists | None = None
+    early_risk: float | Sequence[float] = 0.014
+    pi: ByLevel | None = None
+    placebo_risk: ByLevel | None = None
+    spared_risk: ByLevel | None = None
     early_harm: float = 0.0
     closeout: float = 1.0
-    closeout_risk: PerLevel = 0.0
-    new_biomarker: Sequence[float] | None = None
+    closeout_risk: ByLevel = 0.0
+    new_biomarker: Lists | None = None
+    covariate: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("n", self.n, 2))
         # The estimators hold counts as floats, which are exact only up to about 9e15.
         require(self.n <= 10**15, "n", self.n, "at most 1e15")
-        is_list = isinstance(self.delta, list | tuple | np.ndarray) and len(self.delta) >= 2
-        require(is_list, "delta", self.delta, "a list of the effects at 2 or more levels")
         if self.selection_bias not in _SELECTION_BIAS:
             raise unknown("selection_bias", self.selection_bias, _SELECTION_BIAS)
         has_arms = 0 < self.allocation < 1 and min(self._arm_sizes) > 0
         require(has_arms, "allocation", self.allocation, "a proportion that leaves no arm empty")
-        require(0 <= self.early_risk < 1, "early_risk", self.early_risk, "at least 0 and below 1")
         require(0 <= self.early_harm <= 1, "early_harm", self.early_harm, "between 0 and 1")
         require(0 <= self.closeout <= 1, "closeout", self.closeout, "between 0 and 1")
         self._true_values()  # validates the parameters that have a value per level
@@ -184,16 +186,17 @@ class vaccine_trial:
     @batched
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Batch, dict[str, float]]:
         """Return ``size`` trials drawn with ``rng``, and the true values."""
-        vaccine_rows = self._vaccine_rows()
-        placebo_rows = self._placebo_rows()
+        vaccine_rows, placebo_rows = self._rows()
         n_vaccine, n_placebo = self._arm_sizes
         vaccine_counts = _draw_counts(rng, n_vaccine, vaccine_rows, size)
         placebo_counts = _draw_counts(rng, n_placebo, placebo_rows, size)
         counts = np.hstack([vaccine_counts, placebo_counts])
 
         names = ["early", "s", "s_closeout", "y"]
-        if self._population.closeout_risk.any():
+        if any(population.closeout_risk.any() for population in self._populations):
             names.append("y_closeout")
+        if self.covariate is not None:
+            names.append("x")
         # The outer lists have length 1, because all trials have the same rows.
         columns = {"z": [[1] * len(vaccine_rows) + [0] * len(placebo_rows)]}
         for name in names:
@@ -210,7 +213,50 @@ class vaccine_trial:
         return n_vaccine, self.n - n_vaccine
 
     @cached_property
-    def _population(self) -> _Population:
+    def _covariate(self) -> Array:
+        """The distribution of the covariate. Without one, everybody is at a single level."""
+        if self.covariate is None:
+            return np.ones(1)
+        is_list = _is_list(self.covariate) and all(map(is_number, self.covariate))
+        valid = f"a list of the probabilities of 2 to {MAX_LEVELS} levels, each above 0"
+        is_valid = is_list and 2 <= len(self.covariate) <= MAX_LEVELS and min(self.covariate) > 0
+        require(is_valid, "covariate", self.covariate, valid)
+        return level_distribution("covariate", self.covariate, len(self.covariate))
+
+    @cached_property
+    def _populations(self) -> list[Population]:
+        """The population at each level of the covariate."""
+        if self.covariate is None:
+            return [self._single_population()]
+        levels = len(self._covariate)
+        values: dict[str, Any] = {"early_risk": [self.early_risk] * levels}
+        if _is_list(self.early_risk):
+            values["early_risk"] = self.early_risk
+            valid = f"a number, or a list of {levels} numbers: one for each level of x"
+            require(len(values["early_risk"]) == levels, "early_risk", self.early_risk, valid)
+        for name in _BY_LEVEL:
+            values[name] = per_covariate_level(name, getattr(self, name), levels)
+
+        populations = []
+        for k in range(levels):
+            at_level = {name: by_level[k] for name, by_level in values.items()}
+            populations += replace(self, covariate=None, **at_level)._populations
+        lengths = {len(population.delta) for population in populations}
+        require(len(lengths) == 1, "delta", self.delta, "lists of the same length")
+        return populations
+
+    def _single_population(self) -> Population:
+        """Validate the parameters of a trial without a covariate, and return its population."""
+        for name in _BY_LEVEL:
+            value = getattr(self, name)
+            valid = "given by biomarker level alone, unless covariate is set"
+            require(not varies_with_covariate(value), name, value, valid)
+        is_list = _is_list(self.delta) and len(self.delta) >= 2
+        require(is_list, "delta", self.delta, "a list of the effects at 2 or more levels")
+        early_risk: Any = self.early_risk
+        require(is_number(early_risk), "early_risk", early_risk, "a number")
+        require(0 <= early_risk < 1, "early_risk", early_risk, "at least 0 and below 1")
+
         levels = len(self.delta)
         preset = _SELECTION_BIAS[self.selection_bias]
         uniform = [1 / levels] * levels
@@ -230,7 +276,13 @@ class vaccine_trial:
             vaccine=pi * joint.vaccine + (1 - pi) * spared_risk,
             placebo=pi * joint.placebo + (1 - pi),
         )
-        return _Population(biomarker, pi, closeout_risk, joint, marginal)
+        new_biomarker = None
+        if self.new_biomarker is not None:
+            new_biomarker = level_distribution("new_biomarker", self.new_biomarker, levels)
+        delta = np.array(self.delta, float)
+        return Population(
+            biomarker, early_risk, pi, closeout_risk, delta, joint, marginal, new_biomarker
+        )
 
     def _joint_risks(self, preset: _Preset) -> Risks:
         """Return R1(j) and R0(j) (equations 4 and 5)."""
@@ -246,65 +298,32 @@ class vaccine_trial:
         return Risks(vaccine, placebo)
 
     def _true_values(self) -> dict[str, float]:
-        joint = self._population.joint
-        marginal = self._population.marginal
-        values_by_prefix = {
-            "delta": np.array(self.delta),
-            "r1_": joint.vaccine,
-            "r0_": joint.placebo,
-            "r1m_": marginal.vaccine,
-            "r0m_": marginal.placebo,
-        }
-        truth = {}
-        for prefix, values in values_by_prefix.items():
-            for level, value in enumerate(values, 1):
-                truth[f"{prefix}{level}"] = float(value)
-        if self.new_biomarker is not None:
-            distribution = level_distribution("new_biomarker", self.new_biomarker, len(self.delta))
-            truth["new_effect"] = float(predicted_effect(marginal, distribution))
-        return truth
+        if self.covariate is None:
+            return self._populations[0].true_values()
+        return covariate_true_values(self._populations, self._covariate)
 
-    def _vaccine_rows(self) -> list[_Row]:
-        """Return the possible observations in the vaccine arm, with their probabilities."""
-        not_early = (1 - self.early_risk) * self._population.biomarker
-        infected = not_early * self._population.marginal.vaccine
-        uninfected = not_early - infected
-
-        rows = [_Row(self.early_risk, early=1, y=1)]
-        for level, probability in enumerate(infected, 1):
-            rows.append(_Row(probability, early=0, y=1, s=level))
-        for level, probability in enumerate(uninfected, 1):
-            rows.append(_Row(probability, early=0, y=0, s=level))
-        return rows
-
-    def _placebo_rows(self) -> list[_Row]:
-        """Return the possible observations in the placebo arm, with their probabilities."""
-        biomarker, pi, closeout_risk, joint, _ = self._population
-        # Two groups have no early infection under placebo: patients who have none in either arm,
-        # and those whose early infection the vaccine would have caused.
-        harmed = self.early_risk * self.early_harm
-        not_early = biomarker * ((1 - self.early_risk) * pi + harmed)
-        infected = not_early * joint.placebo
-        uninfected = not_early * (1 - joint.placebo)
-        closed_out = self.closeout * uninfected
-        early = max(1 - not_early.sum(), 0)  # rounding can take the sum just above 1
-
-        # S1 is observed only at closeout, so the other rows are sums over its levels.
-        rows = [_Row(early, early=1, y=1), _Row(infected.sum(), early=0, y=1, s=1)]
-        if self.closeout < 1:
-            rows.append(_Row((uninfected - closed_out).sum(), early=0, y=0, s=1))
-        if closeout_risk.any():
-            rows.append(_Row((closed_out * closeout_risk).sum(), early=0, y=0, s=1, y_closeout=1))
-        for level, probability in enumerate(closed_out * (1 - closeout_risk), 1):
-            rows.append(_Row(probability, early=0, y=0, s=1, s_closeout=level, y_closeout=0))
-        return rows
+    def _rows(self) -> tuple[list[Row], list[Row]]:
+        """Return the possible observations under vaccine and under placebo."""
+        vaccine = []
+        placebo = []
+        for level, population in enumerate(self._populations, 1):
+            proportion = self._covariate[level - 1]
+            for row in population.vaccine_rows():
+                vaccine.append(row._replace(probability=proportion * row.probability, x=level))
+            for row in population.placebo_rows(self.early_harm, self.closeout):
+                placebo.append(row._replace(probability=proportion * row.probability, x=level))
+        return vaccine, placebo
 
 
-def _draw_counts(rng: np.random.Generator, patients: int, rows: list[_Row], size: int) -> Array:
+def _draw_counts(rng: np.random.Generator, patients: int, rows: list[Row], size: int) -> Array:
     """Draw the counts of one arm of independent patients, shape (size, rows)."""
     # If one row holds the whole arm, rounding can take its probability just above 1.
     row_probabilities = [min(row.probability, 1) for row in rows]
     return rng.multinomial(patients, row_probabilities, size)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
 
 
 def _or_default(value: object, default: object) -> object:

@@ -2,8 +2,8 @@
 
 The estimand is the vaccine's effect R1(j) - R0(j) at each biomarker level j. The steps are:
 
-1. Estimate the marginal risks (equations 8 and 9). Without covariates the likelihood (equation 11)
-   is saturated, so its maximum has a closed form.
+1. Estimate the marginal risks (equations 8 and 9). The likelihood (equation 11) is saturated, also
+   within each level of a discrete baseline covariate W, so its maximum has a closed form.
 2. Convert them to joint risks (equation 12). This needs π and π*, which the data do not identify.
 
 The assumptions are a constant biomarker under placebo [CB], no interference [A1], randomisation
@@ -13,8 +13,7 @@ closeout [A6]. The modules `estimands` and `counts` define the notation.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,22 +22,16 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
-from simstudy.papers.wolfson2010.counts import (
-    CountTable,
-    allocate,
-    risk_warnings,
-    sum_levels,
-    tabulate,
+from simstudy.papers.wolfson2010.counts import tabulate
+from simstudy.papers.wolfson2010.covariate import (
+    ByLevel,
+    per_covariate_level,
+    varies_with_covariate,
 )
 from simstudy.papers.wolfson2010.declaration import for_analyze
-from simstudy.papers.wolfson2010.estimands import (
-    Risks,
-    joint_risks,
-    level_distribution,
-    positive_probabilities,
-    predicted_effect,
-    probabilities,
-)
+from simstudy.papers.wolfson2010.estimands import level_distribution
+from simstudy.papers.wolfson2010.estimates import covariate_estimates, trial_estimates
+from simstudy.papers.wolfson2010.likelihood import fit_risks
 from simstudy.papers.wolfson2010.rows import Rows
 
 
@@ -48,12 +41,13 @@ from simstudy.papers.wolfson2010.rows import Rows
 def mele(
     data: Batch,
     *,
-    pi: float | Sequence[float] | None = None,
-    pi_star: float | Sequence[float] | None = None,
-    eta: float | Sequence[float] | None = None,
+    pi: ByLevel | None = None,
+    pi_star: ByLevel | None = None,
+    eta: ByLevel | None = None,
     constrained: bool = False,
     risks: bool = False,
-    new_biomarker: Sequence[float] | None = None,
+    new_biomarker: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    by_covariate: bool = False,
 ) -> dict[str, Estimate]:
     """Estimate a vaccine's effect at each biomarker level by maximum estimated likelihood.
 
@@ -71,7 +65,7 @@ def mele(
         infection), ``s`` and ``s_closeout`` (the biomarker in the trial and at closeout, with
         levels 1 to J, or NaN), and optionally ``y_closeout`` (1 for an infection during closeout).
         Level 1 is the level under placebo. The biomarker may be missing at random given the arm
-        and the outcome.
+        and the outcome. Censored times are not handled.
     pi : float or list of J floats, optional
         π(j): among patients at level j with no early infection under vaccine, the proportion who
         would have none under placebo either. The data identify only its mean over the levels,
@@ -91,6 +85,11 @@ def mele(
         The distribution of the biomarker in a new setting, for ``new_effect``. The default is
         ``data.design["new_biomarker"]`` if the generator set it. If both are given, they must
         agree.
+    by_covariate : bool, default False
+        Whether to estimate within each level of the discrete baseline covariate in the column
+        ``x`` (the paper's W), whose K levels are whole numbers. Otherwise ``x`` is ignored. With
+        it, ``pi``, ``pi_star``, ``eta`` and ``new_biomarker`` may each be a list of K lists, in
+        increasing order of ``x``, and the default π is estimated at each level.
 
     Returns
     -------
@@ -106,6 +105,13 @@ def mele(
           infection under vaccine (equations 8 and 9).
         - ``new_effect``, with ``new_biomarker``: the marginal risk difference averaged over that
           distribution (equation 10).
+        - ``overall_effect``, with ``by_covariate``: the same average over the trial's own
+          distribution of the biomarker.
+
+        With ``by_covariate``, these estimands are averaged over ``x``, and each is also returned
+        within every level: ``delta2_x1`` is ``delta2`` where ``x`` is 1. A combination of ``x``
+        and biomarker level gives a warning if it is sparse, and a failure if it is empty. The
+        risks have no test.
 
     References
     ----------
@@ -123,45 +129,44 @@ def mele(
     >>> trials, _ = generator(np.random.default_rng(1), 1)
     >>> round(mele(trials.dataset(0))["delta2"].value, 4)
     -0.028
+
+    Here the vaccine protects only at the second level of a baseline covariate.
+
+    >>> generator = vaccine_trial(n=10**12, covariate=[0.5, 0.5], delta=[[0, 0], [0, -0.04]])
+    >>> trials, _ = generator(np.random.default_rng(1), 1)
+    >>> fit = mele(trials.dataset(0), by_covariate=True)
+    >>> round(fit["delta2_x2"].value, 4), round(fit["delta2"].value, 4)
+    (-0.04, -0.02)
     """
+    require(
+        isinstance(by_covariate, bool | np.bool_), "by_covariate", by_covariate, "true or false"
+    )
     rows = Rows(data)
     levels = rows.number_of_levels()
-    new_distribution = _new_distribution(new_biomarker, data.design.get("new_biomarker"), levels)
-    # Empty cells give NaN, and `CountTable.failures` supplies the reason.
+    from_design = data.design.get("new_biomarker")
+    if not by_covariate:
+        if varies_with_covariate(from_design):
+            # The new setting is defined within levels of x, so this analysis cannot predict it.
+            valid = "used with by_covariate, since the scenario's depends on x"
+            require(new_biomarker is None, "new_biomarker", new_biomarker, valid)
+            from_design = None
+        new_distribution = _new_distribution(new_biomarker, from_design, levels)
+        # Empty cells give NaN, and `CountTable.failures` supplies the reason.
+        with np.errstate(all="ignore"):
+            fit = fit_risks(tabulate(rows, levels, eta), pi, pi_star, constrained)
+            return trial_estimates(fit, risks, new_distribution)
+
+    x, x_levels = rows.covariate()
+    pi_by_x = per_covariate_level("pi", pi, len(x_levels))
+    pi_star_by_x = per_covariate_level("pi_star", pi_star, len(x_levels))
+    eta_by_x = per_covariate_level("eta", eta, len(x_levels))
+    new_distributions = _new_distributions(new_biomarker, from_design, levels, len(x_levels))
     with np.errstate(all="ignore"):
-        table = tabulate(rows, levels, eta)
-        pi_values, pi_star_values = _sensitivity_parameters(pi, pi_star, table.mean_pi, levels)
-        if constrained:
-            marginal = _constrained_risks(table, pi_values, pi_star_values)
-        else:
-            marginal = table.marginal_risks(table.mean_pi, table.placebo_uninfected)
-        joint = joint_risks(marginal, pi_values, pi_star_values)
-
-        estimates = {}
-        for j, effect in enumerate(joint.difference):
-            risks_at_level = [joint.vaccine[j], joint.placebo[j]]
-            estimates[f"delta{j + 1}"] = _flagged_estimate(effect, table, j, risks_at_level)
-        if risks:
-            estimates |= _risk_estimates("r1", joint.vaccine, table)
-            estimates |= _risk_estimates("r0", joint.placebo, table)
-            estimates |= _risk_estimates("r1m", marginal.vaccine, table)
-            estimates |= _risk_estimates("r0m", marginal.placebo, table)
-        if new_distribution is not None:
-            estimates["new_effect"] = _new_effect(marginal, new_distribution, table)
-    return estimates
-
-
-def _sensitivity_parameters(
-    pi: object, pi_star: object, mean_pi: Array, levels: int
-) -> tuple[Array, Array]:
-    """Return π and π*, or their defaults, in shapes that broadcast to (J, data sets)."""
-    pi_values = mean_pi
-    if pi is not None:
-        pi_values = positive_probabilities("pi", pi, levels)[:, None]
-    pi_star_values = pi_values
-    if pi_star is not None:
-        pi_star_values = probabilities("pi_star", pi_star, levels)[:, None]
-    return pi_values, pi_star_values
+        fits = {}
+        for k, level in enumerate(x_levels):
+            table = tabulate(rows.where(x == level), levels, eta_by_x[k])
+            fits[level] = fit_risks(table, pi_by_x[k], pi_star_by_x[k], constrained)
+        return covariate_estimates(fits, risks, new_distributions, rows.count(np.isnan(x)) > 0)
 
 
 def _new_distribution(argument: object, from_design: object, levels: int) -> Array | None:
@@ -179,81 +184,16 @@ def _new_distribution(argument: object, from_design: object, levels: int) -> Arr
     return distribution
 
 
-def _flagged_estimate(
-    value: Array, table: CountTable, levels: int | Array, risks: Iterable[Array]
-) -> Estimate:
-    """Return an estimate with the failures of the levels, and warnings of the risks, it uses."""
-    warnings = table.warnings | risk_warnings(risks)
-    return Estimate(value, warning=warnings, failure=table.failures(levels))
-
-
-def _risk_estimates(name: str, risks: Array, table: CountTable) -> dict[str, Estimate]:
-    """Return one estimate per level, from risks of shape (J, data sets)."""
-    # NaN turns off the default test against 0, which is of no interest for a risk.
-    no_test = np.full(risks.shape[1], np.nan)
-    estimates = {}
-    for j, risk in enumerate(risks):
-        estimate = _flagged_estimate(risk, table, j, [risk])
-        estimates[f"{name}_{j + 1}"] = replace(estimate, reject=no_test)
-    return estimates
-
-
-def _new_effect(marginal: Risks, distribution: Array, table: CountTable) -> Estimate:
-    """Predict the effect in a setting with another biomarker distribution (equation 10)."""
-    # A level that does not occur in the new setting needs no estimate, and may be NaN.
-    occurs = distribution > 0
-    needed = Risks(marginal.vaccine[occurs], marginal.placebo[occurs])
-    effect = predicted_effect(needed, distribution[occurs])
-    # R1m(j) is an observed proportion, so only R0m(j) can be outside [0, 1].
-    return _flagged_estimate(effect, table, occurs, needed.placebo)
-
-
-def _constrained_risks(table: CountTable, pi: Array, pi_star: Array) -> Risks:
-    """Maximise the likelihood subject to the marginal and joint risks lying in [0, 1].
-
-    The paper has no constrained estimator. The result is the marginal risks.
-    """
-    # By equation 12, R0m(j) and R0(j) are both at least 0 if q(j) is at most this limit.
-    limit = table.level_probabilities * np.minimum(pi, 1) / table.mean_pi
-    uninfected = table.placebo_uninfected
-    at_limit = np.zeros(limit.shape, bool)
-    # Fixing one q(j) at its limit can only raise the others. So a level that is fixed stays fixed,
-    # and J passes are enough.
-    for _ in range(len(limit)):
-        at_limit |= uninfected > limit
-        refitted = _maximize_with_fixed_levels(table, limit, at_limit)
-        uninfected = np.where(at_limit.any(axis=0), refitted, uninfected)
-
-    marginal = table.marginal_risks(table.mean_pi, uninfected)
-    vaccine = np.minimum(marginal.vaccine, pi / pi_star)  # R1(j) ≤ 1, by equation 12
-    placebo = np.maximum(marginal.placebo, 0)  # removes rounding error at the limit
-    return Risks(vaccine, placebo)
-
-
-def _maximize_with_fixed_levels(table: CountTable, limit: Array, at_limit: Array) -> Array:
-    """Return the q(j) that maximise the likelihood, with some levels fixed at their limit.
-
-    Let Q be the sum of all q(j), and K the sum over the fixed levels. Among placebo recipients with
-    no early infection, F were closed out at one of the free levels, M were uninfected but have no
-    closeout biomarker, and I were infected. Up to a constant, the profile log-likelihood is
-
-        F log(Q - K) + M log Q + I log(1 - Q).
-
-    With N = F + M + I, its maximum is the larger root of N Q² - (F + M + (M + I) K) Q + M K = 0.
-    """
-    fixed_sum = sum_levels(limit * at_limit)  # K
-    free_closeout = table.closeout * ~at_limit
-    n_free = sum_levels(free_closeout)  # F
-    n_unmeasured = table.placebo.uninfected - sum_levels(table.closeout)  # M
-    n_infected = table.placebo.infected  # I
-    n_total = n_free + n_unmeasured + n_infected
-
-    vertex = (n_free + n_unmeasured + (n_unmeasured + n_infected) * fixed_sum) / (2 * n_total)
-    discriminant = np.maximum(vertex**2 - n_unmeasured * fixed_sum / n_total, 0)
-    larger_root = vertex + np.sqrt(discriminant)
-    free_sum = np.fmax(larger_root - fixed_sum, 0)
-
-    # The free levels divide Q - K in proportion to their closeout counts. If F = 0, all divisions
-    # have the same likelihood, and the limits serve as weights.
-    weights = np.where(n_free > 0, free_closeout, limit * ~at_limit)
-    return np.where(at_limit, limit, allocate(free_sum, weights))
+def _new_distributions(
+    argument: object, from_design: object, levels: int, covariate_levels: int
+) -> list[Array] | None:
+    """Return `_new_distribution` at each level of the covariate, or None if none is set."""
+    arguments = per_covariate_level("new_biomarker", argument, covariate_levels)
+    designs = per_covariate_level("new_biomarker", from_design, covariate_levels)
+    distributions = []
+    for given, designed in zip(arguments, designs, strict=True):
+        distribution = _new_distribution(given, designed, levels)
+        if distribution is None:
+            return None
+        distributions.append(distribution)
+    return distributions

@@ -6,6 +6,8 @@ trials differ only in those counts, so their columns are read once, with shape (
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from simstudy.core.dataset import Array, Batch, compact
@@ -44,6 +46,32 @@ class Rows:
         valid = f"a level from 1 (the placebo's) to at most {MAX_LEVELS}; recode or group it"
         require_values(name, column, is_level, valid)
         return column
+
+    def covariate(self) -> tuple[Array, list[int]]:
+        """Return the baseline covariate x, and its levels in increasing order."""
+        column = self._data.rows("x")
+        if column.ndim != 2:
+            raise InputError(
+                "x must be one column: combine several covariates into one, with a level for each "
+                "combination."
+            )
+        column = self.numbers("x")
+        is_level = np.isfinite(column) & (column == np.floor(column))
+        require_values("x", column, is_level, "a level: a whole number; recode or group it")
+        levels = np.unique(column[is_level])
+        if not 1 <= len(levels) <= MAX_LEVELS:
+            raise InputError(f"column x must have 1 to {MAX_LEVELS} levels, got {len(levels)}.")
+        # The levels decide which estimands exist, and one batch has one set of estimands.
+        for level in levels:
+            if not (column == level).any(axis=1).all():
+                raise ValueError("these data sets differ in their levels of x: analyse them apart")
+        return column, [int(level) for level in levels]
+
+    def where(self, mask: Array) -> Rows:
+        """Return the same rows, with no patient in those where ``mask`` is false."""
+        subset = copy.copy(self)
+        subset._counts = self._counts * mask.T
+        return subset
 
     def count(self, mask: Array) -> Array:
         """Return the number of patients in the rows where ``mask`` is true, shape (data sets,)."""

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy import Dataset, InputError
+from simstudy import Dataset, InputError, analyze
 from simstudy.estimators import baker_approx, baker_mle
 from simstudy.plugins.catalog import shipped
 
@@ -116,3 +117,48 @@ def test_the_bootstrap_changes_the_slope_se_but_not_the_prediction_interval(go):
     resampled = replicates_with(40)
     assert list(plain.loc["new_effect", "lower"]) == list(resampled.loc["new_effect", "lower"])
     assert resampled.loc["slope", "se"].mean() > 2 * plain.loc["slope", "se"].mean()
+
+
+@pytest.mark.parametrize("side", ["two-sided", "less", "greater"])
+@pytest.mark.parametrize("null", [0.5, 1.3, 2.8, 3.5])
+def test_the_reml_slope_of_equal_trials_has_the_one_sample_t_test(side, null):
+    # With x = 1 and a small constant w, the slope is the mean of y, and REML gives its usual SE.
+    y = [1.0, 3.5, 2.0, 1.2, 2.6]
+    frame = trials([1.0] * 5, y, w=0.01).to_frame()
+    analysis = analyze(frame, {"baker_mle": {"reml": True}}, null_value=null, alternative=side)
+    slope = analysis.estimates.iloc[0]
+    interval = scipy.stats.ttest_1samp(y, 0).confidence_interval()
+    assert (slope["lower"], slope["upper"], slope["df"]) == pytest.approx((*interval, 4))
+    assert slope["reject"] == (scipy.stats.ttest_1samp(y, null, alternative=side).pvalue < 0.05)
+
+
+def test_the_reml_slope_covers_with_five_trials(go):
+    estimators = {"baker_mle": {"reml": True}}
+    summary = go(["baker/linear"], estimators, grid={"trials": [5]}, replicates=4000).summary
+    (row,) = summary.query("estimand == 'slope' and measure == 'coverage'").itertuples()
+    assert abs(row.value - 0.97) < 0.005 + 3 * row.mcse
+
+
+@pytest.mark.parametrize("bootstrap", [0, 40])
+def test_only_the_slope_has_a_test(go, bootstrap):
+    estimators = {name: {"bootstrap": bootstrap} for name in ("baker_approx", "baker_mle")}
+    results = go(["baker/linear"], estimators, alternative="greater")
+    powers = results.summary[results.summary["measure"].str.startswith("power")]
+    assert set(powers["estimand"]) == {"slope"}
+    assert set(results.replicates.dropna(subset="reject")["estimand"]) == {"slope"}
+
+
+@pytest.mark.parametrize("name", PAPER_TABLES.values())
+def test_a_prediction_from_the_papers_data_says_that_n_counts_both_arms(name):
+    text = " ".join(analyze(name, ["baker_mle"]).conclusions["baker_mle"])
+    assert "n probably counts both arms" in text
+    assert "patients per arm has" not in text
+
+
+@pytest.mark.parametrize("w", [0.004, 0.04])  # a risk difference, and a log hazard ratio
+def test_other_data_get_a_reminder_only_with_n_new(w):
+    frame = trials([0.1, 0.2, 0.3], [0.1, 0.3, 0.2], w=w).to_frame()
+    for n_new, is_reminded in ((None, False), (50, True)):
+        text = " ".join(analyze(frame, {"baker_mle": {"n_new": n_new}}).conclusions["baker_mle"])
+        assert "patients per arm has" in text
+        assert ("both arms" in text) == is_reminded

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from simstudy import Dataset, InputError
+from simstudy import Dataset, InputError, analyze
 from simstudy.estimators import pte, relative_effect
 
 
@@ -101,3 +101,28 @@ def test_a_non_binary_outcome_or_a_fractional_level_is_invalid_input():
         pte(Dataset(z=[0, 1], s=[1, 2], y=[0.3, 1]))
     with pytest.raises(InputError, match=r"column s must be a level: a whole number, got 1\.5"):
         relative_effect(Dataset(z=[0, 1], s=[1, 1.5], y=[0, 1]))
+
+
+def test_only_the_relative_effect_cuts_a_score_at_its_minimum_and_it_warns():
+    columns = {"z": [0] * 6 + [1] * 6, "y": [0, 1] * 6}
+    score = np.array([0, 0, 1, 1, 2, 2] * 2)
+    count = np.array([50, 20, 30, 9, 10, 2, 20, 7, 30, 6, 60, 5])
+    data = Dataset(columns, s=score, count=count)
+    found = relative_effect(data)["relative_effect"]
+    assert found.value == pytest.approx(-log_odds_ratio(data, y=1) / log_odds_ratio(data, s=0))
+    assert found.warning.startswith("s has more than two levels and was cut at its minimum")
+    two_levels = Dataset(columns, s=score, count=count * (score != 1))
+    assert relative_effect(two_levels)["relative_effect"].warning is None
+
+    explained = pte(data)["pte"]
+    turned_round = pte(Dataset(columns, s=5 - score, count=count))["pte"]
+    assert (explained.value, explained.warning) == (pytest.approx(turned_round.value), None)
+
+
+def test_pte_follows_the_hypothesis_and_the_relative_effect_has_no_test():
+    data = table(5000, 2000, 900, 100, 1000, 400, 6300, 700)  # PTE is 1
+    frame = pd.DataFrame({name: data.rows(name) for name in data.columns} | {"count": data.counts})
+    for null_value, rejects in ((None, True), (0.5, True), (1, False)):
+        options = {"bootstrap": 50, "null_value": null_value, "alternative": "greater"}
+        reject = analyze(frame, [pte, relative_effect], **options).estimates["reject"]
+        assert (reject[0], pd.isna(reject[1])) == (rejects, True)

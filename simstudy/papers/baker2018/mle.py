@@ -45,6 +45,10 @@ def baker_mle(
     error ε ~ N(0, w) of known variance. The fit maximises equation 2 of Baker (2018) subject to
     σ² ≥ 0.
 
+    The prediction interval is the paper's, which treats σ as known and is too short with few
+    trials: with 5, its coverage of ``new_estimate`` is about 0.87. So is a bootstrap interval for
+    the slope, which replaces Student's.
+
     Parameters
     ----------
     data : Dataset or Batch

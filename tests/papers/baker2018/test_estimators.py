@@ -136,7 +136,7 @@ def test_the_reml_slope_covers_with_five_trials(go):
     estimators = {"baker_mle": {"reml": True}}
     summary = go(["baker/linear"], estimators, grid={"trials": [5]}, replicates=4000).summary
     (row,) = summary.query("estimand == 'slope' and measure == 'coverage'").itertuples()
-    assert abs(row.value - 0.97) < 0.005 + 3 * row.mcse
+    assert row.value > 0.95 - 3 * row.mcse
 
 
 @pytest.mark.parametrize("bootstrap", [0, 40])

@@ -135,7 +135,7 @@ def estimates_from_line(
 
 
 def _median(column: Array) -> Array:
-    """Return the median over the trials. On so few numbers, np.median takes several times as long."""
+    """Return the median over the trials. On so few numbers, np.median is much slower."""
     ordered = np.sort(column, axis=1)
     trials = column.shape[1]
     return np.asarray((ordered[:, (trials - 1) // 2] + ordered[:, trials // 2]) / 2)

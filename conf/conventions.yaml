@@ -7,6 +7,12 @@ columns:
   - simstudy.papers.wolfson2014.declaration.COLUMNS
   - simstudy.papers.baker2018.declaration.COLUMNS
 
+# Columns that a built-in estimator cannot safely ignore. One that does not declare such a column
+# gives this warning on data that have it.
+warn_if_unused:
+  sampling_weight: >-
+    this estimator ignores sampling_weight, so it is biased if the marker was sampled by outcome
+
 # For an estimator that declares no conclusions. Each is silent unless it finds its estimands.
 conclusions:
   - simstudy.papers.baker2018.conclusions.five_criteria

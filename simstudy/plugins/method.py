@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simstudy.core.batching import block_size
-from simstudy.core.dataset import Batch, part_of, stack_one
+from simstudy.core.dataset import Array, Batch, Dataset, part_of, stack_one
+from simstudy.core.declarations import declaration_of
 from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, describe
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
-from simstudy.core.frames import as_dataset, wants_frame
+from simstudy.core.frames import as_dataset, is_frame, wants_frame
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import Outcomes, concatenate
+from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
 from simstudy.core.streams import Streams
+from simstudy.plugins import catalog
 from simstudy.plugins.binding import Binding, bind, isolated
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng
 from simstudy.plugins.whole_floats import Names, fewest_ints
@@ -36,6 +38,8 @@ class Method:
     identity: str
     inference: Inference
     bootstrap: Bootstrap | None = None
+    #: The warning to give for each column that the data should not have, since it is ignored.
+    ignored: dict[str, str] = field(default_factory=dict)
     _streams: dict[tuple[Streams, str], Streams] = field(default_factory=dict, compare=False)
 
     def own_streams(self, streams: Streams, purpose: str) -> Streams:
@@ -99,6 +103,8 @@ class Method:
         if self.bootstrap is not None:
             rng = self.random_source(streams, first, "bootstrap")
             self.bootstrap.extend(outcomes, self.estimator, data, rng, self.inference)
+        for name, message in self.ignored.items():
+            outcomes.warn(WHOLE, _have_column(data, name), message)
         return outcomes
 
 
@@ -128,7 +134,9 @@ def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Meth
         wants_frame=takes_frame,
         wants_dataset=plugin.is_built_in,
     )
-    return Method(binding, estimator, plugin.identity, inference, _bootstrap(plugin))
+    return Method(
+        binding, estimator, plugin.identity, inference, _bootstrap(plugin), _ignored(plugin)
+    )
 
 
 def make_method(plugin: Plugin, inference: Inference) -> Method:
@@ -151,6 +159,21 @@ def with_needed_ints(
         return method.apply([data], streams, replicate).reason(0)
 
     return plugin.with_ints(fewest_ints(plugin.whole_floats, error_of))
+
+
+def _ignored(plugin: Plugin) -> dict[str, str]:
+    if not plugin.is_built_in:
+        return {}
+    warnings = catalog.conventions()["warn_if_unused"]
+    declared = declaration_of(plugin.target).columns
+    return {name: message for name, message in warnings.items() if name not in declared}
+
+
+def _have_column(data: Data, name: str) -> Array:
+    if isinstance(data, Batch):
+        return np.full(data.size, name in data)
+    is_table = [isinstance(each, Dataset | dict) or is_frame(each) for each in data]
+    return np.array([table and name in each for table, each in zip(is_table, data, strict=True)])
 
 
 def _bootstrap(plugin: Plugin) -> Bootstrap | None:

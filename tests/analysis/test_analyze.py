@@ -192,3 +192,11 @@ def test_the_figure_is_saved_and_its_path_is_checked_first(cli, tmp_path):
     assert "<svg" in (tmp_path / "my fit.svg").read_text()
     refused = cli(*arguments, "plot=fit.txt")
     assert (refused.code, refused.out) == (2, "")
+
+
+def test_a_built_in_that_ignores_sampling_weights_says_so():
+    frame = pd.DataFrame({"z": [0, 1] * 10, "s": range(20), "y": [*range(3, 20), 0, 1, 2]})
+    plain = analyze(frame, ["rank_test"]).estimates
+    weighted = analyze(frame.assign(sampling_weight=2.5), ["rank_test"]).estimates
+    assert not plain["message"].str.contains("sampling_weight").any()
+    assert weighted["message"].str.contains("ignores sampling_weight").all()

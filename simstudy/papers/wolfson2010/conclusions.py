@@ -11,26 +11,13 @@ With a baseline covariate, the paper requires each criterion within every level 
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
 
+from simstudy.analysis.assessment import Assessment
 from simstudy.analysis.fit import Fit
 from simstudy.core.errors import is_number, require
 from simstudy.papers.wolfson2010.covariate import name_at
 
 Interval = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """The verdict on one criterion, and the reason for it."""
-
-    criterion: str
-    verdict: Literal["holds", "fails", "undecided"]
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.criterion.capitalize()}: {self.verdict} ({self.reason})."
 
 
 def read_margin(margin: float) -> float:

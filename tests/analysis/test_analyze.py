@@ -196,7 +196,7 @@ def test_the_figure_is_saved_and_its_path_is_checked_first(cli, tmp_path):
 
 def test_a_built_in_that_ignores_sampling_weights_says_so():
     frame = pd.DataFrame({"z": [0, 1] * 10, "s": range(20), "y": [*range(3, 20), 0, 1, 2]})
-    plain = analyze(frame, ["rank_test"]).estimates
-    weighted = analyze(frame.assign(sampling_weight=2.5), ["rank_test"]).estimates
+    plain = simstudy.analyze(frame, ["rank_test"]).estimates
+    weighted = simstudy.analyze(frame.assign(sampling_weight=2.5), ["rank_test"]).estimates
     assert not plain["message"].str.contains("sampling_weight").any()
     assert weighted["message"].str.contains("ignores sampling_weight").all()

@@ -25,6 +25,7 @@ from simstudy.aggregate.mcse import (
     sd,
 )
 from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.tails import are_close, is_near_normal, kurtosis_of, relative_mcse_of_sd
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference, quantile
 
@@ -51,12 +52,13 @@ def measure(
     # Extreme estimates can overflow. Such measures are dropped below, so NumPy need not warn.
     with np.errstate(all="ignore"):
         mean = mean_of(estimate)
-        empirical_se = _empirical_se(estimate)
+        kurtosis = kurtosis_of(estimate)
+        empirical_se = _empirical_se(estimate, kurtosis)
         found = {"mean": mean, "median": median_of(estimate), "empirical_se": empirical_se}
         if truth is not None:
             found.update(_error_measures(estimate, truth))
         if se is not None:
-            found.update(_model_se_measures(_drop_nan(se)[0], empirical_se))
+            found.update(_model_se_measures(se, estimate, empirical_se, kurtosis))
         if lower is not None and upper is not None:
             found.update(_interval_measures(lower, upper, truth, mean.value))
         if reject is not None:
@@ -107,11 +109,13 @@ def _square_root(square: Measured) -> Measured:
     return Measured(value, _ratio(square.mcse, 2 * value), square.n)
 
 
-def _empirical_se(estimate: Array) -> Measured:
-    """Return the SD of the estimates. Its MCSE assumes that they are normally distributed."""
+def _empirical_se(estimate: Array, kurtosis: float) -> Measured:
+    """Return the SD of the estimates, with rsimsum's MCSE if they are near normal."""
     n = len(estimate)
     value = sd(estimate)
-    return Measured(value, _ratio(value, math.sqrt(2 * (n - 1))), n)
+    if is_near_normal(kurtosis, n):
+        return Measured(value, _ratio(value, math.sqrt(2 * (n - 1))), n)
+    return Measured(value, value * relative_mcse_of_sd(kurtosis, n), n)
 
 
 def _error_measures(estimate: Array, truth: Array) -> NamedMeasures:
@@ -125,7 +129,10 @@ def _error_measures(estimate: Array, truth: Array) -> NamedMeasures:
     yield "rmse", _square_root(mse)
 
 
-def _model_se_measures(se: Array, empirical_se: Measured) -> NamedMeasures:
+def _model_se_measures(
+    se: Array, estimate: Array, empirical_se: Measured, kurtosis: float
+) -> NamedMeasures:
+    se, estimate_with_se = _drop_nan(se, estimate)
     yield "mean_se", mean_of(se)
     model_se = _square_root(mean_of(se * se))
     yield "model_se", model_se
@@ -135,6 +142,12 @@ def _model_se_measures(se: Array, empirical_se: Measured) -> NamedMeasures:
     relative_mcse = math.hypot(
         _ratio(model_se.mcse, model_se.value), _ratio(empirical_se.mcse, empirical_se.value)
     )
+    if not is_near_normal(kurtosis, empirical_se.n):
+        # The two SEs are then seldom independent: an extreme estimate tends to have a large SE.
+        model_terms = np.square(se / model_se.value) - 1
+        empirical_terms = np.square((estimate_with_se - estimate.mean()) / empirical_se.value)
+        covariance = (model_terms * empirical_terms).mean() / (4 * empirical_se.n)
+        relative_mcse = float(np.sqrt(np.maximum(relative_mcse**2 - 2 * covariance, 0)))
     yield "model_se_error", Measured(100 * (ratio - 1), 100 * ratio * relative_mcse, model_se.n)
 
 
@@ -194,10 +207,23 @@ def _relative_precision(group: Replicates, reference: Replicates) -> NamedMeasur
         return
     estimate = estimate[rows]
     reference_estimate = reference_estimate[reference_rows]
-    variance_ratio = _ratio(sd(reference_estimate), sd(estimate)) ** 2
+    our_sd = sd(estimate)
+    their_sd = sd(reference_estimate)
+    variance_ratio = _ratio(their_sd, our_sd) ** 2
     correlation = np.corrcoef(estimate, reference_estimate)[0, 1]
     unexplained = np.maximum(1 - correlation**2, 0)
     mcse = 200 * variance_ratio * math.sqrt(unexplained / (n - 1))
+
+    # That formula is for a bivariate normal pair, and this delta method for any distribution.
+    ours = (estimate - estimate.sum() / n) / our_sd
+    theirs = (reference_estimate - reference_estimate.sum() / n) / their_sd
+    difference = theirs - ours
+    general_mcse = 100 * variance_ratio * sd(difference * (theirs + ours)) / math.sqrt(n)
+    if not are_close(general_mcse, mcse):
+        # Two normal estimators need not be jointly normal, which their difference then shows.
+        kurtoses = [kurtosis_of(values) for values in (ours, theirs, difference)]
+        if not all(is_near_normal(kurtosis, n) for kurtosis in kurtoses):
+            mcse = general_mcse
     yield "relative_precision", Measured(100 * (variance_ratio - 1), mcse, n)
 
 

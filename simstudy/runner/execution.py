@@ -78,6 +78,7 @@ class Execution:
             self._warn([*self._pool.warnings, *self._duplicates()])
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
+            self._warn(precision.tail_warnings(summary))
             ended = time.perf_counter()
             self._manifest.status = "complete"
             self._manifest.timings |= {
@@ -219,7 +220,8 @@ class Execution:
                 write_manifest(self._folder, self._manifest)
                 self._compute()
         if at_limit:
-            say(f"Warning: {at_limit:,} cell(s) reached max_replicates before target_mcse.")
+            line = f"{at_limit:,} cell(s) reached max_replicates before target_mcse."
+            self._warn([f"{study.name}: {line}"])
         for name in sorted(unknown_targets):
             say(f"Warning: target_mcse names {name!r}, which no estimator has here.")
 
@@ -228,7 +230,7 @@ class Execution:
         for unit in cell.units:
             groups.extend(layout.groups(self._folder, cell, unit))
         summary = summarize_cell(groups, self._scoring)
-        return precision.shortfalls(summary, self._plan.study.target_mcse)
+        return precision.shortfalls(summary, self._plan.study.target_mcse, self._scoring.reference)
 
 
 def _fits_in(work: Sequence[Task]) -> int:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from simstudy.papers.carlotti2026.rank_test import rank_test
     from simstudy.papers.li2010.conventional import conventional
     from simstudy.papers.li2010.loglinear import loglinear
+    from simstudy.papers.li2010.multinomial import multinomial
     from simstudy.papers.wolfson2010.mele import mele
     from simstudy.papers.wolfson2010.pte import pte
     from simstudy.papers.wolfson2010.relative_effect import relative_effect
@@ -37,6 +38,7 @@ __all__ = [
     "estimated_likelihood",
     "loglinear",
     "mele",
+    "multinomial",
     "pte",
     "rank_test",
     "relative_effect",
@@ -56,6 +58,7 @@ _HOMES = {
     "estimated_likelihood": "papers.wolfson2014.estimated_likelihood",
     "loglinear": "papers.li2010.loglinear",
     "mele": "papers.wolfson2010.mele",
+    "multinomial": "papers.li2010.multinomial",
     "pte": "papers.wolfson2010.pte",
     "rank_test": "papers.carlotti2026.rank_test",
     "relative_effect": "papers.wolfson2010.relative_effect",

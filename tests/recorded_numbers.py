@@ -53,6 +53,7 @@ def other_parameters():
     """Yield the branches of the built-ins that no shipped study takes."""
     yield "baker/linear", {"use": "baker_mle", "reml": True, "x_new": 2, "n_new": 50}
     yield "li/glaucoma", {"use": "conventional"}
+    yield "li/glaucoma", {"use": "multinomial", "draws": 1000}
     yield "parast/setting6", {"use": "bayes_imputation", "standardize": True}
     yield "parast/setting3", {"use": "bayes_imputation", "sensitivity_correlations": [0, 0.5]}
     yield "parast/setting3", {"use": "rank_test", "threshold": 0.1, "lower_is_better": True}

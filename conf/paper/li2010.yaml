@@ -160,3 +160,33 @@ tables:
         estimand: f_wt
         quantity: lower
       - {<<: *percentile, column: upper, quantity: upper, published: "2.51"}
+
+  - name: Section 5.2
+    description: >-
+      Changes in the glaucoma trial's posterior under other priors, as a percentage of the value
+      under u = 0.7 and a prior variance of 9/4, for the 15 quantities of Table 2. Posterior means
+      are compared at u = 0 and 1.4, and posterior SDs at variances of 1 and 4.
+    function: simstudy.papers.li2010.printed_numbers.prior_sensitivity
+    parameters: {counts: [28, 29, 14, 55, 11, 8, 10, 73], draws: 4000}
+    repeats: 20
+    replicates: 1
+    numbers:
+      - row: all but p13 and p31
+        column: mean_change_percent
+        estimand: largest_other_mean
+        published: "<6"
+        note: The largest of the 26 changes.
+      - &exception
+        row: p13
+        column: mean_change_percent
+        estimand: p13_mean
+        published: ">6"
+        note: The paper names it as an exception to the 6%. This is the larger of its two changes.
+      - {<<: *exception, row: p31, estimand: p31_mean}
+      - row: all
+        column: sd_change_percent
+        estimand: median_sd
+        published: "<15"
+        note: >-
+          The paper says "generally", so this is the median of the 30 changes. A third of them are
+          above 15%, and the largest, for AP and DP, is 23%.

@@ -19,9 +19,11 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
+from simstudy.core.significance import Test, WaldTest, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.li2010.counts import EMPTY_ARM, LEFT_OUT, count_table
 from simstudy.papers.li2010.estimands import conventional_measures
+from simstudy.papers.li2010.significance import ZERO_SE, CorrelationTest, FiellerTest
 
 _CONSTANT = "s or y takes one value only in this arm"
 _CONSTANT_CONTROL_S = "s takes one value only in the control arm"
@@ -46,10 +48,12 @@ class _Fit:
     interval: Array
     failure: dict[str, Array] = field(default_factory=dict)
     warning: dict[str, Array] = field(default_factory=dict)
-    reject: Array | None = None
+    #: Without a test, the estimand gets the study's Wald test.
+    test: Test | None = None
+    null: float | None = None
 
 
-@built_in(version=1)
+@built_in(version=2)
 @batched
 def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
     """Estimate the proportion of the effect explained, and the association of S and T in each arm.
@@ -69,7 +73,8 @@ def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
     Returns
     -------
     dict of str to Estimate
-        For a batch, each number is an array of shape (size,).
+        For a batch, each number is an array of shape (size,). Each test agrees with its interval,
+        and follows a study's ``null_value`` and ``alternative``.
 
         ``f_wt``
             Wang and Taylor's proportion explained, F_WT = δγ/τ. δ and τ are the treatment effects
@@ -112,20 +117,25 @@ def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
             "correlation1": _correlation(table[1], values["correlation1"], z),
         }
     empty_arm = (table.sum(axis=(1, 2)) == 0).any(axis=0)
-    return {name: _to_estimate(fit, empty_arm, incomplete) for name, fit in fits.items()}
+    return {name: _to_estimate(fit, empty_arm, incomplete, level) for name, fit in fits.items()}
 
 
-def _to_estimate(fit: _Fit, empty_arm: Array, incomplete: Array) -> Estimate:
+def _to_estimate(fit: _Fit, empty_arm: Array, incomplete: Array, level: float) -> Estimate:
     """Add the failures and warnings common to all estimands. A failed fit gets NaN, no warning."""
     failure = {EMPTY_ARM: empty_arm}
     for message, applies in fit.failure.items():
         failure[message] = applies & ~empty_arm  # an empty arm is the only reason given
     usable = ~np.any(list(failure.values()), axis=0)
 
-    flags = fit.warning | {_ZERO_SE: fit.se < 1e-12, LEFT_OUT: incomplete}
+    flags = fit.warning | {_ZERO_SE: fit.se < ZERO_SE, LEFT_OUT: incomplete}
     warning = {message: applies & usable for message, applies in flags.items()}
     value, se, lower, upper = np.where(usable, [fit.value, fit.se, *fit.interval], np.nan)
-    return Estimate(value, se, lower, upper, fit.reject, warning=warning, failure=failure)
+    estimate = Estimate(value, se, lower, upper, warning=warning, failure=failure)
+    if fit.test is None:
+        return estimate
+    null = fit.null or 0.0
+    estimate.reject = (null < lower) | (upper < null)
+    return with_test(estimate, fit.test, null=fit.null, level=level)
 
 
 def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _Fit:
@@ -148,7 +158,8 @@ def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _
 
     # The limits are the roots of a quadratic in f - value. They enclose a bounded interval only
     # if its leading coefficient is positive, that is, if τ is significant.
-    leading = tau**2 - z**2 * _treatment_effect_variance(table)
+    tau_variance = _treatment_effect_variance(table)
+    leading = tau**2 - z**2 * tau_variance
     radical = z * np.sqrt(z**2 * covariance**2 + leading * variance)
     fieller = value + (_SIGNS * radical - z**2 * covariance) / leading
     return _Fit(
@@ -157,6 +168,7 @@ def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _
         interval=np.where(leading > 0, fieller, _SIGNS * np.inf),
         failure={_CONSTANT_CONTROL_S: np.isnan(gamma), _NO_EFFECT: tau == 0},
         warning={_UNBOUNDED: leading <= 0},
+        test=FiellerTest(value, tau, variance, covariance, tau_variance),
     )
 
 
@@ -180,7 +192,8 @@ def _odds_ratio(arm: Array, z: float) -> _Fit:
         interval=value * np.exp(_SIGNS * z * log_se),
         failure={_CONSTANT: constant_t | constant_s},
         warning={_HALF_ADDED: has_empty_cell},
-        reject=np.abs(np.log(value)) > z * log_se,
+        test=WaldTest(value, log_se, "log"),
+        null=1,
     )
 
 
@@ -192,8 +205,9 @@ def _correlation(arm: Array, value: Array, z: float) -> _Fit:
     se = np.sqrt(_covariance_of_means(arm, influence, influence))
     fisher = np.tanh(np.arctanh(value) + _SIGNS * z * se / (1 - value**2))
     # A correlation of ±1 has a standard error of 0, and is infinite on Fisher's scale.
-    interval = np.where(se < 1e-12, value, fisher)
-    return _Fit(value, se, interval, failure={_CONSTANT: ~np.isfinite(value)})
+    interval = np.where(se < ZERO_SE, value, fisher)
+    failure = {_CONSTANT: ~np.isfinite(value)}
+    return _Fit(value, se, interval, failure, test=CorrelationTest(value, se))
 
 
 def _standardize(arm: Array, binary: Array) -> Array:

@@ -19,6 +19,7 @@ from simstudy.core.declarations import declare
 from simstudy.core.errors import require, whole_number
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
+from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.li2010.counts import (
     EMPTY_ARM,
@@ -30,6 +31,7 @@ from simstudy.papers.li2010.estimands import causal_measures
 from simstudy.papers.li2010.posterior.model import (
     ASSOCIATION,
     VARIANCE,
+    DirichletPrior,
     Draws,
     Posterior,
     Prior,
@@ -37,6 +39,7 @@ from simstudy.papers.li2010.posterior.model import (
 )
 from simstudy.papers.li2010.posterior.sampler import sample_posterior
 from simstudy.papers.li2010.posterior.summaries import marginals
+from simstudy.papers.li2010.significance import CredibleTest
 
 _NOT_MONOTONE = (
     "the data contradict monotonicity: treatment lowers s or y, which the model rules out "
@@ -51,7 +54,7 @@ _NOT_CONVERGED = (
 FIGURE_SIZE = (9.5, 6.4)
 
 
-@built_in(version=1)
+@built_in(version=2)
 @declare(figure="simstudy.papers.li2010.figures.draw_densities", figure_size=FIGURE_SIZE)
 def loglinear(
     data: Dataset,
@@ -101,7 +104,9 @@ def loglinear(
     dict of str to Estimate
         ``se`` is the posterior SD. The diagnostics are ``ess``, the effective sample size of the
         posterior mean, and ``overlap``, the area under both the prior and the posterior density.
-        There is no test, because the model makes every estimand positive.
+        The corner odds ratios are tested against 1, by their posterior tail probabilities. The
+        model makes ``cet`` positive, so it is tested only against a study's ``null_value`` above
+        0. The cells and the proportions have no test.
 
         ``p11`` to ``p33``
             The nine cell probabilities.
@@ -130,10 +135,22 @@ def loglinear(
     >>> round(loglinear(glaucoma, np.random.default_rng(1))["cet"].value, 2)
     0.14
     """
+    prior = make_prior(association, prior_mean, prior_variance)
+    return posterior_estimates(prior, data, rng, draws, point, level)
+
+
+def posterior_estimates(
+    prior: Prior | DirichletPrior,
+    data: Dataset,
+    rng: np.random.Generator,
+    draws: int,
+    point: str,
+    level: float,
+) -> dict[str, Estimate]:
+    """Return the result of `loglinear` or `multinomial`, which differ only in their prior."""
     draws = whole_number("draws", draws, 100)
     require(point in ("mean", "median"), "point", point, "'mean' or 'median'")
     tail = (1 - Inference(level).level) / 2
-    prior = make_prior(association, prior_mean, prior_variance)
     tables, incomplete = count_table(stack_one(data))
     table = tables[..., 0]
     prior_draws, sample = prior_and_posterior(prior, table, rng, draws)
@@ -152,14 +169,25 @@ def loglinear(
         lower, median, upper = marginal.quantiles([tail, 0.5, 1 - tail]).tolist()
         diagnostics = {"ess": ess, "overlap": marginal.overlap(prior_draws[name])}
         value = mean if point == "mean" else median
-        estimates[name] = Estimate(
-            value, sd, lower, upper, reject=np.nan, diagnostics=diagnostics, warning=warning
-        )
+        estimate = Estimate(value, sd, lower, upper, diagnostics=diagnostics, warning=warning)
+        if name.startswith("corner_or"):
+            if isinstance(prior, DirichletPrior):
+                # The data cannot keep the cells in the denominator away from 0, so the posterior
+                # mean is finite only for concentrations above 1, and the SD above 2.
+                estimate.value = median
+                estimate.se = None
+                del diagnostics["ess"]
+            estimate = with_test(estimate, CredibleTest(marginal), null=1, level=level)
+        elif name == "cet":
+            estimate = with_test(estimate, CredibleTest(marginal), level=level)
+        else:
+            estimate.reject = np.nan
+        estimates[name] = estimate
     return estimates
 
 
 def prior_and_posterior(
-    prior: Prior, table: Array, rng: np.random.Generator, draws: int
+    prior: Prior | DirichletPrior, table: Array, rng: np.random.Generator, draws: int
 ) -> tuple[dict[str, Array], Draws | None]:
     """Return prior draws of each estimand, and posterior draws of the cells.
 

@@ -9,13 +9,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from simstudy.core.dataset import Array
 from simstudy.papers.li2010.estimands import (
+    CELLS,
+    CONTRASTS,
     OBSERVED,
     causal_measures,
     cell_probabilities,
     conventional_measures,
 )
-from simstudy.papers.li2010.posterior.model import make_prior
+from simstudy.papers.li2010.posterior.model import Posterior, make_prior
+from simstudy.papers.li2010.posterior.sampler import sample_posterior
+
+_TABLE_2 = (*CELLS, "ap", "dp", "sap", "sdp", "cap", "cet")
 
 
 def prior_quantiles(
@@ -56,3 +62,46 @@ def bootstrap_median(rng: np.random.Generator, *, counts: Sequence[int], resampl
     with np.errstate(all="ignore"):
         f_wt = conventional_measures(tables)["f_wt"]
     return float(np.median(f_wt[np.isfinite(f_wt)]))
+
+
+def prior_sensitivity(
+    rng: np.random.Generator, *, counts: Sequence[int], draws: int
+) -> dict[str, float]:
+    """Return the absolute changes of section 5.2, in percent of the value under the usual prior."""
+    prior = make_prior()
+    observed = np.array(counts, float)
+    sample = sample_posterior(Posterior(prior, observed), rng, draws)
+    means, sds = _moments(sample.cells, sample.weights)
+
+    # A change in u barely moves the posterior. Reweighting the same draws keeps their Monte Carlo
+    # error, which is as large as many of the changes, out of the comparison.
+    parameters = CONTRASTS @ np.log(sample.cells)
+    log_prior = prior.log_density(sample.cells, parameters)
+    mean_changes = []
+    for association in (0, 1.4):
+        log_ratio = make_prior(association).log_density(sample.cells, parameters) - log_prior
+        other_means, _ = _moments(sample.cells, sample.weights * np.exp(log_ratio))
+        mean_changes.append(100 * np.abs(other_means / means - 1))
+    largest = dict(zip(_TABLE_2, np.max(mean_changes, axis=0), strict=True))
+
+    sd_changes = []
+    for variance in (1, 4):
+        posterior = Posterior(make_prior(prior_variance=variance), observed)
+        other = sample_posterior(posterior, rng, draws)
+        _, other_sds = _moments(other.cells, other.weights)
+        sd_changes.append(100 * np.abs(other_sds / sds - 1))
+
+    exceptions = {"p13_mean": largest.pop("p13"), "p31_mean": largest.pop("p31")}
+    return exceptions | {
+        "largest_other_mean": max(largest.values()),
+        "median_sd": float(np.median(sd_changes)),
+    }
+
+
+def _moments(cells: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the weighted means and SDs of the quantities of Table 2, each of shape (15,)."""
+    measures = causal_measures(cells)
+    values = np.array([measures[name] for name in _TABLE_2])
+    means = np.average(values, axis=1, weights=weights)
+    variances = np.average(np.square(values - means[:, None]), axis=1, weights=weights)
+    return means, np.sqrt(variances)

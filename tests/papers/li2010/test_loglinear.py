@@ -50,7 +50,8 @@ def test_agrees_with_long_metropolis_runs(reference, name):
     path = reference.folder / name
     if name == "li2010_glaucoma.csv":
         path = shipped("data")["li/glaucoma"]
-    result = loglinear(Dataset(pd.read_csv(path)), np.random.default_rng(1), draws=20_000)
+    frame = pd.read_csv(path)
+    result = loglinear(Dataset(frame, count=frame["count"]), np.random.default_rng(1), draws=20_000)
     for estimand, expected in reference.expected["loglinear"][name].items():
         ours = {"mean": result[estimand].value, "sd": result[estimand].se}
         assert ours == pytest.approx(expected, abs=0.005)

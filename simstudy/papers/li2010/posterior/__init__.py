@@ -1,1 +1,1 @@
-"""The prior, posterior and sampler behind `loglinear`."""
+"""The priors, posterior and sampler behind `loglinear` and `multinomial`."""

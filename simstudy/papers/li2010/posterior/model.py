@@ -1,7 +1,8 @@
-"""The prior and the posterior density of the log-linear model (sections 4.1 and 4.3).
+"""The priors and the posterior density of the table of potential outcomes (sections 4 and 8).
 
 In Li, Taylor and Elliott (2010), exp(λ) has a nearly flat gamma prior. It integrates out, which
-leaves eight parameters with normal priors, and a multinomial likelihood for each arm.
+leaves eight parameters with normal priors, and a multinomial likelihood for each arm. The
+Dirichlet prior of section 8 is written in the same parameters, so one sampler serves both.
 """
 
 from __future__ import annotations
@@ -13,13 +14,21 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import is_number, require, unknown
-from simstudy.papers.li2010.estimands import OBSERVED, PARAMETERS, cell_probabilities
+from simstudy.papers.li2010.estimands import (
+    CELLS,
+    CONTRASTS,
+    DESIGN,
+    OBSERVED,
+    PARAMETERS,
+    cell_probabilities,
+)
 
 ASSOCIATION = 0.7  # u of section 4.3
 VARIANCE = 2.25  # v² of section 4.3
 # Far beyond these limits, the smallest cell of a draw is lost to rounding or underflow.
 _MEAN_LIMITS = (-20, 20)
 _VARIANCE_LIMITS = (1e-8, 100)
+_CONCENTRATION_LIMITS = (0.5, 1000)
 
 
 @dataclass(frozen=True)
@@ -44,12 +53,54 @@ class Prior:
         cells = cell_probabilities(self.mean[:, None] + noise)
         return Draws(cells, np.full(draws, 1 / draws))
 
+    def log_density(self, cells: Array, parameters: Array) -> Array:
+        """Return the log density, up to a constant, of parameters of shape (8, n)."""
+        z_squared = np.square(parameters - self.mean[:, None]) / self.variance[:, None]
+        return np.asarray(-z_squared.sum(axis=0) / 2)
+
+    def score_and_precision(self, cells: Array, parameters: Array) -> tuple[Array, Array]:
+        """Return the gradient and minus the Hessian of the log density at one point."""
+        return -(parameters - self.mean) / self.variance, np.diag(1 / self.variance)
+
+
+@dataclass(frozen=True)
+class DirichletPrior:
+    """A Dirichlet prior of the cells. ``concentration`` has shape (9,), in the order of CELLS."""
+
+    concentration: Array
+
+    @property
+    def mean(self) -> Array:
+        """The approximate means of the log-linear parameters, where the sampler starts."""
+        return np.asarray(CONTRASTS @ np.log(self.concentration))
+
+    @property
+    def variance(self) -> Array:
+        """Their approximate variances, which set the sampler's step sizes."""
+        return np.asarray(np.square(CONTRASTS) @ (1 / self.concentration))
+
+    def sample(self, rng: np.random.Generator, draws: int) -> Draws:
+        """Return independent, equally weighted draws from the prior."""
+        return Draws(rng.dirichlet(self.concentration, draws).T, np.full(draws, 1 / draws))
+
+    def log_density(self, cells: Array, parameters: Array) -> Array:
+        """Return the log density, up to a constant, of parameters of shape (8, n)."""
+        # The Jacobian of the cells in the parameters is their product, which cancels the -1 in
+        # the exponents of the Dirichlet density.
+        return np.asarray((self.concentration[:, None] * np.log(cells)).sum(axis=0))
+
+    def score_and_precision(self, cells: Array, parameters: Array) -> tuple[Array, Array]:
+        """Return the gradient and minus the Hessian of the log density at one point."""
+        centred = DESIGN - cells @ DESIGN
+        precision = self.concentration.sum() * (centred.T * cells) @ centred
+        return self.concentration @ centred, precision
+
 
 @dataclass(frozen=True)
 class Posterior:
     """The posterior given the counts r_zst, shape (8,), in the order 000, 001, ..., 111."""
 
-    prior: Prior
+    prior: Prior | DirichletPrior
     counts: Array
 
     def log_density(self, cells: Array, parameters: Array) -> Array:
@@ -57,9 +108,8 @@ class Posterior:
 
         The caller passes their ``cells``, shape (9, n), because it has already computed them.
         """
-        z_squared = np.square(parameters - self.prior.mean[:, None]) / self.prior.variance[:, None]
         log_likelihood = (self.counts[:, None] * np.log(OBSERVED @ cells)).sum(axis=0)
-        return np.asarray(log_likelihood - z_squared.sum(axis=0) / 2)
+        return np.asarray(log_likelihood + self.prior.log_density(cells, parameters))
 
 
 def make_prior(
@@ -81,14 +131,26 @@ def make_prior(
     return Prior(mean, variance)
 
 
+def make_dirichlet_prior(concentration: float | Mapping[str, float]) -> DirichletPrior:
+    """Validate this argument of `multinomial`, and return the prior that it describes."""
+    limits = _CONCENTRATION_LIMITS
+    if isinstance(concentration, Mapping):
+        return DirichletPrior(_override([1] * 9, "concentration", concentration, limits, CELLS))
+    return DirichletPrior(np.full(9, _check_range("concentration", concentration, limits)))
+
+
 def _override(
-    defaults: list[float], name: str, given: Mapping[str, float], limits: tuple[float, float]
+    defaults: list[float],
+    name: str,
+    given: Mapping[str, float],
+    limits: tuple[float, float],
+    keys: tuple[str, ...] = PARAMETERS,
 ) -> Array:
-    """Return one value per parameter: the one given under its name, or else the default."""
-    values = dict(zip(PARAMETERS, defaults, strict=True))
+    """Return one value per key: the one given under its name, or else the default."""
+    values = dict(zip(keys, defaults, strict=True))
     for key, value in given.items():
         if key not in values:
-            raise unknown(f"key of {name}:", key, PARAMETERS)
+            raise unknown(f"key of {name}:", key, keys)
         values[key] = _check_range(f"{name}.{key}", value, limits)
     return np.array(list(values.values()), float)
 

@@ -7,7 +7,7 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.papers.li2010.estimands import DESIGN, OBSERVED, cell_probabilities
 from simstudy.papers.li2010.posterior.coordinates import observed_jacobian
-from simstudy.papers.li2010.posterior.model import Posterior
+from simstudy.papers.li2010.posterior.model import DirichletPrior, Posterior
 
 _MAX_NEWTON_STEPS = 200
 _STEP_LENGTHS = 0.5 ** np.arange(12)  # multiples of the Newton step, for the line search
@@ -39,6 +39,8 @@ def has_other_mode(posterior: Posterior, mode: Array, rng: np.random.Generator) 
 
     Zero counts can leave two explanations of the other counts, such as a large p12 or a large p13.
     """
+    if isinstance(posterior.prior, DirichletPrior):
+        return False  # the log density is then concave in the cells
     prior_sd = np.sqrt(posterior.prior.variance)
     start_sd = np.minimum(2 * prior_sd, 4)
     starts = posterior.prior.mean + start_sd * rng.standard_normal((_RANDOM_STARTS, 8))
@@ -56,11 +58,11 @@ def _score_and_information(posterior: Posterior, parameters: Array) -> tuple[Arr
     cells = cell_probabilities(parameters)
     observed = OBSERVED @ cells
     jacobian = observed_jacobian(cells)
-    score = counts @ jacobian - (parameters - prior.mean) / prior.variance
+    prior_score, precision = prior.score_and_precision(cells, parameters)
+    score = counts @ jacobian + prior_score
 
     # The observed information. `residuals` are the nine fitted counts less their expectations
     # given the data.
-    precision = np.diag(1 / prior.variance)
     centred = DESIGN - cells @ DESIGN
     residuals = cells * (counts.sum() - (counts / observed) @ OBSERVED)
     information = precision + (jacobian.T * counts) @ jacobian + (centred.T * residuals) @ centred

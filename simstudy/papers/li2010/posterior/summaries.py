@@ -38,6 +38,11 @@ class Marginal:
         midpoints = self.weights.cumsum() - self.weights / 2
         return np.asarray(np.interp(np.asarray(probabilities), midpoints, self.values))
 
+    def probability_below(self, value: float) -> float:
+        """Return the distribution function at ``value``, which is the inverse of `quantiles`."""
+        midpoints = self.weights.cumsum() - self.weights / 2
+        return float(np.interp(value, self.values, midpoints, left=0, right=1))
+
     def overlap(self, prior_draws: Array) -> float:
         """Return the area under both this density and that of unweighted draws, from 0 to 1."""
         below_edge = np.sort(prior_draws).searchsorted(self.quantiles(_BIN_EDGES))

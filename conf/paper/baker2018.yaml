@@ -11,6 +11,7 @@ tables:
     replicates: 1000
     printed: baker/table4.csv
     keys: [size_ratio, trials, sigma]
+    same_seeds: [size_ratio]  # both size ratios print the same sigma
     columns:
       sigma_approx: {estimator: baker_approx, estimand: sigma, measure: mean}
       sigma_mle: {estimator: baker_mle, estimand: sigma, measure: mean}
@@ -18,6 +19,8 @@ tables:
       slope_mle: {estimator: baker_mle, estimand: slope, measure: mean}
       coverage: {estimator: baker_approx, estimand: new_effect, measure: coverage}
     cells:
+      - where: {column: [sigma_approx, sigma_mle], size_ratio: 0.2}
+        repeated: Sigma does not depend on the size ratio, and the paper prints the same values twice.
       - where: {column: slope_mle, size_ratio: 1, trials: 30, sigma: 2}
         known_difference: >-
           The estimator is unbiased, and even 2.005, the smallest value that rounds to the published

@@ -20,6 +20,9 @@ tables:
       sd: {quantity: se}
       lower: {quantity: lower}
       upper: {quantity: upper}
+    cells:
+      - where: {estimand: dp}
+        repeated: &one_less_ap DP is 1 - AP.
 
   - name: Table 3
     description: >-
@@ -53,6 +56,8 @@ tables:
       mean_posterior_sd: {<<: *study, measure: mean_se}
       coverage_percent: {<<: *study, measure: coverage, scale: 100}
     cells:
+      - where: {estimand: dp}
+        repeated: *one_less_ap
       - where: {column: [prior_lower, prior_upper], estimand: [p21, sap, sdp, cet]}
         known_difference: &not_the_prior >-
           The stated prior does not give this percentile. For example, SAP depends on only two main
@@ -81,6 +86,8 @@ tables:
       {marginal1: {}, marginal2: {}, marginal3: {}, ap: {}, sap: {}, dp: {}, sdp: {}, cap: {},
        f_wt: {}, or0: {}, or1: {}}
     cells:
+      - where: {column: dp}
+        repeated: *one_less_ap
       - where: {example: 1}
         parameters:
           cells: [[0.267, 0.066, 0.001], [0.133, 0.066, 0.133], [0.001, 0.066, 0.267]]
@@ -90,6 +97,7 @@ tables:
 
   - name: Section 5.1, posterior
     description: The values from Table 2 that the text quotes.
+    repeated: Table 2 has the same number.
     data: li/glaucoma
     estimator: loglinear
     parameters: {draws: 1000}

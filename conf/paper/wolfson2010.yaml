@@ -55,7 +55,7 @@ tables:
       delta2_msiw: {estimand: delta2, measure: msiw, decimals: 2}
     cells:
       - where: {column: [pte_median, re_median]}
-        note: The design was calibrated on these medians, so a match is not an independent check.
+        calibrated: The design was calibrated on these medians, so a match is not an independent check.
       - where: {column: pte_sd, surrogate_value: [no1, low, high1]}
         not_comparable: >-
           PTE divides by the treatment effect, which can be close to 0 here, so a few extreme

@@ -9,13 +9,24 @@ from typing import Any
 
 from simstudy.report import terminal
 from simstudy.report.digits import with_mcse
-from simstudy.store.reproduction import About, Reproduction, count_verdicts
+from simstudy.store.reproduction import (
+    About,
+    Reproduction,
+    count_evidence,
+    count_leans,
+    count_verdicts,
+)
 
 Row = Mapping[str, Any]
 
 MARKS = {"matches": "=", "known_difference": "~", "not_comparable": "?", "differs": "X"}
 _LEGEND = (
     "Cells: published, verdict, ours. = matches, ~ known difference, ? not comparable, X differs."
+)
+EVIDENCE_LEGEND = (
+    "A match is calibrated if the design was fitted to it, repeated if it follows from another "
+    "number, weak if its tolerance is too wide to show much, and otherwise sharp. A column leans "
+    "if its numbers match but lie on one side of the paper's by more than chance allows."
 )
 # A note that applies to more cells than this gives their number instead of listing them.
 _MAX_CELLS_LISTED = 4
@@ -28,13 +39,34 @@ def comparison_text(reproduction: Reproduction) -> str:
     blocks: list[str] = []
     for paper in reproduction.papers:
         blocks.extend(_paper_blocks(paper, reproduction))
-    closing = [_LEGEND, *override_notes(reproduction)]
+    closing = [_LEGEND]
+    if reproduction.has_evidence:
+        closing.append(EVIDENCE_LEGEND)
+    closing += override_notes(reproduction)
     if len(reproduction.papers) > 1:
         for paper in reproduction.papers:
             closing.append(f"{paper.name}: {_count_text(rows_of(paper, reproduction))}")
+            closing += evidence_notes(rows_of(paper, reproduction), f"{paper.name}: Matches")
+    closing += evidence_notes(reproduction.rows, "All matches")
     closing.append(_count_text(reproduction.rows))
     blocks.append("\n".join(map(terminal.paragraph, closing)))
     return "\n\n".join(blocks)
+
+
+def evidence_notes(rows: Sequence[Row], title: str = "Matches") -> list[str]:
+    """Return a line that splits the matches by evidence and lean, or else an empty list."""
+    matches = [row for row in rows if row["verdict"] == "matches" and "evidence" in row]
+    if not matches:
+        return []
+    kinds = ", ".join(f"{n} {kind}" for kind, n in count_evidence(matches).items())
+    n_cells, n_columns = count_leans(matches)
+    if n_columns == 0:
+        leans = "no column leans"
+    elif n_columns == 1:
+        leans = f"{n_cells} in 1 column that leans"
+    else:
+        leans = f"{n_cells} in {n_columns} columns that lean"
+    return [f"{title}: {kinds}; {leans}."]
 
 
 def rows_of(paper: About, reproduction: Reproduction) -> list[Row]:
@@ -62,8 +94,9 @@ def ours_text(row: Row) -> str:
     if 1e-9 < mcse < math.inf:
         mcse_decimals = -math.floor(math.log10(mcse))
 
-    fraction = re.search(r"\.(\d+)", row["printed"])
-    if fraction and "e" not in row["printed"].lower():
+    printed = re.split(r"[(\[]", row["printed"])[0]  # without the paper's MCSE
+    fraction = re.search(r"[.·](\d+)", printed)
+    if fraction and not re.search("[eEx×]", printed):
         decimals = max(len(fraction[1]) + 1, mcse_decimals or 0)
         return f"{ours:z.{decimals}f}"
     # An integer or scientific notation is a poor guide to the precision, so use the MCSE alone.
@@ -148,6 +181,7 @@ def _paper_blocks(paper: About, reproduction: Reproduction) -> Iterator[str]:
         lines = [terminal.paragraph(heading), "", _grid_text(rows) or _list_text(rows)]
         for mark, text in notes(rows):
             lines.append(terminal.paragraph(text, f"{mark} ", "  "))
+        lines += map(terminal.paragraph, evidence_notes(rows))
         yield "\n".join(lines)
 
 

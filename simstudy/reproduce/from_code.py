@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from simstudy.readers.roles import Roles
 from simstudy.readers.trial import read_dataset
 from simstudy.reproduce.from_study import EXTENSION_FACTOR
 from simstudy.reproduce.paper import Claim, locate
+from simstudy.reproduce.resampling import Sample
 from simstudy.reproduce.settings import Settings
 from simstudy.reproduce.verdict import OurResult
 
@@ -45,6 +46,16 @@ class CodeSource:
         if repeats == 1:
             return None
         return self._mean(claim, EXTENSION_FACTOR * repeats)
+
+    def streams(self, claim: Claim) -> Hashable:
+        """Return a key that is equal for results that share random numbers."""
+        return "code"  # run i of every function and estimator starts from the same seed
+
+    def sample(self, claim: Claim) -> Sample | None:
+        """Return the result of each run."""
+        settings = claim.settings
+        outcomes = self._outcomes(settings, settings.repeats)
+        return Sample(outcomes.get(claim.estimand_among(outcomes.estimands), settings.quantity))
 
     def _mean(self, claim: Claim, repeats: int) -> OurResult:
         settings = claim.settings

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from simstudy.aggregate.mcse import PROPORTIONS, bootstrapped
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, unknown
 from simstudy.reproduce.paper import Claim, is_same_label
+from simstudy.reproduce.resampling import Sample, sample_of
 from simstudy.reproduce.verdict import OurResult
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.selection import labels_of, narrowed
@@ -42,6 +43,7 @@ class StudySource:
         self.folder = folder
         self._execute = execute
         self._runs: dict[str, _Run] = {}
+        self._units: dict[str, tuple[Cell, Unit]] = {}
 
     def unit_of(self, claim: Claim) -> tuple[Cell, Unit]:
         """Return the cell and the estimator that a claim refers to, without running the study."""
@@ -49,7 +51,16 @@ class StudySource:
         valid_measures = [*MEASURES, *self.plan.measures, "truth"]
         if measure not in valid_measures:
             raise unknown("measure", measure, valid_measures)
+        # The search is slow in a large study, and the numbers of a row often share its answer.
+        settings = claim.settings
+        key = repr(
+            [claim.keys, settings.scenario, settings.estimator, settings.at, measure == "truth"]
+        )
+        if key not in self._units:
+            self._units[key] = self._find_unit(claim)
+        return self._units[key]
 
+    def _find_unit(self, claim: Claim) -> tuple[Cell, Unit]:
         labels = ["scenario", "estimator", *(axis.column for axis in self.plan.axes)]
         candidates = []
         valid_names = set(labels)
@@ -63,7 +74,7 @@ class StudySource:
                 raise unknown("parameter in `at`:", name, valid_names)
             candidates = self._filter(candidates, name, value)
 
-        if measure == "truth":
+        if claim.settings.measure == "truth":
             # All estimators in a cell share its true value, so the first one will do.
             first_in_cell: dict[int, tuple[Cell, Unit]] = {}
             for cell, unit in candidates:
@@ -104,6 +115,16 @@ class StudySource:
         """Return our result for a published number."""
         cell, unit = self.unit_of(claim)
         return self._runs[_MAIN_RUN].result(claim, cell, unit)
+
+    def streams(self, claim: Claim) -> Hashable:
+        """Return a key that is equal for results that come from the same data sets."""
+        cell, _ = self.unit_of(claim)
+        return next(job.scenario.streams for job in self.plan.jobs if job.cell is cell)
+
+    def sample(self, claim: Claim) -> Sample | None:
+        """Return the value in each replicate that our result summarises, if there is one."""
+        cell, unit = self.unit_of(claim)
+        return self._runs[_MAIN_RUN].sample(claim, cell, unit)
 
     def extended_result(self, claim: Claim) -> OurResult | None:
         """Return our result from five times the replicates, which include the original ones."""
@@ -146,6 +167,7 @@ class _Run:
         self._results = results
         self._layout = Layout(manifest_of(results), ())
         self._rows: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+        self._full_cells: dict[tuple[Any, ...], pa.Table] = {}
         for row in pa.Table.from_pandas(results.summary).to_pylist():
             self._rows.setdefault(self._key(row), []).append(row)
 
@@ -180,6 +202,18 @@ class _Run:
         if row["n_failed"]:
             note = f"{row['n_failed']:,} of our replicates failed."
         return OurResult(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
+
+    def sample(self, claim: Claim, cell: Cell, unit: Unit) -> Sample | None:
+        labels = self._layout.labels_of(cell, unit, "")
+        estimands = dict.fromkeys(row["estimand"] for row in self._rows.get(self._key(labels), []))
+        labels = self._layout.labels_of(cell, unit, claim.estimand_among(list(estimands)))
+        # Only the cells that are resampled are read with all their columns, to save memory.
+        key = self._key(labels)
+        if key not in self._full_cells:
+            of_cell = {name: value for name, value in labels.items() if name != "estimand"}
+            self._full_cells = {key: replicates_where(self._results, of_cell)}
+        group = Replicates(labels, self._full_cells[key].filter(having(labels)))
+        return sample_of(group, str(claim.settings.measure), cell.replicates)
 
     def _key(self, labels: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(labels[name] for name in self._layout.labels.names if name != "estimand")

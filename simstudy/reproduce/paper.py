@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.plugins import catalog
-from simstudy.reproduce.printed import Printed, read_printed
+from simstudy.reproduce.printed import MINUS_SIGNS, Printed, read_printed, with_plain_minus
 from simstudy.reproduce.settings import (
     SETTING_NAMES,
     Keys,
@@ -21,6 +22,9 @@ from simstudy.reproduce.settings import (
 from simstudy.reproduce.table_file import read_printed_table
 
 _TABLE_KEYS = ["name", "description", "printed", "keys", "columns", "cells", "numbers"]
+_PERCENTAGES = ("model_se_error", "relative_precision")
+# Tables mark an empty cell with a dash.
+_DASHES = f"-—{MINUS_SIGNS}"
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ def is_same_label(printed: object, given: object) -> bool:
     if isinstance(given, bool):
         return str(printed).lower() == str(given).lower()
     try:
-        return float(str(printed)) == float(str(given))
+        return float(with_plain_minus(str(printed))) == float(with_plain_minus(str(given)))
     except ValueError:
         return str(printed) == str(given)
 
@@ -132,20 +136,35 @@ def _claims(name: str, table: Keys, folder: Path) -> Iterator[Claim]:
         matching = [rule for rule in rules if _matches(rule["where"], labels)]
         used_rules += matching
         try:
-            settings = merge_settings([table, entry.settings, *matching], labels)
+            levels = [table, entry.settings, *matching]
+            settings = merge_settings(levels, labels)
             printed = read_printed(entry.text, settings.decimals, settings.significant)
+            if printed.is_percent:
+                has_scale = any("scale" in level for level in levels)
+                settings = dataclasses.replace(settings, scale=_percent_scale(settings, has_scale))
+            # Next to a number without Monte Carlo error, brackets hold something else, like an SE.
+            if not (settings.printed_mcse and settings.is_random):
+                printed = dataclasses.replace(printed, mcse=None)
             check_settings(settings, printed)
         except InputError as error:
             location = f"{name}, row {entry.row!r}, column {entry.column!r}"
             raise InputError(f"{location}: {error}") from None
-        if printed.is_percent:
-            settings = dataclasses.replace(settings, scale=100)
         yield Claim(name, entry.row, entry.column, printed, settings, entry.keys)
 
     # A rule that matches nothing is probably a typo, and its settings would be silently lost.
     for rule in rules:
         if rule not in used_rules:
             raise InputError(f"in {name}, no published number matches where: {rule['where']}.")
+
+
+def _percent_scale(settings: Settings, has_scale: bool) -> float:
+    """Return the factor that turns our result into a percentage."""
+    if settings.measure in MEASURES:
+        is_percentage = settings.measure in _PERCENTAGES
+    else:
+        # Only the user knows the units of their own measure or function.
+        is_percentage = has_scale and settings.scale == 1
+    return 1 if is_percentage else 100
 
 
 def _entries_from_file(name: str, table: Keys, folder: Path) -> Iterator[_Entry]:
@@ -174,7 +193,7 @@ def _entries_from_file(name: str, table: Keys, folder: Path) -> Iterator[_Entry]
         require(title not in titles, f"the keys of the rows of {name}", title, "distinct")
         titles.add(title)
         for column in value_columns:
-            if row[column]:
+            if row[column].strip(_DASHES):
                 yield _Entry(title, column, row[column], row_keys, columns[column] or {})
 
 

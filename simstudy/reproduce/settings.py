@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from simstudy.aggregate.mcse import PROPORTIONS
 from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
 from simstudy.reproduce.printed import Printed
 
@@ -36,12 +37,27 @@ class Settings:
     note: str = ""
     known_difference: str | None = None
     not_comparable: str | None = None
+    calibrated: str | None = None
+    repeated: str | None = None
+    same_seeds: Sequence[str] = ()
+    printed_mcse: bool = True
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the number has Monte Carlo error."""
+        if self.study:
+            return self.measure != "truth"
+        return self.repeats > 1
 
 
 SETTING_NAMES = [setting.name for setting in dataclasses.fields(Settings)]
 
 _TEXTS = ("study", "scenario", "measure", "data", "function", "estimator", "estimand", "quantity")
 _MAPPINGS = ("at", "parameters")
+_DEFAULT_REASONS = {
+    "calibrated": "The design was calibrated on this number.",
+    "repeated": "This number follows from another.",
+}
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
@@ -62,7 +78,12 @@ def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Setting
             elif key in SETTING_NAMES:
                 merged[key] = value
 
-    for key in (*_TEXTS, "known_difference", "not_comparable"):
+    for key, reason in _DEFAULT_REASONS.items():
+        if merged.get(key) is True:
+            merged[key] = reason
+        elif merged.get(key) is False:
+            merged[key] = None
+    for key in (*_TEXTS, "known_difference", "not_comparable", *_DEFAULT_REASONS):
         value = merged.get(key)
         if value is not None:
             require(isinstance(value, str) and value, key, value, "text")
@@ -74,7 +95,23 @@ def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Setting
             merged.pop(key, None)  # an empty key means the default
         else:
             merged[key] = whole_number(key, merged[key], minimum)
+    scale = merged.get("scale", 1)
+    require(is_number(scale) and scale > 0, "scale", scale, "above 0")
+    use_mcse = merged.get("printed_mcse", True)
+    require(isinstance(use_mcse, bool), "printed_mcse", use_mcse, "true or false")
+    merged["same_seeds"] = _key_names(merged.get("same_seeds") or [], labels)
     return Settings(**merged)
+
+
+def _key_names(names: Any, labels: Mapping[str, str]) -> tuple[str, ...]:
+    """Validate ``same_seeds``, which is one of the table's keys or a list of them."""
+    if not isinstance(names, list):
+        names = [names]
+    keys = [name for name in labels if name not in ("row", "column")]
+    for name in names:
+        if name not in keys:
+            raise unknown("key in same_seeds:", name, keys)
+    return tuple(names)
 
 
 def _fill_placeholders(value: Any, labels: Mapping[str, str]) -> Any:
@@ -95,7 +132,6 @@ def check_settings(settings: Settings, printed: Printed) -> None:
     if len(sources) > 1 or not (sources or settings.not_comparable):
         given = " and ".join(sources) or "none"
         raise InputError(f"give one of study, data and function, got {given}.")
-    require(is_number(settings.scale) and settings.scale > 0, "scale", settings.scale, "above 0")
     if settings.study:
         require(settings.measure, "measure", None, "given with a study")
     if settings.data:
@@ -107,8 +143,12 @@ def check_settings(settings: Settings, printed: Printed) -> None:
     # The Monte Carlo error of a random published number depends on the paper's replicates.
     replicates = settings.replicates
     if replicates is None:
-        is_simulated = settings.study and settings.measure != "truth"
-        is_valid = not (is_simulated or settings.repeats > 1)
+        has_mcse = printed.mcse is not None
+        if settings.measure in PROPORTIONS:
+            # The MCSE of a proportion of 0 or 1 does not show the number of replicates.
+            is_inside = 0 < (printed.value or 0) < settings.scale
+            has_mcse = has_mcse and is_inside and not printed.is_mcse_bound
+        is_valid = has_mcse or not settings.is_random
     else:
         is_valid = is_number(replicates) and replicates > 0
     require(is_valid, "replicates", replicates, "the paper's number of replicates")

@@ -1,5 +1,6 @@
 """Read a published table as text, so that each number keeps its printed precision."""
 
+import itertools
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -9,13 +10,16 @@ import pyarrow as pa
 from simstudy.core.errors import InputError
 from simstudy.readers.files import read_table
 from simstudy.readers.table import Column, SourceTable, tidy
+from simstudy.reproduce.printed import MINUS_SIGNS
 
-# The digits may have an inequality and a sign before them, and an exponent and % after.
-_AROUND = r"[<>=≤≥ ]*[-+−]?{}(?:[eE][-+]?\d+)? ?%?"
+# The digits may have an inequality and a sign before them, and an exponent, % and a footnote after.
+_AROUND = rf"[<>=≤≥ ]*[-+{MINUS_SIGNS}]? ?{{}}(?:[eE][-+−]?\d+| ?[×x] ?10\S+)? ?%?[*†‡§ ]*"
 _POINT = re.compile(_AROUND.format(r"(?:\d*\.\d+)"))
 _COMMA = re.compile(_AROUND.format(r"(?:\d+,\d+)"))
 # Such as 1.234 or 1,234, where the mark could be a decimal or a thousands separator.
 _THOUSANDS = re.compile(_AROUND.format(r"[1-9]\d{0,2}(?:[., ]\d{3})+"))
+# Splits "95,4% (0,5)" into its two numbers and the brackets, which it keeps.
+_BRACKETS = re.compile(r"( ?[(\[]|[)\]])")
 
 
 def read_printed_table(path: Path, names: Collection[object] = ()) -> list[dict[str, str]]:
@@ -33,23 +37,34 @@ def read_printed_table(path: Path, names: Collection[object] = ()) -> list[dict[
 
     # The unambiguous numbers show which decimal separator the table uses.
     has_point = has_comma = False
-    for cells in texts.values():
-        for text in cells:
-            if not _THOUSANDS.fullmatch(text):
-                has_point |= bool(_POINT.fullmatch(text))
-                has_comma |= bool(_COMMA.fullmatch(text))
+    for text in itertools.chain.from_iterable(texts.values()):
+        for part in _numbers_and_brackets(text):
+            if not _THOUSANDS.fullmatch(part):
+                has_point |= bool(_POINT.fullmatch(part))
+                # In "0.5 (0,1)" the brackets hold an interval, and not a decimal comma.
+                has_comma |= bool(_COMMA.fullmatch(part)) and "." not in text
 
     for column, cells in zip(table.columns, texts.values(), strict=True):
         for row, text in enumerate(cells):
-            if _THOUSANDS.fullmatch(text):
-                cells[row] = _disambiguate(table, column, row, text, has_point, has_comma)
-            elif _COMMA.fullmatch(text) and not has_point:
-                cells[row] = text.replace(",", ".")
+            parts = _numbers_and_brackets(text)
+            for i, part in enumerate(parts):
+                if _THOUSANDS.fullmatch(part):
+                    parts[i] = _disambiguate(table, column, row, part, has_point, has_comma)
+                elif _COMMA.fullmatch(part) and not has_point:
+                    parts[i] = part.replace(",", ".")
+            cells[row] = "".join(parts)
     return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]
 
 
 def _texts(column: Column) -> list[str]:
     return [tidy(text or "") for text in column.cells.cast(pa.string()).to_pylist()]
+
+
+def _numbers_and_brackets(text: str) -> list[str]:
+    """Split an entry with an MCSE into its parts. A label, such as "N(0,1)", stays whole."""
+    if re.match(rf"[-+<>=≤≥ .{MINUS_SIGNS}]*\d", text):
+        return _BRACKETS.split(text)
+    return [text]
 
 
 def _disambiguate(

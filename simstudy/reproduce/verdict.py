@@ -13,6 +13,8 @@ from simstudy.reproduce.paper import Claim
 
 #: The probability that any number in a correct table is reported to differ.
 FAMILYWISE_ERROR_RATE = 0.01
+#: A match is weak evidence if its tolerance is more than this fraction of the number's size.
+WEAK_FRACTION = 0.25
 
 
 @dataclass(frozen=True)
@@ -33,29 +35,88 @@ def judge(claim: Claim, ours: OurResult, n_compared: int) -> tuple[bool, float |
     """
     printed = claim.printed
     scale = claim.settings.scale
-    paper_n = claim.settings.replicates
     if printed.value is None or math.isnan(ours.value) or math.isnan(ours.mcse):
         return False, None
     if printed.relation is not None:
         return printed.relation(scale * ours.value, printed.value), None
 
-    tail = FAMILYWISE_ERROR_RATE / n_compared / 2
     difference = printed.value - scale * ours.value
+    below, above = _margins(claim, ours, n_compared)
+    # The range of a proportion is not symmetric, so use the side of the published number.
+    margin = above if difference > 0 else below
+    tolerance = printed.half_unit + scale * margin
+    # The slack keeps a tie, such as 0.125 printed as 0.13, from failing on floating-point error.
+    return abs(difference) <= tolerance * (1 + 1e-9), tolerance
+
+
+def evidence_of(claim: Claim, ours: OurResult, n_compared: int) -> str | None:
+    """Return how much a match of this number would show, or None if we have no result."""
+    settings = claim.settings
+    printed = claim.printed
+    if printed.value is None or math.isnan(ours.value) or math.isnan(ours.mcse):
+        return None
+    if settings.calibrated:
+        return "calibrated"
+    if settings.repeated:
+        return "repeated"
+    if printed.relation is not None:
+        return "weak"  # an inequality accepts an unbounded range
+
+    below, above = _margins(claim, ours, n_compared)
+    half_unit = printed.half_unit / settings.scale
+    if ours.is_proportion:
+        # The tolerance on one side says little: above a result of 1.00, it is 0.
+        low = max(ours.value - below - half_unit, 0)
+        high = min(ours.value + above + half_unit, 1)
+        is_weak = high - low > WEAK_FRACTION
+    elif settings.measure in ("bias", "relative_bias"):
+        # A bias is usually near 0, and what matters is its size against the estimator's SD.
+        is_weak = above + half_unit > WEAK_FRACTION * ours.mcse * math.sqrt(ours.n)
+    else:
+        is_weak = above + half_unit > WEAK_FRACTION * abs(printed.value) / settings.scale
+    return "weak" if is_weak else "sharp"
+
+
+def paper_mcse(claim: Claim, ours: OurResult) -> float:
+    """Return the paper's MCSE in our units: as printed, or else ours rescaled to its replicates."""
+    rescaled = None
+    if claim.settings.replicates is not None:
+        rescaled = ours.mcse * math.sqrt(ours.n / claim.settings.replicates)
+    if claim.printed.mcse is None:
+        return rescaled or 0.0
+    printed = claim.printed.mcse / claim.settings.scale
+    if claim.printed.is_mcse_bound and rescaled is not None:
+        return min(printed, rescaled)
+    return printed
+
+
+def paper_replicates(claim: Claim, ours: OurResult) -> float | None:
+    """Return the paper's number of replicates. For a proportion, a printed MCSE implies it."""
+    printed = claim.printed
+    stated = claim.settings.replicates
+    if not ours.is_proportion or printed.value is None:
+        return stated
+    variance = printed.value * (claim.settings.scale - printed.value)
+    if printed.mcse is None or printed.is_mcse_bound or variance <= 0:
+        return stated
+    # The stated number is more precise than a rounded MCSE, provided that the two agree.
+    if stated and abs(math.sqrt(variance / stated) - printed.mcse) <= printed.mcse_half_unit:
+        return stated
+    return variance / printed.mcse**2
+
+
+def _margins(claim: Claim, ours: OurResult, n_compared: int) -> tuple[float, float]:
+    """Return how far below and above our result Monte Carlo error can put the paper's."""
+    tail = FAMILYWISE_ERROR_RATE / n_compared / 2
+    paper_n = paper_replicates(claim, ours)
     if ours.is_proportion and paper_n is not None:
         # The normal approximation fails near 0 and 1, where the MCSE goes to 0.
         successes = round(ours.value * ours.n)
         low, high = plausible_proportions(successes, ours.n, math.ceil(paper_n), tail)
-        # The range is not symmetric, so use the side on which the published number lies.
-        distance = high - ours.value if difference > 0 else ours.value - low
-        margin = max(distance, 0)
-    else:
-        # The paper's Monte Carlo variance is taken to be ours, rescaled to its replicates.
-        variance_ratio = 0 if paper_n is None else ours.n / paper_n
-        z = -NormalDist().inv_cdf(tail)
-        margin = z * ours.mcse * math.sqrt(1 + variance_ratio)
-    tolerance = printed.half_unit + scale * margin
-    # The slack keeps a tie, such as 0.125 printed as 0.13, from failing on floating-point error.
-    return abs(difference) <= tolerance * (1 + 1e-9), tolerance
+        return max(ours.value - low, 0), max(high - ours.value, 0)
+    z = -NormalDist().inv_cdf(tail)
+    margin = z * math.hypot(ours.mcse, paper_mcse(claim, ours))
+    return margin, margin
 
 
 def plausible_proportions(successes: int, n: int, paper_n: int, tail: float) -> tuple[float, float]:

@@ -15,11 +15,13 @@ from simstudy.store.folder import COMPARISON, read_header
 from simstudy.store.tables import read_table, write_table
 
 VERDICTS = ("matches", "known_difference", "not_comparable", "differs")
+EVIDENCE = ("sharp", "weak", "repeated", "calibrated")
 
 _SCHEMA = pa.schema(
     dict.fromkeys(("paper", "table", "row", "column"), pa.string())
     | dict.fromkeys(("published", "ours", "mcse", "tolerance"), pa.float64())
-    | dict.fromkeys(("verdict", "note", "printed"), pa.string())
+    | dict.fromkeys(("verdict", "note", "printed", "evidence"), pa.string())
+    | {"lean": pa.bool_()}
 )
 
 
@@ -43,6 +45,11 @@ class Reproduction:
     rows: Sequence[dict[str, Any]]
     overrides: Sequence[str] = ()
 
+    @property
+    def has_evidence(self) -> bool:
+        """Whether the rows have ``evidence`` and ``lean``, which release 0.1 did not write."""
+        return all("evidence" in row for row in self.rows)
+
     def table(self, paper: str, name: str) -> list[dict[str, Any]]:
         """Return the rows of one of a paper's tables."""
         return [row for row in self.rows if (row["paper"], row["table"]) == (paper, name)]
@@ -52,6 +59,18 @@ def count_verdicts(rows: Iterable[Mapping[str, Any]]) -> dict[str, int]:
     """Return how many rows have each verdict."""
     verdicts = [row["verdict"] for row in rows]
     return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def count_evidence(rows: Iterable[Mapping[str, Any]]) -> dict[str, int]:
+    """Return how many of the matches have each kind of evidence."""
+    kinds = [row["evidence"] for row in rows if row["verdict"] == "matches"]
+    return {kind: kinds.count(kind) for kind in EVIDENCE}
+
+
+def count_leans(rows: Iterable[Mapping[str, Any]]) -> tuple[int, int]:
+    """Return the number of matches in columns that lean, and the number of those columns."""
+    columns = [(row["paper"], row["table"], row["column"]) for row in rows if row["lean"]]
+    return len(columns), len(set(columns))
 
 
 def write_reproduction(folder: Path, reproduction: Reproduction) -> None:

@@ -50,6 +50,27 @@ def test_nothing_differs_from_the_papers_and_the_page_is_current(cli):
     assert not stale_parts(README.read_text(encoding="utf-8"), cli("table", "out").out), __doc__
 
 
+def test_the_main_readme_gives_the_counts_of_the_page():
+    lines = README.read_text(encoding="utf-8").splitlines()
+    rows = []
+    for start in ("| paper ", "| all "):
+        line = next(line for line in lines if line.startswith(start))
+        rows.append([cell.strip() for cell in line.split("|")[2:-1]])
+    n = dict(zip(*rows, strict=True))
+    text = " ".join((README.parent.parent / "README.md").read_text(encoding="utf-8").split())
+    for phrase in (
+        f"Of {n['compared']} printed entries, {n['matches']} match",
+        f"{n['sharp']} are sharp",
+        f"{n['weak']} are weak",
+        f"{n['repeated']} repeat",
+        f"{n['calibrated']} were used to calibrate",
+        f"{n['leaning matches']} of the matches, in {n['leaning columns']} column",
+        f"{n['known difference']} are known differences",
+        f"{n['not comparable']} cannot be compared and {n['differs']} differ",
+    ):
+        assert f" {phrase}" in text
+
+
 @pytest.mark.parametrize(
     ("old", "new", "count", "is_stale"),
     [

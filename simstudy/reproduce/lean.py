@@ -69,8 +69,8 @@ def lean_of(pairs: Sequence[Pair], n_columns: int) -> float | None:
             statistic += cell.draw(our_errors, paper_errors) / len(cells)
         batches.append(statistic)
         # Rounded numbers can tie, and a tie counts against a lean.
-        n_above += np.count_nonzero(statistic >= observed - 1e-9)
-        n_below += np.count_nonzero(statistic <= observed + 1e-9)
+        n_above += int(np.count_nonzero(statistic >= observed - 1e-9))
+        n_below += int(np.count_nonzero(statistic <= observed + 1e-9))
         if min(n_above, n_below) >= _EXTREME_DRAWS:
             return None
     null = np.concatenate(batches)

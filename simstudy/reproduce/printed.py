@@ -28,8 +28,8 @@ _SUPERSCRIPTS = "⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN = str.maketrans(_SUPERSCRIPTS + "·", "-+0123456789.")
 # In "× 10−5" the exponent has lost its position. Without a sign, "× 105" would be ambiguous.
 _POWER_OF_TEN = re.compile(rf"[×x·]10(?:\^|(?=[-{MINUS_SIGNS}{_SUPERSCRIPTS}]))")
-# A superscript after any other number marks a footnote, and is not one of its digits.
-_FOOTNOTE_DIGITS = re.compile(rf"(?<=[\d%)\]])[{_SUPERSCRIPTS}]+")
+# A superscript after a decimal fraction marks a footnote, and is not one of its digits.
+_FOOTNOTE_DIGITS = re.compile(r"(\.\d+|[%)\]])[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
 @dataclass(frozen=True)
@@ -100,5 +100,7 @@ def _plain(text: str) -> str:
     # A space between digits stays, so that "1 2" is not read as 12.
     text = re.sub(r"(?<![\d.])\s+|\s+(?![\d.])", "", text)
     text = _POWER_OF_TEN.sub("e", text)
-    text = _FOOTNOTE_DIGITS.sub("", text)
+    text = _FOOTNOTE_DIGITS.sub(r"\1", text)
+    if re.search(rf"\d[{_SUPERSCRIPTS}]", text):
+        return text  # such as 10³, which could be a power or have a footnote
     return with_plain_minus(text).translate(_PLAIN)

@@ -102,7 +102,7 @@ def paper_replicates(claim: Claim, ours: OurResult) -> float | None:
     # The stated number is more precise than a rounded MCSE, provided that the two agree.
     if stated and abs(math.sqrt(variance / stated) - printed.mcse) <= printed.mcse_half_unit:
         return stated
-    return variance / printed.mcse**2
+    return max(1, round(variance / printed.mcse**2))
 
 
 def _margins(claim: Claim, ours: OurResult, n_compared: int) -> tuple[float, float]:

@@ -63,6 +63,16 @@ def test_known_difference_applies_only_to_a_cell_that_would_differ(paper):
     assert rows["note"][2].startswith("A misprint.")
 
 
+def test_a_paper_file_declares_calibrated_and_repeated_cells(paper):
+    calibrated = {"where": {"mean": 0}, "calibrated": True}
+    repeated = {"where": {"column": "true"}, "repeated": "As in the text."}
+    result = paper(cells=[calibrated, repeated])
+    assert list(comparison()["evidence"]) == ["calibrated", "calibrated", "sharp", "repeated"]
+    assert "calibrated on" in comparison()["note"][0]
+    # The sharp cell differs, so it is not among the matches.
+    assert "0 sharp, 0 weak, 1 repeated, 2 calibrated; no column leans" in result.out
+
+
 def test_text_entries_and_random_functions_are_compared(paper):
     function = {"study": None, "function": "f.py:f", "parameters": {"top": 4}, "repeats": 50}
     words = {"study": None, "published": "hard", "not_comparable": "Only words."}
@@ -84,6 +94,9 @@ def test_text_entries_and_random_functions_are_compared(paper):
         ({"keys": [], "columns": dict.fromkeys(["mean", "average", "true"])}, "distinct"),
         ({"cells": [{"where": {"mean": 7}, "note": "x"}]}, "no published number matches where"),
         ({"cells": [{"where": {"mean": 1}, "measure": "bais"}]}, "Did you mean 'bias'"),
+        ({"same_seeds": ["means"]}, "unknown key in same_seeds: 'means'"),
+        ({"calibrated": 3}, "calibrated must be text"),
+        ({"printed_mcse": "no"}, "printed_mcse must be true or false"),
         ({"at": {"n": 11}}, "unknown n in study s: 11"),
         ({"at": {"m": 1}}, "unknown parameter in `at`"),
         ({"scenario": "{size}"}, "unknown name in '{size}'"),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from simstudy.reproduce.paper import Claim
 from simstudy.reproduce.printed import read_printed
 from simstudy.reproduce.settings import Settings
-from simstudy.reproduce.verdict import OurResult, judge, plausible_proportions
+from simstudy.reproduce.verdict import OurResult, evidence_of, judge, plausible_proportions
 
 
 def claim(text, **settings):
@@ -62,3 +62,32 @@ def test_plausible_proportions_agree_with_fishers_exact_test(n, paper_n, proport
     assert plausible_proportions(successes, n, paper_n, tail) == pytest.approx(
         (accepted[0], accepted[-1])
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "ours", "evidence"),
+    [
+        # The tolerance is 0.005 + 2.576 * sqrt(2) * 0.01 = 0.041.
+        ("0.17", {}, OurResult(0.17, 0.01, 100), "sharp"),
+        ("0.16", {}, OurResult(0.17, 0.01, 100), "weak"),
+        ("0.16", {"repeated": "Twice."}, OurResult(0.17, 0.01, 100), "repeated"),
+        ("0.16", {"calibrated": "Fitted."}, OurResult(0.17, 0.01, 100), "calibrated"),
+        ("<1.5", {}, OurResult(1.0), "weak"),
+        ("0.16", {}, OurResult(np.nan), None),
+        # A bias is set against the SD, which is 0.1 and 0.32 here.
+        ("0.90", {"measure": "bias"}, OurResult(0.9, 0.01, 100), "weak"),
+        ("0.00", {"measure": "bias"}, OurResult(0.0, 0.01, 1000), "sharp"),
+        ("1.00", {}, OurResult(1.0, 0.0, 10, is_proportion=True), "weak"),
+        ("0.00", {}, OurResult(0.0, 0.0, 100, is_proportion=True), "sharp"),
+    ],
+)
+def test_evidence_says_what_a_match_is_worth(text, settings, ours, evidence):
+    assert evidence_of(claim(text, replicates=ours.n, **settings), ours, 1) == evidence
+
+
+def test_the_printed_mcse_of_a_proportion_gives_its_replicates():
+    ours = OurResult(0.9, 0.0095, 1000, is_proportion=True)
+    expected = judge(claim("0.80", replicates=100), ours, 1)
+    for replicates in (None, 100, 5000):
+        result = judge(claim("0.80 (0.040)", replicates=replicates), ours, 1)
+        assert result == pytest.approx(expected)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -56,7 +56,9 @@ def lean_of(pairs: Sequence[Pair], n_columns: int) -> float | None:
     ``n_columns`` is the number of columns tested in the table, for the Bonferroni correction.
     """
     rng = _STREAMS.at(0)
-    cells = [_NullCell(pair.claim, pair.ours) for pair in pairs]
+    cells = []
+    for pair, ours in zip(pairs, _with_pooled_mcses(pairs), strict=True):
+        cells.append(_NullCell(pair.claim, ours))
     errors = _CorrelatedErrors(pairs, rng)
     observed = sum(cell.observed for cell in cells) / len(cells)
 
@@ -75,6 +77,27 @@ def lean_of(pairs: Sequence[Pair], n_columns: int) -> float | None:
             return None
     null = np.concatenate(batches)
     return float((observed - null.mean()) / null.std())
+
+
+def _with_pooled_mcses(pairs: Sequence[Pair]) -> list[OurResult]:
+    """Return our results, with MCSEs of SDs and MSEs that do not depend on their own error.
+
+    With heavy tails, replicates that miss the tail give both a low SD and a much too low MCSE.
+    Such cells would dominate the column, which would seem to lean downwards. So the relative MCSE
+    is at least the column's root mean square, and applies to the mean of both studies' values.
+    """
+    results = [pair.ours for pair in pairs]
+    for measure in ("empirical_se", "mse", "rmse"):
+        relative = {}
+        for i, pair in enumerate(pairs):
+            if pair.claim.settings.measure == measure:
+                relative[i] = pair.ours.mcse / pair.ours.value
+        for i, own in relative.items():
+            claim = pairs[i].claim
+            pooled = math.sqrt(np.mean(np.square(list(relative.values()))))
+            size = (results[i].value + abs(claim.printed.value or 0) / claim.settings.scale) / 2
+            results[i] = replace(results[i], mcse=max(own, pooled) * size)
+    return results
 
 
 class _NullCell:

@@ -72,6 +72,20 @@ def test_a_correct_column_rarely_leans():
     assert leans <= 7  # the 99.9th percentile of Binomial(200, 0.01)
 
 
+def test_a_correct_column_of_heavy_tailed_sds_rarely_leans():
+    rng = np.random.default_rng(1)
+    settings = Settings(measure="empirical_se", replicates=100)
+    leans = 0
+    for _ in range(150):
+        pairs = []
+        for i, (ours, paper) in enumerate(rng.lognormal(0, 0.7, (8, 2, 100))):
+            mcse = ((ours - ours.mean()) ** 2).std() / (2 * ours.std() * 10)  # the delta method
+            claim = Claim("T", str(i), "c", read_printed(f"{paper.std():.3f}"), settings, {})
+            pairs.append(Pair(claim, OurResult(ours.std(), mcse, 100), i, lambda _: None))
+        leans += lean_of(pairs, 1) is not None
+    assert leans <= 6  # the 99.9th percentile of Binomial(150, 0.01)
+
+
 def test_resampling_finds_the_correlation_of_means():
     rng = np.random.default_rng(1)
     x, y = standardized(rng, (2, 500))

@@ -146,15 +146,15 @@ def side_by_side(rows: Sequence[Row]) -> TextTable:
 
 
 def verdict_details(rows: Sequence[Row]) -> TextTable:
-    """Tabulate the tolerance, the verdict and its reason for each number."""
+    """Tabulate the tolerance, the evidence, the verdict and its reason for each number."""
     values: ValueColumns = {
         ("paper",): [row["printed"] for row in rows],
         ("ours",): list(map(_ours, rows)),
         ("tolerance",): list(map(_tolerance, rows)),
-        ("verdict",): [_verdict_text(row["verdict"]) for row in rows],
     }
     if all("evidence" in row for row in rows):
         values[("evidence",)] = [row["evidence"] or "" for row in rows]
+    values[("verdict",)] = [_verdict_text(row["verdict"]) for row in rows]
     values[("reason",)] = list(map(_reason, rows))
     verdict_column = 1 + list(values).index(("verdict",))  # after the one key column
     verdicts = {(i, verdict_column): row["verdict"] for i, row in enumerate(rows)}

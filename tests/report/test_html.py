@@ -115,7 +115,7 @@ def test_reproduce_writes_every_verdict_and_reason_and_report_adds_plots(cli, re
 
 
 def test_a_reproduction_can_be_tabulated_in_every_format(cli, reproduced):
-    assert re.search(r"\| ours .*\) +\| .*\) X +\| .*\) \\~ +\|", cli("table", reproduced).out)
+    assert re.search(r"\| ours .*\) w +\| .*\) X +\| .*\) \\~ +\|", cli("table", reproduced).out)
     assert r"5 & paper & 0.00 & 7.0 & 8.0 \\" in cli("table", reproduced, "format=latex").out
     assert len(cli("table", reproduced, "format=csv").out.splitlines()) == 1 + 6
     assert "unknown key 'digits'" in cli("table", reproduced, "digits=2").err

@@ -137,8 +137,9 @@ def li_table(cli, name, columns, *overrides, **settings):
 
 
 def test_lis_coverage_with_80_percent_intervals_leans(cli):
-    rows = li_table(cli, "Table 3", {"coverage_percent"}, "level=0.8")
-    assert rows.lean.all() or "differs" in set(rows.verdict)
+    only_means = "estimators.loglinear.point=mean"
+    rows = li_table(cli, "Table 3", {"coverage_percent"}, "level=0.8", only_means)
+    assert rows.lean.all()
 
 
 def test_lis_posterior_limits_at_80_percent_differ(cli):

@@ -19,6 +19,7 @@ nav:
       - docs/bootstrap.md
       - docs/long-runs.md
       - docs/measures.md
+      - docs/solve.md
       - docs/results.md
       - docs/reports.md
       - docs/reproduce.md

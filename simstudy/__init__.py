@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from simstudy.core.named import Named
     from simstudy.core.study import Study
     from simstudy.runner.run import run
+    from simstudy.solving.solve import solve
     from simstudy.store.results import Results, load
 
 __version__ = "0.2.0"
@@ -36,6 +37,7 @@ __all__ = [
     "declare",
     "load",
     "run",
+    "solve",
     "takes_frame",
 ]
 
@@ -52,6 +54,7 @@ _DEFINED_IN = {
     "declare": "core.declarations",
     "load": "store.results",
     "run": "runner.run",
+    "solve": "solving.solve",
     "takes_frame": "core.frames",
 }
 _MODULES = ("estimators", "figures", "generators", "plots")

@@ -12,6 +12,7 @@ from simstudy.core.errors import InputError, unknown
 COMMANDS = {
     "list": "show the studies, scenarios, estimators, papers and data sets",
     "run": "run or resume a study",
+    "solve": "find the sample size, or other parameter, at which a measure reaches a target",
     "reproduce": "compare simstudy's results with a paper's published numbers",
     "analyze": "run estimators on a data file",
     "summarize": "compute the measures of a run, or of replicates from other software",

@@ -150,13 +150,16 @@ def _bound_names(statement: ast.stmt) -> set[str]:
 
 
 def _starts_a_study(tree: ast.Module) -> bool:
-    """Say whether a file calls ``run`` and has no main guard."""
+    """Say whether a file calls ``run`` or ``solve`` and has no main guard."""
     has_call = False
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and node.value == "__main__":
             return False
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("run", "simstudy.run"):
             has_call = True
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("solve", "simstudy.solve"):
+            # The keyword tells it from numpy.linalg's solve.
+            has_call = has_call or any(keyword.arg == "between" for keyword in node.keywords)
     return has_call
 
 

@@ -1,0 +1,1 @@
+"""Find the value of a parameter at which a performance measure reaches a target."""

@@ -1,0 +1,202 @@
+"""Simulate the points that searches want, a round at a time, with the runner of a study."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any
+
+from simstudy.aggregate.replicates import Replicates
+from simstudy.core.study import Study, labelled
+from simstudy.plugins.fingerprint import Fingerprint, remember_effects
+from simstudy.plugins.plugin import Plugin
+from simstudy.runner.execution import Execution
+from simstudy.runner.generating import GENERATOR
+from simstudy.runner.grid import Axis
+from simstudy.runner.plan import Job, Plan, make_plan
+from simstudy.runner.pool import Pool, Resources
+from simstudy.runner.progress import Progress
+from simstudy.runner.selection import narrowed
+from simstudy.store.assembly import Layout
+from simstudy.store.manifest import Cell, Manifest, Unit
+
+
+@dataclass(frozen=True, order=True)
+class Request:
+    """The first ``replicates`` of one unit of one cell, with the parameter set to ``at``.
+
+    ``cell`` and ``unit`` are positions in the plan of the study. ``at`` is an int if the
+    parameter takes only whole numbers.
+    """
+
+    replicates: int
+    cell: int
+    at: float
+    unit: int
+
+
+class Simulation:
+    """Computes requests in a folder that the caller has locked, and reads their replicates."""
+
+    def __init__(
+        self, plan: Plan, axis: Axis, folder: Path, resources: Resources, progress: Progress
+    ) -> None:
+        self._plan = plan
+        self._axis = axis
+        self._folder = folder
+        self._resources = resources
+        self._progress = progress
+        self._last_plan = plan
+        self._study = _with_loaded_plugins(plan)
+        self._stored: dict[Request, tuple[Cell, Unit, Manifest]] = {}
+        self._caveats: list[str] = []
+        #: The number of fits that were not in the folder already.
+        self.fits = 0
+
+    def compute(self, requests: Sequence[Request], name: str) -> None:
+        """Do the fits that the folder lacks, all in one pool of workers."""
+        groups = list(self._sharing_data(requests))
+        plans = [make_plan(self._study_of(group)) for group in groups]
+        self._last_plan = _merged(plans, self._plan, name)
+        manifest = self._execute(self._last_plan)
+        self._stored = {}
+        for job, group in zip(self._last_plan.jobs, groups, strict=True):
+            for request, unit in zip(group, job.cell.units, strict=True):
+                self._stored[request] = job.cell, unit, manifest
+
+    def groups(self, request: Request) -> list[Replicates]:
+        """Return the replicates of a request of the last round, one group per estimand."""
+        cell, unit, manifest = self._stored[request]
+        own = dataclasses.replace(manifest, cells=[dataclasses.replace(cell, units=[unit])])
+        groups = Layout.of_work(self._folder, own).groups(self._folder, cell, unit)
+        # A user's measure sees the swept values, as it does in a run.
+        original = self._plan.jobs[request.cell].cell
+        swept = original.swept | original.units[request.unit].swept
+        swept[self._axis.column] = request.at
+        return [dataclasses.replace(group, labels={**swept, **group.labels}) for group in groups]
+
+    def needed_int(self) -> bool:
+        """Say whether a plug-in of the last round failed until it got the parameter as an int."""
+        for job in self._last_plan.jobs:
+            for position, names in job.ints.items():
+                if self._axis.applies(job.steps[position].plugin) and self._axis.parameter in names:
+                    return True
+        return False
+
+    def _sharing_data(self, requests: Sequence[Request]) -> Iterator[list[Request]]:
+        """Yield the groups of requests that can be one cell of a study, the smallest first."""
+        groups: defaultdict[object, list[Request]] = defaultdict(list)
+        for request in sorted(set(requests)):
+            # A narrowed study has each label once, so an estimator's second setting goes elsewhere.
+            units = self._plan.jobs[request.cell].cell.units
+            labels = [unit.estimator for unit in units[: request.unit]]
+            setting = labels.count(units[request.unit].estimator)
+            groups[request.replicates, request.cell, request.at, setting].append(request)
+        yield from groups.values()
+
+    def _study_of(self, group: list[Request]) -> Study:
+        """Return the study of one point."""
+        first = group[0]
+        job = self._plan.jobs[first.cell]
+        study = narrowed(self._study, job.cell, [job.cell.units[each.unit] for each in group])
+        specs: dict[str, dict[str, Any]] = {
+            "scenario": labelled("", study.scenarios),
+            "estimator": labelled("", study.estimators),
+        }
+        for position in (GENERATOR, *[request.unit for request in group]):
+            plugin = job.steps[position].plugin
+            if self._axis.applies(plugin):
+                specs[plugin.kind][plugin.label] |= {self._axis.parameter: first.at}
+        return dataclasses.replace(
+            study,
+            scenarios=specs["scenario"],
+            estimators=specs["estimator"],
+            replicates=first.replicates,
+            seed=seed_at(study.seed, first.at),
+        )
+
+    def _execute(self, plan: Plan) -> Manifest:
+        sys.modules.update(plan.modules)
+        with Pool(plan, self._resources, self._progress.say) as pool:
+            work = _Work(plan, self._folder, self._resources, self._progress, pool, is_kept=False)
+            try:
+                manifest, fits = work.compute(self._caveats)
+            finally:
+                if pool.has_run_here and not plan.is_built_in:
+                    remember_effects([*plan.fingerprints, *plan.code.values()])
+        self._caveats = manifest.caveats
+        self.fits += fits
+        return manifest
+
+
+def seed_at(seed: int, at: float) -> int:
+    """Return the seed of one point of a search, from the study's.
+
+    The fit needs independent points. With one seed, they would share their data sets if the
+    parameter is an estimator's, or if the study uses common random numbers.
+    """
+    text = f"{seed} {float(at) + 0.0!r}"  # adding 0 turns -0.0 into 0.0
+    return int.from_bytes(blake2b(text.encode(), digest_size=6).digest())
+
+
+class _Work(Execution):
+    """The fits of a run, without its manifest, history and tables."""
+
+    def compute(self, said: list[str]) -> tuple[Manifest, int]:
+        """Return the manifest and the number of new fits. Warnings in ``said`` are not repeated."""
+        self._manifest.caveats = list(said)
+        self._pool.start()
+        first = self._try_new_work()
+        self._scan()  # a trial may have changed a key
+        for chunk in (*self._finished.damaged, *self._finished.retried):
+            chunk.path.unlink(missing_ok=True)
+        self._findings.save()
+        for result in first:
+            self._store(result)
+        self._compute()
+        self._warn([*self._findings.warnings, *self._pool.warnings, *self._duplicates()])
+        return self._manifest, self._fits
+
+
+def _merged(plans: Sequence[Plan], whole: Plan, name: str) -> Plan:
+    """Return one plan with the cells of all these."""
+    jobs: list[Job] = []
+    code: dict[str, Fingerprint] = {}
+    modules = {}
+    for plan in plans:
+        jobs += plan.jobs
+        code.update(plan.code)
+        modules.update(plan.modules)
+    study = dataclasses.replace(whole.study, name=name)
+    return dataclasses.replace(whole, study=study, axes=[], jobs=jobs, code=code, modules=modules)
+
+
+def _with_loaded_plugins(plan: Plan) -> Study:
+    """Return a plan's study with the user's callables in place of their names.
+
+    Each file is then read once, so an edit during a search cannot mix two versions of it.
+    """
+    study = plan.study
+    specs = {
+        "scenario": labelled("", study.scenarios),
+        "estimator": labelled("", study.estimators),
+    }
+    for plugin in plan.plugins:
+        if plugin.kind in specs and plugin.source is not None and not plugin.is_built_in:
+            specs[plugin.kind][plugin.label] = _loaded(specs[plugin.kind][plugin.label], plugin)
+    # The measures are computed from the plan, and need not be loaded again for each point.
+    return dataclasses.replace(
+        study, scenarios=specs["scenario"], estimators=specs["estimator"], measures={}
+    )
+
+
+def _loaded(spec: object, plugin: Plugin) -> dict[str, Any]:
+    entry = dict(spec) if isinstance(spec, Mapping) else {}
+    entry.pop("_target_", None)
+    target = plugin.target if plugin.instance is None else plugin.instance
+    return entry | plugin.newly_set | {"use": target}

@@ -1,0 +1,127 @@
+"""The search alone, on replicates drawn from known distributions."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from simstudy.solving.points import Point, Question
+from simstudy.solving.search import Search
+
+
+@functools.cache
+def t_power(n, d=0.5):
+    df, shift = 2 * n - 2, abs(d) * math.sqrt(n / 2)
+    return float(stats.ncf.sf(stats.f.isf(0.05, 1, df), 1, df, shift**2)) if shift else 0.05
+
+
+@functools.cache
+def binomial_power(n):
+    return stats.binom.sf(stats.binom.isf(0.025, n, 0.5), n, 0.7)
+
+
+def proportion(probability):
+    return lambda rng, at, size: rng.random(size) < probability(at)
+
+
+def search(draw, low, high, target, *, seed=0, is_integer=True, replicates=30_000):
+    """Run a search. A replicate that is NaN has failed."""
+    rng = np.random.default_rng(seed)
+    found = Search(Question("n", low, high, "power", target, is_integer), replicates)
+    drawn = {}
+    while found.answer is None:
+        points = []
+        for at, size in found.wanted.items():
+            earlier = drawn.get(at, [])
+            drawn[at] = np.concatenate([earlier, draw(rng, at, size - len(earlier))])
+            used = drawn[at][~np.isnan(drawn[at])]
+            mcse = used.std() / math.sqrt(len(used))
+            points.append(Point(at, size, used.mean(), mcse, len(used)))
+        found.record(points)
+    return found
+
+
+def answers(seeds, *arguments, **options):
+    return [search(*arguments, seed=seed, **options).answer for seed in range(seeds)]
+
+
+@pytest.mark.parametrize("high", [200, 2000])
+def test_the_sample_size_of_a_t_test_is_precise_unbiased_and_covered(high):
+    exact = 63.7656  # power.t.test(delta = 0.5, power = 0.8) in R
+    found = answers(200, proportion(t_power), 10, high, 0.8)
+    solutions = np.array([answer.solution for answer in found])
+    assert solutions.std() < 0.5
+    assert abs(solutions.mean() - exact) < 0.1  # 3 standard errors of the mean
+    coverage = np.mean([answer.lower < exact < answer.upper for answer in found])
+    assert 0.905 < coverage < 0.995  # 0.95, within 3 standard errors
+
+
+def test_the_replicates_are_spent_on_whole_numbers_near_the_root():
+    points = search(proportion(t_power), 10, 2000, 0.8).points
+    assert sum(point.replicates for point in points) == 30_000
+    assert sum(point.replicates for point in points if 50 < point.at < 80) > 20_000
+    assert all(point.at % 1 == 0 for point in points)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "target"), [(10, 200, 0.95), (10, 66, 0.8), (62, 500, 0.8)]
+)
+def test_a_high_target_and_a_root_near_an_end_are_covered(low, high, target):
+    exact = optimize.brentq(lambda n: t_power(n) - target, 10, 200)
+    found = answers(40, proportion(t_power), low, high, target)
+    assert sum(answer.lower < exact < answer.upper for answer in found) >= 34
+
+
+def test_a_falling_skewed_measure_is_covered():
+    found = answers(40, lambda rng, n, size: rng.normal(size=size) ** 2 / n, 5, 2000, 0.01)
+    assert sum(answer.lower < 100 < answer.upper for answer in found) >= 34
+
+
+@pytest.mark.parametrize("is_integer", [True, False])
+def test_a_measure_without_noise_is_interpolated(is_integer):
+    def width(rng, n, size):
+        return np.full(size, 3.92 / math.sqrt(n))
+
+    answer = search(width, 5, 2000, 0.5, is_integer=is_integer).answer
+    assert answer.solution == pytest.approx((3.92 / 0.5) ** 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("low", "high"), [(5, 200), (35, 70)])
+def test_the_sawtooth_of_an_exact_test_is_not_a_false_alarm(low, high):
+    reaching = [n for n in range(5, 200) if binomial_power(n) >= 0.8]
+    short = [n for n in range(5, 200) if binomial_power(n) < 0.8]
+    for answer in answers(10, proportion(binomial_power), low, high, 0.8):
+        assert min(reaching) - 1 < answer.solution < max(short) + 1
+
+
+@pytest.mark.parametrize(
+    ("probability", "low", "high", "target", "status", "words"),
+    [
+        (t_power, 10, 40, 0.8, "no solution", "stays below 0.8"),
+        (t_power, 100, 400, 0.8, "no solution", "stays above 0.8"),
+        (lambda d: t_power(64, d), -1, 1, 0.8, "not monotone", "rises and falls"),
+        (lambda x: 0.5 - (x - 0.5) ** 2 * 1.9, 0, 1, 0.8, "not monotone", "rises and falls"),
+        (lambda x: 0.05, 0, 1, 0.05, "undetermined", "too flat"),
+    ],
+)
+def test_a_search_without_a_solution_says_why(probability, low, high, target, status, words):
+    answer = search(proportion(probability), low, high, target, is_integer=False).answer
+    assert answer.status == status
+    assert words in answer.message
+    assert np.isnan([answer.solution, answer.lower, answer.upper]).all()
+
+
+def test_failures_matter_only_near_the_root():
+    def failing_below(limit):
+        def draw(rng, n, size):
+            rejects = (rng.random(size) < t_power(n)).astype(float)
+            if n < limit:
+                rejects[::2] = np.nan
+            return rejects
+
+        return draw
+
+    assert search(failing_below(20), 10, 200, 0.8).answer.solution == pytest.approx(63.77, abs=1.5)
+    assert search(failing_below(80), 10, 200, 0.8).answer.status == "too many failures"

@@ -69,8 +69,8 @@ def _draw_answer(axes: Axes, search: Search) -> None:
     assert answer is not None
     if answer.curve is None:
         axes.set_axis_off()
-        text = canvas.plain(f"{answer.status.capitalize()}. {answer.message}", _PANEL_WIDTH - 0.6)
-        axes.text(0, 0.5, text, size=8.5, va="center")
+        text = canvas.plain(f"{answer.status.capitalize()}: {answer.message}", _PANEL_WIDTH - 0.6)
+        axes.text(0, 0.5, text, size=8.5, va="center", transform=axes.transAxes)
         return
     positions = search.question.position(np.array([point.at for point in search.points], float))
     nearby = []

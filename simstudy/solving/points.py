@@ -133,6 +133,15 @@ class Evidence:
             stop = after[after > last].min(initial=self._question.high)
         return float(start), float(stop)
 
+    def has_both_sides(self) -> bool:
+        """Say whether the measure clearly passes from one side of the target to the other."""
+        # Several points together can be clear where none is alone.
+        z = self.height / self._cautious_se
+        root_counts = np.sqrt(np.arange(1, len(z) + 1))
+        starts_before = self.is_before.any() or min(z.cumsum() / root_counts) < -_BRACKET_Z
+        ends_after = self.is_after.any() or max(z[::-1].cumsum() / root_counts) > _BRACKET_Z
+        return bool(starts_before and ends_after)
+
     def reversal(self, tooth: Array | float = 0) -> float:
         """Return the smaller of the largest rise and the largest fall, or 0 if there is only one.
 

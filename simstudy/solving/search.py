@@ -160,10 +160,16 @@ class Search:
 
     def _choose_curve(self, evidence: Evidence) -> Curve | None:
         """Return the curve that locates the solution, if any does."""
-        if not (evidence.is_before.any() and evidence.is_after.any()):
+        if not evidence.has_both_sides():
             # The solution is near an end of the range, or the measure levels off short of the
-            # target. A quadratic would overshoot such a plateau, and so invent a solution.
-            return self._fit(evidence, self._windows[-1], degree=1)
+            # target. Any curve would overshoot such a plateau, and so invent a solution.
+            if not _is_narrow(self.question, *evidence.bracket()):
+                return None
+            line = self._fit(evidence, self._windows[-1], degree=1)
+            if line and line.root():
+                return line
+            wider = self._fit(evidence, self._windows[1], degree=1)
+            return wider if wider and wider.fits else None
 
         # Distant points cost little and fix the curvature, so wide windows are preferred.
         windows = self._windows[1:]
@@ -234,6 +240,13 @@ class Search:
         if all(point.n_used >= (1 - MAX_FAILED) * point.replicates for point in unusable):
             return Answer("undetermined", f"At {place}, {question.measure} has no MCSE.")
         return Answer("too many failures", f"At {place}, {_failed(unusable)}.")
+
+
+def _is_narrow(question: Question, start: float, stop: float) -> bool:
+    """Say whether a bracket is so short that a straight line can be trusted within it."""
+    if 0 < start < stop < 2 * start or 2 * stop < start < stop < 0:
+        return True
+    return not question.is_logarithmic and stop - start < (question.high - question.low) / 8
 
 
 def _failed(points: list[Point]) -> str:

@@ -53,7 +53,8 @@ def test_the_sample_size_of_a_t_test_is_precise_unbiased_and_covered(high):
     found = answers(200, proportion(t_power), 10, high, 0.8)
     solutions = np.array([answer.solution for answer in found])
     assert solutions.std() < 0.5
-    assert abs(solutions.mean() - exact) < 0.1  # 3 standard errors of the mean
+    # Given exact powers, the quadratic misses the root by up to 0.04. The mean's SE is 0.03.
+    assert abs(solutions.mean() - exact) < 0.04 + 3 * 0.03
     coverage = np.mean([answer.lower < exact < answer.upper for answer in found])
     assert 0.905 < coverage < 0.995  # 0.95, within 3 standard errors
 
@@ -111,6 +112,11 @@ def test_a_search_without_a_solution_says_why(probability, low, high, target, st
     assert answer.status == status
     assert words in answer.message
     assert np.isnan([answer.solution, answer.lower, answer.upper]).all()
+
+
+def test_a_plateau_just_short_of_the_target_is_not_a_solution():
+    found = answers(20, proportion(lambda n: 0.95 - 0.5 / n), 5, 500, 0.95)
+    assert not any(answer.status == "solved" for answer in found)
 
 
 def test_failures_matter_only_near_the_root():

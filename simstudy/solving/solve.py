@@ -246,6 +246,9 @@ def _row(labels: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
 def _with_parameter(study: Study, question: Question) -> Study:
     """Return the study with the parameter in its grid, at one value that stands for them all."""
     owner, name = _owner_and_name(question.parameter)
+    for excluded in getattr(study, "exclude", None) or ():
+        if name in [_owner_and_name(key)[1] for key in excluded]:
+            raise InputError(f"exclude must not use {name}, which is solved for. Limit between.")
     grid = {}
     for key, values in study.grid.items():
         key_owner, key_name = _owner_and_name(key)

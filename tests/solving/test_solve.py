@@ -23,7 +23,7 @@ def z_test(data, *, inflation=1.0):
 
 
 def find(study, parameter="n", **options):
-    defaults = {"between": (5, 200), "target": 0.8, "replicates": 5000, "n_jobs": 1}
+    defaults = {"between": (5, 200), "target": 0.8, "replicates": 2000, "n_jobs": 1}
     return solve(study, parameter, progress=False, **defaults | options)
 
 

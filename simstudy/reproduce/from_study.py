@@ -18,6 +18,8 @@ from simstudy.aggregate import MEASURES
 from simstudy.aggregate.mcse import PROPORTIONS, bootstrapped
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.estimand_keys import estimator_of, key_of
+from simstudy.core.study import reference_label
 from simstudy.reproduce.paper import Claim, is_same_label
 from simstudy.reproduce.resampling import Sample, sample_of
 from simstudy.reproduce.verdict import OurResult
@@ -96,12 +98,14 @@ class StudySource:
         self, candidates: list[tuple[Cell, Unit]], name: str, wanted: object
     ) -> list[tuple[Cell, Unit]]:
         """Return the candidates in which a label or parameter has this value."""
+        labels = {plugin.label for plugin in self.plan.plugins}
         kept = []
         available = set()
         for cell, unit in candidates:
             value = (cell.parameters | labels_of(cell, unit)).get(name)
             available.add(str(value))
-            if is_same_label(wanted, value):
+            is_its_method = name == "estimator" and _method_of(wanted, unit) is not None
+            if is_same_label(wanted, value) or (is_its_method and wanted not in labels):
                 kept.append((cell, unit))
         if not kept:
             raise unknown(f"{name} in study {self.plan.study.name}:", wanted, available)
@@ -136,8 +140,9 @@ class StudySource:
         if name not in self._runs:
             study = self.plan.study
             others = []
-            if unit.estimator != study.reference:  # relative precision needs the reference too
-                others = [other for other in cell.units if other.estimator == study.reference]
+            reference = reference_label(study)
+            if unit.estimator != reference:  # paired measures need the reference too
+                others = [other for other in cell.units if other.estimator == reference]
             study = narrowed(study, cell, [unit, *others])
             longer = dataclasses.replace(
                 study,
@@ -147,6 +152,13 @@ class StudySource:
             folder = self.folder.with_name(f"{self.folder.name}_extended") / name
             self._runs[name] = _Run(self._execute(make_plan(longer), folder))
         return self._runs[name].result(claim, cell, unit)
+
+
+def _method_of(estimator: object, unit: Unit) -> str | None:
+    """Return METHOD if ``estimator`` is LABEL/METHOD, one of several that the unit returns."""
+    if isinstance(estimator, str) and estimator.startswith(f"{unit.estimator}/"):
+        return estimator.removeprefix(f"{unit.estimator}/")
+    return None
 
 
 def _conditions(claim: Claim, valid_names: set[str]) -> dict[str, Any]:
@@ -172,7 +184,10 @@ class _Run:
             self._rows.setdefault(self._key(row), []).append(row)
 
     def result(self, claim: Claim, cell: Cell, unit: Unit) -> OurResult:
-        rows = self._rows.get(self._key(self._layout.labels_of(cell, unit, "")), [])
+        rows = self._rows.get(self._key(self._labels(claim, cell, unit, "")), [])
+        methods = {estimator_of(unit.estimator, key) for key in unit.estimands}
+        if not rows and methods - {unit.estimator}:
+            raise InputError(f"name one of the estimators {', '.join(sorted(methods))}.")
         if not any(row["n_ok"] for row in rows):
             return OurResult(math.nan, note="Every replicate failed.")
         by_estimand: dict[str, dict[str | None, dict[str, Any]]] = {}
@@ -180,7 +195,7 @@ class _Run:
             by_measure = by_estimand.setdefault(summary_row["estimand"], {})
             by_measure[summary_row["measure"]] = summary_row
         estimand = claim.estimand_among(list(by_estimand))
-        labels = self._layout.labels_of(cell, unit, estimand)
+        labels = self._labels(claim, cell, unit, estimand)
 
         measure = claim.settings.measure
         if measure == "truth":
@@ -194,7 +209,7 @@ class _Run:
             return OurResult(math.nan, note=f"{measure} is undefined here.")
         mcse = row["mcse"]
         if measure == "empirical_se":
-            # The summary's MCSE assumes normal estimates, and is too small for heavy tails.
+            # The bootstrap allows for tails of any weight, and the summary only for heavy ones.
             mcse = self._bootstrap_mcse_of_sd(labels)
         elif mcse is None:
             mcse = math.nan
@@ -204,9 +219,9 @@ class _Run:
         return OurResult(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
 
     def sample(self, claim: Claim, cell: Cell, unit: Unit) -> Sample | None:
-        labels = self._layout.labels_of(cell, unit, "")
+        labels = self._labels(claim, cell, unit, "")
         estimands = dict.fromkeys(row["estimand"] for row in self._rows.get(self._key(labels), []))
-        labels = self._layout.labels_of(cell, unit, claim.estimand_among(list(estimands)))
+        labels = self._labels(claim, cell, unit, claim.estimand_among(list(estimands)))
         # Only the cells that are resampled are read with all their columns, to save memory.
         key = self._key(labels)
         if key not in self._full_cells:
@@ -214,6 +229,10 @@ class _Run:
             self._full_cells = {key: replicates_where(self._results, of_cell)}
         group = Replicates(labels, self._full_cells[key].filter(having(labels)))
         return sample_of(group, str(claim.settings.measure), cell.replicates)
+
+    def _labels(self, claim: Claim, cell: Cell, unit: Unit, estimand: str) -> dict[str, Any]:
+        method = _method_of(_conditions(claim, {"estimator"}).get("estimator"), unit)
+        return self._layout.labels_of(cell, unit, key_of(method or "", estimand))
 
     def _key(self, labels: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(labels[name] for name in self._layout.labels.names if name != "estimand")

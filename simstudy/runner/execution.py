@@ -24,7 +24,7 @@ from simstudy.store import history
 from simstudy.store.assembly import Layout
 from simstudy.store.chunks import read_unit, retry_limit, write_chunk
 from simstudy.store.folder import MANIFEST, claim
-from simstudy.store.manifest import Cell, read_manifest, write_manifest
+from simstudy.store.manifest import Cell, Manifest, read_manifest, write_manifest
 from simstudy.store.results import Results, scoring_of
 from simstudy.store.tables import write_tables
 
@@ -71,8 +71,7 @@ class Execution:
             if not is_claimed or list(self._finished.spans) != self._keys():
                 self._scan()
             self._begin()
-            for result in first:
-                self._store(result)
+            self._keep_trials(first)
             self._compute()
             self._reach_targets()
             self._warn([*self._pool.warnings, *self._duplicates()])
@@ -90,6 +89,28 @@ class Execution:
             write_manifest(self._folder, self._manifest)
         self._progress.say(f"Computed {self._fits:,} fits in {duration(ended - began)}.")
         return Results(self._folder, self._manifest, summary)
+
+    def compute_only(self, said: list[str]) -> tuple[Manifest, int]:
+        """Compute what is missing, in a folder that the caller has locked, and write no tables.
+
+        Return the manifest and the number of new fits. Warnings in ``said`` are not repeated.
+        """
+        self._manifest.caveats = list(said)
+        self._pool.start()
+        first = self._try_new_work()
+        self._scan()  # a trial may have changed a key
+        self._keep_trials(first)
+        self._compute()
+        self._warn([*self._findings.warnings, *self._pool.warnings, *self._duplicates()])
+        return self._manifest, self._fits
+
+    def _keep_trials(self, first: Sequence[TaskResult]) -> None:
+        """Store what the trials found and computed, in place of chunks that no longer count."""
+        for chunk in (*self._finished.damaged, *self._finished.retried):
+            chunk.path.unlink(missing_ok=True)
+        self._findings.save()
+        for result in first:
+            self._store(result)
 
     def _keys(self) -> list[str]:
         return list(dict.fromkeys(self._manifest.keys))
@@ -152,9 +173,6 @@ class Execution:
         if finished.retried:
             say(f"Recomputing {len(finished.retried)} chunk(s) whose failures may not recur.")
         history.begin(self._folder, earlier, manifest, study_text(manifest.study))
-        for chunk in (*finished.damaged, *finished.retried):
-            chunk.path.unlink(missing_ok=True)
-        self._findings.save()
 
     def _total(self) -> int:
         """Return the number of fits. Two labels for the same work count once."""

@@ -88,8 +88,7 @@ def execute(
 ) -> Results:
     """Do the work of a plan that a folder lacks, and write its tables."""
     check_usable(folder, "study")
-    sys.modules.update(plan.modules)  # a later plan may have loaded the same files again
-    with _terminate_as_interrupt(), Pool(plan, resources, progress.say) as pool:
+    with terminate_as_interrupt(), open_pool(plan, resources, progress) as pool:
         try:
             results = Execution(plan, folder, resources, progress, pool, is_kept=is_kept).complete()
         except (KeyboardInterrupt, OSError):
@@ -99,16 +98,25 @@ def execute(
                     f"{folder}. Run the same command again to resume."
                 )
             raise
-        finally:
-            if pool.has_run_here and not plan.is_built_in:
-                remember_effects([*plan.fingerprints, *plan.code.values()])
     for line in problem_lines(manifest_of(results), folder if is_kept else None):
         progress.say(line)
     return results
 
 
 @contextlib.contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
+def open_pool(plan: Plan, resources: Resources, progress: Progress) -> Iterator[Pool]:
+    """Yield the workers for a plan."""
+    sys.modules.update(plan.modules)  # a later plan may have loaded the same files again
+    with Pool(plan, resources, progress.say) as pool:
+        try:
+            yield pool
+        finally:
+            if pool.has_run_here and not plan.is_built_in:
+                remember_effects([*plan.fingerprints, *plan.code.values()])
+
+
+@contextlib.contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
     """Treat SIGTERM, which is how a scheduler ends a job, like Ctrl-C."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:

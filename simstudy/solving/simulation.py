@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,14 +12,15 @@ from typing import Any
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.study import Study, labelled
-from simstudy.plugins.fingerprint import Fingerprint, remember_effects
+from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.execution import Execution
 from simstudy.runner.generating import GENERATOR
 from simstudy.runner.grid import Axis
 from simstudy.runner.plan import Job, Plan, make_plan
-from simstudy.runner.pool import Pool, Resources
+from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
+from simstudy.runner.run import open_pool
 from simstudy.runner.selection import narrowed
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Manifest, Unit
@@ -121,14 +121,11 @@ class Simulation:
         )
 
     def _execute(self, plan: Plan) -> Manifest:
-        sys.modules.update(plan.modules)
-        with Pool(plan, self._resources, self._progress.say) as pool:
-            work = _Work(plan, self._folder, self._resources, self._progress, pool, is_kept=False)
-            try:
-                manifest, fits = work.compute(self._caveats)
-            finally:
-                if pool.has_run_here and not plan.is_built_in:
-                    remember_effects([*plan.fingerprints, *plan.code.values()])
+        with open_pool(plan, self._resources, self._progress) as pool:
+            work = Execution(
+                plan, self._folder, self._resources, self._progress, pool, is_kept=False
+            )
+            manifest, fits = work.compute_only(self._caveats)
         self._caveats = manifest.caveats
         self.fits += fits
         return manifest
@@ -142,25 +139,6 @@ def seed_at(seed: int, at: float) -> int:
     """
     text = f"{seed} {float(at) + 0.0!r}"  # adding 0 turns -0.0 into 0.0
     return int.from_bytes(blake2b(text.encode(), digest_size=6).digest())
-
-
-class _Work(Execution):
-    """The fits of a run, without its manifest, history and tables."""
-
-    def compute(self, said: list[str]) -> tuple[Manifest, int]:
-        """Return the manifest and the number of new fits. Warnings in ``said`` are not repeated."""
-        self._manifest.caveats = list(said)
-        self._pool.start()
-        first = self._try_new_work()
-        self._scan()  # a trial may have changed a key
-        for chunk in (*self._finished.damaged, *self._finished.retried):
-            chunk.path.unlink(missing_ok=True)
-        self._findings.save()
-        for result in first:
-            self._store(result)
-        self._compute()
-        self._warn([*self._findings.warnings, *self._pool.warnings, *self._duplicates()])
-        return self._manifest, self._fits
 
 
 def _merged(plans: Sequence[Plan], whole: Plan, name: str) -> Plan:

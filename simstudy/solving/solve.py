@@ -7,7 +7,7 @@ import dataclasses
 import os
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +16,17 @@ import pandas as pd
 
 from simstudy.core.errors import InputError, is_number, require, whole_number
 from simstudy.core.study import REPLICATE_LIMIT, Study
+from simstudy.plugins.fingerprint import fingerprint
 from simstudy.plugins.parameters import Parameter
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS
 from simstudy.plugins.scripts import refuse_study_while_loading
 from simstudy.report.saving import check_figure_path, save_figure
+from simstudy.runner.design import rows_of
 from simstudy.runner.grid import Axis
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress, duration
-from simstudy.runner.run import _terminate_as_interrupt
+from simstudy.runner.run import terminate_as_interrupt
 from simstudy.solving.points import Question
 from simstudy.solving.search import MIN_POINTS, MIN_REPLICATES
 from simstudy.solving.simulation import Request, Simulation, seed_at
@@ -173,7 +175,7 @@ def run_searches(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="simstudy-"))
         )
         stack.enter_context(claim(folder, "search"))
-        stack.enter_context(_terminate_as_interrupt())
+        stack.enter_context(terminate_as_interrupt())
         for name in (SOLUTION, POINTS):  # they may answer another question
             (folder / name).unlink(missing_ok=True)
         simulation = Simulation(plan, axis, folder, resources, progress)
@@ -246,17 +248,26 @@ def _row(labels: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
 def _with_parameter(study: Study, question: Question) -> Study:
     """Return the study with the parameter in its grid, at one value that stands for them all."""
     owner, name = _owner_and_name(question.parameter)
-    for excluded in getattr(study, "exclude", None) or ():
+    for excluded in study.exclude:
         if name in [_owner_and_name(key)[1] for key in excluded]:
             raise InputError(f"exclude must not use {name}, which is solved for. Limit between.")
-    grid = {}
-    for key, values in study.grid.items():
-        key_owner, key_name = _owner_and_name(key)
-        has_other_owner = owner and key_owner and owner != key_owner
-        if key_name != name or has_other_owner:
-            grid[key] = values
-    grid[question.parameter] = [question.low]
-    return dataclasses.replace(study, grid=grid, target_mcse={})
+
+    def without_it(values: Mapping[str, Any]) -> dict[str, Any]:
+        others = {}
+        for key, value in values.items():
+            key_owner, key_name = _owner_and_name(key)
+            has_other_owner = owner and key_owner and owner != key_owner
+            if key_name != name or has_other_owner:
+                others[key] = value
+        return others
+
+    # Rows of conditions that differ only in the parameter become one search.
+    rows: dict[str, dict[str, Any]] = {}
+    for row in map(without_it, rows_of(study)):
+        rows.setdefault(fingerprint(row).digest, row)
+    conditions = list(rows.values()) if any(rows.values()) else None
+    grid = without_it(study.grid) | {question.parameter: [question.low]}
+    return dataclasses.replace(study, grid=grid, conditions=conditions, target_mcse={})
 
 
 def _owner_and_name(key: object) -> tuple[str, str]:

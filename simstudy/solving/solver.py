@@ -12,6 +12,7 @@ from typing import Any
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.study import reference_label
 from simstudy.runner.generating import GENERATOR
 from simstudy.runner.grid import Axis
 from simstudy.runner.manifest import make_manifest
@@ -69,6 +70,7 @@ class Solver:
         self._columns = [other.column for other in plan.axes if other.column != axis.column]
         custom = {name: each for name, each in plan.measures.items() if name == question.measure}
         self._scoring = scoring_of(make_manifest(plan, None), custom)
+        self._reference = reference_label(plan.study)
         self._needs_reference = plan.study.reference is not None
         self._summaries: dict[Request, _Summary] = {}
 
@@ -106,17 +108,9 @@ class Solver:
         """Return a request, and after it the reference estimator's on the same data if needed."""
         if self._needs_reference:
             for position, unit in enumerate(self._plan.jobs[request.cell].cell.units):
-                if self._is_reference(unit.estimator) and position != request.unit:
+                if unit.estimator == self._reference and position != request.unit:
                     return [request, dataclasses.replace(request, unit=position)]
         return [request]
-
-    def _is_reference(self, label: str) -> bool:
-        """Say whether an estimator is the reference, or returns it among several methods."""
-        reference = self._scoring.reference or ""
-        labels = [plugin.label for plugin in self._plan.plugins if plugin.kind == "estimator"]
-        if reference in labels:
-            return label == reference
-        return reference.startswith(f"{label}/")
 
     def _compute(self, number: int, wanted: Sequence[list[Request]]) -> None:
         """Simulate and summarise one round."""
@@ -188,7 +182,7 @@ class Solver:
             error = unknown("measure", self._question.measure, measures)
             raise InputError(f"{error} These are the measures that the estimators have here.")
         for label in lacking:
-            if not self._is_reference(label):
+            if label != self._reference:
                 what = f" of {estimand}" if estimand else ""
                 self._progress.say(
                     f"Warning: {label} is left out where it has no {self._question.measure}{what}."

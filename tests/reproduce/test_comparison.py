@@ -112,3 +112,16 @@ def test_an_invalid_paper_file_is_rejected_before_any_work(paper, keys, message)
     assert result.code == 2
     assert message in result.err
     assert not Path("out").exists()
+
+
+def test_a_row_can_name_one_of_an_estimators_methods(cli, toy):
+    Path("m.py").write_text("def f(data): return {'a': {'mean': 1}, 'b': {'mean': 2}}")
+    Path("s.yaml").write_text("scenarios: [toy.py:normal]\nestimators: [m.py:f]\nreplicates: 5")
+    table = "{name: T, printed: t.csv, study: s.yaml, replicates: 5, keys: [estimator], "
+    Path("p.yaml").write_text(f"tables: [{table} columns: {{bias: {{measure: bias}}}}}}]")
+    Path("t.csv").write_text("estimator,bias\nf/a,1.0\nf/b,2.0")
+    assert cli("reproduce", "p.yaml", "output=out", "n_jobs=1").code == 0
+    assert list(pd.read_parquet("out/comparison.parquet")["ours"]) == [1, 2]
+    Path("t.csv").write_text("estimator,bias\nf,1.0")
+    result = cli("reproduce", "p.yaml", "output=out", "n_jobs=1")
+    assert "name one of the estimators f/a, f/b" in result.err

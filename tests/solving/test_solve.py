@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import simstudy
 from simstudy import Batch, Estimate, InputError, Study, batched, load, solve
 from simstudy.solving import simulation
 
@@ -166,3 +167,14 @@ def test_loading_a_script_for_its_functions_does_not_start_its_search(go, toy, t
 def test_invalid_input_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         find(Study([normal], [z_test]), **options)
+
+
+def test_rows_of_conditions_that_differ_only_in_the_parameter_are_one_search():
+    def line(rng, *, x=0.0, slope=1.0):
+        return slope * x + rng.normal(0, 0.1)
+
+    rows = [{"x": 1, "slope": 1}, {"x": 2, "slope": 1}, {"x": 1, "slope": 2}]
+    study = simstudy.Study([line], {"e": lambda y: {"y": y}}, conditions=rows)
+    options = {"measure": "mean", "replicates": 1000, "n_jobs": 1, "progress": False}
+    found = simstudy.solve(study, "x", between=(0, 5), target=2, **options)
+    assert list(found["solution"]) == pytest.approx([2, 1], abs=0.03)

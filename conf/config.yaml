@@ -17,6 +17,7 @@ common_random_numbers: false
 level: 0.95
 null_value: null
 alternative: null
+alpha: null
 reference: null
 measures: {}
 target_mcse: {}

@@ -2,7 +2,8 @@
 
 Each function takes a `Results` or its folder, and returns a matplotlib Figure. The figure is not
 registered with pyplot: save it with its ``savefig`` method, or display it in a notebook. A note
-under the plot says if the run is unfinished, or if failed replicates were excluded.
+under the plot says if the run is unfinished, or if failed replicates were excluded. Power is
+called type I error where the true value equals the null value.
 
 Examples
 --------
@@ -49,7 +50,7 @@ def curve(
         The results of a study, or the folder that holds them.
     measure : str, optional
         The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value.
+        if there is no true value, or "power" if there are only tests.
     x : str, optional
         The label on the x-axis. The default is the numeric swept parameter with the most values.
     by : str or list of str, optional
@@ -82,7 +83,8 @@ def lollipop(results: Source, measure: str | None = None, *, where: Where = None
     """Plot a performance measure as a lollipop plot, with one row per cell of the design.
 
     Each value is a point on a stem from the measure's reference value: the nominal level for
-    coverage, the nominal size for power, and otherwise 0. Bands are 95% Monte Carlo intervals.
+    coverage, the nominal size for a type I error, and otherwise 0. Bands are 95% Monte Carlo
+    intervals.
 
     Parameters
     ----------
@@ -90,7 +92,7 @@ def lollipop(results: Source, measure: str | None = None, *, where: Where = None
         The results of a study, or the folder that holds them.
     measure : str, optional
         The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value.
+        if there is no true value, or "power" if there are only tests.
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
@@ -131,7 +133,7 @@ def nested_loop(results: Source, measure: str | None = None, *, where: Where = N
         The results of a study, or the folder that holds them.
     measure : str, optional
         The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value.
+        if there is no true value, or "power" if there are only tests.
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -29,6 +30,14 @@ class Measured(NamedTuple):
     value: float
     mcse: float
     n: int
+
+
+def is_binomial(measure: str) -> bool:
+    """Return whether a measure is a binomial proportion of the replicates."""
+    return (
+        measure in PROPORTIONS
+        or re.fullmatch(r"power_at_(0\.\d+|[\d.]+e-\d+)", measure) is not None
+    )
 
 
 def sd(values: Array) -> float:

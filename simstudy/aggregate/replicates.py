@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from simstudy.aggregate.stored_test import StoredTest
 from simstudy.core.dataset import Array
 
 
@@ -31,6 +32,8 @@ class Replicates:
     is_testable: bool = True
     #: The estimand as the chunks name it, after its method if the estimator returns several.
     key: str = ""
+    #: The test that gave ``reject``, if there is one and the results describe it.
+    test: StoredTest | None = None
 
     @cached_property
     def usable(self) -> pa.Table:

@@ -13,7 +13,9 @@ import pyarrow as pa
 
 from simstudy.aggregate.mcse import Measured, bootstrapped
 from simstudy.aggregate.measures import measure
+from simstudy.aggregate.paired import differences
 from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.sizes import power_at_sizes
 from simstudy.core.dataset import Array
 from simstudy.core.errors import describe
 from simstudy.core.inference import Inference
@@ -43,6 +45,9 @@ class Scoring:
     inference: Inference = field(default_factory=Inference)
     reference: str | None = None
     custom: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    alpha: Sequence[float] = ()
+    #: The names of the study's own measures, which are in ``custom`` only if their code is at hand.
+    own_names: Sequence[str] = ()
 
 
 def summary_schema(labels: pa.Schema) -> pa.Schema:
@@ -61,6 +66,7 @@ def summarize_cell(groups: Sequence[Replicates], scoring: Scoring) -> list[dict[
     for group in groups:
         measures = measure(group, scoring.inference, references.get(group.labels["estimand"]))
         if measures:
+            measures |= _optional_measures(group, references, scoring)
             measures |= _custom_measures(group, scoring.custom)
         else:
             # A group with no usable replicate keeps one row, so that its counts are reported.
@@ -96,6 +102,17 @@ def summarize(
             rows = []
     tables.append(pa.Table.from_pylist(rows, schema))
     return pa.concat_tables(tables)
+
+
+def _optional_measures(
+    group: Replicates, references: Mapping[str, Replicates], scoring: Scoring
+) -> dict[str, Measured]:
+    """Return the measures that ``alpha`` and ``reference`` add, unless a user's has that name."""
+    measures = power_at_sizes(group, scoring.inference, scoring.alpha)
+    measures |= differences(group, references.get(group.labels["estimand"]))
+    for name in (*scoring.custom, *scoring.own_names):
+        measures.pop(name, None)
+    return measures
 
 
 def _finite_or_none(number: float) -> float | None:

@@ -30,7 +30,15 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
 from simstudy.core.frames import as_dataset
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import DF, P_VALUE, Outcomes, concatenate
+from simstudy.core.outcomes import (
+    DF,
+    P_VALUE,
+    SOME_TEST,
+    TESTED_BY,
+    WALD_TEST,
+    Outcomes,
+    concatenate,
+)
 from simstudy.core.returned import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.core.study import REPLICATE_LIMIT
@@ -199,7 +207,10 @@ class Bootstrap:
             reject = np.where(has_settings, union_reject, reject)
 
         own_test = fits.original("reject")
-        reject = np.where(np.isnan(own_test) & np.isnan(fits.original(P_VALUE)), reject, own_test)
+        needs_test = np.isnan(own_test) & np.isnan(fits.original(P_VALUE))
+        reject = np.where(needs_test, reject, own_test)
+        tested_by = np.where(has_settings, SOME_TEST, WALD_TEST)
+        fits.write(**{TESTED_BY: np.where(needs_test, tested_by, fits.original(TESTED_BY))})
         # Degrees of freedom belong to the standard error that is being replaced.
         fits.outcomes.columns[fits.estimand].pop(DF, None)
         failed = self.resamples - usable

@@ -14,7 +14,7 @@ def print_results(results: Results, show: object) -> None:
     manifest = manifest_of(results)
     if not results.complete:
         print("PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far.\n")
-    print(summary_text(results.summary, show))
+    print(summary_text(results.summary, show, manifest))
     for caveat in manifest.caveats:
         print(paragraph(caveat, "Note on "))
 

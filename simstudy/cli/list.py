@@ -10,7 +10,7 @@ import json
 import sys
 from collections.abc import Iterator
 
-from simstudy.aggregate import MEASURES
+from simstudy.aggregate import measure_names
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
@@ -28,7 +28,7 @@ _KINDS = {
 _PLUGINS: tuple[catalog.Kind, ...] = ("scenario", "estimator", "measure")
 _FOOTERS = {
     "estimator": f"Each also takes {', '.join(BOOTSTRAP_KEYS)}.",
-    "measure": f"Built in: {', '.join(MEASURES)}.",
+    "measure": f"Built in: {', '.join(measure_names())}, power_at_ALPHA.",
 }
 
 

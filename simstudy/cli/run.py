@@ -14,6 +14,7 @@ usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--conf
   replicates=1000 seed=1     data sets per cell, and the seed of all random numbers
   target_mcse.bias=0.01      add replicates, up to max_replicates, until an MCSE is this small
   level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION]
+  alpha=[0.01,0.1]           further test sizes, for power_at_0.01 and so on, with no new fits
   output=DIR                 the results folder (default: results/NAME)
   n_jobs=2 time_limit=60     workers (default: all cores), and a limit in seconds per replicate
   runner=dask runner.address=tcp://HOST:PORT
@@ -35,6 +36,7 @@ import yaml
 from simstudy.cli._arguments import parse
 from simstudy.cli._outcome import exit_code, print_results
 from simstudy.config.request import Request, make_request
+from simstudy.core.inference import checked_alpha
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
@@ -61,7 +63,8 @@ def main(arguments: list[str]) -> int:
     plan = make_plan(request.study)
     if request.stored_in is not None:
         require_same_script(read_manifest(request.stored_in), plan)
-    chosen_measures(request.config["show"], list(plan.measures))  # validate before running
+    alpha = checked_alpha(plan.study.alpha)
+    chosen_measures(request.config["show"], list(plan.measures), alpha)  # validate before running
     if given.flags.dry_run:
         _print_plan(plan, request)
         return 0

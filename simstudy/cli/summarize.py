@@ -10,7 +10,8 @@ FILE holds replicates from other software, one row per estimate: CSV, TSV, Parqu
   columns.estimate=b         your column name for estimate, se, lower, upper, reject, truth,
                              replicate, estimator, estimand or scenario
   by=[n,design]              additional columns to group by
-  level=0.95 null_value=0 alternative=less reference=A measures=[FILE.py:FUNCTION] show=all
+  level=0.95 null_value=0 alternative=less alpha=[0.01,0.1] reference=A
+  measures=[FILE.py:FUNCTION] show=all
                              as in `simstudy run`
   output=DIR                 store the results, for `table`, `plot`, `report` and simstudy.load
   sheet=NAME encoding=cp1251 decimal=comma
@@ -29,7 +30,7 @@ from simstudy.cli._arguments import Arguments, parse
 from simstudy.cli._outcome import print_results
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require
-from simstudy.core.inference import Inference
+from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import labelled
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
@@ -49,11 +50,12 @@ _FILE_OPTIONS = {
     "truth": None,
     "null_value": None,
     "alternative": None,
+    "alpha": None,
     "reference": None,
     "output": None,
     **vars(Format()),
 }
-_LISTS = ("show", "measures", "by")
+_LISTS = ("show", "measures", "by", "alpha")
 
 
 def main(arguments: list[str]) -> int:
@@ -81,8 +83,9 @@ def _summarize_file(path: Path, given: Arguments) -> int:
     options = take_options(given.overrides, defaults, _LISTS)
     inference = Inference(options["level"], options["null_value"], options["alternative"])
     reference = None if options["reference"] is None else str(options["reference"])
-    scoring = Scoring(inference, reference, _custom_measures(options))
-    chosen_measures(options["show"], list(scoring.custom))  # reject a bad name before any work
+    alpha = checked_alpha(options["alpha"]) or []
+    scoring = Scoring(inference, reference, _custom_measures(options), alpha)
+    chosen_measures(options["show"], list(scoring.custom), alpha)  # fail before any work
     output = None
     if options["output"] is not None:
         output = _checked_output(options["output"], path)
@@ -91,7 +94,7 @@ def _summarize_file(path: Path, given: Arguments) -> int:
     scored = score(path.stem, imported, scoring)
     if output is not None:
         write_scored(output, scored)
-    print(summary_text(scored.summary.to_pandas(), options["show"]))
+    print(summary_text(scored.summary.to_pandas(), options["show"], scored.manifest))
     if output is not None:
         print(f"Results are in {output}.", file=sys.stderr)
     return 0

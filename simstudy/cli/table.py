@@ -70,6 +70,8 @@ def _study_text(folder: Path, given: Arguments, options: dict[str, Any]) -> str:
     for caveat in whole.manifest.caveats:
         print(paragraph(caveat, "Note on "), file=sys.stderr)
     if options["format"] == "csv":
+        for note in selection.size_notes(arrangement.measures or whole.measures):
+            print(paragraph(note), file=sys.stderr)
         return csv_text(summary_records(selection, arrangement))
     return _format_tables(summary_tables(selection, arrangement), options["format"])
 

@@ -71,6 +71,8 @@ def apply(config: Config, overrides: Sequence[Override]) -> None:
             config[head] = False if head == "common_random_numbers" else None
         elif head in ("conditions", "exclude"):
             _set_rows(config, override)
+        elif head == "alpha" and override.is_sweep:
+            config[head] = override.many()
         else:
             config[head] = override.single()
 

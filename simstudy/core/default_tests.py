@@ -9,11 +9,21 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference, quantile, size_of_test
-from simstudy.core.outcomes import DF, NO_TEST, NUMBERS, P_VALUE, Outcomes
+from simstudy.core.outcomes import (
+    DF,
+    NO_TEST,
+    NUMBERS,
+    P_VALUE,
+    TESTED_BY,
+    WALD_TEST,
+    Outcomes,
+)
 
 # An interval counts as Wald's if its limits are within this proportion of the margin of error,
 # which allows for 1.96 in place of 1.95996.
 _CLOSE = 0.01
+# To repeat its test at another size, it has to be closer: a t interval on 150 df is within 1%.
+_SAME = 0.001
 _NOT_WALD = (
     "the one-sided test is a Wald test, but the estimator's interval is not Wald's, so the test "
     "may have the wrong size: return df, p_value or reject"
@@ -24,6 +34,8 @@ def add_defaults(outcomes: Outcomes, inference: Inference) -> None:
     """Complete the intervals and tests in place, and note each estimand's null value."""
     for estimand in outcomes.estimands:
         fields = outcomes.columns[estimand]
+        if "reject" in fields:
+            _note_own_test(outcomes, estimand)
         if P_VALUE in fields:
             p_value, reject = fields[P_VALUE], outcomes.get(estimand, "reject")
             is_open = np.isnan(reject) & ~np.isnan(p_value)
@@ -39,6 +51,37 @@ def add_defaults(outcomes: Outcomes, inference: Inference) -> None:
             fields["reject"] = np.where(declined, np.nan, fields["reject"])
 
 
+def _note_own_test(outcomes: Outcomes, estimand: str) -> None:
+    """Note what a ``reject`` that was stored with the estimates leaves unknown."""
+    is_decided = outcomes.get(estimand, "reject") >= 0
+    tested_by = outcomes.get(estimand, TESTED_BY)
+    lacks_p_value = np.isnan(outcomes.get(estimand, P_VALUE))
+    if (is_decided & lacks_p_value & (tested_by != WALD_TEST)).any():
+        outcomes.one_size.add(estimand)
+    # It may be a test of equivalence, say. A test with no estimate has a true value only if the
+    # generator gave one for the sake of that test.
+    has_estimate = ~np.isnan(outcomes.get(estimand, "estimate"))
+    if (is_decided & has_estimate & np.isnan(tested_by)).any():
+        outcomes.own_hypothesis.add(estimand)
+
+
+def _is_other_test(outcomes: Outcomes, estimand: str, inference: Inference, margin: Array) -> Array:
+    """Return where the estimator's interval or settings make the default test other than Wald's."""
+    value, se, lower, upper, _ = (outcomes.get(estimand, name) for name in NUMBERS)
+    with np.errstate(invalid="ignore"):
+        gap = np.maximum(np.abs(value - margin - lower), np.abs(value + margin - upper))
+        if inference.is_two_sided:
+            return np.asarray(gap > _SAME * margin)
+        # A one-sided interval decides the test on its own side.
+        reach = quantile(inference.level, outcomes.columns[estimand].get(DF)) * se
+        if inference.alternative == "greater":
+            gap = np.where(np.isposinf(upper), np.abs(value - reach - lower), gap)
+        else:
+            gap = np.where(np.isneginf(lower), np.abs(value + reach - upper), gap)
+    has_settings = ~np.isnan(outcomes.get(estimand, "sensitivity")).all(axis=1)
+    return np.asarray((gap > _SAME * margin) | has_settings)
+
+
 def _add_wald(outcomes: Outcomes, estimand: str, inference: Inference) -> None:
     fields = outcomes.columns[estimand]
     value, se, lower, upper, reject = (outcomes.get(estimand, name) for name in NUMBERS)
@@ -46,6 +89,8 @@ def _add_wald(outcomes: Outcomes, estimand: str, inference: Inference) -> None:
     margin = quantile((1 + inference.level) / 2, df) * se
     has_interval = ~np.isnan(lower)
     needs_test = np.isnan(reject) & ~np.isnan(se)
+    if (needs_test & _is_other_test(outcomes, estimand, inference, margin)).any():
+        outcomes.one_size.add(estimand)
     null = inference.null(estimand)
     if inference.is_two_sided:
         # The estimator's own interval decides, so that the test and the interval agree.

@@ -1,6 +1,6 @@
 """A study's confidence level and null hypothesis, and the Wald test that they define."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -78,6 +78,20 @@ class Inference:
 def size_of_test(level: float) -> float:
     """Return 1 - ``level`` without its rounding error, so that p = 0.1 rejects at level 0.9."""
     return round(1 - level, 12)
+
+
+def checked_alpha(alpha: object) -> list[float] | None:
+    """Return a study's further test sizes as a list without repeats, or None if it has none."""
+    if alpha is None:
+        return None
+    sizes: list[Any] = [alpha]
+    if isinstance(alpha, Iterable) and not isinstance(alpha, str | Mapping):
+        sizes = list(alpha)
+    for size in sizes:
+        require(is_number(size) and 0 < size < 1, "alpha", alpha, "in (0, 1), or a list of such")
+    # Twelve digits, as in the measure's name, so that 1 - 0.9 is the size 0.1.
+    rounded = [float(f"{float(size):.12g}") for size in sizes]
+    return list(dict.fromkeys(rounded)) or None
 
 
 def quantile(probability: float, df: Any = None) -> Any:

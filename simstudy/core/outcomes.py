@@ -20,6 +20,10 @@ RESERVED = frozenset(
 P_VALUE, DF, NULL = ":p_value", ":df", ":null"
 #: Is 1 where a data set has a test and no estimate.
 TEST_ONLY = ":test_only"
+#: Says how simstudy itself decided a stored ``reject``: by some test of the study's null value, or
+#: by Wald's. It is NaN where the estimator decided.
+TESTED_BY = ":tested_by"
+SOME_TEST, WALD_TEST = 1.0, 2.0
 #: The column of the results for those that have one. See `optional_column`.
 OPTIONAL = {P_VALUE: "p_value", DF: "df"}
 #: The pseudo-estimand that records a problem with a whole replicate, such as an exception.
@@ -48,6 +52,10 @@ class Outcomes:
         The first `InputError` that was raised. Its status is bad_input.
     untestable : set of str
         The estimands for which no test makes sense, once `add_defaults` has been applied.
+    one_size : set of str
+        Likewise, those with a test that is neither the default Wald or t test nor has a p-value.
+    own_hypothesis : set of str
+        Likewise, those whose estimator decided ``reject`` itself, for a hypothesis of its own.
     """
 
     size: int
@@ -55,6 +63,8 @@ class Outcomes:
     predictions: set[str] = field(default_factory=set)
     input_error: InputError | None = None
     untestable: set[str] = field(default_factory=set)
+    one_size: set[str] = field(default_factory=set)
+    own_hypothesis: set[str] = field(default_factory=set)
 
     @property
     def estimands(self) -> list[str]:
@@ -144,7 +154,7 @@ class Outcomes:
 
 def is_diagnostic(name: str) -> bool:
     """Return whether a field is a diagnostic."""
-    return name not in RESERVED and name not in (*OPTIONAL, NULL, TEST_ONLY)
+    return name not in RESERVED and name not in (*OPTIONAL, NULL, TEST_ONLY, TESTED_BY)
 
 
 def optional_column(name: str, taken: Container[str]) -> str:

@@ -17,7 +17,9 @@ from simstudy.core.outcomes import (
     NULL,
     NUMBERS,
     P_VALUE,
+    SOME_TEST,
     TEST_ONLY,
+    TESTED_BY,
     Outcomes,
     is_diagnostic,
 )
@@ -60,6 +62,8 @@ def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Arr
         fields[name] = _batch_column(values, _describe(name, estimand), size)
     if isinstance(estimate, TestedEstimate) and estimate.null is not None:
         fields[NULL] = np.full(size, float(estimate.null))
+    if _follows_null(estimate):
+        fields[TESTED_BY] = np.full(size, SOME_TEST)
     fields.setdefault("estimate", np.full(size, np.nan))
     if _is_test_only(estimate):
         fields[TEST_ONLY] = np.ones(size)
@@ -126,6 +130,7 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
     if TestedEstimate in set(map(type, estimates)):
         values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
+        values[TESTED_BY] = [SOME_TEST if _follows_null(each) else None for each in estimates]
     diagnostic_names: dict[str, None] = {}
     for estimate in estimates:
         if estimate.diagnostics:
@@ -134,6 +139,10 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     for name in diagnostic_names:
         values[name] = [(estimate.diagnostics or {}).get(name) for estimate in estimates]
     return values
+
+
+def _follows_null(estimate: Estimate) -> bool:
+    return isinstance(estimate, TestedEstimate) and estimate.test is not None
 
 
 def _is_test_only(estimate: Estimate) -> bool:

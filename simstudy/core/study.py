@@ -9,7 +9,7 @@ from typing import Any
 
 from simstudy.core.conditions import CELL_LIMIT, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, is_number, require, whole_number
-from simstudy.core.inference import Inference
+from simstudy.core.inference import Inference, checked_alpha
 
 #: A callable, a name, or a mapping of parameters with the callable or name under ``use``.
 Spec = Callable[..., Any] | str | Mapping[str, Any] | None
@@ -57,8 +57,11 @@ class Study:
     alternative : {"two-sided", "less", "greater"}, optional
         The alternative hypothesis, two-sided by default. Setting this or ``null_value`` adds
         the measure ``power_empirical_se``.
+    alpha : float or list of float, optional
+        Further test sizes, which add measures such as ``power_at_0.01`` and need no new fits.
     reference : str, optional
-        The label of the estimator that ``relative_precision`` compares the others with.
+        The label of the estimator that the others are compared with, in ``relative_precision``
+        and in paired differences such as ``mse_difference``.
     measures : mapping or list, optional
         Additional performance measures: functions of a DataFrame of usable replicates.
     target_mcse : mapping of str to float, optional
@@ -93,6 +96,7 @@ class Study:
     level: float = 0.95
     null_value: float | Mapping[str, float] | None = None
     alternative: str | None = None
+    alpha: float | Sequence[float] | None = None
     reference: str | None = None
     measures: Specs = field(default_factory=dict)
     target_mcse: Mapping[str, float] = field(default_factory=dict)
@@ -109,6 +113,7 @@ class Study:
             "replicates": whole_number("replicates", self.replicates, 1, REPLICATE_LIMIT),
             "seed": whole_number("seed", self.seed, 0),
             "max_replicates": whole_number("max_replicates", self.max_replicates, 1),
+            "alpha": checked_alpha(self.alpha),
         }
         if not isinstance(self.conditions, str | os.PathLike | None):  # `run` reads a file
             normalised["conditions"] = condition_rows(self.conditions)

@@ -15,7 +15,7 @@ from simstudy.report.selection import Selection, describe_labels
 from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
-_SETTINGS = ("level", "null_value", "alternative", "reference", "target_mcse")
+_SETTINGS = ("level", "null_value", "alternative", "alpha", "reference", "target_mcse")
 _MAX_ROWS_LISTED = 20
 
 

@@ -34,6 +34,7 @@ _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "≥": r"$\ge$",
     "≈": r"$\approx$",
     "√": r"$\surd$",
+    "†": r"$^\dagger$",
     "∞": r"$\infty$",
 }
 for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":  # pdfLaTeX has them only in math mode

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from simstudy.aggregate import power_at
 from simstudy.aggregate.mcse import Measured
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
+from simstudy.report.rejection import Rejections
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, load, manifest_of, replicates_where
 
@@ -63,6 +65,7 @@ class Selection:
     results: Results
     names: list[str]
     groups: list[Group]
+    rejections: Rejections
     all_failed: Sequence[Group] = ()
 
     @property
@@ -133,6 +136,22 @@ class Selection:
                 raise unknown(f"label in {option}:", name, valid)
         return names
 
+    def require_measure(self, name: str, valid: Sequence[str]) -> None:
+        """Refuse a measure that is not in ``valid``, and say why if the study asked for it."""
+        if name in valid:
+            return
+        if name in map(power_at, self.manifest.alpha) and self.manifest.size_notes:
+            raise InputError(f"these results have no {name}. {self.manifest.size_notes[0]}")
+        raise unknown("measure for these results:", name, valid)
+
+    def size_notes(self, measures: Iterable[str]) -> list[str]:
+        """Return a note if a group has power but lacks one of these measures at another size."""
+        at_sizes = set(map(power_at, self.manifest.alpha)).intersection(measures)
+        for group in self.groups:
+            if "power" in group.measures and not at_sizes <= group.measures.keys():
+                return self.manifest.size_notes
+        return []
+
     def cautions(self) -> list[str]:
         """Return notes for the reader if the run is unfinished or any replicates failed."""
         notes = []
@@ -202,7 +221,7 @@ def select_all(source: Source) -> Selection:
         groups[key].measures[columns["measure"][row]] = Measured(
             value, mcse, columns["n_used"][row]
         )
-    return Selection(results, names, list(groups.values()))
+    return Selection(results, names, list(groups.values()), Rejections(manifest_of(results)))
 
 
 def select(source: Source, where: Where = None) -> Selection:

@@ -4,16 +4,30 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simstudy.aggregate import MEASURES
+from simstudy.aggregate import measure_names
 from simstudy.aggregate.mcse import Measured
-from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.errors import InputError, require
 from simstudy.report.digits import label, with_mcse
-from simstudy.report.selection import COUNTS, Key, Selection, as_list, describe_labels
-from simstudy.report.summary_text import DEFAULT_MEASURES, MCSE_NOTE, has_asterisk
+from simstudy.report.rejection import MARK, MARK_NOTE
+from simstudy.report.selection import (
+    COUNTS,
+    Key,
+    Selection,
+    as_list,
+    describe_labels,
+    estimand_first,
+)
+from simstudy.report.summary_text import (
+    MCSE_NOTE,
+    default_measures,
+    fits_one_table,
+    has_asterisk,
+    has_mark,
+)
 from simstudy.report.text_table import TextTable, ValueColumns, flat_heading
 
 #: The measure can be placed in the rows or the columns, like a label.
@@ -37,6 +51,8 @@ class _Cell:
 
     content: Measured | int
     n_ok: int
+    measure: str
+    is_type_one_error: bool
 
 
 #: Cells by column key, then by row key.
@@ -53,10 +69,9 @@ def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangeme
     measures = as_list(options["measures"])
     valid = [*selection.measures, *COUNTS, "all"]
     for name in measures:
-        if name not in valid:
-            raise unknown("measure for these results:", name, valid)
+        selection.require_measure(name, valid)
     if "all" in measures:
-        measures = [*_available_measures(selection, MEASURES), *COUNTS]
+        measures = [*_available_measures(selection), *COUNTS]
 
     digits = options["digits"]
     if digits is not None:
@@ -68,10 +83,14 @@ def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangeme
 
 
 def summary_tables(selection: Selection, arrangement: Arrangement) -> list[TextTable]:
-    """Return one table per estimand, or a single table if the estimand is in rows or columns."""
+    """Return one table per estimand, or a single table with the estimands in rows or columns."""
     split_by = ["estimand"]
     if "estimand" in (*arrangement.rows, *arrangement.columns):
         split_by = []
+    elif arrangement.columns or not arrangement.rows:  # other labels then go in the rows
+        n_rows = len(selection.split([n for n in selection.names if n not in arrangement.columns]))
+        if fits_one_table(len(selection.levels("estimand")), n_rows):
+            split_by = []
     tables = []
     for part in selection.split(split_by).values():
         table = _text_table(part, arrangement)
@@ -86,13 +105,13 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
     if not arrangement.rows:
         needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
     rows, columns = _place_labels([name for name in selection.names if name in needed], arrangement)
-    measures = arrangement.measures or [*_available_measures(selection, DEFAULT_MEASURES), *COUNTS]
+    measures = arrangement.measures or [*default_measures(_available_measures(selection)), *COUNTS]
     cells = _pivot(selection, rows, columns, measures)
 
     header = list(rows)
     has_mcse = {}
     for column_key, column in cells.items():
-        name = flat_heading(_heading(columns, column_key))
+        name = flat_heading(_heading(columns, column_key, {}))
         header.append(name)
         has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
         if has_mcse[column_key]:
@@ -115,36 +134,57 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
 
 
 def _text_table(part: Selection, arrangement: Arrangement) -> TextTable:
-    rows, columns = _place_labels(part.varying(), arrangement)
+    rows, columns = _place_labels(estimand_first(part.varying()), arrangement)
     measures = arrangement.measures or _default_measures(part)
     cells = _pivot(part, rows, columns, measures)
     row_keys = _row_keys(part, rows, cells)
+    new_names = _type_one_error_names(part, cells)
 
     # A single measure is named once in the title, not under every column heading.
     is_measure_in_title = len(measures) == 1 and len(columns) > 1 and columns[-1] == MEASURE
     values: ValueColumns = {}
     for column_key, column in cells.items():
-        heading = _heading(columns, column_key)
+        heading = _heading(columns, column_key, new_names)
         if is_measure_in_title:
             heading = heading[:-1]
-        values[heading] = [_cell_text(column.get(key), arrangement.digits) for key in row_keys]
+        values[heading] = [
+            _cell_text(column.get(key), arrangement.digits, new_names) for key in row_keys
+        ]
     keys = {}
     for i, name in enumerate(rows):
         keys[name] = [label(key[i]) for key in row_keys]
+    if MEASURE in keys:
+        keys[MEASURE] = [new_names.get(name, name) for name in keys[MEASURE]]
 
     title = [part.describe_constants()]
     if is_measure_in_title:
-        title.insert(0, measures[0])
+        title.insert(0, new_names.get(measures[0], measures[0]))
     sizes = {group.size for group in part.groups}
     if sizes == {1}:
         title.append("1 replicate")
     elif len(sizes) == 1:
         title.append(f"{sizes.pop():,} replicates")
 
-    notes = [*part.cautions(), MCSE_NOTE]
+    notes = [*part.cautions(), MCSE_NOTE, *part.size_notes(measures)]
+    if has_mark(values.values()):
+        notes.append(MARK_NOTE)
     if has_asterisk(values.values()):
         notes.append(_ASTERISK_NOTE)
     return TextTable("; ".join(filter(None, title)), keys, values, notes)
+
+
+def _type_one_error_names(part: Selection, cells: _Cells) -> dict[str, str]:
+    """Return the name to show for each measure whose cells are all type I errors."""
+    flags: dict[str, set[bool]] = {}
+    for column in cells.values():
+        for cell in column.values():
+            flags.setdefault(cell.measure, set()).add(cell.is_type_one_error)
+    names = {}
+    for measure, found in flags.items():
+        heading = part.rejections.heading(measure, found)
+        if heading != measure:
+            names[measure] = heading
+    return names
 
 
 def _place_labels(needed: Sequence[str], arrangement: Arrangement) -> tuple[list[str], list[str]]:
@@ -167,7 +207,7 @@ def _place_labels(needed: Sequence[str], arrangement: Arrangement) -> tuple[list
 
 def _default_measures(part: Selection) -> list[str]:
     """Return the default measures, and the counts that the title does not already imply."""
-    measures = _available_measures(part, DEFAULT_MEASURES)
+    measures = default_measures(_available_measures(part))
     if len({group.size for group in part.groups}) > 1:
         measures.append("n_ok")
     for name in ("n_warned", "n_failed"):
@@ -176,10 +216,11 @@ def _default_measures(part: Selection) -> list[str]:
     return measures
 
 
-def _available_measures(selection: Selection, built_in: Sequence[str]) -> list[str]:
-    """Return those of ``built_in`` that were computed, followed by the user-defined measures."""
+def _available_measures(selection: Selection) -> list[str]:
+    """Return the built-in measures that were computed, followed by the user-defined ones."""
     computed = selection.measures
-    custom = [name for name in computed if name not in MEASURES]
+    built_in = measure_names(selection.manifest.alpha)
+    custom = [name for name in computed if name not in built_in]
     return [name for name in built_in if name in computed] + custom
 
 
@@ -193,7 +234,9 @@ def _pivot(part: Selection, rows: list[str], columns: list[str], measures: Seque
         labels = group.labels | {MEASURE: name}
         row_key = tuple(labels[row] for row in rows)
         column_key = tuple(labels[column] for column in columns)
-        cells.setdefault(column_key, {})[row_key] = _Cell(content, group.counts["n_ok"])
+        is_type_one_error = part.rejections.is_type_one_error(name, group.labels.values())
+        cell = _Cell(content, group.counts["n_ok"], name, is_type_one_error)
+        cells.setdefault(column_key, {})[row_key] = cell
     return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
 
 
@@ -222,20 +265,20 @@ def _sort_keys(
     return sorted(keys, key=position)
 
 
-def _heading(names: list[str], key: Key) -> tuple[str, ...]:
+def _heading(names: list[str], key: Key, new_names: Mapping[str, str]) -> tuple[str, ...]:
     """Return a column's heading, with one level per column label."""
     if not names:
         return ("value",)
     levels = []
     for name, value in zip(names, key, strict=True):
         if name == MEASURE:
-            levels.append(value)
+            levels.append(new_names.get(value, value))
         else:
             levels.append(describe_labels([name], (value,)))
     return tuple(levels)
 
 
-def _cell_text(cell: _Cell | None, digits: int | None) -> str:
+def _cell_text(cell: _Cell | None, digits: int | None, new_names: Mapping[str, str]) -> str:
     if cell is None:
         return ""
     if not isinstance(cell.content, Measured):
@@ -247,6 +290,8 @@ def _cell_text(cell: _Cell | None, digits: int | None) -> str:
         text = f"{value:z.{digits}f}"
         if math.isfinite(mcse):
             text += f" ({mcse:.{digits}f})"
+    if cell.is_type_one_error and cell.measure not in new_names:
+        text += MARK
     if n_used < cell.n_ok:
         text += "*"
     return text

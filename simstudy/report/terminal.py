@@ -10,10 +10,11 @@ Columns = Mapping[str, Sequence[str]]
 _GAP = "  "
 
 
-def table(keys: Columns, values: Columns) -> str:
+def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     """Format a table, with the ``keys`` columns on the left and the ``values`` on the right.
 
     Value columns that do not fit continue in further panels, each of which repeats the keys.
+    With ``skip_blank``, a panel leaves out the rows in which it has no value.
     """
     key_columns = [_padded(name, cells, str.ljust) for name, cells in keys.items()]
     key_width = sum(len(column[0]) + len(_GAP) for column in key_columns)
@@ -31,7 +32,9 @@ def table(keys: Columns, values: Columns) -> str:
 
     blocks = []
     for panel in panels:
-        rows = zip(*key_columns, *panel, strict=True)
+        rows = list(zip(*key_columns, *panel, strict=True))
+        if skip_blank and panel:
+            rows = [row for row in rows if "".join(row[len(keys) :]).strip()]
         blocks.append("\n".join(_GAP.join(row).rstrip() for row in rows))
     return "\n\n".join(blocks)
 

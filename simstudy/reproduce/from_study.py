@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simstudy.aggregate import MEASURES
-from simstudy.aggregate.mcse import PROPORTIONS, bootstrapped
+from simstudy.aggregate import measure_names
+from simstudy.aggregate.mcse import bootstrapped, is_binomial
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimand_keys import estimator_of, key_of
+from simstudy.core.inference import checked_alpha
 from simstudy.core.study import reference_label
 from simstudy.reproduce.paper import Claim, is_same_label
 from simstudy.reproduce.resampling import Sample, sample_of
@@ -50,7 +51,8 @@ class StudySource:
     def unit_of(self, claim: Claim) -> tuple[Cell, Unit]:
         """Return the cell and the estimator that a claim refers to, without running the study."""
         measure = claim.settings.measure
-        valid_measures = [*MEASURES, *self.plan.measures, "truth"]
+        built_in = measure_names(checked_alpha(self.plan.study.alpha))
+        valid_measures = [*built_in, *self.plan.measures, "truth"]
         if measure not in valid_measures:
             raise unknown("measure", measure, valid_measures)
         # The search is slow in a large study, and the numbers of a row often share its answer.
@@ -216,7 +218,7 @@ class _Run:
         note = ""
         if row["n_failed"]:
             note = f"{row['n_failed']:,} of our replicates failed."
-        return OurResult(row["value"], mcse, row["n_used"], measure in PROPORTIONS, note)
+        return OurResult(row["value"], mcse, row["n_used"], is_binomial(measure), note)
 
     def sample(self, claim: Claim, cell: Cell, unit: Unit) -> Sample | None:
         labels = self._labels(claim, cell, unit, "")

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-from simstudy.aggregate import MEASURES
+from simstudy.aggregate import MEASURES, measure_names
 from simstudy.core.conditions import Row
 from simstudy.core.errors import InputError, require, unknown
-from simstudy.core.inference import Inference
+from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Spec, Study, inference_of, labelled, reference_label
 from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.catalog import Kind
@@ -269,8 +269,10 @@ def _check_scoring(study: Study, estimators: Sequence[Plugin]) -> None:
     by_label = {plugin.label: plugin for plugin in estimators}
     if study.reference is not None and reference_label(study) not in by_label:
         raise unknown("reference estimator", study.reference, by_label)
-    known = [*MEASURES, *labelled("", study.measures)]
+    known = [*measure_names(checked_alpha(study.alpha)), *labelled("", study.measures)]
     for target in study.target_mcse:
         measure = str(target).rpartition(".")[2]
+        if "power_at_" in str(target):  # the dot in its size does not end an estimand's name
+            measure = str(target)[str(target).rindex("power_at_") :]
         if measure not in known:
             raise unknown("measure in target_mcse:", measure, known)

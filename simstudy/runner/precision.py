@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.aggregate.mcse import PROPORTIONS, wilson_interval
+from simstudy.aggregate.mcse import is_binomial, wilson_interval
 from simstudy.aggregate.tails import few_replicates_decide, replicates_to_know_tails
 
 _Z = 1.96
@@ -104,7 +104,11 @@ def _mcse(row: Row) -> float:
     if row["mcse"] is None:
         return math.inf
     mcse = float(row["mcse"])
-    if row["measure"] in (*PROPORTIONS, "power_empirical_se", "sensitivity_coverage"):
+    measure = row["measure"]
+    if measure in ("coverage_difference", "power_difference"):
+        # Two estimators that have agreed on every replicate so far give an MCSE of 0.
+        mcse = max(mcse, float(wilson_interval(0.0, row["n_used"], _Z)[1]) / (2 * _Z))
+    if is_binomial(measure) or measure in ("power_empirical_se", "sensitivity_coverage"):
         # A proportion of 0 or 1 has an MCSE of 0 however few replicates there are, so the
         # width of the Wilson interval sets a lower bound.
         lower, upper = wilson_interval(row["value"], row["n_used"], _Z)

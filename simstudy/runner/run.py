@@ -75,12 +75,20 @@ def run(
     resources = Resources(n_jobs, runner, address, time_limit)
     plan, shown = make_plan(study), Progress(is_shown=progress)
     if output is not None:
-        return execute(plan, Path(output).expanduser(), resources, shown)
+        results = execute(plan, Path(output).expanduser(), resources, shown)
+        return _with_notes(results, shown)
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
         results = execute(plan, Path(folder), resources, shown, is_kept=False)
         _ = results.replicates  # they are read on first use, and the folder is about to go
         results.path = None
-        return results
+        return _with_notes(results, shown)
+
+
+def _with_notes(results: Results, progress: Progress) -> Results:
+    """Say why a measure is missing, which the command line prints with its summary."""
+    for note in manifest_of(results).size_notes:
+        progress.say(note)
+    return results
 
 
 def execute(

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.stored_test import describe_test
 from simstudy.core.dataset import Array
 from simstudy.core.default_tests import add_defaults
 from simstudy.core.estimand_keys import estimand_of, estimator_of
@@ -59,6 +60,7 @@ class Layout:
             | {"status": TEXT, "message": pa.string()}
         )
         self._field_of_column = diagnostic_of_column | optional
+        self._optional_columns = {name: column for column, name in optional.items()}
 
     @classmethod
     def of_work(cls, folder: Path, manifest: Manifest) -> Layout:
@@ -90,9 +92,10 @@ class Layout:
             table = pa.Table.from_arrays(self._columns(stored, estimand), schema=self.values)
             null = outcomes.natural_null(estimand)
             is_testable = estimand not in outcomes.untestable
-            yield Replicates(
-                self.labels_of(cell, unit, estimand), table, null, is_testable, estimand
-            )
+            truth = stored.truths.columns.get(estimand_of(estimand), {}).get("truth")
+            test = describe_test(outcomes, estimand, truth, self.inference, self._optional_columns)
+            labels = self.labels_of(cell, unit, estimand)
+            yield Replicates(labels, table, null, is_testable, estimand, test)
 
     def _columns(self, stored: StoredReplicates, estimand: str) -> list[pa.Array]:
         size = len(stored.replicate)

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 import simstudy
 from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.stored_test import describe_test
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, unknown
@@ -23,7 +24,7 @@ from simstudy.core.outcomes import NUMBERS
 from simstudy.core.recording import record_batch
 from simstudy.store import folder as files
 from simstudy.store.assembly import Layout
-from simstudy.store.manifest import Cell, Manifest, Problem, Unit
+from simstudy.store.manifest import Cell, Manifest, Problem, Unit, read_tests
 from simstudy.store.problems import ProblemCounter
 from simstudy.store.tables import as_plain_table, read_table, write_table
 
@@ -49,6 +50,7 @@ def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
     _check_reference(imported, scoring.reference)
     study: dict[str, Any] = {"name": name, "description": "Replicates made by other software."}
     study |= vars(scoring.inference) | {"reference": scoring.reference}
+    study["alpha"] = list(scoring.alpha) or None
     sizes = [(group.labels, len(group.values["replicate"])) for group in imported.groups]
     manifest = _make_manifest(study, imported.by, sizes, {"simstudy": simstudy.__version__})
     layout = Layout(manifest, ())
@@ -66,7 +68,8 @@ def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
             for estimand in unit.estimands:
                 labels = layout.labels_of(cell, unit, estimand)
                 group = group_by_labels[tuple(labels.values())]
-                unit_groups.append(Replicates(labels, _group_table(group, layout)))
+                unit_groups.append(_as_replicates(group, labels, layout))
+            unit.tests = {each.key: each.test for each in unit_groups if each.test}
             problems.add(cell, unit, unit_groups)
             cell_groups += unit_groups
         cells.append(cell_groups)
@@ -85,7 +88,8 @@ def write_scored(folder: Path, scored: Scored) -> None:
         fields = dataclasses.asdict(scored.manifest)
         for key in _MANIFEST_KEYS:
             content[key] = fields[key]
-        files.write_text(folder / files.MANIFEST, json.dumps(content, indent=2))
+        content["tests"] = [unit.tests for unit in _units(scored.manifest)]
+        files.write_text(folder / files.MANIFEST, json.dumps(content, indent=2, default=vars))
 
 
 def is_imported(folder: Path) -> bool:
@@ -104,7 +108,18 @@ def read_scored(folder: Path) -> tuple[Manifest, pa.Table]:
     sizes = [(row, row["n_ok"] + row["n_failed"]) for row in summary.to_pylist()]
     manifest = _make_manifest(study, swept, sizes, versions)
     manifest.problems = [Problem(**problem) for problem in problems]
+    # Format 1 has no tests.
+    for unit, tests in zip(_units(manifest), content.get("tests", []), strict=False):
+        unit.tests = read_tests(tests)
     return manifest, summary
+
+
+def _units(manifest: Manifest) -> list[Unit]:
+    """Return all units, in the order of the summary."""
+    units = []
+    for cell in manifest.cells:
+        units += cell.units
+    return units
 
 
 def _check_reference(imported: Imported, reference: str | None) -> None:
@@ -155,7 +170,7 @@ def _make_manifest(
     )
 
 
-def _group_table(group: Group, layout: Layout) -> pa.Table:
+def _as_replicates(group: Group, labels: Mapping[str, Any], layout: Layout) -> Replicates:
     """Validate a group like the results of an estimator, and add Wald intervals and tests."""
     estimand = group.labels["estimand"]
     values = group.values
@@ -188,4 +203,6 @@ def _group_table(group: Group, layout: Layout) -> pa.Table:
     for field in layout.values:
         array = columns.get(field.name, pa.nulls(outcomes.size))
         arrays.append(array.cast(field.type))
-    return pa.Table.from_arrays(arrays, schema=layout.values)
+    table = pa.Table.from_arrays(arrays, schema=layout.values)
+    test = describe_test(outcomes, estimand, values.get("truth"), layout.inference, {})
+    return Replicates(labels, table, key=estimand, test=test)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simstudy.aggregate.stored_test import StoredTest
 from simstudy.core.errors import InputError
+from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.inference import Inference
 from simstudy.store.folder import MANIFEST, header, read_header, write_text
 
@@ -18,7 +20,7 @@ class Unit:
     """One estimator, at one setting of its parameters, in one cell.
 
     ``key`` names its folder of chunks. ``estimands`` are the keys of those in replicates.parquet,
-    in order.
+    in order. ``tests`` describes the test of each that has one.
     """
 
     estimator: str
@@ -27,6 +29,7 @@ class Unit:
     code: str
     key: str
     estimands: list[str] = field(default_factory=list)
+    tests: dict[str, StoredTest] = field(default_factory=dict)
 
 
 @dataclass
@@ -83,6 +86,37 @@ class Manifest:
         return Inference(self.study["level"], self.study["null_value"], self.study["alternative"])
 
     @property
+    def alpha(self) -> list[float]:
+        """The further test sizes of the study. Results of format 1 have no such key."""
+        return list(self.study.get("alpha") or ())
+
+    @property
+    def own_measures(self) -> list[str]:
+        """The names of the study's user-defined measures."""
+        return list(self.study.get("measures") or ())
+
+    @property
+    def size_notes(self) -> list[str]:
+        """A note on the tests that have no power at the sizes in ``alpha``, if there are any."""
+        if not self.alpha:
+            return []
+        estimands: dict[str, dict[str, None]] = {}
+        for cell in self.cells:
+            for unit in cell.units:
+                for key, test in unit.tests.items():
+                    if not test.has_any_size:
+                        estimator = estimator_of(unit.estimator, key)
+                        estimands.setdefault(estimator, {})[estimand_of(key)] = None
+        if not estimands:
+            return []
+        names = [f"{estimator} ({', '.join(found)})" for estimator, found in estimands.items()]
+        return [
+            f"No power at the sizes in alpha for {', '.join(names)}: the test comes from the "
+            "estimator's own reject, interval or sensitivity settings, so it is known at one size "
+            "only. Return a p_value to get the others."
+        ]
+
+    @property
     def rows(self) -> int:
         """The number of rows in the replicates of a complete run."""
         rows = 0
@@ -122,7 +156,14 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{folder / MANIFEST} is damaged: {error!r}.") from error
 
 
+def read_tests(content: dict[str, Any]) -> dict[str, StoredTest]:
+    """Return a unit's tests from their JSON."""
+    return {key: StoredTest(**test) for key, test in content.items()}
+
+
 def _read_cell(content: dict[str, Any]) -> Cell:
     cell = Cell(**content)
     cell.units = [Unit(**unit) for unit in content["units"]]
+    for unit, stored in zip(cell.units, content["units"], strict=True):
+        unit.tests = read_tests(stored.get("tests", {}))
     return cell

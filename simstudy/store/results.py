@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.aggregate import MEASURES
+from simstudy.aggregate import measure_names
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError
 from simstudy.store.assembly import Layout
@@ -167,7 +167,7 @@ def resummarize(folder: Path, custom: Mapping[str, Callable[..., Any]]) -> Resul
             return Results(folder, manifest, summary)
         layout = Layout(manifest, ())
         summary = summarize(cells_of_file(folder, manifest, layout), layout.labels, scoring)
-        summary = _with_stored_measures(summary, folder, custom)
+        summary = _with_stored_measures(summary, folder, scoring)
         if may_write:
             write_table(summary, folder / SUMMARY)
         return Results(folder, manifest, summary)
@@ -177,7 +177,10 @@ def scoring_of(
     manifest: Manifest, custom: Mapping[str, Callable[..., Any]] | None = None
 ) -> Scoring:
     """Return the settings for computing the measures of a stored study."""
-    return Scoring(manifest.inference, manifest.study["reference"], custom or {})
+    reference = manifest.study["reference"]
+    return Scoring(
+        manifest.inference, reference, custom or {}, manifest.alpha, manifest.own_measures
+    )
 
 
 def manifest_of(results: Results) -> Manifest:
@@ -227,9 +230,10 @@ def _summary_of_work(folder: Path, manifest: Manifest, scoring: Scoring) -> pa.T
     return summarize(cells_of_work(folder, manifest, layout), layout.labels, scoring)
 
 
-def _with_stored_measures(summary: pa.Table, folder: Path, custom: Mapping[str, Any]) -> pa.Table:
+def _with_stored_measures(summary: pa.Table, folder: Path, scoring: Scoring) -> pa.Table:
     """Append the stored rows of the measures that were not recomputed."""
-    is_recomputed = pc.field("measure").isin([*MEASURES, *custom])
+    built_in = [name for name in measure_names(scoring.alpha) if name not in scoring.own_names]
+    is_recomputed = pc.field("measure").isin([*built_in, *scoring.custom])
     try:
         stored = read_table(folder / SUMMARY, filters=~is_recomputed)
     except InputError:  # the user may be summarizing to replace a missing or damaged file

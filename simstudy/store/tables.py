@@ -58,6 +58,7 @@ def cells_of_work(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
         for unit in cell.units:
             unit_groups = list(layout.groups(folder, cell, unit))
             unit.estimands = [group.key for group in unit_groups]
+            unit.tests = {group.key: group.test for group in unit_groups if group.test}
             if nulls := _nulls_of(unit_groups):
                 manifest.nulls[unit.key] = nulls
             problems.add(cell, unit, unit_groups)
@@ -96,7 +97,8 @@ def cells_of_file(folder: Path, manifest: Manifest, layout: Layout) -> Cells:
                         nulls = manifest.nulls.get(unit.key, {})
                         is_testable = nulls.get(estimand, 0) is not None
                         table = reader.read(cell.replicates)
-                        groups.append(Replicates(labels, table, nulls.get(estimand), is_testable))
+                        null, test = nulls.get(estimand), unit.tests.get(estimand)
+                        groups.append(Replicates(labels, table, null, is_testable, estimand, test))
                 yield groups
     except (OSError, pa.ArrowInvalid) as error:
         raise _unreadable(path, error) from error

@@ -147,14 +147,18 @@ def _draw_panel(
             value, lower, upper = intervals[None]
             axes.plot(xs, [value] * len(xs), **style, linewidth=1, linestyle=":")
             axes.fill_between(xs, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
+            measure.circle_type_one_errors(axes, groups[:1], xs[:1], [value])
             continue
         gap = [np.nan] * 3  # NaN breaks the line at a cell without a result
         value, lower, upper = np.transpose([intervals.get(level, gap) for level in levels])
         axes.vlines(xs, lower, upper, color=style["color"], linewidth=1, alpha=0.7)
         axes.plot(xs, value, **style, linewidth=1.2, markevery=math.ceil(len(xs) / _MAX_MARKERS))
+        own_xs = [positions[group.labels[x]] for group in groups]
+        measure.circle_type_one_errors(axes, groups, own_xs, measure.intervals(groups)[0])
 
-    if measure.target is not None:
-        axes.axhline(measure.target, **canvas.REFERENCE)
+    target = measure.target_for(part.groups)
+    if target is not None:
+        axes.axhline(target, **canvas.REFERENCE)
     axes.grid(axis="y", color="0.92")
 
 

@@ -96,8 +96,10 @@ def _draw_panel(
         axes.fill_between(edges, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
         axes.plot(edges, value, color=style["color"], linewidth=1)
         axes.plot(centres, intervals[0], **style, linestyle="", markevery=marker_step)
-    if measure.target is not None:
-        axes.axhline(measure.target, **canvas.REFERENCE)
+        measure.circle_type_one_errors(axes, groups, centres[columns], intervals[0, columns])
+    target = measure.target_for(part.groups)
+    if target is not None:
+        axes.axhline(target, **canvas.REFERENCE)
     axes.set_ylabel(canvas.plain(measure.axis_label, _PANEL_HEIGHT))
     axes.grid(axis="y", color="0.92")
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from simstudy.aggregate import power_at
 from simstudy.report.drawing.curve import MAX_DEFAULT_LINES, default_x, draw_curve
 from simstudy.report.drawing.facets import Series
 from simstudy.report.drawing.measure import default_measure
@@ -48,7 +49,9 @@ def _suits_curve(selection: Selection) -> bool:
 def overview(selection: Selection) -> Iterator[tuple[str, list[str], Figure]]:
     """Yield (options for `simstudy plot`, omitted estimands, figure) for each plot of a report."""
     available = selection.measures
-    for name in (default_measure(available), "coverage", "power", "empirical_se"):
+    at_sizes = map(power_at, selection.manifest.alpha)
+    names = [default_measure(available), "coverage", "power", *at_sizes, "empirical_se"]
+    for name in dict.fromkeys(names):
         if name not in available:
             continue
         part, omitted = _first_estimands(selection, name)

@@ -45,11 +45,13 @@ def draw_lollipop(selection: Selection, name: str | None) -> Figure:
 
     def draw_series(axes: Axes, groups: list[Group], y: Array, style: dict[str, Any]) -> None:
         value, lower, upper = measure.intervals(groups)
-        axes.hlines(y, measure.target or 0, value, color=style["color"], linewidth=0.7)
+        target = measure.target_for(groups)
+        axes.hlines(y, target or 0, value, color=style["color"], linewidth=0.7)
         axes.hlines(y, lower, upper, color=style["color"], linewidth=4.5, alpha=0.35)
         axes.plot(value, y, **style, linestyle="")
-        if measure.target is not None:
-            axes.axvline(measure.target, **canvas.REFERENCE)
+        measure.circle_type_one_errors(axes, groups, value, y)
+        if target is not None:
+            axes.axvline(target, **canvas.REFERENCE)
 
     series = Series.of_estimators(selection)
     layout = _RowLayout.of(measure.selection, series, measure.is_proportion)

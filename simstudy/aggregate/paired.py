@@ -1,0 +1,65 @@
+"""Differences between an estimator and the reference, on the data sets that they share.
+
+Each measure is the mean of one quantity per replicate, so a difference is the mean of the paired
+differences d, and its MCSE is SD(d) / √n. Pairing removes the variation between data sets that the
+two estimators have in common.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simstudy.aggregate.mcse import Measured, mean_of
+from simstudy.aggregate.replicates import Replicates
+from simstudy.core.dataset import Array
+
+
+def differences(group: Replicates, reference: Replicates | None) -> dict[str, Measured]:
+    """Return the measures of ``group`` less those of the reference, where both have them."""
+    if reference is None or reference is group:
+        return {}
+    _, rows, reference_rows = np.intersect1d(
+        group.usable["replicate"].to_numpy(),
+        reference.usable["replicate"].to_numpy(),
+        assume_unique=True,
+        return_indices=True,
+    )
+    found = {}
+    # Extreme estimates can overflow. Such measures are dropped below, so NumPy need not warn.
+    with np.errstate(all="ignore"):
+        theirs = _per_replicate(reference)
+        for name, ours in _per_replicate(group).items():
+            if name not in theirs:
+                continue
+            first, second = ours[rows], theirs[name][reference_rows]
+            has_both = ~(np.isnan(first) | np.isnan(second))
+            if not has_both.any():
+                continue
+            difference = mean_of(first[has_both] - second[has_both])
+            if math.isfinite(difference.value):
+                found[name] = difference
+    return found
+
+
+def _per_replicate(group: Replicates) -> dict[str, Array]:
+    """Return the quantity behind each difference, with NaN where a replicate lacks it."""
+    truth = group.numbers("truth")
+    estimate = group.numbers("estimate")
+    lower = group.numbers("lower")
+    upper = group.numbers("upper")
+    reject = group.numbers("reject")
+
+    quantities = {}
+    if truth is not None and estimate is not None:
+        error = estimate - truth
+        quantities["bias_difference"] = error
+        quantities["mse_difference"] = error * error
+        if lower is not None and upper is not None:
+            covers = (lower <= truth) & (truth <= upper)
+            is_unknown = np.isnan(truth) | np.isnan(lower)
+            quantities["coverage_difference"] = np.where(is_unknown, np.nan, covers)
+    if reject is not None:
+        quantities["power_difference"] = reject
+    return quantities

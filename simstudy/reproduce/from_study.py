@@ -218,7 +218,7 @@ class _Run:
         note = ""
         if row["n_failed"]:
             note = f"{row['n_failed']:,} of our replicates failed."
-        return OurResult(row["value"], mcse, row["n_used"], is_binomial(measure), note)
+        return OurResult(row["value"], mcse, row["n_used"], is_binomial(str(measure)), note)
 
     def sample(self, claim: Claim, cell: Cell, unit: Unit) -> Sample | None:
         labels = self._labels(claim, cell, unit, "")

@@ -96,3 +96,18 @@ def test_no_rejections_in_a_few_replicates_do_not_meet_a_target(measure):
 def test_alpha_must_be_a_probability(alpha):
     with pytest.raises(InputError, match=r"alpha must be in \(0, 1\)"):
         Study([normal], [kinds], alpha=alpha)
+
+
+def test_a_paper_file_can_name_a_size(cli, tmp_path):
+    (tmp_path / "study.yaml").write_text(
+        "{scenarios: [baker/linear], estimators: [baker_approx], alpha: 0.999, replicates: 20}"
+    )
+    (tmp_path / "printed.csv").write_text("estimand,size\nslope,1.00\n")
+    (tmp_path / "paper.yaml").write_text(
+        "title: A paper\n"
+        "tables: [{name: T, printed: printed.csv, study: study.yaml, replicates: 20,"
+        " keys: [estimand], columns: {size: {measure: power_at_0.999}}}]"
+    )
+    result = cli("reproduce", "paper.yaml", "output=out", "n_jobs=1")
+    assert result.code == 0, result.err
+    assert "1 (0)" in cli("table", "out").out

@@ -70,7 +70,9 @@ def draw_curve(selection: Selection, name: str | None, x: str | None, by: object
         if i % n_columns == 0:
             axes.set_ylabel(canvas.plain(measure.axis_label, height - 0.3))
         # Estimands can have different units, so only proportions share a scale across them.
-        y_scales.append(measure.is_proportion or part.groups[0].labels["estimand"])
+        scale = measure.is_proportion or part.groups[0].labels["estimand"]
+        # On the scale of power, a type I error could not be told from its nominal size.
+        y_scales.append((scale, all(map(measure.is_type_one_error, part.groups))))
     share_limits(panels, y_scales, "y")
     share_limits(panels, [None] * n_panels, "x")
     return figure

@@ -94,7 +94,7 @@ class Measure:
     ) -> None:
         """Circle the groups' points that are type I errors, if the figure also shows power."""
         if self._is_mixed:
-            chosen = list(map(self._is_type_one_error, groups))
+            chosen = list(map(self.is_type_one_error, groups))
             axes.scatter(np.asarray(x)[chosen], np.asarray(y)[chosen], **_CIRCLE)
 
     def notes(self, marks: str) -> list[str]:
@@ -121,12 +121,13 @@ class Measure:
             lower, upper = limits.clip(0, 1)
         return value, lower, upper
 
-    def _is_type_one_error(self, group: Group) -> bool:
+    def is_type_one_error(self, group: Group) -> bool:
+        """Return whether this measure of a group is about the type I error."""
         return self.selection.rejections.is_type_one_error(self.name, group.labels.values())
 
     @cached_property
     def _type_one_errors(self) -> set[bool]:
-        return set(map(self._is_type_one_error, self.selection.groups))
+        return set(map(self.is_type_one_error, self.selection.groups))
 
     @property
     def _is_mixed(self) -> bool:

@@ -110,4 +110,4 @@ def test_a_paper_file_can_name_a_size(cli, tmp_path):
     )
     result = cli("reproduce", "paper.yaml", "output=out", "n_jobs=1")
     assert result.code == 0, result.err
-    assert "1 (0)" in cli("table", "out").out
+    assert "| ours  | 1.000" in cli("table", "out").out

@@ -7,6 +7,10 @@ MCSE of an SD, as in rsimsum, is the case κ = 3 of normal estimates.
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
 
@@ -89,6 +93,28 @@ def few_replicates_decide(sd: float | None, mcse: float | None, n: int) -> bool:
     if contributors < 2:
         return True
     return kurtosis > _EXTREME_KURTOSIS and contributors < _ENOUGH_CONTRIBUTORS
+
+
+def tail_warnings(summary: pa.Table) -> list[str]:
+    """Return one line for each estimator with estimands whose MCSEs cannot be trusted."""
+    columns = ["estimator", "estimand", "value", "mcse", "n_used"]
+    rows = summary.select(columns).filter(pc.equal(summary["measure"], "empirical_se"))
+    cells: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for row in rows.to_pylist():
+        if few_replicates_decide(row["value"], row["mcse"], row["n_used"]):
+            cells[row["estimator"]][row["estimand"]] += 1
+
+    lines = []
+    for estimator, counts in cells.items():
+        places = []
+        for estimand, count in counts.items():
+            places.append(f"{estimand} ({count:,} {'cell' if count == 1 else 'cells'})")
+        lines.append(
+            f"{estimator}: heavy tails. A few extreme replicates decide the variance of "
+            f"{', '.join(places)}. The MCSEs of the mean, bias, empirical SE, MSE and related "
+            "measures cannot be trusted there, and may be far too small. Prefer the median."
+        )
+    return lines
 
 
 def replicates_to_know_tails(sd: float | None, mcse: float | None, n: int) -> float:

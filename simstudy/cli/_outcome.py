@@ -6,6 +6,7 @@ import sys
 
 from simstudy.report.summary_text import summary_text
 from simstudy.report.terminal import paragraph
+from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, manifest_of
 
 
@@ -15,6 +16,11 @@ def print_results(results: Results, show: object) -> None:
     if not results.complete:
         print("PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far.\n")
     print(summary_text(results.summary, show, manifest))
+    print_caveats(manifest)
+
+
+def print_caveats(manifest: Manifest) -> None:
+    """Print what a reader of the summary needs to know about it."""
     for caveat in manifest.caveats:
         print(paragraph(caveat, "Note on "))
 

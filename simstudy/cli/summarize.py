@@ -7,8 +7,8 @@ DIR is the output of a run. For an unfinished run, the completed replicates are 
 FILE holds replicates from other software, one row per estimate: CSV, TSV, Parquet, Stata or Excel.
 
   truth=0.5                  the true value, as a number, a column name or truth.ESTIMAND=0.5
-  columns.estimate=b         your column name for estimate, se, lower, upper, reject, truth,
-                             replicate, estimator, estimand or scenario
+  columns.estimate=b         your column name for estimate, se, df, lower, upper, p_value, reject,
+                             truth, replicate, estimator, estimand or scenario
   by=[n,design]              additional columns to group by
   level=0.95 null_value=0 alternative=less alpha=[0.01,0.1] reference=A
   measures=[FILE.py:FUNCTION] show=all
@@ -27,7 +27,7 @@ from typing import Any
 
 from simstudy.aggregate.summary import Scoring
 from simstudy.cli._arguments import Arguments, parse
-from simstudy.cli._outcome import print_results
+from simstudy.cli._outcome import print_caveats, print_results
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require
 from simstudy.core.inference import Inference, checked_alpha
@@ -95,6 +95,7 @@ def _summarize_file(path: Path, given: Arguments) -> int:
     if output is not None:
         write_scored(output, scored)
     print(summary_text(scored.summary.to_pandas(), options["show"], scored.manifest))
+    print_caveats(scored.manifest)
     if output is not None:
         print(f"Results are in {output}.", file=sys.stderr)
     return 0

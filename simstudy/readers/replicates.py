@@ -14,14 +14,17 @@ import pandas as pd
 from simstudy.aggregate.summary import SUMMARY_FIELDS
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, is_number, require, unknown
-from simstudy.core.outcomes import NUMBERS, RESERVED
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, RESERVED
 from simstudy.readers import cells
 from simstudy.readers.files import Format, read_table
 from simstudy.readers.table import Column, SourceTable
 
 _LABELS = ("scenario", "estimator", "estimand")
 #: The meanings that a column can have.
-_ROLES = (*_LABELS, "replicate", "truth", *NUMBERS)
+_ROLES = (*_LABELS, "replicate", "truth", *NUMBERS, *OPTIONAL.values())
+# These change the intervals or the tests, and a column such as df may mean something else. So they
+# are read only if the user names them. Each is pointless beside the column that it maps to.
+_ON_REQUEST = {"p_value": "reject", "df": "lower"}
 # A column with more distinct values is assumed to be a result, not a design factor.
 _MAX_FACTOR_LEVELS = 20
 
@@ -65,13 +68,15 @@ def read_replicates(
     labels = _row_labels(table, sources, factors, default_scenario=path.stem)
     group_ids = labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
 
-    values = {}
-    for role in ("truth", *NUMBERS):
+    values = {"estimate": np.full(len(table.rows), np.nan)}
+    for role in ("truth", *NUMBERS, *OPTIONAL.values()):
         if role in sources:
             values[role] = _numbers(table, sources[role], role)
+    if np.isnan(values["estimate"]).all() and not _has_test(sources):
+        raise InputError(f"{table.name}, column {sources['estimate'].name!r} has no values.")
     if truth is not None:
         values["truth"] = _true_values(truth, labels["estimand"])
-    elif "truth" not in values:
+    elif "truth" not in values and "estimate" in sources:
         message = "there is no true value, so no bias or coverage. Set truth=NUMBER or COLUMN."
         warnings.warn(message, stacklevel=1)
     values["replicate"] = _replicate_numbers(table, sources.get("replicate"), group_ids)
@@ -81,6 +86,7 @@ def read_replicates(
     for column in table.columns:
         if column not in used:
             _warn_if_pooled(column, group_ids)
+    _warn_if_not_requested(table, columns, sources, used)
 
     factor_names = list(dict.fromkeys(column.name for column in factors))
     return Imported(_split(labels, values, group_ids), factor_names, "replicate" in sources)
@@ -96,17 +102,37 @@ def _columns_by_role(table: SourceTable, columns: Mapping[str, Any]) -> dict[str
         if name is not None:
             sources[role] = table.column(name, f"columns.{role}")
     for role in _ROLES:
-        if role in columns:
+        if role in columns or role in _ON_REQUEST:
             continue
         column = table.find(role)
         if column is not None and column not in sources.values():
             sources[role] = column
-    if "estimate" not in sources:
+    if "estimate" not in sources and columns.get("p_value") is None and not columns.get("reject"):
         raise InputError(
-            f"{table.name} has no column 'estimate'. Name yours: columns.estimate=NAME. "
-            f"{table.listing}"
+            f"{table.name} has no column 'estimate'. Name yours: columns.estimate=NAME, or "
+            f"columns.p_value=NAME for a test alone. {table.listing}"
         )
     return sources
+
+
+def _has_test(sources: Mapping[str, Column]) -> bool:
+    return "p_value" in sources or "reject" in sources
+
+
+def _warn_if_not_requested(
+    table: SourceTable,
+    columns: Mapping[str, Any],
+    sources: Mapping[str, Column],
+    used: list[Column],
+) -> None:
+    """Warn if the normal distribution takes the place of a column that the file seems to have."""
+    for role, substitute in _ON_REQUEST.items():
+        if role in columns or substitute in sources:
+            continue
+        column = table.find(role)
+        if column is not None and column not in used:
+            message = f"the column {column.name!r} was not used. To use it, set columns.{role}="
+            warnings.warn(f"{message}{column.name}.", stacklevel=1)
 
 
 def _factor_columns(
@@ -132,10 +158,11 @@ def _row_labels(
     default_scenario: str,
 ) -> pd.DataFrame:
     """Return the scenario, estimator, estimand and factor levels of each row."""
+    result = sources.get("estimate") or sources.get("p_value") or sources["reject"]
     labels: dict[str, str | Array] = {
         "scenario": default_scenario,
-        "estimator": sources["estimate"].name,
-        "estimand": "estimate",
+        "estimator": result.name,
+        "estimand": "estimate" if "estimate" in sources else "test",
     }
     for role in _LABELS:
         if role in sources:
@@ -176,13 +203,13 @@ def _numbers(table: SourceTable, column: Column, role: str) -> Array:
     """Return a numeric column, after checking the values that its role allows."""
     values = cells.numbers(table, column)
     missing = np.isnan(values)
-    if role == "estimate" and missing.all():
-        raise InputError(f"{table.name}, column {column.name!r} has no values.")
     if role == "truth":
         table.refuse_any(column, np.isinf(values), "is not a finite number.")
     if role == "reject":
         invalid = ~np.isin(values, (0, 1)) & ~missing
         table.refuse_any(column, invalid, "is neither 0 nor 1, false nor true.")
+    if role == "p_value":
+        table.refuse_any(column, (values < 0) | (values > 1), "is not from 0 to 1.")
     if missing.any() and not missing.all():
         if role == "estimate":
             consequence = "Such rows count as failed."

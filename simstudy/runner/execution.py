@@ -10,6 +10,7 @@ from pathlib import Path
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
+from simstudy.aggregate.tails import tail_warnings
 from simstudy.runner import duplicates, precision
 from simstudy.runner.findings import Findings
 from simstudy.runner.manifest import add_data_files, make_manifest, reasons_to_redo
@@ -77,7 +78,7 @@ class Execution:
             self._warn([*self._pool.warnings, *self._duplicates()])
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
-            self._warn(precision.tail_warnings(summary))
+            self._warn(tail_warnings(summary))
             ended = time.perf_counter()
             self._manifest.status = "complete"
             self._manifest.timings |= {

@@ -7,12 +7,8 @@ workers, and for a run that was resumed.
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from simstudy.aggregate.mcse import is_binomial, wilson_interval
 from simstudy.aggregate.tails import few_replicates_decide, replicates_to_know_tails
@@ -64,28 +60,6 @@ def next_size(replicates: int, shortfall: float, maximum: int) -> int:
         growth = min(max(growth, _MIN_GROWTH), _MAX_GROWTH)
         return min(maximum, math.ceil(replicates * growth))
     return replicates
-
-
-def tail_warnings(summary: pa.Table) -> list[str]:
-    """Return one line for each estimator with estimands whose MCSEs cannot be trusted."""
-    columns = ["estimator", "estimand", "value", "mcse", "n_used"]
-    rows = summary.select(columns).filter(pc.equal(summary["measure"], "empirical_se"))
-    cells: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for row in rows.to_pylist():
-        if few_replicates_decide(row["value"], row["mcse"], row["n_used"]):
-            cells[row["estimator"]][row["estimand"]] += 1
-
-    lines = []
-    for estimator, counts in cells.items():
-        places = []
-        for estimand, count in counts.items():
-            places.append(f"{estimand} ({count:,} {'cell' if count == 1 else 'cells'})")
-        lines.append(
-            f"{estimator}: heavy tails. A few extreme replicates decide the variance of "
-            f"{', '.join(places)}. The MCSEs of the mean, bias, empirical SE, MSE and related "
-            "measures cannot be trusted there, and may be far too small. Prefer the median."
-        )
-    return lines
 
 
 def _tail_shortfall(measure: str, spread: Row) -> float:

@@ -60,7 +60,7 @@ class Layout:
             | {"status": TEXT, "message": pa.string()}
         )
         self._field_of_column = diagnostic_of_column | optional
-        self._optional_columns = {name: column for column, name in optional.items()}
+        self.optional_columns = {name: column for column, name in optional.items()}
 
     @classmethod
     def of_work(cls, folder: Path, manifest: Manifest) -> Layout:
@@ -93,7 +93,7 @@ class Layout:
             null = outcomes.natural_null(estimand)
             is_testable = estimand not in outcomes.untestable
             truth = stored.truths.columns.get(estimand_of(estimand), {}).get("truth")
-            test = describe_test(outcomes, estimand, truth, self.inference, self._optional_columns)
+            test = describe_test(outcomes, estimand, truth, self.inference, self.optional_columns)
             labels = self.labels_of(cell, unit, estimand)
             yield Replicates(labels, table, null, is_testable, estimand, test)
 

@@ -17,10 +17,11 @@ import simstudy
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.stored_test import describe_test
 from simstudy.aggregate.summary import Scoring, summarize
+from simstudy.aggregate.tails import tail_warnings
 from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
-from simstudy.core.outcomes import NUMBERS
+from simstudy.core.outcomes import NUMBERS, OPTIONAL
 from simstudy.core.recording import record_batch
 from simstudy.store import folder as files
 from simstudy.store.assembly import Layout
@@ -53,7 +54,8 @@ def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
     study["alpha"] = list(scoring.alpha) or None
     sizes = [(group.labels, len(group.values["replicate"])) for group in imported.groups]
     manifest = _make_manifest(study, imported.by, sizes, {"simstudy": simstudy.__version__})
-    layout = Layout(manifest, ())
+    in_file = imported.groups[0].values
+    layout = Layout(manifest, [field for field, name in OPTIONAL.items() if name in in_file])
     group_by_labels = {}
     for group in imported.groups:
         label_values = tuple(map(group.labels.get, layout.labels.names))
@@ -75,7 +77,9 @@ def score(name: str, imported: Imported, scoring: Scoring) -> Scored:
         cells.append(cell_groups)
     manifest.problems = problems.most_common()
     table = as_plain_table(itertools.chain.from_iterable(cells), layout)
-    return Scored(manifest, table, summarize(cells, layout.labels, scoring))
+    summary = summarize(cells, layout.labels, scoring)
+    manifest.caveats = tail_warnings(summary)
+    return Scored(manifest, table, summary)
 
 
 def write_scored(folder: Path, scored: Scored) -> None:
@@ -108,6 +112,7 @@ def read_scored(folder: Path) -> tuple[Manifest, pa.Table]:
     sizes = [(row, row["n_ok"] + row["n_failed"]) for row in summary.to_pylist()]
     manifest = _make_manifest(study, swept, sizes, versions)
     manifest.problems = [Problem(**problem) for problem in problems]
+    manifest.caveats = tail_warnings(summary)
     # Format 1 has no tests.
     for unit, tests in zip(_units(manifest), content.get("tests", []), strict=False):
         unit.tests = read_tests(tests)
@@ -175,12 +180,18 @@ def _as_replicates(group: Group, labels: Mapping[str, Any], layout: Layout) -> R
     estimand = group.labels["estimand"]
     values = group.values
     given = {}
-    for name in ("se", "lower", "upper", "reject"):
-        # An empty `reject` means that there is no test. Any other empty column counts as absent.
-        if name in values and (name == "reject" or not np.isnan(values[name]).all()):
+    for name in ("se", "lower", "upper", "reject", *OPTIONAL.values()):
+        if name in values and not np.isnan(values[name]).all():
             given[name] = values[name]
-    failure = {"the estimate is missing": np.isnan(values["estimate"])}
-    estimate = Estimate(values["estimate"], failure=failure, **given)  # type: ignore[arg-type]
+    is_missing = np.isnan(values["estimate"])
+    if is_missing.all() and ("p_value" in given or "reject" in given):
+        estimate = Estimate(**given)  # type: ignore[arg-type]
+    else:
+        # An empty `reject` means that there is no test. Any other empty column counts as absent.
+        if "reject" in values:
+            given["reject"] = values["reject"]
+        failure = {"the estimate is missing": is_missing}
+        estimate = Estimate(values["estimate"], failure=failure, **given)  # type: ignore[arg-type]
     outcomes = record_batch({estimand: estimate}, len(values["replicate"]))
 
     lacks_interval = np.isnan(outcomes.get(estimand, "lower"))
@@ -190,11 +201,15 @@ def _as_replicates(group: Group, labels: Mapping[str, Any], layout: Layout) -> R
         # The file has its own intervals, and filling its gaps with Wald's would mix two methods.
         numbers["lower"] = np.where(lacks_interval, np.nan, numbers["lower"])
         numbers["upper"] = np.where(lacks_interval, np.nan, numbers["upper"])
-        if "reject" not in given:
+        if "reject" not in given and "p_value" not in given:
             numbers["reject"] = np.where(lacks_interval, np.nan, numbers["reject"])
 
+    numbers = {name: values[name] for name in ("replicate", "truth") if name in values} | numbers
+    for field_name, column_name in layout.optional_columns.items():
+        numbers[column_name] = outcomes.get(estimand, field_name)
+
     columns = {}
-    for name, column in {**values, **numbers}.items():
+    for name, column in numbers.items():
         columns[name] = pa.array(column, from_pandas=True)  # NaN becomes null
     status, message = outcomes.verdicts(estimand)
     columns["status"] = pa.array(status, pa.string())
@@ -204,5 +219,6 @@ def _as_replicates(group: Group, labels: Mapping[str, Any], layout: Layout) -> R
         array = columns.get(field.name, pa.nulls(outcomes.size))
         arrays.append(array.cast(field.type))
     table = pa.Table.from_arrays(arrays, schema=layout.values)
-    test = describe_test(outcomes, estimand, values.get("truth"), layout.inference, {})
+    truth = values.get("truth")
+    test = describe_test(outcomes, estimand, truth, layout.inference, layout.optional_columns)
     return Replicates(labels, table, key=estimand, test=test)

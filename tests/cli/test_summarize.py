@@ -37,7 +37,8 @@ def test_a_stata_file_gives_the_measures_of_rsimsum(cli, reference):
 
 def test_the_replicates_of_a_run_give_the_summary_of_that_run(cli, go):
     run = go(["baker/linear"], ["baker_approx", "baker_mle"], grid={"trials": [5, 9]}, output="run")
-    assert cli("summarize", "run/replicates.parquet", "by=trials", "output=out").code == 0
+    options = ["by=trials", "columns.df=df", "output=out"]
+    assert cli("summarize", "run/replicates.parquet", *options).code == 0
     again = simstudy.load("out")
     pd.testing.assert_frame_equal(again.summary, run.summary)
     pd.testing.assert_frame_equal(again.replicates, run.replicates)
@@ -139,3 +140,29 @@ def test_an_incomplete_output_folder_is_reported(summarize, cli):
     Path("out/summary.parquet").mkdir()
     assert summarize("estimate / 2").code == 2
     assert "was not finished" in cli("summarize", "out").err
+
+
+def test_a_file_of_p_values_gives_power_at_any_size(summarize):
+    result = summarize(
+        "p / 0.001 / 0.03 / 0.08 / 0.5 / NA", "columns.p_value=p", "alpha=[0.01,0.1]"
+    )
+    assert result.code == 0
+    found = [measure(name)["value"].item() for name in ("power_at_0.01", "power", "power_at_0.1")]
+    assert found == [1 / 4, 2 / 4, 3 / 4]
+    assert measure("power")["n_failed"].item() == 1
+    assert "row 3" in summarize("p / 0.2 / 5", "columns.p_value=p").err
+
+
+def test_degrees_of_freedom_give_t_intervals_only_on_request(summarize):
+    # 2.5 lies between the normal quantile and that of t on 3 df, which is 3.18.
+    text = "estimate,se,df / 2.5,1,3 / 0,1,3"
+    assert "set columns.df=df" in summarize(text, "truth=0").err
+    assert measure("coverage")["value"].item() == 0.5
+    assert "columns.df" not in summarize(text, "truth=0", "columns.df=df").err
+    assert measure("coverage")["value"].item() == 1
+
+
+def test_heavy_tails_in_a_file_are_pointed_out(summarize, cli):
+    text = "estimate / " + " / ".join(map(str, [*range(-50, 50), 1e6]))
+    assert "heavy tails" in summarize(text, "truth=0").out
+    assert "heavy tails" in cli("summarize", "out").out

@@ -34,7 +34,8 @@ def short(name, **changes):
     """Return the value and the MCSE of each measure of a short example, by its labels."""
     study = runpy.run_path(str(EXAMPLES / "short" / f"{name}.py"))["study"]
     results = simstudy.run(dataclasses.replace(study, **changes), n_jobs=1, progress=False)
-    assert not manifest_of(results).caveats
+    # The rank test always explains its interval. Any other note would be a warning.
+    assert all("For delta the interval" in note for note in manifest_of(results).caveats)
     assert not results.summary["n_failed"].any()
     return results.summary
 

@@ -26,4 +26,5 @@ estimators = {
 study = Study([trial], estimators, reference="by_cluster", replicates=200)
 
 if __name__ == "__main__":
-    print(run(study).summary.query("measure in ['coverage', 'coverage_difference']"))
+    rows = run(study).summary.query("measure in ['coverage', 'coverage_difference']")
+    print(rows[["estimator", "measure", "value", "mcse"]])

@@ -30,4 +30,5 @@ def logistic(frame, *, formula):
 study = Study([trial], [logistic], grid={"prognosis": [0, 2], "formula": ["y ~ z", "y ~ z + x"]})
 
 if __name__ == "__main__":
-    print(run(study).summary.query("estimand == 'z' and measure == 'bias'"))
+    rows = run(study).summary.query("estimand == 'z' and measure == 'bias'")
+    print(rows[["prognosis", "formula", "measure", "value", "mcse"]])

@@ -37,4 +37,5 @@ def imputed(frame, rng, *, m=20):
 study = Study([survey], [complete_cases, imputed], reference="imputed/rubin")
 
 if __name__ == "__main__":
-    print(run(study).summary.query("measure in ['bias', 'coverage']"))
+    rows = run(study).summary.query("measure in ['bias', 'coverage']")
+    print(rows[["estimator", "measure", "value", "mcse"]])

@@ -25,4 +25,5 @@ def linear_probability(frame, *, formula):
 study = Study([resampled], [linear_probability], grid={"formula": ["y ~ z", "y ~ z + s"]})
 
 if __name__ == "__main__":
-    print(run(study).summary.query("estimand == 'z' and measure in ['bias', 'coverage']"))
+    rows = run(study).summary.query("estimand == 'z' and measure in ['bias', 'coverage']")
+    print(rows[["formula", "measure", "value", "mcse"]])

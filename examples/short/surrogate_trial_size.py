@@ -5,4 +5,5 @@ from simstudy import Study, solve
 study = Study(["parast/setting3"], ["rank_test"])
 
 if __name__ == "__main__":
-    print(solve(study, "n", between=(20, 400), measure="power", target=0.8, estimand="delta"))
+    found = solve(study, "n", between=(20, 400), measure="power", target=0.8, estimand="delta")
+    print(found.to_string())

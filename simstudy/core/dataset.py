@@ -19,8 +19,9 @@ Array = NDArray[Any]
 
 _COUNT_COLUMN_WARNING = (
     "the DataFrame's column 'count' was taken as the number of patients in each row. To keep it "
-    "as a column, rename it: Dataset(frame.rename(columns={'count': 'y'})). If it does count "
-    "patients, write Dataset(frame, count=frame['count'])."
+    "as a column, rename it: Dataset(frame.rename(columns={'count': 'y'})), or let the generator "
+    "return the DataFrame itself. If it does count patients, write "
+    "Dataset(frame, count=frame['count'])."
 )
 
 

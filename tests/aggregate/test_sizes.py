@@ -86,7 +86,8 @@ def test_changing_alpha_repeats_no_fit(cli, tmp_path):
 
 @pytest.mark.parametrize("measure", ["power_at_0.01", "power_at_5e-08", "power_difference"])
 def test_no_rejections_in_a_few_replicates_do_not_meet_a_target(measure):
-    row = {"estimand": "a", "measure": measure, "value": 0.0, "mcse": 0.0, "n_used": 20}
+    row = {"estimator": "t", "estimand": "a", "measure": measure}
+    row |= {"value": 0.0, "mcse": 0.0, "n_used": 20}
     width = stats.binomtest(0, 20).proportion_ci(method="wilson").high
     expected = {measure: width / (2 * 1.96) / 0.01}
     assert shortfalls([row], {measure: 0.01}) == pytest.approx(expected, rel=1e-3)

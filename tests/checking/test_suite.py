@@ -35,7 +35,7 @@ def test_every_built_in_passes_all_checks(kind, name):
         ("f = lambda data: {'u_y': 0 * random.random()}", "uses the module random"),
         ("f = batched(lambda data: {'u_y': data['y'][:, 0] - data['y'].mean()})", "in a batch."),
         ("f = batched(lambda data: {'u_y': data['y'].mean()})", "one number a data set"),
-        ("f = lambda rng: Dataset(y=[1])", "must return a Dataset and a dict"),
+        ("f = lambda rng: None", "returned None"),
         ("f = lambda rng: (Dataset(y=np.random.rand(3)), {})", "uses numpy.random"),
         ("f = lambda rng: (Dataset(y=[1]), {'a': calls.append(1) or len(calls)})", "the true a"),
         ("f = lambda rng: (Dataset(y=[1]), {'a': 1})", "every replicate is the same"),

@@ -22,9 +22,6 @@ from simstudy.readers.table import Column, SourceTable
 _LABELS = ("scenario", "estimator", "estimand")
 #: The meanings that a column can have.
 _ROLES = (*_LABELS, "replicate", "truth", *NUMBERS, *OPTIONAL.values())
-# These change the intervals or the tests, and a column such as df may mean something else. So they
-# are read only if the user names them. Each is pointless beside the column that it maps to.
-_ON_REQUEST = {"p_value": "reject", "df": "lower"}
 # A column with more distinct values is assumed to be a result, not a design factor.
 _MAX_FACTOR_LEVELS = 20
 
@@ -62,6 +59,10 @@ def read_replicates(
     table = read_table(path, expected, stated)
     if truth is not None:
         columns = {**columns, "truth": None}  # the given value overrides a column named truth
+    for role in OPTIONAL.values():
+        # A design factor may well be called df.
+        if role not in columns and role in [str(name).lower() for name in by]:
+            columns = {**columns, role: None}
     sources = _columns_by_role(table, columns)
     factors = _factor_columns(table, by, sources)
 
@@ -86,7 +87,6 @@ def read_replicates(
     for column in table.columns:
         if column not in used:
             _warn_if_pooled(column, group_ids)
-    _warn_if_not_requested(table, columns, sources, used)
 
     factor_names = list(dict.fromkeys(column.name for column in factors))
     return Imported(_split(labels, values, group_ids), factor_names, "replicate" in sources)
@@ -102,12 +102,12 @@ def _columns_by_role(table: SourceTable, columns: Mapping[str, Any]) -> dict[str
         if name is not None:
             sources[role] = table.column(name, f"columns.{role}")
     for role in _ROLES:
-        if role in columns or role in _ON_REQUEST:
+        if role in columns:
             continue
         column = table.find(role)
         if column is not None and column not in sources.values():
             sources[role] = column
-    if "estimate" not in sources and columns.get("p_value") is None and not columns.get("reject"):
+    if "estimate" not in sources and not _has_test(sources):
         raise InputError(
             f"{table.name} has no column 'estimate'. Name yours: columns.estimate=NAME, or "
             f"columns.p_value=NAME for a test alone. {table.listing}"
@@ -117,22 +117,6 @@ def _columns_by_role(table: SourceTable, columns: Mapping[str, Any]) -> dict[str
 
 def _has_test(sources: Mapping[str, Column]) -> bool:
     return "p_value" in sources or "reject" in sources
-
-
-def _warn_if_not_requested(
-    table: SourceTable,
-    columns: Mapping[str, Any],
-    sources: Mapping[str, Column],
-    used: list[Column],
-) -> None:
-    """Warn if the normal distribution takes the place of a column that the file seems to have."""
-    for role, substitute in _ON_REQUEST.items():
-        if role in columns or substitute in sources:
-            continue
-        column = table.find(role)
-        if column is not None and column not in used:
-            message = f"the column {column.name!r} was not used. To use it, set columns.{role}="
-            warnings.warn(f"{message}{column.name}.", stacklevel=1)
 
 
 def _factor_columns(

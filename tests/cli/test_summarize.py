@@ -37,8 +37,7 @@ def test_a_stata_file_gives_the_measures_of_rsimsum(cli, reference):
 
 def test_the_replicates_of_a_run_give_the_summary_of_that_run(cli, go):
     run = go(["baker/linear"], ["baker_approx", "baker_mle"], grid={"trials": [5, 9]}, output="run")
-    options = ["by=trials", "columns.df=df", "output=out"]
-    assert cli("summarize", "run/replicates.parquet", *options).code == 0
+    assert cli("summarize", "run/replicates.parquet", "by=trials", "output=out").code == 0
     again = simstudy.load("out")
     pd.testing.assert_frame_equal(again.summary, run.summary)
     pd.testing.assert_frame_equal(again.replicates, run.replicates)
@@ -153,13 +152,13 @@ def test_a_file_of_p_values_gives_power_at_any_size(summarize):
     assert "row 3" in summarize("p / 0.2 / 5", "columns.p_value=p").err
 
 
-def test_degrees_of_freedom_give_t_intervals_only_on_request(summarize):
+@pytest.mark.parametrize(
+    ("options", "coverage"), [([], 1), (["columns.df=null"], 0.5), (["by=df"], 0.5)]
+)
+def test_degrees_of_freedom_give_t_intervals(summarize, options, coverage):
     # 2.5 lies between the normal quantile and that of t on 3 df, which is 3.18.
-    text = "estimate,se,df / 2.5,1,3 / 0,1,3"
-    assert "set columns.df=df" in summarize(text, "truth=0").err
-    assert measure("coverage")["value"].item() == 0.5
-    assert "columns.df" not in summarize(text, "truth=0", "columns.df=df").err
-    assert measure("coverage")["value"].item() == 1
+    summarize("estimate,se,df / 2.5,1,3 / 0,1,3", "truth=0", *options)
+    assert measure("coverage")["value"].item() == coverage
 
 
 def test_heavy_tails_in_a_file_are_pointed_out(summarize, cli):

@@ -23,6 +23,7 @@ nav:
       - docs/results.md
       - docs/reports.md
       - docs/reproduce.md
+      - docs/packaging.md
       - docs/upgrading.md
       - examples/README.md
   - Papers:

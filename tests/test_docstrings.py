@@ -1,7 +1,10 @@
 """Every public callable has a NumPy-style docstring that is complete on its own."""
 
+import builtins
+import doctest
 import inspect
 import re
+import symtable
 
 import pytest
 
@@ -71,3 +74,13 @@ def test_there_is_an_example_that_runs_as_a_doctest(name):
 @pytest.mark.parametrize("name", FROM_PAPERS)
 def test_estimators_generators_and_paper_figures_cite_their_source(name):
     assert section(name, "References")
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_example_imports_all_that_it_uses(name):
+    # A doctest has the globals of its module, but an example that is pasted does not.
+    examples = doctest.DocTestParser().get_examples(section(name, "Examples"))
+    source = "".join(example.source for example in examples)
+    symbols = symtable.symtable(source, name, "exec").get_symbols()
+    undefined = {each.get_name() for each in symbols if not each.is_local()}
+    assert undefined <= set(dir(builtins))

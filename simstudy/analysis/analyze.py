@@ -118,10 +118,11 @@ def analyze(
     seed : int, default 1
         Determines the random numbers of the estimators and of the bootstrap.
     level : float, default 0.95
-        The confidence level of Wald and bootstrap intervals, and of estimators that have a
-        parameter ``level``. Tests have size ``1 - level``.
+        The confidence level of Wald and bootstrap intervals, and of estimators whose parameter
+        ``level`` defaults to 0.95. Tests have size ``1 - level``.
     null_value : float or mapping of str to float, optional
-        The null value of Wald tests, for all estimands or for each. The default is 0.
+        The null value of the default and built-in tests, for all estimands or for each. The
+        default is 0. A built-in ratio has 1, and U has 1/2, unless the mapping names it.
     alternative : {"two-sided", "less", "greater"}, optional
         The alternative hypothesis, two-sided by default.
     margin : float, default 0
@@ -150,6 +151,7 @@ def analyze(
 
     Examples
     --------
+    >>> from simstudy import analyze
     >>> analysis = analyze("baker/table1", ["baker_approx"])
     >>> estimates = analysis.estimates.set_index("estimand")["estimate"]
     >>> estimates["separation_score"].round(2).item()

@@ -12,7 +12,7 @@ import numpy as np
 
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import Declaration, Hook, declaration_of, load
-from simstudy.core.errors import InputError, describe
+from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.outcomes import (
     NUMBERS,
@@ -21,6 +21,7 @@ from simstudy.core.outcomes import (
     Outcomes,
     is_diagnostic,
     optional_column,
+    stored_name,
 )
 from simstudy.core.streams import Streams
 from simstudy.core.versions import declared_version
@@ -98,6 +99,14 @@ class Fit:
 
     def number(self, estimand: str, field: str = "estimate") -> float:
         """Return one field of an estimate, or NaN if it is absent."""
+        fields = self._all_fields
+        if field not in fields:
+            field = stored_name(field)
+        # A misspelt "reject" must not give NaN, which an `if` takes as true.
+        is_known = field in (*NUMBERS, *OPTIONAL, *fields)
+        if not is_known and estimand in self.outcomes.usable(0):
+            valid = [*NUMBERS, *OPTIONAL.values(), *filter(is_diagnostic, fields)]
+            raise unknown("field", field, valid)
         return float(self.outcomes.get(estimand, field)[0])
 
     def rng(self) -> np.random.Generator:

@@ -11,9 +11,10 @@ from typing import Any
 from simstudy.checking.estimators import check_estimator
 from simstudy.checking.generators import check_generator
 from simstudy.checking.measures import check_measure
-from simstudy.checking.verdicts import Verdict
+from simstudy.checking.verdicts import Verdict, verdict
 from simstudy.checking.workers import check_in_worker
 from simstudy.core.dataset import Dataset
+from simstudy.core.declarations import declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, describe, unknown
 from simstudy.core.estimand_keys import estimand_of
 from simstudy.core.evaluation import FAILURES
@@ -125,6 +126,7 @@ def _estimator_report(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Rep
     sample = _draw_sample(scenario) if scenario else _suitable_sample(plugin, streams)
     method = _method(plugin, sample, streams)
     verdicts = [Verdict(_SIGNATURE), *check_estimator(method, sample.datasets, streams)]
+    verdicts += _check_declaration(plugin)
     estimands = method.apply(sample.datasets[:1], streams).estimands
     estimands = list(dict.fromkeys(map(estimand_of, estimands)))
     verdicts = _add_worker_check(verdicts, plugin, sample.spec, _spec(plugin))
@@ -140,6 +142,21 @@ def _estimator_report(plugin: Plugin, scenario: Mapping[str, Any] | None) -> Rep
             f"It has: {', '.join(sample.truths) or 'none'}."
         )
     return Report(f"{plugin.title}, on {sample.scenario}", verdicts, notes)
+
+
+def _check_declaration(plugin: Plugin) -> list[Verdict]:
+    """Check the functions that a user's estimator has declared by name, if there are any."""
+    declared = declaration_of(plugin.target)
+    hooks = (declared.conclusions, declared.figure, declared.figure_size)
+    names = [hook for hook in hooks if isinstance(hook, str)]
+    if plugin.is_built_in or not names:
+        return []
+
+    def load_all() -> None:
+        for name in names:
+            load(name)
+
+    return [verdict("declares functions that can be imported", load_all)]
 
 
 def _method(plugin: Plugin, sample: _Sample, streams: Streams) -> Method:

@@ -61,7 +61,7 @@ def _entry(kind: str, name: str) -> Iterator[str]:
     texts = []
     if path and kind != "data":
         content = catalog.read_shipped(path)
-        texts.append(content.get("description") or content.get("title"))
+        texts.append(content.get("title") or content.get("description"))
         texts.append(content.get("caveat"))
     if kind in _PLUGINS:
         texts += _describe_plugin(kind, name, is_shipped=path is not None)

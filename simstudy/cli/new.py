@@ -1,6 +1,8 @@
 """Write a working template for you to edit. An existing file is never overwritten.
 
 usage: simstudy new estimator|scenario|measure|study NAME
+
+The file is NAME.py, or NAME.yaml for a study, in the current folder.
 """
 
 from __future__ import annotations

@@ -5,6 +5,7 @@ usage: simstudy reproduce [PAPER|PAPER.yaml ...] [output=DIR] [key=value ...]
 If no paper is named, all built-in papers are run. The default output is results/reproduce.
 The keys of `simstudy run`, such as n_jobs, seed or scenario.n, apply to each study.
 --dry-run checks the paper files and lists their studies.
+--config-dir DIR also looks for papers in DIR/paper, and for studies in DIR/study.
 
 The exit code is 1 if any result differs from the published number.
 A paper file can refer to Python code, which this command runs.

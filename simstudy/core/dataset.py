@@ -129,6 +129,7 @@ class Dataset(_Columns):
 
     Examples
     --------
+    >>> from simstudy import Dataset
     >>> data = Dataset(z=[0, 1], y=[1.5, 2.5], count=[1, 2])
     >>> data["y"]
     array([1.5, 2.5, 2.5])
@@ -206,6 +207,7 @@ class Batch(_Columns):
 
     Examples
     --------
+    >>> from simstudy import Batch
     >>> batch = Batch(y=[[0, 1]], count=[[7, 3], [4, 6]])
     >>> batch.size, batch.tally(y=1)
     (2, array([3, 6]))

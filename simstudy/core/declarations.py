@@ -80,10 +80,11 @@ def declare(
     The declared functions are called only if there is at least one estimate. Their argument
     ``fit`` has:
 
-    - ``fit.data``: the `Dataset` that the estimator received.
+    - ``fit.data``: the data as a `Dataset`, even if the estimator takes a DataFrame.
     - ``fit.parameters``: the estimator's parameters by name, including defaults.
     - ``fit.number(estimand, field="estimate")``: one result as a float, or NaN if it is absent.
-      ``field`` can also be "se", "lower", "upper", "reject" or the name of a diagnostic.
+      ``field`` can also be "se", "lower", "upper", "reject" (1 or 0), a diagnostic's name, or
+      "p_value" and "df" if the estimator returned them. Test ``== 1``, since NaN counts as true.
     - ``fit.rng()``: a random generator in the state that the estimator received, to repeat its
       draws.
 
@@ -93,7 +94,7 @@ def declare(
     Examples
     --------
     >>> import pandas as pd
-    >>> from simstudy import analyze
+    >>> from simstudy import analyze, declare
     >>> def describe_dose(fit):
     ...     return [f"The mean dose is {fit.number('dose'):g} mg."]
     >>> @declare(columns={"dose": "complete"}, conclusions=describe_dose)
@@ -140,7 +141,9 @@ def load(reference: object) -> Any:
 
 
 def _is_hook(value: object) -> bool:
-    return isinstance(value, str) or callable(value)
+    if isinstance(value, str):
+        return ".py:" not in value  # unlike a plug-in, it has no folder to find the file in
+    return callable(value)
 
 
 def _is_size(value: object) -> bool:

@@ -48,6 +48,7 @@ class Estimate:
 
     Examples
     --------
+    >>> from simstudy import Estimate
     >>> risk = 1.2
     >>> estimate = Estimate(risk, se=0.1, warning={"risk above 1": risk > 1})
     >>> estimate.value, estimate.se

@@ -45,6 +45,7 @@ def takes_frame(estimator: Target) -> Target:
 
     Examples
     --------
+    >>> from simstudy import Dataset, takes_frame
     >>> @takes_frame
     ... def difference(frame):
     ...     means = frame.groupby("z")["y"].mean()

@@ -212,3 +212,11 @@ def _pad_settings(settings: Array, width: int) -> Array:
     if not extra:
         return settings
     return np.pad(settings, ((0, 0), (0, extra)), constant_values=np.nan)
+
+
+def stored_name(name: str) -> str:
+    """Return the field that holds p_value or df. Any other name is unchanged."""
+    for stored, plain in OPTIONAL.items():
+        if name == plain:
+            return stored
+    return name

@@ -50,10 +50,11 @@ class Study:
         Whether all cells of one generator draw from the same random streams. Differences
         between cells are then usually more precise, but the cells are not independent.
     level : float, default 0.95
-        The confidence level of Wald and bootstrap intervals, and of estimators that have a
-        parameter ``level``. Tests have size ``1 - level``.
+        The confidence level of Wald and bootstrap intervals, and of estimators whose parameter
+        ``level`` defaults to 0.95. Tests have size ``1 - level``.
     null_value : float or mapping of str to float, optional
-        The null value of Wald tests, for all estimands or for each. The default is 0.
+        The null value of the default and built-in tests, for all estimands or for each. The
+        default is 0. A built-in ratio has 1, and U has 1/2, unless the mapping names it.
     alternative : {"two-sided", "less", "greater"}, optional
         The alternative hypothesis, two-sided by default. Setting this or ``null_value`` adds
         the measure ``power_empirical_se``.
@@ -79,6 +80,7 @@ class Study:
 
     Examples
     --------
+    >>> from simstudy import Study
     >>> study = Study(["baker/linear"], ["baker_approx"], grid={"trials": [10, 30]})
     >>> study.replicates
     1000

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.aggregate.mcse import mean_of
+from simstudy.core.dataset import Array
 from simstudy.core.declarations import declaration_of
 from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import TEXTS, WHOLE, Outcomes
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes, is_diagnostic
 from simstudy.core.streams import Streams
 from simstudy.plugins.loading import find, split_file
 from simstudy.plugins.method import make_method, with_needed_ints
@@ -55,7 +56,8 @@ class CodeSource:
         """Return the result of each run."""
         settings = claim.settings
         outcomes = self._outcomes(settings, settings.repeats)
-        return Sample(outcomes.get(claim.estimand_among(outcomes.estimands), settings.quantity))
+        estimand = claim.estimand_among(outcomes.estimands)
+        return Sample(_quantity(outcomes, estimand, settings.quantity))
 
     def _mean(self, claim: Claim, repeats: int) -> OurResult:
         settings = claim.settings
@@ -63,11 +65,8 @@ class CodeSource:
         if not outcomes.estimands:
             raise InputError(f"{settings.estimator} failed: {outcomes.get(WHOLE, 'message')[0]}")
         estimand = claim.estimand_among(outcomes.estimands)
-        quantities = outcomes.columns[estimand].keys() - {*TEXTS, "sensitivity"}
-        if settings.quantity not in quantities:
-            raise unknown(f"quantity of {estimand}:", settings.quantity, quantities)
         with np.errstate(all="ignore"):
-            value, mcse, n = mean_of(outcomes.get(estimand, settings.quantity))
+            value, mcse, n = mean_of(_quantity(outcomes, estimand, settings.quantity))
         if n == 1:
             mcse = 0.0  # a result without repeats is taken to be deterministic
         for message in outcomes.verdicts(estimand)[1]:
@@ -121,3 +120,15 @@ class CodeSource:
     def _beside(self, name: str) -> str:
         """Make ``file.py:name`` relative to the paper file. Other names are unchanged."""
         return str(self._folder / name) if split_file(name) else name
+
+
+def _quantity(outcomes: Outcomes, estimand: str, name: str) -> Array:
+    fields = outcomes.columns[estimand]
+    # A diagnostic called p_value or df keeps its name.
+    by_name = {OPTIONAL[field]: field for field in OPTIONAL if field in fields}
+    for field in fields:
+        if field in NUMBERS or is_diagnostic(field):
+            by_name[field] = field
+    if name not in by_name:
+        raise unknown(f"quantity of {estimand}:", name, by_name)
+    return fields[by_name[name]]

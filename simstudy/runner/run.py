@@ -60,7 +60,7 @@ def run(
 
     Examples
     --------
-    >>> from simstudy import Dataset, Study
+    >>> from simstudy import Dataset, Study, run
     >>> def normal(rng, *, n=20):
     ...     return Dataset(y=rng.standard_normal(n)), {"mean": 0.0}
     >>> def mean(data):

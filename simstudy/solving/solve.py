@@ -117,7 +117,7 @@ def solve(
     --------
     A z test of a mean of 0.5 has 80% power at n = 31.4.
 
-    >>> from simstudy import Batch, Estimate, Study, batched
+    >>> from simstudy import Batch, Estimate, Study, batched, solve
     >>> @batched
     ... def normal(rng, size, *, n=20):
     ...     return Batch(y=rng.normal(0.5, 1, (size, n))), {"mean": 0.5}

@@ -124,7 +124,7 @@ def load(path: str | os.PathLike[str]) -> Results:
     Examples
     --------
     >>> import tempfile
-    >>> from simstudy import Study, run
+    >>> from simstudy import Study, load, run
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     study = Study(["baker/linear"], ["baker_approx"], replicates=10)
     ...     _ = run(study, output=folder, n_jobs=1, progress=False)

@@ -1,5 +1,6 @@
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -97,3 +98,23 @@ def test_a_columns_rule_decides_which_rows_are_kept(columns, kept):
 def test_a_bad_declaration_is_explained(declaration, message):
     with pytest.raises(InputError, match=message):
         conclusions(FRAME, estimator_with(**declaration))
+
+
+def test_a_misspelt_field_is_an_error_and_not_a_true_nan():
+    def with_field(field):
+        declared = declare(conclusions=lambda fit: [f"{fit.number('a', field):g}"])
+        return declared(lambda data: {"a": Estimate(1, p_value=0.25)})
+
+    assert conclusions(FRAME, with_field("reject")) == ["0"]
+    assert conclusions(FRAME, with_field("p_value")) == ["0.25"]
+    with pytest.raises(InputError, match=r"'rejected'.*'reject'"):
+        conclusions(FRAME, with_field("rejected"))
+
+
+def test_check_finds_a_declared_function_that_cannot_be_imported(cli):
+    source = "from simstudy import declare\n"
+    source += "f = declare(conclusions='no_such.words')(lambda data: {'u_y': 0.5})\n"
+    Path("m.py").write_text(source)
+    result = cli("check", "m.py:f")
+    assert result.code == 1
+    assert "no_such.words" in result.out

@@ -78,6 +78,7 @@ def baker_approx(
     Examples
     --------
     >>> from simstudy import Dataset
+    >>> from simstudy.estimators import baker_approx
     >>> data = Dataset(x=[1, 2, 3], y=[2.1, 3.8, 6.3], n=[100] * 3, w=[0.04] * 3)
     >>> fit = baker_approx(data, x_new=2.5)
     >>> round(fit["slope"].value, 2)

@@ -53,6 +53,7 @@ def baker2018_figure1(*, seed: int = 1) -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import baker2018_figure1
     >>> figure = baker2018_figure1(seed=2)
     >>> len(figure.axes)
     4
@@ -86,6 +87,7 @@ def baker2018_figure2() -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import baker2018_figure2
     >>> figure = baker2018_figure2()
     >>> len(figure.axes)
     3

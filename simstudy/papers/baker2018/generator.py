@@ -59,6 +59,7 @@ class baker_linear:
     Examples
     --------
     >>> import numpy as np
+    >>> from simstudy.generators import baker_linear
     >>> generator = baker_linear(trials=3)
     >>> data, truth = generator(np.random.default_rng(1), 2)
     >>> data["y"].shape, truth["new_effect"].shape

@@ -96,6 +96,7 @@ def baker_mle(
     Examples
     --------
     >>> from simstudy import Dataset
+    >>> from simstudy.estimators import baker_mle
     >>> data = Dataset(x=[1, 2, 3], y=[2.1, 3.8, 6.3], n=[100] * 3, w=[0.04] * 3)
     >>> slope = baker_mle(data)["slope"]
     >>> round(slope.value, 2), round(slope.se, 3)

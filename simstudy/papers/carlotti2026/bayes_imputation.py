@@ -11,6 +11,7 @@ The steps of Algorithm 1 are in the package `bayes`, starting from `bayes.poster
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -139,6 +140,8 @@ def bayes_imputation(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.estimators import bayes_imputation
     >>> from simstudy.generators import gaussian_outcomes
     >>> rng = np.random.default_rng(1)
     >>> data, _ = gaussian_outcomes(means=[5, 5, 0, 0])(rng)
@@ -174,7 +177,7 @@ def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> 
 
     Raises `NoPosteriorError` for data on which `bayes_imputation` reports a failure.
     """
-    defaults = bayes_imputation.__kwdefaults__ or {}
+    defaults = inspect.unwrap(bayes_imputation).__kwdefaults__
     settings = Settings(**(defaults | parameters))
     return draw_posterior(data, rng, settings)
 

@@ -46,6 +46,7 @@ def gap(d_y: ArrayLike, d_s: ArrayLike, effect: ArrayLike = 5.0) -> Array:
 
     Examples
     --------
+    >>> from simstudy.estimands.discrepancy import gap
     >>> gap(0, [0, 5, 20]).round(3)
     array([0.   , 0.125, 0.25 ])
     """

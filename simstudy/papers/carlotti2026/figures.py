@@ -39,6 +39,7 @@ def carlotti2026_figure1() -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import carlotti2026_figure1
     >>> heat_map, colour_bar = carlotti2026_figure1().axes
     >>> colour_bar.get_ylabel()
     '|θ − δ|'
@@ -80,6 +81,7 @@ def carlotti2026_posterior(*, seed: int = 1) -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import carlotti2026_posterior
     >>> len(carlotti2026_posterior(seed=2).axes)
     4
     """

@@ -68,6 +68,8 @@ class gaussian_outcomes:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import gaussian_outcomes
     >>> trial = gaussian_outcomes(n=20, means=[1, 0, 0, 0], covariance=0.5)
     >>> data, truth = trial(np.random.default_rng(1))
     >>> len(data), round(truth["theta"], 4)

@@ -59,8 +59,9 @@ def rank_test(
 
     U_Y and U_S are the probabilities that a treated patient does better than a control in the
     outcome and in the surrogate, with ties counting 1/2. The surrogate is declared valid if the
-    upper confidence limit of δ = U_Y - U_S is below a threshold ε. Standard errors are DeLong's,
-    and the intervals use the normal approximation. Censored times are not supported.
+    upper confidence limit of δ = U_Y - U_S is below a threshold ε. Standard errors are DeLong's.
+    The limit of δ uses the normal approximation, and U has a score interval. Censored times are
+    not supported.
 
     Parameters
     ----------
@@ -108,7 +109,8 @@ def rank_test(
 
     Examples
     --------
-    >>> from simstudy.core.dataset import Dataset
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import rank_test
     >>> trial = Dataset(z=[0, 0, 1, 1], y=[1, 2, 3, 4], s=[1, 3, 3, 4])
     >>> rank_test(trial)["delta"].value
     0.125

@@ -55,6 +55,8 @@ def skewed_outcomes(rng: np.random.Generator, *, n: int = 50) -> tuple[Dataset, 
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import skewed_outcomes
     >>> data, truth = skewed_outcomes(np.random.default_rng(1), n=20)
     >>> len(data), round(truth["delta"], 3)
     (20, 0.148)

@@ -43,6 +43,8 @@ def binary_counts(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import binary_counts
     >>> trial, _ = binary_counts(np.random.default_rng(), counts=[1, 2, 3, 4, 5, 6, 7, 8])
     >>> trial.tally(z=1, s=0, y=1)
     6

@@ -98,7 +98,9 @@ def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from simstudy import Dataset
+    >>> from simstudy.estimators import conventional
     >>> z, s, y = np.indices((2, 2, 2)).reshape(3, 8)
     >>> glaucoma = Dataset(z=z, s=s, y=y, count=[28, 29, 14, 55, 11, 8, 10, 73])
     >>> round(conventional(glaucoma)["f_wt"].value, 3)

@@ -48,6 +48,7 @@ def li2010_figure1(*, seed: int = 1) -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import li2010_figure1
     >>> li2010_figure1().axes[0].get_xlabel()
     'p11'
     """

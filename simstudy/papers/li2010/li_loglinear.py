@@ -75,6 +75,8 @@ def li_loglinear(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import li_loglinear
     >>> trials, truth = li_loglinear(np.random.default_rng(1), 3)
     >>> trials.counts.shape, round(truth["ap"], 3)
     ((3, 8), 0.285)

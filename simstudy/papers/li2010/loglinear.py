@@ -130,6 +130,9 @@ def loglinear(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import loglinear
     >>> z, s, y = np.indices((2, 2, 2)).reshape(3, 8)
     >>> glaucoma = Dataset(z=z, s=s, y=y, count=[28, 29, 14, 55, 11, 8, 10, 73])
     >>> round(loglinear(glaucoma, np.random.default_rng(1))["cet"].value, 2)

@@ -70,6 +70,9 @@ def multinomial(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import multinomial
     >>> z, s, y = np.indices((2, 2, 2)).reshape(3, 8)
     >>> glaucoma = Dataset(z=z, s=s, y=y, count=[28, 29, 14, 55, 11, 8, 10, 73])
     >>> round(multinomial(glaucoma, np.random.default_rng(1))["p33"].value, 2)

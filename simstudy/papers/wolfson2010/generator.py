@@ -150,6 +150,7 @@ class vaccine_trial:
     Examples
     --------
     >>> import numpy as np
+    >>> from simstudy.generators import vaccine_trial
     >>> generator = vaccine_trial(n=30_000, delta=[0, -0.028])
     >>> data, truth = generator(np.random.default_rng(1), 3)
     >>> data.tally(z=1), truth["delta2"]

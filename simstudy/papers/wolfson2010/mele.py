@@ -124,6 +124,7 @@ def mele(
     In a very large trial the estimate is close to the true effect.
 
     >>> import numpy as np
+    >>> from simstudy.estimators import mele
     >>> from simstudy.generators import vaccine_trial
     >>> generator = vaccine_trial(n=10**12, delta=[0, -0.028])
     >>> trials, _ = generator(np.random.default_rng(1), 1)

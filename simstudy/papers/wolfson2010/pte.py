@@ -70,6 +70,7 @@ def pte(data: Batch) -> dict[str, Estimate]:
     The risk is 0.2 at s = 1 in both arms, and 0.1 at s = 2, so s explains the whole effect.
 
     >>> from simstudy import Dataset
+    >>> from simstudy.estimators import pte
     >>> data = Dataset(
     ...     z=[0, 0, 1, 1, 1, 1],
     ...     s=[1, 1, 1, 1, 2, 2],

@@ -75,6 +75,7 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     The outcome occurs exactly when s is 1, so the two log odds ratios differ only in sign.
 
     >>> from simstudy import Dataset
+    >>> from simstudy.estimators import relative_effect
     >>> data = Dataset(z=[0, 0, 1, 1], s=[1, 2, 1, 2], y=[1, 0, 1, 0], count=[6, 4, 3, 7])
     >>> round(relative_effect(data)["relative_effect"].value, 6)
     -1.0

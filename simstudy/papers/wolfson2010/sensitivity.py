@@ -98,6 +98,7 @@ def sensitivity(
     In a very large trial, the range over the 64 settings contains the true effect.
 
     >>> import numpy as np
+    >>> from simstudy.estimators import sensitivity
     >>> from simstudy.generators import vaccine_trial
     >>> generator = vaccine_trial(n=10**12, delta=[0, -0.028])
     >>> trials, _ = generator(np.random.default_rng(1), 1)

@@ -76,6 +76,8 @@ def baseline_imputation(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.estimators import baseline_imputation
     >>> from simstudy.generators import continuous_marker
     >>> trial = continuous_marker(n=100_000, link="identity", slope0=0, slope1=-0.04)
     >>> data, truth = trial(np.random.default_rng(1))

@@ -140,6 +140,8 @@ def bounds(
 
     Examples
     --------
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import bounds
     >>> z, s, y = [0, 0, 1, 1, 1, 1], [0, 0, 0, 0, 1, 1], [0, 1, 0, 1, 0, 1]
     >>> trial = Dataset(z=z, s=s, y=y, count=[912, 88, 364, 36, 588, 12])
     >>> bounds(trial, monotone_y="decreasing")["rd_0_1"].sensitivity.round(4)

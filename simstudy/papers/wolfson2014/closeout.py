@@ -73,6 +73,9 @@ def closeout(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import closeout
     >>> trial = Dataset(
     ...     z=[0, 0, 0, 1, 1, 1, 1], s=[0, 0, 0, 0, 0, 1, 1], y=[0, 0, 1, 0, 1, 0, 1],
     ...     s_closeout=[0, 1] + [np.nan] * 5, count=[360, 552, 88, 364, 36, 588, 12],

@@ -74,6 +74,8 @@ class continuous_marker:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import continuous_marker
     >>> data, truth = continuous_marker()(np.random.default_rng(1))
     >>> len(data), round(truth["rd_at_0"], 6)
     (4000, -0.15)

@@ -71,6 +71,8 @@ def crossover(
 
     Examples
     --------
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import crossover
     >>> trial = Dataset(
     ...     z=[0, 0, 1], s=[0, 0, 1], y=[1, 0, 0],
     ...     s_crossover=[1, 1, 0], y_crossover=[0, 0, 1], count=[5, 10, 5],

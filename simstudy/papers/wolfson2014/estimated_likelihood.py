@@ -134,6 +134,8 @@ def estimated_likelihood(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.estimators import estimated_likelihood
     >>> from simstudy.generators import continuous_marker
     >>> data, truth = continuous_marker(n=50_000)(np.random.default_rng(1))
     >>> print(estimated_likelihood(data)["rd_at_0"].value.round(2), round(truth["rd_at_0"], 2))

@@ -51,6 +51,7 @@ def wolfson2014_curves(*, seed: int = 1) -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import wolfson2014_curves
     >>> len(wolfson2014_curves().axes)
     3
     """
@@ -88,6 +89,7 @@ def wolfson2014_bounds(*, seed: int = 1) -> Figure:
 
     Examples
     --------
+    >>> from simstudy.figures import wolfson2014_bounds
     >>> len(wolfson2014_bounds().axes)
     4
     """

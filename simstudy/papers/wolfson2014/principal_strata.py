@@ -129,6 +129,8 @@ class principal_strata:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from simstudy.generators import principal_strata
     >>> stratum = {"s0": 0, "s1": 1, "share": 1, "r0": 0.5, "r1": 0.25}
     >>> trials, truth = principal_strata(strata=[stratum])(np.random.default_rng(1), 3)
     >>> trials.tally(z=1), truth["rd_0_1"]

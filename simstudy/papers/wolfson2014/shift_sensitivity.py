@@ -91,6 +91,8 @@ def shift_sensitivity(
 
     Examples
     --------
+    >>> from simstudy import Dataset
+    >>> from simstudy.estimators import shift_sensitivity
     >>> z, s, y = [0, 0, 1, 1, 1, 1], [0, 0, 0, 0, 1, 1], [0, 1, 0, 1, 0, 1]
     >>> trial = Dataset(z=z, s=s, y=y, count=[912, 88, 364, 36, 588, 12])
     >>> shift_sensitivity(trial, shift=[-0.5, 0], scale=1)["rd_0_1"].sensitivity.round(3)

@@ -68,7 +68,8 @@ class CredibleTest:
     def __call__(self, null: float) -> tuple[float, float]:
         if null <= 0:  # the prior alone rules this out, whatever the data
             return np.nan, np.nan
-        below = self.marginal.probability_below(null)
+        # The sum of the weights can exceed 1 by a rounding error, and a p-value cannot.
+        below = min(self.marginal.probability_below(null), 1.0)
         return 1 - below, below
 
 

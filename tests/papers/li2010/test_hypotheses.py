@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.significance import follow
 from simstudy.estimators import conventional, loglinear, multinomial
 from simstudy.generators import li_loglinear
+from simstudy.papers.li2010.significance import CredibleTest
 
 Z, S, Y = np.indices((2, 2, 2)).reshape(3, 8)
 GLAUCOMA = Dataset(z=Z, s=S, y=Y, count=[28, 29, 14, 55, 11, 8, 10, 73])
@@ -77,3 +80,9 @@ def test_cells_and_proportions_get_no_power_and_cet_only_against_a_positive_null
     summary = run(study, n_jobs=1, progress=False).summary
     tested = summary[summary.measure.str.startswith("power")].estimand
     assert set(tested) == {f"corner_or{k}" for k in range(1, 5)} | others
+
+
+def test_a_null_value_above_every_draw_gives_a_p_value_of_zero():
+    # The weights can sum to just over 1, which must not make a p-value negative.
+    marginal = SimpleNamespace(probability_below=lambda null: 1 + 4e-16)
+    assert CredibleTest(marginal)(1.0) == (0, 1)

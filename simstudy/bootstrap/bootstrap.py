@@ -46,8 +46,12 @@ from simstudy.core.study import REPLICATE_LIMIT
 #: About how many numbers one call of the estimator takes and returns. It limits the memory in
 #: use, and changes no result.
 _CALL_SIZE = 2_000_000
-_FEW_CLUSTERS = 20
-_TOO_FEW_CLUSTERS = f"with fewer than {_FEW_CLUSTERS} clusters, a bootstrap interval is too short"
+#: With fewer clusters or rows than this, a 95% interval for a mean covers less than about 0.92.
+_FEW_UNITS = 20
+_SMALL_SE = (
+    "the bootstrap shows less than half of the estimator's own uncertainty, so its interval may "
+    "be too short: resampling leaves out what comes from a prior or a model"
+)
 
 #: Applies the estimator to resamples.
 _Fit = Callable[[Batch, RandomSource], Outcomes]
@@ -118,6 +122,7 @@ class Bootstrap:
                 streams = [Streams(generator.bytes(32)) for generator in rngs]
             resampler = Resampler(batch, rngs)
             resampled = self._fit_resamples(fit, resampler, streams, per_call)
+            has_few_units = batch.counts.sum(axis=1) < _FEW_UNITS
             jackknives = []
             if self.interval == "bca":
                 for i in range(batch.size):
@@ -132,8 +137,12 @@ class Bootstrap:
                 with np.errstate(all="ignore"):
                     self._record(fits, inference.about(estimand, outcomes.natural_null(estimand)))
                 fits.warn(resampler.has_arm_of_one, self._group_of_one)
-                if self.cluster is not None and batch.counts.shape[1] < _FEW_CLUSTERS:
-                    fits.warn(np.ones(1, bool), _TOO_FEW_CLUSTERS)
+                fits.warn(has_few_units, self._too_few_units)
+
+    @property
+    def _too_few_units(self) -> str:
+        units = "rows" if self.cluster is None else "clusters"
+        return f"with fewer than {_FEW_UNITS} {units}, a bootstrap interval is too short"
 
     @property
     def _group_of_one(self) -> str:
@@ -206,6 +215,7 @@ class Bootstrap:
             undefined = np.where(has_settings, union_undefined, undefined)
             reject = np.where(has_settings, union_reject, reject)
 
+        own_se = _own_se(fits, inference)
         own_test = fits.original("reject")
         needs_test = np.isnan(own_test) & np.isnan(fits.original(P_VALUE))
         reject = np.where(needs_test, reject, own_test)
@@ -220,6 +230,7 @@ class Bootstrap:
         fits.fail((failed / self.resamples > self.max_failed) | (usable < 2))
         fits.warn(failed > 0, "some bootstrap resamples failed and were left out")
         fits.warn((se == 0) & ~has_settings, "every bootstrap resample gave the same estimate")
+        fits.warn((se > 0) & (se < own_se / 2) & ~has_settings, _SMALL_SE)
         fits.warn(undefined, f"the {self.interval} interval is undefined: percentiles are given")
         # The lower limit has the rank (B + 1) tail, and no order statistic has a rank below 1.
         too_few = ((usable + 1) * tail < 1 - 1e-9) & (self.interval != "wald")
@@ -245,6 +256,13 @@ class Bootstrap:
         if inference.alternative == "less":
             return np.asarray(upper < null)
         return np.asarray((null < lower) | (upper < null))
+
+
+def _own_se(fits: EstimandFits, inference: Inference) -> Array:
+    """Return the estimator's standard error, or else the one that its finite interval implies."""
+    se = fits.original("se")
+    implied = (fits.original("upper") - fits.original("lower")) / (2 * inference.z)
+    return np.where(np.isnan(se) & np.isfinite(implied), implied, se)
 
 
 def _estimates_only(estimator: Estimator) -> Estimator:

@@ -14,7 +14,7 @@ from simstudy.core.frames import as_dataset, converting, is_frame
 #: Random streams, the way that plug-ins are called, and how their results are recorded.
 FRAMEWORK_VERSION = 1
 #: Resampling, and the bootstrap's standard errors, intervals and tests.
-BOOTSTRAP_VERSION = 1
+BOOTSTRAP_VERSION = 2
 
 _VERSION_ATTRIBUTE = "_simstudy_built_in"
 

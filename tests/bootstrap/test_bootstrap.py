@@ -67,7 +67,7 @@ def skewed_trial(seed=0, as_counts=False):
     return Dataset(z=z, y=y)
 
 
-SMALL = Dataset(y=[1.0, 2.0, 4.0])
+SMALL = Dataset(y=[1.0, 2.0, 4.0], count=[7, 7, 6])  # just enough patients for no warning
 
 
 @pytest.mark.parametrize("as_counts", [False, True])
@@ -252,8 +252,10 @@ def test_a_failed_replicate_is_not_resampled():
 @pytest.mark.parametrize(
     ("data", "keys", "message"),
     [
-        (Dataset(y=[0.1] * 3), {}, "every bootstrap resample gave the same estimate"),
+        (Dataset(y=[0.1] * 20), {}, "every bootstrap resample gave the same estimate"),
         (Dataset(z=[0, 1, 1], y=[1, 2, 3]), {}, "an arm of one patient cannot be resampled"),
+        (Dataset(y=range(19)), {}, "with fewer than 20 rows, a bootstrap interval is too short"),
+        (Dataset(y=[1, 2], count=[9, 10]), {}, "with fewer than 20 rows"),
         (SMALL, {"bootstrap": 38}, "too few bootstrap resamples for this level"),
     ],
 )
@@ -262,6 +264,23 @@ def test_an_unreliable_interval_gets_a_warning(data, keys, message):
         message
     )
     assert first_result(apply(mean, SMALL, bootstrap=39))["message"] is None
+
+
+@pytest.mark.parametrize(
+    ("own", "is_warned"),
+    [
+        ({"se": 2.1}, True),
+        ({"se": 1.9}, False),
+        ({"lower": -4.0, "upper": 4.0}, True),
+        ({"lower": -3.8, "upper": 3.8}, False),
+        ({"lower": -np.inf, "upper": 4.0}, False),
+        ({}, False),
+    ],
+)
+def test_a_standard_error_under_half_of_the_estimators_own_gets_a_warning(own, is_warned):
+    estimator = scripted([Estimate(0.0, **own), -1.0, 0.0, 1.0])  # an SE of 1
+    ours = first_result(apply(estimator, SMALL, bootstrap=3, bootstrap_interval="wald"))
+    assert ("less than half of the estimator's own" in str(ours["message"])) == is_warned
 
 
 def test_bca_gives_percentiles_where_all_resamples_lie_on_one_side():

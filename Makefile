@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: reproduce test lint docs bench
+.PHONY: reproduce test lint docs bench calibration
 
 reproduce: .venv-run/installed
 	.venv-run/bin/simstudy reproduce
@@ -21,6 +21,9 @@ docs: .venv/installed
 
 bench: .venv-run/installed
 	.venv-run/bin/python -m benchmarks
+
+calibration: .venv-run/installed
+	.venv-run/bin/python -m benchmarks.calibration
 
 .venv-run/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-run

@@ -20,6 +20,7 @@ nav:
       - docs/long-runs.md
       - docs/measures.md
       - docs/solve.md
+      - docs/calibration.md
       - docs/results.md
       - docs/reports.md
       - docs/reproduce.md

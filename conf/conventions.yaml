@@ -11,7 +11,7 @@ columns:
 # gives this warning on data that have it.
 warn_if_unused:
   sampling_weight: >-
-    this estimator ignores sampling_weight, so it is biased if the marker was sampled by outcome
+    this estimator ignores sampling_weight, which can bias it if the marker was sampled by outcome
 
 # For an estimator that declares no conclusions. Each is silent unless it finds its estimands.
 conclusions:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +31,8 @@ from simstudy.runner.grid import count_settings, make_axes, settings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_CENSORING = re.compile(r"censor|(^|[\W_])(status|event|cens|cnsr)$", re.IGNORECASE)
 
 
 class Analysis:
@@ -174,6 +178,7 @@ def analyze(
     if all(plugin.is_built_in for plugin, _ in variants):
         for name in (columns or {}).keys() - set(roles.names):
             raise unknown("name in columns:", name, roles.names)
+        _warn_of_censoring(reading)
     findings = []
     for given, swept in variants:
         table = frame_of(reading, data) if wants_frame(given.build()) else reading.data
@@ -183,7 +188,22 @@ def analyze(
         fit = Fit(plugin, swept, method, streams, outcomes, reading.data, options)
         _raise_input_error(fit, reading)
         findings.append(Finding(fit, _sentences(fit)))
-    return Analysis(reading.account, reading.data, findings)
+    analysis = Analysis(reading.account, reading.data, findings)
+    estimands = {row["estimand"] for row in rows_of(analysis)} - {None}
+    for line in inference.unmatched(sorted(estimands)):
+        warnings.warn(line, stacklevel=2)
+    return analysis
+
+
+def _warn_of_censoring(reading: Reading) -> None:
+    """Warn if a column that no built-in estimator reads looks like a censoring indicator."""
+    for name in reading.data.columns:
+        if name not in reading.roles and _CENSORING.search(name):
+            warnings.warn(
+                f"the column {name!r} was not used. If it marks censored times, the results are "
+                "wrong: no built-in method handles censoring.",
+                stacklevel=3,
+            )
 
 
 def _same(table: Any, replicate: int) -> Any:

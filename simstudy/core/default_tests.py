@@ -11,6 +11,8 @@ from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference, quantile, size_of_test
 from simstudy.core.outcomes import (
     DF,
+    LEVEL_MARGIN_TEST,
+    MARGIN_TEST,
     NO_TEST,
     NUMBERS,
     P_VALUE,
@@ -58,6 +60,11 @@ def _note_own_test(outcomes: Outcomes, estimand: str) -> None:
     lacks_p_value = np.isnan(outcomes.get(estimand, P_VALUE))
     if (is_decided & lacks_p_value & (tested_by != WALD_TEST)).any():
         outcomes.one_size.add(estimand)
+    if (tested_by == LEVEL_MARGIN_TEST).any():
+        outcomes.one_size.add(estimand)
+    if np.isin(tested_by, (MARGIN_TEST, LEVEL_MARGIN_TEST)).any():
+        outcomes.own_hypothesis.add(estimand)
+        outcomes.untestable.add(estimand)
     # It may be a test of equivalence, say. A test with no estimate has a true value only if the
     # generator gave one for the sake of that test.
     has_estimate = ~np.isnan(outcomes.get(estimand, "estimate"))

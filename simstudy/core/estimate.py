@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simstudy.core.errors import InputError
 
 # Not None, which an estimator gives as the value of a fit that has failed.
@@ -73,6 +75,8 @@ class Estimate:
             if self.p_value is None and self.reject is None and self.failure is None:
                 raise InputError("an Estimate needs a value, unless it has p_value or reject.")
             self.value = None
+        if self.p_value is not None and isinstance(self.p_value, (bool, np.bool_)):
+            raise InputError(f"p_value must be a number, got {self.p_value}. Did you mean reject=?")
 
 
 def flag_text(flags: Flags | None) -> str | None:

@@ -1,6 +1,6 @@
 """A study's confidence level and null hypothesis, and the Wald test that they define."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -61,6 +61,16 @@ class Inference:
         if natural is not None:
             return natural
         return self.null_value or 0.0
+
+    def unmatched(self, estimands: Collection[str]) -> list[str]:
+        """Return a warning, as a list, if ``null_value`` has names that are not estimands."""
+        if not isinstance(self.null_value, Mapping) or not estimands:
+            return []
+        unused = [repr(name) for name in self.null_value if name not in estimands]
+        if not unused:
+            return []
+        valid = ", ".join(estimands)
+        return [f"null_value was not used for {', '.join(unused)}. The estimands are: {valid}."]
 
     def about(self, estimand: str, natural: float | None) -> "Inference":
         """Return the level and the hypothesis of one estimand."""

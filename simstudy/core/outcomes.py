@@ -24,6 +24,8 @@ TEST_ONLY = ":test_only"
 #: by Wald's. It is NaN where the estimator decided.
 TESTED_BY = ":tested_by"
 SOME_TEST, WALD_TEST = 1.0, 2.0
+#: A built-in's test against a margin of its own, which is fixed or depends on the level.
+MARGIN_TEST, LEVEL_MARGIN_TEST = 3.0, 4.0
 #: The column of the results for those that have one. See `optional_column`.
 OPTIONAL = {P_VALUE: "p_value", DF: "df"}
 #: The pseudo-estimand that records a problem with a whole replicate, such as an exception.
@@ -51,7 +53,8 @@ class Outcomes:
     input_error : InputError or None
         The first `InputError` that was raised. Its status is bad_input.
     untestable : set of str
-        The estimands for which no test makes sense, once `add_defaults` has been applied.
+        The estimands for which no test of a null value makes sense, once `add_defaults` has
+        been applied.
     one_size : set of str
         Likewise, those with a test that is neither the default Wald or t test nor has a p-value.
     own_hypothesis : set of str

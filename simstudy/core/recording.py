@@ -62,8 +62,8 @@ def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Arr
         fields[name] = _batch_column(values, _describe(name, estimand), size)
     if isinstance(estimate, TestedEstimate) and estimate.null is not None:
         fields[NULL] = np.full(size, float(estimate.null))
-    if _follows_null(estimate):
-        fields[TESTED_BY] = np.full(size, SOME_TEST)
+    if _tested_by(estimate):
+        fields[TESTED_BY] = np.full(size, _tested_by(estimate))
     fields.setdefault("estimate", np.full(size, np.nan))
     if _is_test_only(estimate):
         fields[TEST_ONLY] = np.ones(size)
@@ -130,7 +130,7 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
     if TestedEstimate in set(map(type, estimates)):
         values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
-        values[TESTED_BY] = [SOME_TEST if _follows_null(each) else None for each in estimates]
+        values[TESTED_BY] = [_tested_by(estimate) for estimate in estimates]
     diagnostic_names: dict[str, None] = {}
     for estimate in estimates:
         if estimate.diagnostics:
@@ -141,8 +141,10 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     return values
 
 
-def _follows_null(estimate: Estimate) -> bool:
-    return isinstance(estimate, TestedEstimate) and estimate.test is not None
+def _tested_by(estimate: Estimate) -> float | None:
+    if not isinstance(estimate, TestedEstimate):
+        return None
+    return estimate.margin_test if estimate.test is None else SOME_TEST
 
 
 def _is_test_only(estimate: Estimate) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference, size_of_test, tail_probability
+from simstudy.core.outcomes import LEVEL_MARGIN_TEST, MARGIN_TEST
 
 #: Given a null value, returns the p-values against the alternatives "less" and "greater", each
 #: with the shape of the estimate. NaN means that this data set allows no test. It is picklable.
@@ -33,6 +34,18 @@ class TestedEstimate(Estimate):
     #: Without one, the test is the default: Wald's, or the bootstrap's.
     test: Test | None = None
     level: float = 0.95
+    #: The value of ``TESTED_BY``, where ``reject`` tests a margin and not a null value.
+    margin_test: float | None = None
+
+
+def against_margin(estimate: Estimate, *, depends_on_level: bool) -> TestedEstimate:
+    """Mark an estimate's own test as one of a margin, which a test of 0 must not stand in for.
+
+    If the margin ``depends_on_level``, the p-value does not give the test at another size.
+    """
+    result = with_test(estimate)
+    result.margin_test = LEVEL_MARGIN_TEST if depends_on_level else MARGIN_TEST
+    return result
 
 
 def with_test(

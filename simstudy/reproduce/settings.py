@@ -138,7 +138,8 @@ def check_settings(settings: Settings, printed: Printed) -> None:
         require(settings.estimator, "estimator", None, "given with data")
     if settings.not_comparable:
         return
-    require(printed.value is not None, "the entry", printed.text, "a number, or not_comparable")
+    valid = "a number such as 0.95, 95.4% or 95.4% (0.5), or not_comparable"
+    require(printed.value is not None, "the entry", printed.text, valid)
 
     # The Monte Carlo error of a random published number depends on the paper's replicates.
     replicates = settings.replicates

@@ -79,6 +79,8 @@ class Execution:
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
             self._warn(tail_warnings(summary))
+            estimands = summary["estimand"].unique().to_pylist()
+            self._warn(self._scoring.inference.unmatched(list(filter(None, estimands))))
             ended = time.perf_counter()
             self._manifest.status = "complete"
             self._manifest.timings |= {

@@ -112,3 +112,17 @@ def test_a_paper_file_can_name_a_size(cli, tmp_path):
     result = cli("reproduce", "paper.yaml", "output=out", "n_jobs=1")
     assert result.code == 0, result.err
     assert "| ours  | 1.000" in cli("table", "out").out
+
+
+def test_a_test_of_validity_has_other_sizes_only_if_its_threshold_is_fixed(go):
+    estimators = {"computed": "rank_test", "fixed": {"use": "rank_test", "threshold": 0.15}}
+    design = {"replicates": 200, "alternative": "greater"}
+
+    def delta(**options):
+        summary = go(["parast/setting3"], estimators, **design, **options).summary
+        return summary.query("estimand == 'delta'").set_index(["estimator", "measure"])["value"]
+
+    found = delta(alpha=0.01)
+    assert 0 < found["fixed", "power_at_0.01"] == delta(level=0.99)["fixed", "power"]
+    assert ("computed", "power_at_0.01") not in found
+    assert "power_empirical_se" not in found.index.get_level_values("measure")

@@ -102,7 +102,7 @@ def test_text_entries_and_random_functions_are_compared(paper):
         ({"scenario": "{size}"}, "unknown name in '{size}'"),
         ({"data": "baker/table1"}, "give one of study, data and function"),
         ({"numbers": [{"published": 0.5}]}, "in quotes"),
-        ({"numbers": [{"published": "n/a", "measure": "mean"}]}, "a number, or not_comparable"),
+        ({"numbers": [{"published": "n/a", "measure": "mean"}]}, "95.4% (0.5), or not_comparable"),
         ({"numbers": [{"published": "1", "measure": "mean"}]}, "Specify mean"),
         ({"numbers": [{"published": "1", "study": None, "function": "f.py:f"}]}, "f.py:f failed"),
     ],

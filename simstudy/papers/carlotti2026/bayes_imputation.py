@@ -21,7 +21,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.declarations import declare
 from simstudy.core.estimate import Estimate, flag_text
-from simstudy.core.significance import with_test
+from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.bayes.arm import NoPosteriorError
 from simstudy.papers.carlotti2026.bayes.posterior import Posterior, draw_posterior
@@ -156,7 +156,9 @@ def bayes_imputation(
         names = ("theta", "v_y", "v_s", "threshold")
         return {name: Estimate(np.nan, failure=str(reason)) for name in names}
     results = {
-        "theta": _summarize_theta(posterior, level),
+        "theta": against_margin(
+            _summarize_theta(posterior, level), depends_on_level=threshold is None
+        ),
         "v_y": _summarize_v(posterior, "v_y", level),
         "v_s": _summarize_v(posterior, "v_s", level),
         "threshold": Estimate(

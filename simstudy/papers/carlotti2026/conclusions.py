@@ -25,11 +25,25 @@ def verdict(fit: Fit, discrepancy: str) -> str:
         if has_threshold or fit.parameters.get("threshold") is not None:
             return "not shown valid"
         return "cannot be judged"
+    return "cannot be judged" if _obstacle(fit, discrepancy) else "valid"
+
+
+def _obstacle(fit: Fit, discrepancy: str) -> str | None:
+    """Return why a rejection would not show validity, if there is a reason."""
+    if fit.number("threshold") == 0:
+        return "the threshold is 0"
     # Without a benefit in the outcome, the discrepancy is small or negative for any surrogate.
-    shows_benefit = fit.number(_EFFECT_OF[discrepancy], "lower") > 0.5
-    if has_threshold and shows_benefit:
-        return "valid"
-    return "cannot be judged"
+    # Without one in the surrogate, the threshold exceeds the whole benefit in the outcome.
+    effect = _EFFECT_OF[discrepancy]
+    for name, variable in ((effect, "outcome"), (effect.replace("_y", "_s"), "surrogate")):
+        if not fit.number(name, "lower") > 0.5:
+            return (
+                f"the trial does not show a benefit in the {variable}: "
+                f"the lower limit of {name} is not above 0.5"
+            )
+    if fit.number(discrepancy, "se") < 1e-14:
+        return f"the standard error of {discrepancy} is 0, so its limit allows for no uncertainty"
+    return None
 
 
 def _conclusion(fit: Fit, discrepancy: str, effect: str) -> str:
@@ -42,13 +56,7 @@ def _conclusion(fit: Fit, discrepancy: str, effect: str) -> str:
             f"The surrogate is not shown to be valid: {comparison}. "
             "That does not show that it is invalid."
         )
-    if fit.number("threshold") == 0:
-        sentence = "Validity cannot be judged, because the threshold is 0."
-    else:
-        sentence = (
-            "Validity cannot be judged, because the trial does not show a benefit in the outcome: "
-            f"the lower limit of {effect} is not above 0.5."
-        )
+    sentence = f"Validity cannot be judged, because {_obstacle(fit, discrepancy)}."
     if fit.number(discrepancy, "reject"):
         sentence += f" The test rejects ({comparison}), but here that is no sign of validity."
     return sentence
@@ -82,6 +90,11 @@ def _cautions(fit: Fit, effect: str) -> list[str]:
             f"The threshold comes from the hypothesised {effect} of {hypothesised:.4g}, not from "
             f"this trial's estimate, {fit.number(effect):.4g}."
         )
+        if hypothesised > fit.number(effect, "upper"):
+            cautions.append(
+                f"The hypothesised {effect} is above this trial's interval, so the threshold may "
+                "be too lenient."
+            )
     if fit.number("threshold") == 0 and fit.parameters.get("threshold") is None:
         benefit = "benefit" if hypothesised is None else "hypothesised benefit"
         cautions.append(

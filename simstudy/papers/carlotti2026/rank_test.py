@@ -21,7 +21,7 @@ from simstudy.core.declarations import declare
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import tail_probability
-from simstudy.core.significance import with_test
+from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.inputs import (
     INCOMPLETE,
@@ -137,8 +137,9 @@ def rank_test(
             epsilon = np.maximum(effect - _detectable_u(n1, n0, level, power), 0)
         else:
             epsilon = np.full(data.size, float(threshold))
+        validity = _test_delta(delta, se_delta, epsilon, level, two_sided)
         results = {
-            "delta": _test_delta(delta, se_delta, epsilon, level, two_sided),
+            "delta": against_margin(validity, depends_on_level=threshold is None),
             "u_y": _test_u(estimate_y, se_y, n1, n0, level),
             "u_s": _test_u(estimate_s, se_s, n1, n0, level),
             "threshold": Estimate(epsilon, reject=np.full(data.size, np.nan)),

@@ -35,7 +35,7 @@ def causal_criteria(fit: Fit) -> list[str]:
     assessments = assess_criteria(intervals, margin)
     by_level = _assess_within_levels(intervals, margin)
     if not by_level:
-        return [str(assessment) for assessment in assessments]
+        return [str(assessment) for assessment in assessments] + _harm(intervals, margin)
 
     sentences = []
     for position in range(2):  # necessity, then sufficiency
@@ -46,7 +46,22 @@ def causal_criteria(fit: Fit) -> list[str]:
         if assessments:
             averaged = assessments[position]
             sentences.append(f"Averaged over x: {averaged.verdict} ({averaged.reason}).")
-    return sentences
+    return sentences + _harm(intervals, margin)
+
+
+def _harm(intervals: Mapping[str, Interval], margin: float) -> list[str]:
+    """Return a sentence on harm at the middle levels, which neither criterion looks at."""
+    harmful = []
+    for estimand, (lower, _) in intervals.items():
+        match = re.fullmatch(r"delta(\d+)(_x-?\d+)?", estimand)
+        if match is None or not lower > margin:
+            continue
+        level = int(match[1])
+        if level > 1 and f"delta{level + 1}{match[2] or ''}" in intervals:
+            harmful.append(estimand)
+    if not harmful:
+        return []
+    return [f"The vaccine raises the risk in {', '.join(harmful)}, which neither criterion sees."]
 
 
 def _assess_within_levels(

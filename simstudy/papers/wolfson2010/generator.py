@@ -178,6 +178,7 @@ class vaccine_trial:
         require(self.n <= 10**15, "n", self.n, "at most 1e15")
         if self.selection_bias not in _SELECTION_BIAS:
             raise unknown("selection_bias", self.selection_bias, _SELECTION_BIAS)
+        require(is_number(self.allocation), "allocation", self.allocation, "one proportion")
         has_arms = 0 < self.allocation < 1 and min(self._arm_sizes) > 0
         require(has_arms, "allocation", self.allocation, "a proportion that leaves no arm empty")
         require(0 <= self.early_harm <= 1, "early_harm", self.early_harm, "between 0 and 1")

@@ -30,8 +30,8 @@ class Effect:
 
     @property
     def has_interval(self) -> bool:
-        """Whether the limits are known and differ."""
-        return self.lower < self.upper
+        """Whether the limits are known and differ by more than an optimiser's tolerance."""
+        return self.upper - self.lower > 1e-8
 
     def is_present(self, margin: float) -> bool:
         """Return whether the interval excludes every difference that counts as no effect."""
@@ -47,6 +47,8 @@ def causal_criteria(fit: Fit) -> list[str]:
     rows = [row for row in fit.rows() if row["status"] == "ok" and row["estimand"][:3] == "rd_"]
     if not rows:
         return []
+    extrapolated = _outside_the_data(fit, [row["estimand"] for row in rows])
+    rows = [row for row in rows if row["estimand"] not in extrapolated]
     effects = []
     s0 = _constant_s0(fit)
     for row in rows:
@@ -66,6 +68,9 @@ def causal_criteria(fit: Fit) -> list[str]:
     is_decided = any(assessment.verdict != "undecided" for assessment in assessments)
     if is_decided and any(row["message"] for row in rows):
         sentences.append("Some risk differences have a warning, so these verdicts may be wrong.")
+    if extrapolated:
+        names = ", ".join(extrapolated)
+        sentences.append(f"The verdicts do not use {names}: the data have no such marker value.")
     return sentences
 
 
@@ -119,6 +124,18 @@ def assess_sufficiency(effects: Sequence[Effect], margin: float) -> Assessment:
         )
         return Assessment(_SUFFICIENCY, "fails", reason)
     return _undecided(_SUFFICIENCY, largest)
+
+
+def _outside_the_data(fit: Fit, estimands: Sequence[str]) -> list[str]:
+    """Return the estimands at a value of S1 beyond the range of all the markers in the data."""
+    trial = extract_trial(fit.data)
+    markers = levels_of(trial.s, trial.s_closeout)
+    outside = []
+    for estimand in estimands:
+        _, kind, number = estimand.split("_")
+        if kind == "at" and not markers[0] <= float(number) <= markers[-1]:
+            outside.append(estimand)
+    return outside
 
 
 def _constant_s0(fit: Fit) -> float:

@@ -6,6 +6,7 @@ usage: simstudy solve [STUDY.yaml] parameter=NAME between=[LOW,HIGH] target=VALU
                              or estimators.A.PARAMETER
   between=[10,200]           the lowest and the highest value to try
   measure=power target=0.8   any measure with a Monte Carlo standard error (default: power)
+  measure=power_at_0.01      power at another test size than 1 - level
   estimand=NAME              the estimand to solve for (default: each that has the measure)
   replicates=30000           the total for each search; the study's own number is not used
   plot=FILE                  save a plot of the search as PDF, SVG or PNG

@@ -73,38 +73,44 @@ class Evidence:
 
     ``height`` is the distance of the measure from the target, with the sign that makes it rise
     with the parameter, and ``se`` is its standard error. Both are on the ``scale`` on which one
-    replicate's variance is most nearly constant: "arcsine", "log" or "identity".
+    replicate's variance is most nearly constant: "arcsine", "log" or "identity". If the target
+    is negative, the scale applies to minus the measure.
     """
 
     def __init__(self, question: Question, points: Sequence[Point]) -> None:
         self._question = question
         self.at = np.array([point.at for point in points], float)
         self.n = np.array([point.n_used for point in points], float)
-        self._values = np.array([point.value for point in points])
+        # The sign of a difference is arbitrary, so it must not decide which scales are available.
+        self._sign = -1 if question.target < 0 else 1
+        target = self._sign * question.target
+        self._values = self._sign * np.array([point.value for point in points])
         mcse = np.array([point.mcse for point in points])
-        self.scale = _choose_scale(question.target, self._values, mcse, self.n)
+        self.scale = _choose_scale(target, self._values, mcse, self.n)
 
         # A measure without any noise still has rounding errors.
         self._mcse = np.maximum(mcse, 1e-12 * np.abs(self._values) + 1e-100)
         if self.scale == "arcsine":
             # Adding 1/4 to each count removes the bias of order 1/n.
             scaled = np.arcsin(np.sqrt((self._values * self.n + 0.25) / (self.n + 0.5)))
-            self._target = math.asin(math.sqrt(question.target))
+            self._target = math.asin(math.sqrt(target))
             self.se = 0.5 / np.sqrt(self.n)
         elif self.scale == "log":
             self.se = self._mcse / self._values
             scaled = np.log(self._values) + self.se**2 / 2  # the log of a mean is biased downwards
-            self._target = math.log(question.target)
+            self._target = math.log(target)
         else:
             self.se = self._mcse
             scaled = self._values
-            self._target = question.target
+            self._target = target
 
+        self._cautious_se = self.se
+        if self.scale == "identity":
+            self._cautious_se = _guarded_se(target, self._values, self.se, self.n)
         # An MCSE from a few skewed replicates can be far too small. For squared errors, this factor
         # restores about the normal tail at 3 standard errors (by the Cornish-Fisher expansion).
-        self._cautious_se = self.se
         if self.scale != "arcsine":
-            self._cautious_se = self.se * (1 + 3 / np.sqrt(self.n))
+            self._cautious_se = self._cautious_se * (1 + 3 / np.sqrt(self.n))
 
         ranks = np.arange(len(points))
         self.direction = 1 if (ranks - ranks.mean()) @ scaled >= 0 else -1
@@ -117,10 +123,10 @@ class Evidence:
         """Convert heights back to values of the measure."""
         scaled = self._target + self.direction * height
         if self.scale == "arcsine":
-            return np.asarray(np.sin(np.clip(scaled, 0, np.pi / 2)) ** 2)
+            return np.asarray(self._sign * np.sin(np.clip(scaled, 0, np.pi / 2)) ** 2)
         if self.scale == "log":
-            return np.asarray(np.exp(scaled))
-        return np.asarray(scaled)
+            return np.asarray(self._sign * np.exp(scaled))
+        return np.asarray(self._sign * scaled)
 
     def bracket(self) -> tuple[float, float]:
         """Return the values that enclose the solution. They are equal if the range has none."""
@@ -184,3 +190,26 @@ def _choose_scale(target: float, values: Array, mcse: Array, n: Array) -> str:
         if np.std(log_sd - np.log(values)) < np.std(log_sd):
             return "log"
     return "identity"
+
+
+def _guarded_se(target: float, values: Array, mcse: Array, n: Array) -> Array:
+    """Return standard errors for comparing each point with a target of 0 or more.
+
+    A point that happens to have few of the rare events that drive a measure has an MCSE that is
+    too small, or 0. With that MCSE it would seem to be clearly on one side of the target.
+    """
+    # A replicate's variance is at least that of its point pooled with the two adjacent points.
+    own_variance = mcse**2 * n
+    adjacent = np.ones(3)
+    pooled = np.convolve(own_variance * n, adjacent) / np.convolve(n, adjacent)
+    variance = np.maximum(own_variance, pooled[1:-1])
+
+    # A paired difference of proportions is recognised by its totals, which are whole numbers.
+    totals = values * n
+    has_whole_totals = np.allclose(totals, totals.round(), rtol=0, atol=1e-6)
+    if has_whole_totals and target < 1 and np.abs(values).max() <= 1:
+        # As in a score test, include the discordant pairs that it would take to reach the target.
+        shortfall = np.maximum(target - np.abs(values), 0)
+        variance += shortfall * (1 - target)
+        variance = np.maximum(variance, 1 / n)  # that of one discordant pair
+    return np.asarray(np.sqrt(variance / n))

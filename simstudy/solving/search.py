@@ -26,6 +26,8 @@ ROUNDS = len(_PROPORTIONS)
 _SCAN_POINTS = 9
 _ROUND_POINTS = 6
 _MIN_PER_POINT = 20
+# Over a larger ratio of the parameter, a quadratic can be biased and still pass its test of fit.
+_WIDE_RATIO = 6
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,14 @@ class Search:
         windows = self._windows[1:]
         quadratics = [self._fit(evidence, window, degree=2) for window in windows]
         lines = [self._fit(evidence, window, degree=1) for window in reversed(windows)]
-        for curve in [*quadratics, *lines]:
+        preferred, too_wide = [], []
+        for (start, stop), quadratic in zip(windows, quadratics, strict=True):
+            # On the log scale, the usual measures are powers of the parameter, and so straight.
+            if evidence.scale != "log" and 0 < _WIDE_RATIO * start < stop:
+                too_wide.append(quadratic)
+            else:
+                preferred.append(quadratic)
+        for curve in [*preferred, *reversed(too_wide), *lines]:
             if curve and curve.fits and curve.root():
                 return curve
         # No curve fits. The trend of a sawtooth may show only over a wider range than the bracket.
@@ -198,13 +207,17 @@ class Search:
         return fit_curve(position, height, se, n, degree)
 
     def _no_solution(self, end: float) -> Answer:
-        question, point = self.question, self._points[end]
-        side = "below" if point.value < question.target else "above"
-        return Answer(
-            "no solution",
-            f"{question.measure} stays {side} {question.target:g} in this range. At "
-            f"{question.parameter} = {end:g} it is {point.value:.4g} (MCSE {point.mcse:.2g}).",
-        )
+        question = self.question
+        side = "below" if self._points[end].value < question.target else "above"
+        # Both ends are given, since noise can hide which is nearer the target if the curve is flat.
+        usable = [point for point in self.points if point.is_usable]
+        sentences = [f"{question.measure} stays {side} {question.target:g} in this range."]
+        for point in (usable[0], usable[-1]):
+            sentences.append(
+                f"At {question.parameter} = {point.at:g} it is {point.value:.4g} "
+                f"(MCSE {point.mcse:.2g}, {point.n_used:,} replicates)."
+            )
+        return Answer("no solution", " ".join(sentences))
 
     def _at_end(self, end: float) -> Answer:
         question = self.question

@@ -27,6 +27,7 @@ from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.run import terminate_as_interrupt
+from simstudy.solving.measure import check_target, note_on_size, with_test_size
 from simstudy.solving.points import Question
 from simstudy.solving.search import MIN_POINTS, MIN_REPLICATES
 from simstudy.solving.simulation import Request, Simulation, seed_at
@@ -73,9 +74,11 @@ def solve(
     between : pair of float
         The lowest and the highest value to try.
     target : float
-        The value that the measure should have.
+        The value that the measure should have. For 80% power, it is 0.8.
     measure : str, default "power"
         Any measure of the summary that has a Monte Carlo standard error, or one of the study's.
+        "power" is for tests of size 1 - ``level``, whatever the study's ``alpha``. For another
+        size, use a name such as "power_at_0.01".
     estimand : str, optional
         The estimand to solve for. By default, each that has the measure.
     replicates : int, default 30000
@@ -167,8 +170,14 @@ def run_searches(
     require(isinstance(estimand, str | None), "estimand", estimand, "the name of an estimand")
     replicates = whole_number("replicates", replicates, MIN_REPLICATES, REPLICATE_LIMIT)
     figure_path = None if plot is None else check_figure_path("plot", plot)
+    study = with_test_size(study, question.measure)
     plan = make_plan(_with_parameter(study, question))
     (axis,) = [axis for axis in plan.axes if axis.key == question.parameter]
+    if question.measure not in plan.measures:  # a user's measure may have a built-in's name
+        check_target(question)
+        note = note_on_size(study, question.measure)
+        if note:
+            progress.say(note)
 
     with contextlib.ExitStack() as stack:
         folder = output or Path(

@@ -80,6 +80,62 @@ def test_a_falling_skewed_measure_is_covered():
     assert sum(answer.lower < 100 < answer.upper for answer in found) >= 34
 
 
+@functools.cache
+def z_undercoverage(n):
+    """The probability that a two-sample t interval covers and the z interval does not."""
+    return 2 * stats.t.sf(stats.norm.isf(0.025), 2 * n - 2) - 0.05
+
+
+def paired_difference(gain, loss):
+    def draw(rng, n, size):
+        uniform = rng.random(size)
+        return (uniform < gain).astype(float) - (uniform > 1 - loss(n))
+
+    return draw
+
+
+@pytest.mark.parametrize("replicates", [8000, 30_000])
+@pytest.mark.parametrize("gain", [0, 0.002])
+def test_a_difference_with_few_discordant_pairs_is_covered(gain, replicates):
+    exact = optimize.brentq(lambda n: z_undercoverage(n) - 0.005, 5, 200)
+    assert exact == pytest.approx(28.91, abs=0.005)
+    draw = paired_difference(gain, lambda n: gain + z_undercoverage(n))
+    found = answers(100, draw, 5, 200, -0.005, replicates=replicates)
+    assert {answer.status for answer in found} <= {"solved", "undetermined"}
+    solved = [answer for answer in found if answer.status == "solved"]
+    if replicates == 30_000:
+        assert len(solved) > 85
+    misses = sum(not answer.lower < exact < answer.upper for answer in solved)
+    assert misses <= stats.binom.isf(0.005, len(solved), 0.05)
+
+
+def test_a_scan_without_discordant_pairs_does_not_rule_out_a_solution():
+    found = answers(30, paired_difference(0, z_undercoverage), 5, 200, -0.005, replicates=1000)
+    assert {answer.status for answer in found} == {"undetermined"}
+
+
+def test_the_sign_of_a_measure_does_not_change_the_answer():
+    def squared_error(rng, n, size):
+        return rng.normal(size=size) ** 2 / n
+
+    positive = search(squared_error, 5, 2000, 0.01)
+    negative = search(lambda *arguments: -squared_error(*arguments), 5, 2000, -0.01)
+    assert negative.answer.formatted() == positive.answer.formatted()
+    assert negative.evidence.measure(np.zeros(1)) == pytest.approx(-0.01)
+
+
+def test_a_curved_measure_with_a_wide_bracket_is_covered():
+    exact = optimize.brentq(lambda n: z_undercoverage(n) - 0.02, 3, 200)
+    found = answers(200, paired_difference(0, z_undercoverage), 3, 200, -0.02, replicates=8000)
+    assert sum(answer.lower < exact < answer.upper for answer in found) >= 178
+
+
+def test_no_solution_gives_the_measure_at_both_ends():
+    for answer in answers(10, proportion(lambda n: t_power(n, 0.05)), 10, 200, 0.8):
+        assert "At n = 10 it is" in answer.message
+        assert "At n = 200 it is" in answer.message
+
+
 @pytest.mark.parametrize("is_integer", [True, False])
 def test_a_measure_without_noise_is_interpolated(is_integer):
     def width(rng, n, size):

@@ -43,6 +43,19 @@ def test_each_cell_and_setting_has_a_search_of_its_own():
     assert alone["solution"][0] == found["solution"][2]
 
 
+def test_power_at_another_size_does_not_need_alpha():
+    found = find(Study([normal], [z_test]), measure="power_at_0.01")
+    assert_near(found, ((2.575829 + 0.841621) / 0.5) ** 2)
+
+
+def test_the_size_of_the_test_is_stated_where_alpha_has_another(capsys):
+    study = Study([normal], [z_test], alpha=0.01)
+    find(study, between=(5, 10), replicates=1000)
+    said = " ".join(capsys.readouterr().err.split())
+    assert "power is for tests of size 0.05" in said
+    assert "use measure=power_at_0.01" in said
+
+
 def test_a_float_parameter_is_continuous_between_whole_numbers():
     assert_near(find(Study([normal], [z_test]), "mean", between=(0, 2)), Z_POWER / 5)
 
@@ -158,6 +171,10 @@ def test_loading_a_script_for_its_functions_does_not_start_its_search(go, toy, t
         ({"between": (200, 10)}, "between must be two numbers"),
         ({"between": (0, 1)}, "n is an int"),
         ({"target": "high"}, "target must be a number"),
+        ({"target": 80}, r"between 0 and 1, .* got 80\. For 80%, use target=0\.8\."),
+        ({"measure": "power_at_0.01", "target": -1}, r"a proportion, got -1\.$"),
+        ({"measure": "coverage_difference", "target": -5}, "use target=-0.05"),
+        ({"measure": "power_at_0.0"}, "unknown measure"),
         ({"measure": "powr"}, "Did you mean 'power'"),
         ({"estimand": "slope"}, "unknown estimand 'slope'"),
         ({"replicates": 100}, "at least 1000"),

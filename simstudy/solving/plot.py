@@ -99,8 +99,8 @@ def _draw(axes: Axes, search: Search, points: list[Point]) -> None:
     for point in usable:
         limits = point.value - _Z * point.mcse, point.value + _Z * point.mcse
         if evidence.scale == "arcsine":
-            low, high = wilson_interval(point.value, point.n_used, _Z)
-            limits = float(low), float(high)
+            low, high = wilson_interval(evidence.sign * point.value, point.n_used, _Z)
+            limits = evidence.sign * float(low), evidence.sign * float(high)
         axes.plot([point.at, point.at], limits, color=canvas.BLUE, linewidth=0.8)
     values = [point.value for point in usable]
     axes.plot([point.at for point in usable], values, "o", color=canvas.BLUE, markersize=3)

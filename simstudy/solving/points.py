@@ -82,9 +82,9 @@ class Evidence:
         self.at = np.array([point.at for point in points], float)
         self.n = np.array([point.n_used for point in points], float)
         # The sign of a difference is arbitrary, so it must not decide which scales are available.
-        self._sign = -1 if question.target < 0 else 1
-        target = self._sign * question.target
-        self._values = self._sign * np.array([point.value for point in points])
+        self.sign = -1 if question.target < 0 else 1
+        target = self.sign * question.target
+        self._values = self.sign * np.array([point.value for point in points])
         mcse = np.array([point.mcse for point in points])
         self.scale = _choose_scale(target, self._values, mcse, self.n)
 
@@ -123,10 +123,10 @@ class Evidence:
         """Convert heights back to values of the measure."""
         scaled = self._target + self.direction * height
         if self.scale == "arcsine":
-            return np.asarray(self._sign * np.sin(np.clip(scaled, 0, np.pi / 2)) ** 2)
+            return np.asarray(self.sign * np.sin(np.clip(scaled, 0, np.pi / 2)) ** 2)
         if self.scale == "log":
-            return np.asarray(self._sign * np.exp(scaled))
-        return np.asarray(self._sign * scaled)
+            return np.asarray(self.sign * np.exp(scaled))
+        return np.asarray(self.sign * scaled)
 
     def bracket(self) -> tuple[float, float]:
         """Return the values that enclose the solution. They are equal if the range has none."""

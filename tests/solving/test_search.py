@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from simstudy.solving.plot import plot_searches
 from simstudy.solving.points import Point, Question
 from simstudy.solving.search import Search
+from simstudy.solving.solver import LabelledSearch
 
 
 @functools.cache
@@ -112,6 +114,18 @@ def test_a_difference_with_few_discordant_pairs_is_covered(gain, replicates):
 def test_a_scan_without_discordant_pairs_does_not_rule_out_a_solution():
     found = answers(30, paired_difference(0, z_undercoverage), 5, 200, -0.005, replicates=1000)
     assert {answer.status for answer in found} == {"undetermined"}
+
+
+def test_the_bars_of_a_negative_difference_enclose_their_points():
+    found = search(paired_difference(0, z_undercoverage), 5, 200, -0.005)
+    axes = plot_searches([LabelledSearch({"scenario": "trial"}, 0, 0, found)]).axes[0]
+    bars = {}
+    for line in axes.lines:
+        if len(line.get_xdata()) == 2:
+            bars.setdefault(line.get_xdata()[0], line.get_ydata())
+    for point in found.points:
+        assert min(bars[point.at]) - 1e-12 <= point.value <= max(bars[point.at]) + 1e-12
+        assert max(bars[point.at]) < 1e-12
 
 
 def test_the_sign_of_a_measure_does_not_change_the_answer():

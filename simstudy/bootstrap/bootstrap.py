@@ -1,6 +1,6 @@
 """Add a bootstrap standard error, interval and test to the estimates of any estimator.
 
-Patients are resampled within arms. Each data set's resamples come from its own random generator,
+By default, patients are resampled within arms. Each data set has its own random generator,
 so its result does not depend on how many data sets share a call of the estimator.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -71,15 +71,16 @@ class Bootstrap:
         The largest proportion of resamples that may fail before the replicate fails.
     cluster : str, optional
         The column whose groups are resampled whole.
-    strata : str, optional
-        The column within whose groups to resample, in place of the arms.
+    strata : str or False, optional
+        The column within whose groups to resample, in place of the arms. False, or an empty
+        list, resamples from the whole data set.
     """
 
     resamples: int
     interval: str = "percentile"
     max_failed: float = 0.1
     cluster: str | None = None
-    strata: str | None = None
+    strata: str | Literal[False] | None = None
 
     def __post_init__(self) -> None:
         resamples = whole_number("bootstrap", self.resamples, 2, REPLICATE_LIMIT)
@@ -89,8 +90,23 @@ class Bootstrap:
         object.__setattr__(self, "interval", self.interval.lower())
         is_proportion = is_number(self.max_failed) and 0 <= self.max_failed < 1
         require(is_proportion, "bootstrap_max_failed", self.max_failed, "a proportion in [0, 1)")
-        for key, name in (("bootstrap_cluster", self.cluster), ("bootstrap_strata", self.strata)):
-            require(name is None or isinstance(name, str), key, name, "the name of a column")
+        is_name = isinstance(self.cluster, str | None)
+        require(is_name, "bootstrap_cluster", self.cluster, "the name of a column")
+        strata: object = self.strata
+        if isinstance(strata, list | tuple) and not strata:
+            object.__setattr__(self, "strata", False)
+        is_valid = self.strata is False or isinstance(self.strata, str | None)
+        require(is_valid, "bootstrap_strata", strata, "the name of a column, or false for none")
+
+    def assumes_arms(self, data: Any) -> bool:
+        """Say whether ``z`` is taken as the arms, unasked, in data that are not a `Dataset`."""
+        if self.strata is not None or isinstance(data, Dataset):
+            return False
+        try:
+            units = SamplingUnits(data, self.cluster, None)
+        except InputError:  # `extend` reports it
+            return False
+        return bool(units.table["z"].any())
 
     def extend(
         self,
@@ -147,6 +163,8 @@ class Bootstrap:
     @property
     def _group_of_one(self) -> str:
         group = "an arm" if self.strata is None else "a stratum"
+        if self.strata is False:
+            group = "a data set"
         unit = "patient" if self.cluster is None else "cluster"
         return f"{group} of one {unit} cannot be resampled"
 

@@ -6,7 +6,7 @@ one row per unit, with the strata as its arms. Each of its resamples then names 
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,14 +19,17 @@ from simstudy.core.frames import as_dataset, is_frame
 class SamplingUnits:
     """The units of one data set. ``table`` has their strata as ``z`` and their numbers."""
 
-    def __init__(self, data: Any, cluster: str | None, strata: str | None) -> None:
+    def __init__(self, data: Any, cluster: str | None, strata: str | Literal[False] | None) -> None:
         self._data = data
         self._cluster = cluster
-        self._columns = _by_patient(data, cluster or strata)
+        self._columns = _by_patient(data, cluster or strata or None)
         if not len(self._columns):
             raise InputError("the bootstrap needs data with at least one row.")
-        stratum = arms_of(self._columns).arm
-        if strata is not None:
+        if strata is None:
+            stratum = arms_of(self._columns).arm
+        elif strata is False:
+            stratum = np.zeros(len(self._columns), int)
+        else:
             stratum = self._groups("bootstrap_strata", strata)
         if cluster is not None:
             unit = self._groups("bootstrap_cluster", cluster)

@@ -22,6 +22,11 @@ _GENERATOR_TRIES = 20
 # A scenario's first cell is always tried twice, and the others if they are quicker than this.
 _QUICK_SECONDS = 0.25
 _LOST = ("crashed", "timeout")
+_WITHIN_Z = (
+    "Warning: the bootstrap resamples within the levels of the column z, as for the arms of a "
+    "trial. If z is a random covariate, set the estimator's bootstrap_strata to false, or the "
+    "standard errors can be too small. If z is the arm, set it to z to turn this warning off."
+)
 
 
 class Preflight:
@@ -49,6 +54,8 @@ class Preflight:
             results.append(result)
         for note in _estimands_without_truth(self._plan, results):
             say(note)
+        if any(result.assumes_arms for result in results):
+            say(_WITHIN_Z)
         return [result for result in results if result.task.units]
 
     def _tasks(self, work: Sequence[Task]) -> tuple[dict[Task, set[int]], list[Task]]:
@@ -116,7 +123,15 @@ class Preflight:
             raise InputError(f"a method of estimator {label!r} is called {name!r}, as another is.")
         is_of_this_unit = f"{reference}/".startswith(f"{label}/") and reference not in others
         if is_of_this_unit and shown and reference not in shown:
-            raise unknown("reference estimator", reference, shown | others)
+            error = unknown("reference estimator", reference, shown | others)
+            name = str(reference).removeprefix(f"{label}/")
+            if name in keys:
+                raise InputError(
+                    f"{error} {name!r} is an estimand of {label!r}, not a method. To return "
+                    f'methods, give each its own dict: {{"{name}": {{"test": result}}, ...}}, '
+                    "with the same estimand in each."
+                )
+            raise error
 
     def _moves_to_this_process(self, work: Sequence[Task], tried: list[TaskResult]) -> bool:
         """Compare a worker's replicate of each scenario with the caller's, even when resuming."""

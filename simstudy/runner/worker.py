@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simstudy.core.dataset import Batch
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.plugins.binding import isolated
 from simstudy.plugins.method import Method
@@ -69,6 +70,8 @@ class TaskResult:
     #: Whether the steps pass state to each other, and the estimators that get it from others.
     needs_loop_order: bool = False
     needs_other_estimators: set[int] = field(default_factory=set)
+    #: Whether a bootstrap took a DataFrame's column z as the arms without being told to.
+    assumes_arms: bool = False
 
 
 def work(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
@@ -85,6 +88,7 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     truths: list[Outcomes] = []
     outcomes: dict[int, list[Outcomes]] = {unit: [] for unit in task.units}
     generator_failure = None
+    assumes_arms = False
     largest = scenario.block or _GROUP_SIZE
     if task.one_by_one or plugins.in_loop_order:
         largest = 1
@@ -96,11 +100,25 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
             for unit in task.units:
                 outcomes[unit].append(_estimate(plugins, unit, generated, watch))
             generator_failure = generator_failure or generated.failure
+            if task.is_trial and not assumes_arms:
+                assumes_arms = _assumes_arms(plugins, task.units, generated)
             position += generated.size
         before, now = now, time.perf_counter()
         size = min(_next_size(size, now - before), largest)
     whole = [concatenate(parts) for parts in outcomes.values()]
-    return TaskResult(task, concatenate(truths), whole, now - began, generator_failure)
+    return TaskResult(
+        task, concatenate(truths), whole, now - began, generator_failure, assumes_arms=assumes_arms
+    )
+
+
+def _assumes_arms(plugins: CellPlugins, units: Sequence[int], generated: GeneratedData) -> bool:
+    if generated.failure or isinstance(generated.data, Batch):
+        return False
+    for unit in units:
+        bootstrap = plugins.methods[unit].bootstrap
+        if bootstrap is not None and bootstrap.assumes_arms(generated.data[0]):
+            return True
+    return False
 
 
 def _keep_freed_memory() -> None:

@@ -100,3 +100,42 @@ def test_clusters_that_have_both_arms_are_not_stratified_and_few_draw_a_warning(
 def test_what_cannot_be_resampled_is_refused(go, data, options, message):
     with pytest.raises(InputError, match=message):
         go({"g": lambda rng: data}, [{"use": lambda data: {"a": 1}, "bootstrap": 5, **options}])
+
+
+@pytest.mark.parametrize("kind", ["frame", "dataset"])
+@pytest.mark.parametrize("strata", [False, []])
+@pytest.mark.parametrize("cluster", [None, "id"])
+def test_resampling_within_z_can_be_turned_off(go, kind, strata, cluster):
+    _, drawn = resamples(go, kind, bootstrap_strata=strata, bootstrap_cluster=cluster)
+    units_in_arm = {frame["z"].sum() for frame in drawn}
+    if cluster:
+        units_in_arm = {frame["id"][frame["z"] == 1].nunique() for frame in drawn}
+    assert len(units_in_arm) > 1
+
+
+def covariate(rng):
+    z = np.arange(100) % 2
+    return pd.DataFrame({"z": z, "y": 2.0 * z})
+
+
+def mean_of_y(frame):
+    return {"mean": frame["y"].to_numpy().mean()}
+
+
+def test_turning_the_strata_off_recomputes_stored_work(go, tmp_path):
+    def se(**options):
+        estimator = {"use": mean_of_y, "bootstrap": 200, **options}
+        return go([covariate], [estimator], replicates=1, output=tmp_path / "o").replicates["se"][0]
+
+    assert se() == 0
+    assert se(bootstrap_strata=False) == pytest.approx(1 / np.sqrt(100), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "strata", "notes"),
+    [("frame", None, 1), ("frame", "z", 0), ("frame", False, 0), ("dataset", None, 0)],
+)
+def test_a_run_says_once_that_it_resamples_a_frame_within_z(go, capsys, kind, strata, notes):
+    estimator = {"use": lambda data: {"mean": np.mean(data["y"])}, "bootstrap_strata": strata}
+    go([{"use": trial, "kind": kind}], {"e": estimator}, grid={"bootstrap": [2, 3]}, replicates=2)
+    assert capsys.readouterr().err.count("within the levels of the column z") == notes

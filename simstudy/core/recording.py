@@ -11,6 +11,7 @@ from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, short_repr
 from simstudy.core.estimand_keys import readable
 from simstudy.core.estimate import Estimate, Flags, flag_text
+from simstudy.core.frames import is_series
 from simstudy.core.outcomes import (
     DF,
     NO_TEST,
@@ -251,6 +252,12 @@ def _scalar_column(values: list[Any], what: str) -> Array:
     for value in values:
         if value is None or isinstance(value, float | np.bool_ | Real):
             continue
+        if is_series(value):
+            raise InputError(
+                f"{what} must be a number, got a Series. For one estimand per label, return the "
+                'Series by itself. For several methods, return {"a": a.to_dict(), "b": '
+                "b.to_dict()}."
+            )
         if _as_floats(value, what, "a number").ndim:
             raise InputError(f"{what} must be a number, got {short_repr(value)}.")
     return np.array(values, dtype=float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,11 @@ from simstudy.plugins.whole_floats import Names, fewest_ints
 
 if TYPE_CHECKING:
     from simstudy.bootstrap.bootstrap import Bootstrap
+
+_COUNT_IS_IGNORED = (
+    "this estimator takes each row as one patient and ignores the column count. If it counts "
+    'patients, return Dataset(frame, count=frame["count"]) from the generator'
+)
 
 
 @dataclass(frozen=True)
@@ -166,7 +172,17 @@ def _ignored(plugin: Plugin) -> dict[str, str]:
         return {}
     warnings = catalog.conventions()["warn_if_unused"]
     declared = declaration_of(plugin.target).columns
-    return {name: message for name, message in warnings.items() if name not in declared}
+    ignored = {name: message for name, message in warnings.items() if name not in declared}
+    # A Dataset's counts are not one of its columns, so this concerns only a DataFrame or a dict.
+    if not _names_count(plugin):
+        ignored["count"] = _COUNT_IS_IGNORED
+    return ignored
+
+
+def _names_count(plugin: Plugin) -> bool:
+    """Say whether a parameter refers to a column ``count``, as in ``formula="count ~ z"``."""
+    texts = [value for value in plugin.values.values() if isinstance(value, str)]
+    return any(re.search(r"\bcount\b", text) for text in texts)
 
 
 def _have_column(data: Data, name: str) -> Array:

@@ -6,6 +6,7 @@ import functools
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,12 @@ def _data_and_truths(result: Any) -> tuple[Any, Any]:
     truths: Any = {}
     if isinstance(result, tuple) and len(result) == 2:
         data, truths = result
+    elif type(result) is tuple and len(result) > 2 and _looks_like_truths(result[-1]):
+        raise InputError(
+            f"the generator returned {len(result)} items, and the last looks like true values. "
+            "Return the data as one item: (x, y), truths. If the last item is data too, return "
+            "(x, y, last), {}."
+        )
     if data is None:
         raise InputError("a generator must return its data, and returned None.")
     if not (isinstance(truths, dict | Mapping) or is_series(truths)):
@@ -123,6 +130,12 @@ def _data_and_truths(result: Any) -> tuple[Any, Any]:
     if is_series(truths) and not all(isinstance(label, str) for label in dict(truths)):
         raise InputError(f"a Series of true values needs the estimands as its labels. {_PAIR}")
     return data, truths
+
+
+def _looks_like_truths(item: object) -> bool:
+    if not isinstance(item, Mapping) or not item:
+        return False
+    return all(isinstance(name, str) and isinstance(value, Real) for name, value in item.items())
 
 
 def _as_truth(value: Any) -> float:

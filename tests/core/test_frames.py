@@ -8,7 +8,17 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from simstudy import Dataset, InputError, analyze, batched, estimators, generators, takes_frame
+from simstudy import (
+    Dataset,
+    Estimate,
+    InputError,
+    analyze,
+    batched,
+    estimators,
+    generators,
+    takes_frame,
+)
+from simstudy.core.versions import built_in
 
 
 def mixed(rng):
@@ -160,3 +170,36 @@ def test_seeded_frames_and_objects_are_reported(go, capsys):
     scenarios = {"frame": frame, "pair": lambda rng: ((frame(rng), [frame(rng)]), {})}
     go(scenarios, {"e": lambda data: {"a": 0}})
     assert capsys.readouterr().err.count("replicates share their data") == 2
+
+
+def test_a_built_in_warns_that_a_frames_count_is_not_a_frequency(go):
+    columns = {"z": [0] * 4 + [1] * 4, "s": [0, 0, 1, 1] * 2, "y": [0, 1] * 4}
+    frame = pd.DataFrame(columns).assign(count=[80, 20, 20, 80, 20, 20, 20, 140])
+    scenarios = {
+        "frame": lambda rng: frame,
+        "counts": lambda rng: Dataset(frame, count=frame["count"]),
+    }
+    rows = go(scenarios, ["rank_test"], replicates=1).replicates.query("estimand == 'u_y'")
+    assert list(rows["estimate"]) == pytest.approx([0.5, 0.65])
+    warned = rows["message"].str.contains('count=frame["count"]', regex=False, na=False)
+    assert list(warned) == [True, False]
+
+    @built_in(version=1)
+    def model(data, *, formula):
+        return {"mean": data["count"].mean()}
+
+    estimator = {"use": model, "formula": "count ~ z"}
+    rows = go({"frame": scenarios["frame"]}, [estimator], replicates=1).replicates
+    assert rows["message"].isna().all()
+
+
+def test_results_that_are_meant_as_methods_get_a_hint_that_works(go):
+    series = pd.Series({"effect": 1.0})
+    with pytest.raises(InputError, match=r"got a Series.*a\.to_dict\(\)"):
+        go([mixed], {"e": lambda data: {"a": series, "b": series}})
+    test = Estimate(p_value=0.5)
+    with pytest.raises(InputError, match="'t' is an estimand of 'e', not a method"):
+        go([mixed], {"e": lambda data: {"t": test, "mw": test}}, reference="e/t")
+    methods = {"t": {"test": test}, "a": series.to_dict()}
+    rows = go([mixed], {"e": lambda data: methods}, reference="e/t").replicates
+    assert set(rows["estimator"]) == {"e/t", "e/a"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 
 from hydra.core.override_parser.types import Glob
@@ -48,13 +49,18 @@ def normalise(config: Config) -> None:
         _set_parameter(config, "scenario", Override(f"scenario.{parameter}", value))
 
 
-def apply(config: Config, overrides: Sequence[Override]) -> None:
-    """Apply overrides. Those that choose plug-ins or rows go first: others may refer to them."""
+def apply(config: Config, overrides: Sequence[Override]) -> bool:
+    """Apply overrides, and return whether they took a key out of the conditions.
+
+    Those that choose plug-ins or rows go first, since others may refer to them.
+    """
+    has_lost_key = False
     choosing_keys = ("scenario", "conditions", *KINDS)
     choosing = [override for override in overrides if override.key in choosing_keys]
     others = [override for override in overrides if override.key not in choosing_keys]
     for override in choosing + others:
         head, _, rest = override.key.partition(".")
+        conditions = config.get("conditions")
         if head == "scenario" and rest:
             _set_parameter(config, "scenario", override)
         elif head == "scenario":
@@ -75,6 +81,43 @@ def apply(config: Config, overrides: Sequence[Override]) -> None:
             config[head] = override.many()
         else:
             config[head] = override.single()
+        if head != "conditions" and config.get("conditions") is not conditions:
+            has_lost_key = True
+    for override in others:
+        _warn_if_swept(config, override)
+    return has_lost_key
+
+
+def _warn_if_swept(config: Config, override: Override) -> None:
+    """Warn if the grid or the conditions replace the value that an override gave to one plug-in."""
+    key, _, path = override.key.partition(".")
+    label, _, parameter = path.rpartition(".")
+    if key not in ("scenarios", "estimators") or override.removes or override.is_sweep:
+        return
+    if parameter in _NAMING_KEYS or parameter not in config[key].get(label, {}):
+        return
+    if key == "scenarios":
+        spellings = {parameter, f"scenario.{parameter}"}
+    else:
+        spellings = {parameter, override.key, path}
+
+    grid = config.get("grid") or {}
+    for axis in sorted(spellings.intersection(grid)):
+        if grid[axis] not in (override.value, [override.value]):
+            warnings.warn(
+                f"{override.key}={override.value} has no effect, because the grid sets {axis}. "
+                f"To remove it from the grid, add ~grid.{axis}.",
+                stacklevel=1,
+            )
+    for axis in sorted(spellings & _condition_keys(config)):
+        advice = "To use it, remove that column from the conditions."
+        if key == "scenarios":
+            advice = f"To remove it from the conditions, put ~scenario.{parameter} first."
+        warnings.warn(
+            f"{override.key}={override.value} has no effect in the rows of conditions that set "
+            f"{axis}. {advice}",
+            stacklevel=1,
+        )
 
 
 def _set_rows(config: Config, override: Override) -> None:
@@ -214,6 +257,12 @@ def _edit_plugin(config: Config, key: str, path: str, override: Override) -> Non
         _set_parameter(config, f"estimators.{label}", override)
     elif override.removes:
         specs[label].pop(parameter, None)
+    elif key == "scenarios" and override.is_sweep:
+        raise InputError(
+            f"{override.key} takes one value: a parameter cannot be swept for one scenario alone. "
+            f"Write scenario.{parameter}=... to sweep it in every scenario that has it, and leave "
+            "out cells with exclude. Write a list as [a,b]."
+        )
     else:
         specs.setdefault(label, {"use": label})[parameter] = override.single()
 

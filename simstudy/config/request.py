@@ -98,10 +98,16 @@ def make_request(
     config = compose(content, groups.get("runner", runner), folders)
     _merge_study(config, file, keep_runner="runner" in groups)
     _locate_conditions(config, base)  # normalising may have to read them
+    conditions = config["conditions"]
     editing.normalise(config)
+    has_lost_key = config["conditions"] is not conditions  # to the key `scenario` of a file
     _locate_code(config, base)
-    editing.apply(config, edits)
+    has_lost_key |= editing.apply(config, edits)
     config = resolved(config)
+    if has_lost_key and isinstance(config["conditions"], list):
+        from simstudy.config.merging import distinct_rows
+
+        config["conditions"] = distinct_rows(config)
     stored_in = None
     if file is not None and file.name == STUDY and (file.parent / MANIFEST).exists():
         stored_in = file.parent

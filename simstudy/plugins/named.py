@@ -29,6 +29,11 @@ def decoded(value: Any) -> Any:
         return tuple(decoded(value[TUPLE]))
     if NAMED not in value:
         return {key: decoded(item) for key, item in value.items()}
+    if not isinstance(value[NAMED], str):
+        raise InputError(
+            f"the label after {NAMED} must be text, got {value[NAMED]!r}. Put quotes around a "
+            f'label such as null, true or 1, as in {NAMED}: "null".'
+        )
     if value.keys() == {NAMED, "value"}:
         return Named(value[NAMED], decoded(value["value"]))
     is_valid = value.keys() == {NAMED, "use"} and isinstance(value["use"], str)

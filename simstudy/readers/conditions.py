@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 import os
@@ -41,7 +42,13 @@ def read_conditions(file: str | os.PathLike[str]) -> list[Row]:
 
 
 def _rows_of_table(path: Path) -> list[Row]:
-    table = read_table(path)
+    try:
+        table = read_table(path)
+    except InputError as error:  # its advice may be an option that only data files have
+        raise InputError(
+            f"{error} (A conditions file takes no options such as sheet or encoding: if one is "
+            "needed, save the rows as a UTF-8 CSV file.)"
+        ) from None
     names = [column.name for column in table.columns]
     require(len(set(names)) == len(names), f"the columns of {path}", names, "distinct")
     _refuse_nested_columns(path)
@@ -70,12 +77,32 @@ def _values(table: SourceTable, column: Column) -> list[Any]:
         return [math.nan if value is None else value for value in given]
     if not cells.is_numeric(column) or cells.is_missing(column).all():
         return [_value_of_text(table, column, index) for index in range(len(given))]
-    values = cells.numbers(table, column).tolist()
+    values = _numbers(table, column)
     filled = [index for index, value in enumerate(values) if not math.isnan(value)]
     if all(_INTEGER.fullmatch(given[index]) for index in filled):
         for index in filled:
             values[index] = int(given[index])
     return list(values)
+
+
+def _numbers(table: SourceTable, column: Column) -> list[Any]:
+    """Return a column of numbers. Unlike a data file, this one has no option ``decimal``."""
+    try:
+        return list(cells.numbers(table, column).tolist())
+    except InputError:
+        # If either decimal mark gives valid numbers, the only fault is that it is not known.
+        try:
+            for mark in ("point", "comma"):
+                cells.numbers(dataclasses.replace(table, decimal=mark), column)
+        except InputError:
+            pass
+        else:
+            reason = (
+                "can have a decimal mark or a thousands separator. If it is a decimal mark, add "
+                "a 0 at the end of this number. If not, remove the separators."
+            )
+            raise table.refusal(column, int(column.matches(r"\d[.,]").argmax()), reason) from None
+        raise
 
 
 def _value_of_text(table: SourceTable, column: Column, index: int) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import is_data, plain
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.grid import Axis, displayed_values, settings, value_key
+from simstudy.runner.logical_values import warn_of_false_as_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Design:
         for plugin in plugins:
             self._add(plugin, [axis for axis in columns if axis.applies(plugin)], rows or [{}])
         self._refuse_repeated_rows()
+        every_setting = itertools.chain.from_iterable(self._settings.values())
+        warn_of_false_as_text(setting.plugin for setting in every_setting)
 
     def cells(
         self, scenario: Plugin, estimators: Sequence[Plugin]

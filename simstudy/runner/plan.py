@@ -28,6 +28,7 @@ from simstudy.runner.design import Design, Setting, rows_of
 from simstudy.runner.exclusion import Exclusions
 from simstudy.runner.generating import GENERATOR
 from simstudy.runner.grid import Axis, make_axes, swept_values
+from simstudy.runner.logical_values import with_bools
 from simstudy.runner.snapshot import modules_in_files
 from simstudy.runner.worker import CellPlugins
 from simstudy.store.manifest import Cell, Unit
@@ -135,6 +136,7 @@ def make_plan(study: Study) -> Plan:
     rows = []
     for row in rows_of(study):
         rows.append({key: with_object(value, loaded) for key, value in row.items()})
+    rows = with_bools(rows, [*scenarios, *estimators])
     grid = {}
     for key, values in study.grid.items():
         grid[key] = [with_object(value, loaded) for value in swept_values(key, values)]

@@ -118,7 +118,9 @@ def _given_values(
         text = json.dumps(plain(shown))
         if text in texts:
             values[parameter] = candidates[texts.index(text)]
-        elif key not in columns:  # else the row lacks the key, and the plug-in keeps its own value
+        # A row can have a bool as text, such as "F". Any other value that the conditions lack is
+        # the plug-in's own, which it keeps.
+        elif isinstance(shown, bool) or key not in columns:
             values[parameter] = shown
     return values
 

@@ -155,3 +155,33 @@ def test_an_invalid_study_file_gives_a_one_line_error(cli, text, message):
     result = cli("run", "s.yaml")
     assert (result.code, result.err.count("\n")) == (2, 1)
     assert message in result.err
+
+
+LINEAR = ["scenario=baker/linear", "estimators=[baker_approx]", "--dry-run"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "remedy"),
+    [("grid.trials=10,20", "~grid.trials"), ("conditions=[{trials:10}]", "~scenario.trials")],
+)
+def test_a_sweep_that_replaces_one_scenarios_value_gives_a_warning(cli, sweep, remedy):
+    own = "scenarios.baker/linear.trials=50"
+    result = cli("run", *LINEAR, sweep, own)
+    assert result.code == 0
+    assert f"{own} has no effect" in result.err
+    assert remedy in result.err
+    remedied = cli("run", *LINEAR, sweep, remedy, own)
+    assert (remedied.code, remedied.err) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("argument", "hint"),
+    [
+        ("scenarios.baker/linear.sigma=3,4", "Write scenario.sigma=..."),
+        ("scenario.sigma={_named_:null,value:0}", "Put quotes around"),
+    ],
+)
+def test_a_refused_override_says_what_to_write(cli, argument, hint):
+    result = cli("run", *LINEAR, argument)
+    assert result.code == 2
+    assert hint in result.err

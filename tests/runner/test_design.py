@@ -266,3 +266,48 @@ def test_a_format_1_folder_can_be_extended(cli, toy):
     result = cli("run", f"{folder}/study.yaml", "conditions=[{sd:1},{sd:2}]", "n_jobs=1")
     assert result.code == 0, result.err
     assert cells(load(folder), "sd", "n") == [[1, 3], [1, 5], [2, 3], [2, 5]]
+
+
+def switched(rng, *, n=1, adjust=True):
+    return Dataset(y=[1.0 if adjust else 0.0])
+
+
+def first_y(data):
+    return {"y": data["y"][0]}
+
+
+def test_text_for_a_bool_is_converted_in_conditions_and_gives_a_warning_elsewhere(go, tmp_path):
+    file = tmp_path / "rows.csv"
+    file.write_text("n,adjust\n1,T\n2,F\n3,no\n4,Yes\n5,FALSE\n")
+    rows = go([switched], [first_y], conditions=file, replicates=1).replicates
+    assert list(rows["estimate"]) == list(rows["adjust"]) == [1, 0, 0, 1, 0]
+    study = Study([switched], [first_y], conditions=file)
+    cell = make_plan(study).jobs[1].cell
+    alone = make_plan(narrowed(study, cell, cell.units)).jobs[0].cell
+    assert alone.parameters == {"n": 2, "adjust": False}
+    with pytest.raises(InputError, match="adjust in row 1 of conditions must be true or false"):
+        go([switched], [first_y], conditions=[{"adjust": "nein"}])
+    with pytest.warns(UserWarning, match="adjust as the text 'F', which Python takes as true"):
+        go([switched], [first_y], grid={"adjust": ["T", "F"]})
+
+
+def test_an_ambiguous_conditions_file_gets_advice_that_works(go, toy, tmp_path):
+    file = tmp_path / "rows.csv"
+    file.write_text("n;sd\n10;1,125\n20;2,250\n")
+    with pytest.raises(InputError, match=r"row 2, column 'sd'.*add a 0 at the end"):
+        go([toy.normal], [toy.average], conditions=file)
+    with pd.ExcelWriter(tmp_path / "rows.xlsx") as book:
+        for sheet in ("one", "two"):
+            pd.DataFrame({"n": [5, 6], "sd": [1, 2]}).to_excel(book, sheet_name=sheet, index=False)
+    with pytest.raises(InputError, match="takes no options such as sheet"):
+        go([toy.normal], [toy.average], conditions=tmp_path / "rows.xlsx")
+    file.write_text("n;sd\n10;1,1250\n20;2,250\n")
+    assert cells(go([toy.normal], [toy.average], conditions=file), "sd") == [[1.125], [2.25]]
+
+
+def test_rows_that_an_override_makes_equal_through_a_default_are_merged(cli, toy):
+    rows = "conditions=[{n:10,sd:1},{n:20,sd:2},{n:30}]"
+    result = cli("run", *TOY, rows, "scenario.n=50", *QUICK)
+    assert result.code == 0, result.err
+    assert cells(load("out"), "n", "sd") == [[50, 1], [50, 2]]
+    assert len(load("out").replicates) == 2 * 2 * 4

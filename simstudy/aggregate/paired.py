@@ -10,10 +10,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pyarrow as pa
 
 from simstudy.aggregate.mcse import Measured, mean_of
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
+
+_NAMES = pa.schema({"estimator": pa.string(), "estimand": pa.string()})
 
 
 def differences(group: Replicates, reference: Replicates | None) -> dict[str, Measured]:
@@ -41,6 +44,26 @@ def differences(group: Replicates, reference: Replicates | None) -> dict[str, Me
             if math.isfinite(difference.value):
                 found[name] = difference
     return found
+
+
+def unpaired_warnings(summary: pa.Table, reference: str | None) -> list[str]:
+    """Return a line for each estimator that has no estimand in common with the reference."""
+    if reference is None:
+        return []
+    names = summary.select(["estimator", "estimand"]).cast(_NAMES)
+    estimands: dict[str, list[str]] = {}
+    for row in names.group_by(_NAMES.names, use_threads=False).aggregate([]).to_pylist():
+        if row["estimand"]:
+            estimands.setdefault(row["estimator"], []).append(row["estimand"])
+    theirs = estimands.get(reference, [])
+    lines = []
+    for estimator, ours in estimands.items():
+        if theirs and not set(ours) & set(theirs):
+            lines.append(
+                f"{estimator}: not compared with the reference, whose estimands have other names "
+                f"({theirs[0]!r}, not {ours[0]!r})."
+            )
+    return lines
 
 
 def _per_replicate(group: Replicates) -> dict[str, Array]:

@@ -8,6 +8,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import pyarrow as pa
+
+from simstudy.aggregate.paired import unpaired_warnings
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
 from simstudy.aggregate.tails import tail_warnings
@@ -78,9 +81,7 @@ class Execution:
             self._warn([*self._pool.warnings, *self._duplicates()])
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
-            self._warn(tail_warnings(summary))
-            estimands = summary["estimand"].unique().to_pylist()
-            self._warn(self._scoring.inference.unmatched(list(filter(None, estimands))))
+            self._warn_of_summary(summary)
             ended = time.perf_counter()
             self._manifest.status = "complete"
             self._manifest.timings |= {
@@ -139,6 +140,12 @@ class Execution:
             if line not in self._manifest.caveats:
                 self._manifest.caveats.append(line)
                 self._progress.say(f"Warning: {line}")
+
+    def _warn_of_summary(self, summary: pa.Table) -> None:
+        estimands = list(filter(None, summary["estimand"].unique().to_pylist()))
+        self._warn(self._scoring.inference.unmatched(estimands))
+        self._warn(unpaired_warnings(summary, self._scoring.reference))
+        self._warn(tail_warnings(summary))
 
     def _duplicates(self) -> list[str]:
         """Return a warning for each generator of the user's that repeats a data set."""

@@ -86,3 +86,15 @@ def test_a_file_gives_paired_differences_and_other_sizes(cli, tmp_path):
     assert "type I error at 0.01" in table
     assert "1.00 (0.58)" in table
     assert "0.33 (0.27)" in table
+
+
+def test_an_estimator_with_no_estimand_of_the_reference_is_pointed_out(capsys):
+    estimators = {
+        "a": lambda y: {"mean": Estimate(y.mean(), se=1)},
+        "b": lambda y: {"mean": Estimate(y[0], se=1)},
+        "c": lambda y: stats.ttest_1samp(y, 0),
+    }
+    study = Study({"s": lambda rng: rng.normal(size=5)}, estimators, reference="a", replicates=5)
+    run(study, n_jobs=1, progress=False)
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "not compared" in line]
+    assert line.startswith("Warning: c: ")

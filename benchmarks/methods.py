@@ -35,7 +35,8 @@ def bayes_imputation() -> Iterator[Ratio]:
 
 def loglinear() -> Iterator[Ratio]:
     """Time a fit to the glaucoma trial with 1,000 effective draws of every estimand."""
-    data = Dataset(pd.read_csv(shipped("data")["li/glaucoma"]))
+    table = pd.read_csv(shipped("data")["li/glaucoma"])
+    data = Dataset(table, count=table["count"])
     rng = np.random.default_rng(1)
 
     # The corner odds ratios have heavy tails, so their effective sample size is below `draws`.

@@ -44,7 +44,7 @@ class Estimator:
 
     def call(self, data: Any, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
         """Call the estimator on data that start at position ``first``. Exceptions propagate."""
-        if not isinstance(data, Dataset | Batch):
+        if not isinstance(data, (Dataset, Batch)):
             data = self._own_copy(data)
         if not self.wants_rng:
             result = self.function(data)

@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from operator import attrgetter
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ from simstudy.core.significance import TestedEstimate
 #: The attribute of `Estimate` that fills each numeric column.
 _ATTRIBUTES = dict(zip(NUMBERS, ("value", "se", "lower", "upper", "reject"), strict=True))
 _ATTRIBUTES |= {P_VALUE: "p_value", DF: "df"}
+_FLOATS = {float, np.float64}
 
 
 def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
@@ -91,8 +94,15 @@ def _record_estimand(
     fields = outcomes.columns[estimand] = {}
     given = {}
     for name, values in _values_by_field(estimates).items():
-        is_present = [value is not None for value in values]
-        if any(is_present):
+        # This runs over every replicate, so the two usual cases avoid loops in Python.
+        types = set(map(type, values))
+        if types == {NoneType}:
+            continue
+        if types <= _FLOATS and len(rows) == size:
+            fields[name] = np.array(values, float)
+            given[name] = np.ones(size, bool)
+        else:
+            is_present = [value is not None for value in values]
             fields[name] = np.full(size, np.nan)
             fields[name][rows] = _scalar_column(values, _describe(name, estimand))
             given[name] = np.zeros(size, bool)
@@ -124,11 +134,11 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     """Return the values of each number and diagnostic, with None where an estimate has none."""
     values = {}
     for name, attribute in _ATTRIBUTES.items():
-        values[name] = [getattr(estimate, attribute) for estimate in estimates]
+        values[name] = list(map(attrgetter(attribute), estimates))
     # Without a test, an estimate of None must fail as not finite. The other fields are optional.
-    if any(value is None for value in values["estimate"]):
+    if NoneType in set(map(type, values["estimate"])):
         values[TEST_ONLY] = [_is_test_only(estimate) or None for estimate in estimates]
-    values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
+        values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
     if TestedEstimate in set(map(type, estimates)):
         values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
         values[TESTED_BY] = [_tested_by(estimate) for estimate in estimates]

@@ -13,7 +13,10 @@ from hashlib import blake2b
 from typing import Any
 
 import numpy as np
+from numpy.random import PCG64DXSM, Generator
 from numpy.random.bit_generator import ISpawnableSeedSequence
+
+_WORD = np.dtype("<u8")
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,20 @@ class Streams:
     def at(self, index: int) -> np.random.Generator:
         """Return the generator of one replicate or block, in its initial state."""
         digest = blake2b(self.key + index.to_bytes(8, "little"), digest_size=32).digest()
-        return np.random.Generator(np.random.PCG64DXSM(_HashSeed(digest)))  # type: ignore[arg-type]
+        return Generator(PCG64DXSM(_HashSeed(digest)))  # type: ignore[arg-type]
 
 
 class _HashSeed(ISpawnableSeedSequence):
     """Seeds directly from a hash, since NumPy's SeedSequence costs more than a small replicate."""
 
+    _parent: np.random.SeedSequence | None = None
+
     def __init__(self, digest: bytes) -> None:
         self._digest = digest
-        self._parent: np.random.SeedSequence | None = None
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         if n_words == 4 and dtype is np.uint64:  # what PCG64DXSM requests
-            return np.frombuffer(self._digest, "<u8").astype(np.uint64)
+            return np.frombuffer(self._digest, _WORD).astype(dtype, copy=False)
         return self._sequence().generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:

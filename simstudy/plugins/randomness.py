@@ -130,6 +130,8 @@ def _preserved(generators: Sequence[Any]) -> Iterator[None]:
             if isinstance(generator, random.Random):
                 generator.setstate(state)
             elif isinstance(generator, np.random.RandomState):
+                if state["bit_generator"] == "MT19937":  # a list is set 20 times as fast
+                    state["state"]["key"] = state["state"]["key"].tolist()
                 generator.set_state(state)
             else:
                 _bit_generator(generator).state = state

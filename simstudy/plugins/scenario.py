@@ -114,6 +114,8 @@ def _data_and_truths(result: Any) -> tuple[Any, Any]:
     truths: Any = {}
     if isinstance(result, tuple) and len(result) == 2:
         data, truths = result
+        if type(truths) is dict and data is not None:  # the usual case, once per replicate
+            return data, truths
     elif type(result) is tuple and len(result) > 2 and _looks_like_truths(result[-1]):
         raise InputError(
             f"the generator returned {len(result)} items, and the last looks like true values. "
@@ -122,7 +124,7 @@ def _data_and_truths(result: Any) -> tuple[Any, Any]:
         )
     if data is None:
         raise InputError("a generator must return its data, and returned None.")
-    if not (isinstance(truths, dict | Mapping) or is_series(truths)):
+    if not (isinstance(truths, Mapping) or is_series(truths)):
         raise InputError(
             'the true values must be numbers by name, such as {"mean": 0.0}, got a '
             f"{type(truths).__name__}. {_PAIR}"

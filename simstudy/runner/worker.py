@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +21,7 @@ from simstudy.runner.generating import DataSource, Failure, GeneratedData, Watch
 
 # Replicates go through in groups of about this long, and at most this large or a whole block.
 GROUP_SECONDS = 0.1
-_GROUP_SIZE = 256
+_GROUP_SIZE = 1024
 
 
 @dataclass(frozen=True)
@@ -95,20 +97,38 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     position, size = task.start, min(task.group, largest)
     began = now = time.perf_counter()
     while position < task.stop and (position == task.start or now - began < task.seconds):
-        for generated in source.generate(position, min(position + size, task.stop)):
-            truths.append(_truths(generated, scenario))
-            for unit in task.units:
-                outcomes[unit].append(_estimate(plugins, unit, generated, watch))
-            generator_failure = generator_failure or generated.failure
-            if task.is_trial and not assumes_arms:
-                assumes_arms = _assumes_arms(plugins, task.units, generated)
-            position += generated.size
+        with _collection_paused(size == _GROUP_SIZE):
+            for generated in source.generate(position, min(position + size, task.stop)):
+                truths.append(_truths(generated, scenario))
+                for unit in task.units:
+                    outcomes[unit].append(_estimate(plugins, unit, generated, watch))
+                generator_failure = generator_failure or generated.failure
+                if task.is_trial and not assumes_arms:
+                    assumes_arms = _assumes_arms(plugins, task.units, generated)
+                position += generated.size
+                del generated  # so that the collector does not find its data sets
         before, now = now, time.perf_counter()
         size = min(_next_size(size, now - before), largest)
     whole = [concatenate(parts) for parts in outcomes.values()]
     return TaskResult(
         task, concatenate(truths), whole, now - began, generator_failure, assumes_arms=assumes_arms
     )
+
+
+@contextlib.contextmanager
+def _collection_paused(is_quick: bool) -> Iterator[None]:
+    """Pause the garbage collector for a group that is too quick to leave much garbage.
+
+    It would otherwise spend a tenth of the time on data sets that are about to be freed anyway.
+    """
+    if not (is_quick and gc.isenabled()):
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _assumes_arms(plugins: CellPlugins, units: Sequence[int], generated: GeneratedData) -> bool:

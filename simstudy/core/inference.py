@@ -70,7 +70,7 @@ class Inference:
         if not unused:
             return []
         valid = ", ".join(estimands)
-        return [f"null_value was not used for {', '.join(unused)}. The estimands are: {valid}."]
+        return [f"null_value: not used for {', '.join(unused)}. The estimands are: {valid}."]
 
     def about(self, estimand: str, natural: float | None) -> "Inference":
         """Return the level and the hypothesis of one estimand."""

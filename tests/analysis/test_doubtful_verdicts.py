@@ -39,7 +39,7 @@ def test_an_unused_censoring_indicator_is_pointed_out(noise_surrogate):
 
 
 def test_a_misspelt_estimand_in_null_value_is_pointed_out(noise_surrogate, go, capsys):
-    with pytest.warns(UserWarning, match="null_value was not used.*'uy'"):
+    with pytest.warns(UserWarning, match="null_value: not used.*'uy'"):
         analyze(pd.DataFrame(noise_surrogate), ["rank_test"], null_value={"uy": 0.6})
     go(["parast/setting3"], ["rank_test"], null_value={"uy": 0.6, "u_s": 0.6})
     warnings = [line for line in capsys.readouterr().err.splitlines() if "null_value" in line]

@@ -136,7 +136,7 @@ def test_analyze_keeps_a_frames_other_columns_as_they_are():
         lambda data: data[["y", "z"]],
         lambda data: data[data["z"] == 1],
         lambda data: data["y"].values,
-        lambda data: pd.get_dummies(data),
+        lambda data: pd.merge(data, data),
         lambda data: data.__setitem__("a", 1),
     ],
 )

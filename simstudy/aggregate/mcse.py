@@ -17,6 +17,10 @@ from simstudy.core.streams import Streams
 RESAMPLES = 200
 #: The measures that are binomial proportions of the replicates.
 PROPORTIONS = ("coverage", "bias_eliminated_coverage", "power")
+#: The paired differences of two such proportions.
+PROPORTION_DIFFERENCES = ("coverage_difference", "power_difference")
+# These are proportions as well, but their MCSE is by bootstrap and not binomial.
+_BOOTSTRAPPED_PROPORTIONS = ("power_empirical_se", "sensitivity_coverage")
 
 # A fixed stream, so that the same replicates always give the same bootstrap MCSE.
 _STREAMS = Streams().named("mcse")
@@ -38,6 +42,11 @@ def is_binomial(measure: str) -> bool:
         measure in PROPORTIONS
         or re.fullmatch(r"power_at_(0\.\d+|[\d.]+e-\d+)", measure) is not None
     )
+
+
+def is_proportion(measure: str) -> bool:
+    """Return whether a measure is a proportion of the replicates, binomial or not."""
+    return is_binomial(measure) or measure in _BOOTSTRAPPED_PROPORTIONS
 
 
 def sd(values: Array) -> float:

@@ -197,11 +197,7 @@ def _relative_precision(group: Replicates, reference: Replicates) -> NamedMeasur
     if estimate is None or reference_estimate is None:
         return
     # The MCSE needs the correlation, so only replicates usable for both estimators count.
-    _, rows, reference_rows = np.intersect1d(
-        group.usable["replicate"].to_numpy(),
-        reference.usable["replicate"].to_numpy(),
-        return_indices=True,
-    )
+    rows, reference_rows = group.paired_rows(reference)
     n = len(rows)
     if n < 2:
         return

@@ -23,12 +23,7 @@ def differences(group: Replicates, reference: Replicates | None) -> dict[str, Me
     """Return the measures of ``group`` less those of the reference, where both have them."""
     if reference is None or reference is group:
         return {}
-    _, rows, reference_rows = np.intersect1d(
-        group.usable["replicate"].to_numpy(),
-        reference.usable["replicate"].to_numpy(),
-        assume_unique=True,
-        return_indices=True,
-    )
+    rows, reference_rows = group.paired_rows(reference)
     found = {}
     # Extreme estimates can overflow. Such measures are dropped below, so NumPy need not warn.
     with np.errstate(all="ignore"):

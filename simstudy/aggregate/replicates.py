@@ -60,6 +60,15 @@ class Replicates:
             return None
         return np.asarray(column.cast(pa.float64()).to_numpy())
 
+    def paired_rows(self, other: Replicates) -> tuple[Array, Array]:
+        """Return the positions, among the usable rows of each, of the replicates that both have."""
+        _, rows, other_rows = np.intersect1d(
+            self.usable["replicate"].to_numpy(),
+            other.usable["replicate"].to_numpy(),
+            return_indices=True,
+        )
+        return rows, other_rows
+
     def sensitivity(self) -> Array | None:
         """Return the estimate under each sensitivity setting, shape (usable rows, settings).
 

@@ -120,19 +120,6 @@ class UnionTest:
         return np.max(less, axis=-1), np.max(greater, axis=-1)
 
 
-@dataclass(frozen=True)
-class PosteriorTest:
-    """The posterior probabilities of the two null hypotheses, from draws along the last axis."""
-
-    draws: Array
-    weights: Array | None = None
-
-    def __call__(self, null: float) -> tuple[Array, Array]:
-        at_least = np.average(self.draws >= null, axis=-1, weights=self.weights)
-        at_most = np.average(self.draws <= null, axis=-1, weights=self.weights)
-        return at_least, at_most
-
-
 def _decide(test: Test, null: float, alternative: str | None, level: float) -> tuple[Any, Any]:
     """Return the p-value, and whether it rejects, which is NaN where there is no p-value."""
     less, greater = test(null)

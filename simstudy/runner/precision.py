@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simstudy.aggregate.mcse import is_binomial, wilson_interval
+from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_proportion, wilson_interval
 from simstudy.aggregate.tails import few_replicates_decide, replicates_to_know_tails
 
 _Z = 1.96
@@ -79,10 +79,10 @@ def _mcse(row: Row) -> float:
         return math.inf
     mcse = float(row["mcse"])
     measure = row["measure"]
-    if measure in ("coverage_difference", "power_difference"):
+    if measure in PROPORTION_DIFFERENCES:
         # Two estimators that have agreed on every replicate so far give an MCSE of 0.
         mcse = max(mcse, float(wilson_interval(0.0, row["n_used"], _Z)[1]) / (2 * _Z))
-    if is_binomial(measure) or measure in ("power_empirical_se", "sensitivity_coverage"):
+    if is_proportion(measure):
         # A proportion of 0 or 1 has an MCSE of 0 however few replicates there are, so the
         # width of the Wilson interval sets a lower bound.
         lower, upper = wilson_interval(row["value"], row["n_used"], _Z)

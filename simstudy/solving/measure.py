@@ -5,22 +5,19 @@ from __future__ import annotations
 import dataclasses
 
 from simstudy.aggregate import power_at
-from simstudy.aggregate.mcse import is_binomial
+from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_binomial, is_proportion
 from simstudy.core.errors import InputError
 from simstudy.core.inference import checked_alpha, size_of_test
 from simstudy.core.study import Study
 from simstudy.solving.points import Question
 
-_OTHER_PROPORTIONS = ("power_empirical_se", "sensitivity_coverage")
-_DIFFERENCES_OF_PROPORTIONS = ("coverage_difference", "power_difference")
-
 
 def check_target(question: Question) -> None:
     """Refuse a target that a built-in proportion, or a difference of two, cannot reach."""
     measure, target = question.measure, question.target
-    if is_binomial(measure) or measure in _OTHER_PROPORTIONS:
+    if is_proportion(measure):
         lowest, kind = 0, "a proportion"
-    elif measure in _DIFFERENCES_OF_PROPORTIONS:
+    elif measure in PROPORTION_DIFFERENCES:
         lowest, kind = -1, "a difference of proportions"
     else:
         return

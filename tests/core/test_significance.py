@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from simstudy import Dataset, Estimate, InputError, batched, load
 from simstudy.core.inference import Inference
-from simstudy.core.significance import PosteriorTest, UnionTest, WaldTest, follow, with_test
+from simstudy.core.significance import UnionTest, WaldTest, follow, with_test
+from simstudy.papers.carlotti2026.bayes_imputation import _QuantileTest
 
 SIDES = ["two-sided", "less", "greater"]
 
@@ -138,7 +139,7 @@ def test_each_kind_of_test_gives_the_textbook_p_value(value, se, null, side):
     union = UnionTest(WaldTest(np.array([value, value + 1]), se))
     assert p_value(union, null) == pytest.approx(expected(scipy.stats.norm, value, value + 1))
     draws = scipy.stats.norm.ppf((np.arange(2000) + 0.5) / 2000, value, se)
-    assert p_value(PosteriorTest(draws), null) == pytest.approx(normal, abs=1e-3)
+    assert p_value(_QuantileTest(draws), null) == pytest.approx(normal, abs=1e-3)
 
 
 def test_a_users_own_df_and_p_value_keep_their_columns(go):

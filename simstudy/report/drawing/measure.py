@@ -12,14 +12,12 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from simstudy.aggregate import DIFFERENCES
-from simstudy.aggregate.mcse import is_binomial, wilson_interval
+from simstudy.aggregate.mcse import is_binomial, is_proportion, wilson_interval
 from simstudy.core.dataset import Array
 from simstudy.report.drawing.facets import require_measures
 from simstudy.report.selection import Group, Selection
 
 _Z = 1.96
-# These are proportions as well, but their MCSE is by bootstrap and not binomial.
-_BOOTSTRAPPED_PROPORTIONS = ("power_empirical_se", "sensitivity_coverage")
 _COVERAGES = ("coverage", "bias_eliminated_coverage", "sensitivity_coverage")
 _IDEALLY_ZERO = ("bias", "relative_bias", "model_se_error", "relative_precision", *DIFFERENCES)
 _CIRCLE: dict[str, Any] = {"s": 75, "facecolors": "none", "edgecolors": "0.2", "linewidths": 0.6}
@@ -79,7 +77,7 @@ class Measure:
     @property
     def is_proportion(self) -> bool:
         """Whether it is a proportion of replicates, so that all estimands can share one scale."""
-        return is_binomial(self.name) or self.name in _BOOTSTRAPPED_PROPORTIONS
+        return is_proportion(self.name)
 
     def target_for(self, groups: Sequence[Group]) -> float | None:
         """Return the reference value for these groups. Power under an alternative has none."""

@@ -195,6 +195,7 @@ tables:
         column: sd_change_percent
         estimand: median_sd
         published: "<15"
+        calibrated: The median was chosen with our values in view, so a match is not an independent check.
         note: >-
           The paper says "generally", so this is the median of the 30 changes. A third of them are
           above 15%, and the largest, for AP and DP, is 23%.

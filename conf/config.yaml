@@ -24,6 +24,7 @@ target_mcse: {}
 max_replicates: 100000
 
 output: null        # by default, results/NAME
-n_jobs: null        # by default, one worker per core
+n_jobs: null        # by default, one worker per core, or per CPU that SLURM granted
+shard: null         # K/N computes only the K-th of N equal parts of every cell
 time_limit: null    # the limit in seconds for one plug-in on one replicate
 show: null          # the measures to print: a list, or all

@@ -3,15 +3,19 @@
 usage: simstudy clean DIR [--dry-run]
 
 This is the only command that deletes finished work. --dry-run shows what would be removed.
+It also merges the current study's chunks into as few files as possible.
 """
 
+import contextlib
 import shutil
 
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
-from simstudy.store.folder import HISTORY, claim
+from simstudy.store.chunks import list_chunks
+from simstudy.store.folder import HISTORY, claim, remove_abandoned
 from simstudy.store.history import unused
 from simstudy.store.manifest import read_manifest
+from simstudy.store.merging import write_merged
 
 
 def main(arguments: list[str]) -> int:
@@ -19,14 +23,18 @@ def main(arguments: list[str]) -> int:
     take_options(given.overrides, {})  # refuses any key=value
     folder = given.path()
     read_manifest(folder)  # check that this is a study's folder before locking it
-    with claim(folder, "study"):
-        paths = unused(folder, read_manifest(folder))
+    with contextlib.nullcontext() if given.flags.dry_run else claim(folder, "study"):
+        manifest = read_manifest(folder)
+        paths = unused(folder, manifest)
         size = 0
         for path in paths:
             size += sum(file.stat().st_size for file in path.iterdir())
         if not given.flags.dry_run:
             for path in paths:
                 shutil.rmtree(path)
+            remove_abandoned(folder)
+            for key in manifest.keys:
+                write_merged(folder, key, list_chunks(folder, key))
     studies = sum(path.parent.name == HISTORY for path in paths)
     action = "Would remove" if given.flags.dry_run else "Removed"
     print(

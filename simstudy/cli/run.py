@@ -18,6 +18,8 @@ usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--conf
   output=DIR                 the results folder (default: results/NAME)
   n_jobs=2 time_limit=60     workers (default: all cores), and a limit in seconds per replicate
   runner=dask runner.address=tcp://HOST:PORT
+  shard=3/10                 compute only the third of ten parts, as one task of a job array;
+                             the same command without shard then finishes the study
   show=all                   the measures to print, as in show=[bias,rmse]
 
   --dry-run                  show the cells and how much is done, without running
@@ -45,9 +47,10 @@ from simstudy.runner.manifest import require_same_script
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
-from simstudy.runner.run import execute
+from simstudy.runner.run import execute, execute_shard
 from simstudy.runner.schedule import CompletedRanges
 from simstudy.runner.selection import all_units, labels_of
+from simstudy.runner.shards import Shard, checked_shard, part_of
 from simstudy.store.folder import check_usable
 from simstudy.store.manifest import read_manifest
 
@@ -60,13 +63,18 @@ def main(arguments: list[str]) -> int:
         print(yaml.safe_dump(request.config, sort_keys=False, allow_unicode=True), end="")
         return 0
     resources = Resources(**request.resources, isolate=True)
-    plan = make_plan(request.study)
+    study = request.study
+    shard = checked_shard(request.config["shard"], study)
+    plan = make_plan(study)
     if request.stored_in is not None:
         require_same_script(read_manifest(request.stored_in), plan)
     alpha = checked_alpha(plan.study.alpha)
     chosen_measures(request.config["show"], list(plan.measures), alpha)  # validate before running
     if given.flags.dry_run:
-        _print_plan(plan, request)
+        _print_plan(plan, request, shard)
+        return 0
+    if shard is not None:
+        execute_shard(plan, request.output, resources, Progress(is_shown=True), shard)
         return 0
     results = execute(plan, request.output, resources, Progress(is_shown=True))
     print_results(results, request.config["show"])
@@ -74,7 +82,7 @@ def main(arguments: list[str]) -> int:
     return exit_code(results)
 
 
-def _print_plan(plan: Plan, request: Request) -> None:
+def _print_plan(plan: Plan, request: Request, shard: Shard | None) -> None:
     check_usable(request.output, "study")
     Findings(plan, request.output).recall()
     units = all_units(job.cell for job in plan.jobs)
@@ -89,8 +97,10 @@ def _print_plan(plan: Plan, request: Request) -> None:
     planned = []
     done = []
     for cell, unit in units:
-        planned.append(cell.replicates)
-        done.append(completed.count(unit.key, cell.replicates))
+        start, stop = part_of(cell.replicates, shard)
+        planned.append(stop - start)
+        done.append(completed.count(unit.key, cell.replicates, shard))
     counts = {"replicates": list(map(str, planned)), "done": list(map(str, done))}
     print(terminal.table(labels, counts))
-    print(f"\n{len(plan.jobs):,} cell(s). {sum(done):,} of {sum(planned):,} fits are done.")
+    fits = "fits" if shard is None else f"fits of shard {shard}"
+    print(f"\n{len(plan.jobs):,} cell(s). {sum(done):,} of {sum(planned):,} {fits} are done.")

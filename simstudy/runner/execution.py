@@ -5,15 +5,17 @@ from __future__ import annotations
 import contextlib
 import datetime
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from simstudy.aggregate.paired import unpaired_warnings
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
 from simstudy.aggregate.tails import tail_warnings
+from simstudy.core.errors import InputError
 from simstudy.runner import duplicates, precision
 from simstudy.runner.findings import Findings
 from simstudy.runner.manifest import add_data_files, make_manifest, reasons_to_redo
@@ -22,19 +24,26 @@ from simstudy.runner.pool import Pool, Resources
 from simstudy.runner.preflight import Preflight
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.schedule import CompletedRanges, Schedule, missing
+from simstudy.runner.shards import Shard, part_of
 from simstudy.runner.study_file import study_text
 from simstudy.runner.worker import Task, TaskResult
+from simstudy.runner.writer import ChunkWriter
 from simstudy.store import history
 from simstudy.store.assembly import Layout
-from simstudy.store.chunks import read_unit, retry_limit, write_chunk
-from simstudy.store.folder import MANIFEST, claim
+from simstudy.store.chunks import Piece, Retry, read_unit, retry_limit
+from simstudy.store.folder import MANIFEST, REPLICATES, SUMMARY, claim, remove_abandoned
+from simstudy.store.locking import FolderBusyError
 from simstudy.store.manifest import Cell, Manifest, read_manifest, write_manifest
+from simstudy.store.merging import remove_retried
 from simstudy.store.results import Results, scoring_of
 from simstudy.store.tables import write_tables
 
+# `summarize` and `clean` lock a folder briefly, which should not end a job that has long queued.
+_SHARD_WAITS_SECONDS = 30
+
 
 class Execution:
-    """Does the work of a plan that a folder lacks."""
+    """Does the work of a plan that a folder lacks, or one shard's part of it."""
 
     def __init__(
         self,
@@ -45,6 +54,7 @@ class Execution:
         pool: Pool,
         *,
         is_kept: bool,
+        shard: Shard | None = None,
     ) -> None:
         self._plan = plan
         self._folder = folder
@@ -54,33 +64,25 @@ class Execution:
         self._manifest = make_manifest(plan, folder if is_kept else None)
         self._findings = Findings(plan, folder)
         self._scoring = scoring_of(self._manifest, plan.measures)
-        self._schedule = Schedule(plan.jobs)
-        self._finished = CompletedRanges({}, [], [])
+        self._schedule = Schedule(plan.jobs, lambda: pool.workers)
+        self._finished = CompletedRanges({})
+        self._shard = shard
+        self._part = None if shard is None else part_of(plan.study.replicates, shard)
+        self._writer = ChunkWriter(folder, self._part)
         self._fits = 0
 
     def complete(self) -> Results:
         """Compute what is missing, and write the tables."""
-        began, now = time.perf_counter(), datetime.datetime.now(datetime.UTC)
-        self._manifest.timings = {"started": now.isoformat(timespec="seconds")}
-        with contextlib.ExitStack() as stack:
-            # A folder that exists is locked at once. A new one is not made for a bad study.
-            is_claimed = (self._folder / MANIFEST).exists()
-            if is_claimed:
-                stack.enter_context(claim(self._folder, "study"))
-            self._pool.start()
-            first = self._try_new_work()
-            if not is_claimed:
-                stack.enter_context(claim(self._folder, "study"))
-            # Since the scan, a trial may have changed a key, or another run have made the folder.
-            if not is_claimed or list(self._finished.spans) != self._keys():
-                self._scan()
-            self._begin()
-            self._keep_trials(first)
+        began = time.perf_counter()
+        with self._started():
+            remove_abandoned(self._folder)
             self._compute()
+            self._writer.merge_all()
             self._reach_targets()
             self._warn([*self._pool.warnings, *self._duplicates()])
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
+            self._require_all_replicates()
             self._warn_of_summary(summary)
             ended = time.perf_counter()
             self._manifest.status = "complete"
@@ -94,12 +96,27 @@ class Execution:
         self._progress.say(f"Computed {self._fits:,} fits in {duration(ended - began)}.")
         return Results(self._folder, self._manifest, summary)
 
+    def compute_shard(self) -> Manifest:
+        """Compute what is missing from the shard's part, and write no tables."""
+        began = time.perf_counter()
+        with self._started():
+            self._compute()
+            self._writer.merge_all()
+            self._warn(self._pool.warnings)
+        seconds = duration(time.perf_counter() - began)
+        self._progress.say(
+            f"Computed {self._fits:,} fits in {seconds}. Shard {self._shard} is done. When all "
+            "the shards have ended, run the same command without shard to get the results."
+        )
+        return self._manifest
+
     def compute_only(self, said: list[str]) -> tuple[Manifest, int]:
         """Compute what is missing, in a folder that the caller has locked, and write no tables.
 
         Return the manifest and the number of new fits. Warnings in ``said`` are not repeated.
         """
         self._manifest.caveats = list(said)
+        self._writer.merges_finished = False  # a search comes back to its points for more
         self._pool.start()
         first = self._try_new_work()
         self._scan()  # a trial may have changed a key
@@ -108,11 +125,64 @@ class Execution:
         self._warn([*self._findings.warnings, *self._pool.warnings, *self._duplicates()])
         return self._manifest, self._fits
 
+    @contextlib.contextmanager
+    def _started(self) -> Iterator[None]:
+        """Try the plug-ins, lock the folder and make the study its own."""
+        now = datetime.datetime.now(datetime.UTC)
+        self._manifest.timings = {"started": now.isoformat(timespec="seconds")}
+        with contextlib.ExitStack() as stack:
+            # A folder that exists is locked at once. A new one is not made for a bad study.
+            is_claimed = (self._folder / MANIFEST).exists()
+            if is_claimed:
+                self._claim(stack)
+            self._pool.start()
+            first = self._try_new_work()
+            if not is_claimed:
+                self._claim(stack)
+            # Since the scan, a trial may have changed a key or led back to forgotten work, and
+            # another run may have made the folder.
+            finished = self._finished
+            has_forgotten = any(not finished.spans[key] for key in +finished.files)
+            if not is_claimed or has_forgotten or list(finished.spans) != self._keys():
+                self._scan()
+            self._begin()
+            self._keep_trials(first)
+            yield
+
+    def _claim(self, stack: contextlib.ExitStack) -> None:
+        is_shard = self._shard is not None
+        deadline = time.monotonic() + _SHARD_WAITS_SECONDS
+        while True:
+            try:
+                return stack.enter_context(claim(self._folder, "study", is_shared=is_shard))
+            except FolderBusyError:
+                if not is_shard or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.2)
+
+    def _require_all_replicates(self) -> None:
+        """Never call a study complete if chunks have been removed or damaged during the run."""
+        manifest = self._manifest
+        has_every_unit = all(unit.estimands for cell in manifest.cells for unit in cell.units)
+        if has_every_unit and pq.read_metadata(self._folder / REPLICATES).num_rows == manifest.rows:
+            return
+        for name in (REPLICATES, SUMMARY):
+            (self._folder / name).unlink()
+        raise InputError(
+            f"some finished work in {self._folder} was removed or damaged during the run. Run the "
+            "same command again to recompute it."
+        )
+
     def _keep_trials(self, first: Sequence[TaskResult]) -> None:
         """Store what the trials found and computed, in place of chunks that no longer count."""
-        for chunk in (*self._finished.damaged, *self._finished.retried):
+        for chunk in self._finished.damaged:
             chunk.path.unlink(missing_ok=True)
-        self._findings.save()
+        for chunk in self._finished.retried:
+            remove_retried(self._folder, chunk, self._time_limit)
+        self._findings.save(is_shard=self._shard is not None)
+        self._writer.files = self._finished.files.copy()
+        if self._part is not None and not self._part[0] == 0 < self._part[1]:
+            return  # a trial computes replicate 0, which belongs to another shard
         for result in first:
             self._store(result)
 
@@ -120,14 +190,23 @@ class Execution:
         return list(dict.fromkeys(self._manifest.keys))
 
     def _scan(self) -> None:
-        self._finished = CompletedRanges.scan(self._folder, self._keys(), self._time_limit)
+        keys = self._keys()
+        self._finished = CompletedRanges.scan(self._folder, keys, self._time_limit, self._part)
+
+    def _missing(self) -> list[Task]:
+        return missing(self._plan.jobs, self._finished, self._shard)
 
     def _try_new_work(self) -> list[TaskResult]:
         """Compute the first replicate of what is new, which completes the keys of the units."""
         self._findings.recall()
         self._scan()
         self._finished.forget(self._findings.untried_keys())
-        work = missing(self._plan.jobs, self._finished)
+        tried = self._finished.copy()
+        if self._shard is not None:
+            # A unit with any work has been tried, even if replicate 0 is still to come.
+            for spans in filter(None, tried.spans.values()):
+                spans.append((0, 1))
+        work = missing(self._plan.jobs, tried)
         new = [task for task in work if task.start == 0]
         self._findings.expect(new)
         first = Preflight(self._plan, self._pool, self._findings).run(work, self._progress.say)
@@ -164,44 +243,73 @@ class Execution:
         """Say what will be done and why, and make the study the folder's."""
         say, finished, manifest = self._progress.say, self._finished, self._manifest
         total, cells = self._total(), len(manifest.cells)
-        left = _fits_in(missing(self._plan.jobs, finished))
+        left = _fits_in(self._missing())
         add_data_files(manifest, self._findings.files_of, self._folder)
         self._warn([*self._findings.warnings, *self._pool.warnings])
         self._progress.done, self._progress.total = total - left, total
         line = f"{self._plan.study.name}: {cells:,} {'cell' if cells == 1 else 'cells'}"
         line += f", {total:,} fits"
+        if self._shard is not None:
+            line += f" in shard {self._shard}"
         if left < total:
             line += f", of which {total - left:,} are done already"
         say(f"{line}.")
         earlier = None
         if (self._folder / MANIFEST).exists():
             earlier = read_manifest(self._folder)
-            for reason in reasons_to_redo(earlier, manifest, finished):
+            for reason in reasons_to_redo(earlier, manifest, finished, self._shard):
                 say(reason)
         if finished.damaged:
             say(f"Recomputing {len(finished.damaged)} damaged chunk(s).")
         if finished.retried:
             say(f"Recomputing {len(finished.retried)} chunk(s) whose failures may not recur.")
-        history.begin(self._folder, earlier, manifest, study_text(manifest.study))
+        if self._shard is not None and earlier is not None:
+            self._join(earlier, has_work=left > 0)
+        else:
+            history.begin(self._folder, earlier, manifest, study_text(manifest.study))
+
+    def _join(self, earlier: Manifest, *, has_work: bool) -> None:
+        """Begin a shard in a folder that has a study, which other shards may be running."""
+        text = study_text(self._manifest.study)
+        is_same = history.is_same_work(earlier, self._manifest)
+        is_complete = earlier.status == "complete"
+        if is_same and not is_complete:
+            history.join(self._folder, text)
+        elif has_work or not is_same:  # a shard that starts late leaves a finished study alone
+            history.begin(self._folder, earlier, self._manifest, text)
+        if not is_same and not is_complete:
+            self._progress.say(
+                f"Warning: the unfinished study in {self._folder} had other settings, code or "
+                "data, and this shard's study has replaced it. Work that differs is kept apart, "
+                "so the command without shard will compute whatever its own study lacks."
+            )
 
     def _total(self) -> int:
         """Return the number of fits. Two labels for the same work count once."""
         sizes = {}
         for cell in self._manifest.cells:
+            start, stop = part_of(cell.replicates, self._shard)
             for unit in cell.units:
-                sizes[unit.key] = cell.replicates
+                sizes[unit.key] = stop - start
         return sum(sizes.values())
 
     def _compute(self) -> None:
-        work, total = missing(self._plan.jobs, self._finished), self._total()
+        work, total = self._missing(), self._total()
         with self._progress.counting(self._plan.study.name, total - _fits_in(work), total):
-            while work:  # again for what was handed back late, or was lost with a worker
-                tasks = self._schedule.tasks(work, self._pool.workers)
-                with contextlib.closing(self._pool.do(tasks)) as results:
-                    for result in results:
-                        self._schedule.note(result)
-                        self._progress.advance(self._store(result))
-                work = missing(self._plan.jobs, self._finished)
+            try:
+                while work:  # again for what was handed back late, or was lost with a worker
+                    self._schedule.start(work)
+                    with contextlib.closing(self._pool.do(self._schedule)) as results:
+                        for result in results:
+                            self._schedule.note(result)
+                            self._progress.advance(self._store(result))
+                    work = self._missing()
+            except BaseException:
+                with contextlib.suppress(OSError):  # a full disk may be what stopped the run
+                    self._writer.flush()
+                self._progress.done = max(0, self._progress.done - self._writer.unwritten)
+                raise
+            self._writer.flush()
 
     def _store(self, result: TaskResult) -> int:
         """Write the chunks of a result, and return the number of new fits in them."""
@@ -214,9 +322,12 @@ class Execution:
             # A trial can lead back to earlier work, as when a data file has been restored.
             if result.task.is_trial and self._finished.has(key, start, start + size):
                 continue
-            retry = retry_limit(outcomes, self._time_limit, was_killed=result.was_killed)
-            write_chunk(self._folder, key, start, result.truths, outcomes, retry)
-            self._finished.spans[key].append((start, start + size))
+            limit = retry_limit(outcomes, self._time_limit, was_killed=result.was_killed)
+            retries = [] if limit is None else [Retry(start, start + size, limit)]
+            self._finished.add(key, start, start + size)
+            is_last = not self._finished.gaps(key, job.cell.replicates, self._shard)
+            piece = Piece(start, result.truths, outcomes, retries)
+            self._writer.add(key, piece, result.seconds, is_last=is_last)
             fits += size
         self._fits += fits
         return fits

@@ -110,11 +110,15 @@ class Findings:
                     self._unsaved.add(code)
         self._apply()
 
-    def save(self) -> None:
+    def save(self, *, is_shard: bool) -> None:
         """Store the new trials."""
         stored = StoredTrials(self._folder, self._files)
-        for code in self._unsaved:
-            stored.write(self._trials[code].key(code), self._trials[code])
+        new = {self._trials[code].key(code): self._trials[code] for code in self._unsaved}
+        if not is_shard:
+            stored.collect(new)
+            return
+        for key, trial in new.items():
+            stored.write(key, trial)
 
     def require_same_files(self, job: Job, units: Sequence[int]) -> None:
         """Stop if a file that these units read has changed since the run began."""

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import json
 import platform
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from hashlib import blake2b
@@ -22,7 +20,9 @@ from simstudy.plugins.plugin import Plugin
 from simstudy.runner.keys import environment
 from simstudy.runner.plan import Plan
 from simstudy.runner.schedule import CompletedRanges
+from simstudy.runner.shards import Shard
 from simstudy.runner.study_file import study_config
+from simstudy.runner.versions import distribution_versions
 from simstudy.store.folder import relative_path
 from simstudy.store.manifest import Cell, Manifest, Unit
 from simstudy.store.trials import code_key
@@ -49,7 +49,7 @@ def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
     versions = {"simstudy": simstudy.__version__, "python": platform.python_version()}
     versions |= libraries | {"pyarrow": pa.__version__}
     for library in sorted(used):
-        versions = versions | _versions_of(library) | versions
+        versions = versions | distribution_versions(library) | versions
     caveats = [f"{plugin.label}: {plugin.caveat}" for plugin in plan.plugins if plugin.caveat]
     swept = [axis.column for axis in plan.axes]
     cells = [job.cell for job in plan.jobs]
@@ -68,7 +68,9 @@ def add_data_files(
         manifest.fingerprints[_FILE + relative_path(Path(path), folder.resolve())] = str(digest)
 
 
-def reasons_to_redo(earlier: Manifest, manifest: Manifest, finished: CompletedRanges) -> list[str]:
+def reasons_to_redo(
+    earlier: Manifest, manifest: Manifest, finished: CompletedRanges, shard: Shard | None
+) -> list[str]:
     """Return a line for each reason why cells of the earlier run do not serve this one."""
     before = {}
     for cell in earlier.cells:
@@ -79,7 +81,7 @@ def reasons_to_redo(earlier: Manifest, manifest: Manifest, finished: CompletedRa
     for cell in manifest.cells:
         for unit in cell.units:
             old = before.get(_name(cell, unit))
-            if old and old[1].key != unit.key and finished.gaps(unit.key, cell.replicates):
+            if old and old[1].key != unit.key and finished.gaps(unit.key, cell.replicates, shard):
                 reason = comparison.reason(*old, cell, unit)
                 lines[f"Recomputing {unit.estimator}: {reason}."] = None
     return list(lines)
@@ -169,26 +171,3 @@ class _Comparison:
 def _name(cell: Cell, unit: Unit) -> str:
     labels = [cell.scenario, cell.swept, unit.estimator, unit.swept]
     return json.dumps(plain(labels), sort_keys=True)
-
-
-@functools.cache
-def _versions_of(library: str) -> dict[str, str]:
-    """Return the version of a library, and of those that it requires, by the names pip knows."""
-    from importlib import metadata
-
-    try:
-        found = [metadata.distribution(library)]
-    except metadata.PackageNotFoundError:  # such as sklearn, which pip knows as scikit-learn
-        names = metadata.packages_distributions().get(library, [])
-        found = [metadata.distribution(name) for name in names]
-    if not found:
-        return {library: str(getattr(sys.modules.get(library), "__version__", "unknown"))}
-    versions = {}
-    for distribution in found:
-        versions[distribution.name.lower()] = distribution.version
-        for requirement in distribution.requires or []:
-            name = re.split(r"[^\w.-]", requirement, maxsplit=1)[0].lower()
-            if "extra" not in requirement.partition(";")[2]:
-                with contextlib.suppress(metadata.PackageNotFoundError):
-                    versions[name] = metadata.version(name)
-    return versions

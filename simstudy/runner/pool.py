@@ -18,11 +18,13 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
 from simstudy.plugins.fingerprint import clear_caches
 from simstudy.runner import child, cluster
+from simstudy.runner.cpus import available_cpus
 from simstudy.runner.plan import Job, Plan
 from simstudy.runner.shipping import Payload, Shipper
 from simstudy.runner.snapshot import SnapshotError
 from simstudy.runner.supervisor import Supervisor
 from simstudy.runner.trial import perform
+from simstudy.runner.versions import requirements_of
 from simstudy.runner.worker import Task, TaskResult
 
 RUNNERS = ("local", "dask")
@@ -57,11 +59,11 @@ class Resources:
             valid = f"between 0 and {longest:,} seconds, or left out for no limit"
             require(is_valid, "time_limit", self.time_limit, valid)
 
-    @property
+    @functools.cached_property
     def workers(self) -> int:
         """The number of processes on this machine."""
         if self.n_jobs is None or self.n_jobs == -1:
-            return int(joblib.cpu_count())
+            return available_cpus()
         return int(self.n_jobs)
 
 
@@ -74,7 +76,7 @@ class Pool(contextlib.ExitStack):
         self._resources = resources
         self._say = say
         self._supervisor = Supervisor()
-        self._client: Any = None
+        self._cluster: cluster.Cluster | None = None
         self._payload = functools.lru_cache(maxsize=8)(self._pack)
         self._shipper: Shipper | None = None
         #: Whether any task has run in this process.
@@ -90,31 +92,37 @@ class Pool(contextlib.ExitStack):
         """Connect to the cluster, if there is one."""
         self.enter_context(threadpoolctl.threadpool_limits(1))
         if self._resources.runner == "dask":
-            connection = cluster.connected(self._resources.address, self.workers, self._say)
-            self._client = self.enter_context(connection)
+            address, limit = self._resources.address, self._resources.time_limit
+            client = self.enter_context(cluster.connected(address, self.workers))
+            # Without an address, the workers are threads of this process.
+            requirements = requirements_of(self._plan) if address else None
+            self._cluster = cluster.Cluster(client, requirements, limit, self._say)
 
     @property
     def workers(self) -> int:
         """How many tasks can run at once."""
         if self._stays_here:
             return 1
-        if self._client is None:
+        if self._cluster is None:
             return self._resources.workers
-        return max(1, int(sum(self._client.nthreads().values())))
+        return max(1, self._cluster.threads)
 
     def do(self, tasks: Iterable[Task], *, are_light: bool = False) -> Generator[TaskResult]:
         """Yield tasks' results as they come. Those that were lost with a worker do not come.
 
         Light tasks of built-in code are not worth starting a process for.
         """
-        is_local = self._client is None and not self._is_supervised
+        is_local = self._cluster is None and not self._is_supervised
         is_small = self.workers == 1 or (are_light and self._plan.is_built_in)
         if self._stays_here or (is_local and is_small):
             yield from map(self.do_here, tasks)
             return
         self._shipper = self._shipper or self._new_shipper(None)
-        parallel, function, extra = self._parallel(self._shipper.setup.session)
-        results = parallel(self._calls(tasks, function, extra))
+        if self._cluster is not None:
+            results = self._cluster.do(iter(tasks), self._payload_of)
+        else:
+            parallel, function, extra = self._parallel(self._shipper.setup.session)
+            results = parallel(self._calls(tasks, function, extra))
         try:
             for result in results:  # noqa: UP028 - `yield from` would close it before the filter
                 yield result
@@ -123,10 +131,6 @@ class Pool(contextlib.ExitStack):
         except TerminatedWorkerError:
             self._say("A worker died. From here on, each is watched and replaced if it dies.")
             self._is_supervised = True
-        except Exception as error:
-            if self._client is None or isinstance(error, InputError):
-                raise
-            self._survive(error)
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib's, of the tasks it cancels
                 results.close()
@@ -141,7 +145,7 @@ class Pool(contextlib.ExitStack):
     def may_differ_from_here(self, job: Job) -> bool:
         """Say whether a cell might give other numbers in this machine's workers than here."""
         has_workers = self._is_supervised or self.workers > 1
-        if self._client is not None or self._stays_here or not has_workers:
+        if self._cluster is not None or self._stays_here or not has_workers:
             return False
         self._shipper = self._shipper or self._new_shipper(None)
         return self._shipper.may_lose_meaning(job)
@@ -162,9 +166,12 @@ class Pool(contextlib.ExitStack):
         self, tasks: Iterable[Task], function: Callable[..., TaskResult], extra: tuple[Any, ...]
     ) -> Iterator[Any]:
         for task in tasks:
-            job = self._plan.jobs[task.job]
-            findings = tuple(job.ints.items()), job.in_loop_order
-            yield joblib.delayed(function)(task, self._payload(task.job, findings), *extra)
+            yield joblib.delayed(function)(task, self._payload_of(task), *extra)
+
+    def _payload_of(self, task: Task) -> Payload:
+        job = self._plan.jobs[task.job]
+        findings = tuple(job.ints.items()), job.in_loop_order
+        return self._payload(task.job, findings)
 
     def _new_shipper(self, error: SnapshotError | None) -> Shipper:
         """Return the run's shipper. After an ``error``, it sends the user's code by value."""
@@ -189,9 +196,6 @@ class Pool(contextlib.ExitStack):
     ) -> tuple[joblib.Parallel, Callable[..., TaskResult], tuple[Any, ...]]:
         options = {"return_as": "generator_unordered", "batch_size": 1}
         limit = self._resources.time_limit
-        if self._client is not None:
-            parallel = joblib.Parallel(-1, pre_dispatch=2 * self.workers, **options)
-            return parallel, cluster.do_task, (limit, cluster.versions())
         if self._is_supervised:
             parallel = joblib.Parallel(self.workers, backend="threading", **options)
             return parallel, self._supervisor.do_task, (limit,)
@@ -200,15 +204,6 @@ class Pool(contextlib.ExitStack):
         start = {"initializer": child.follow_parent, "initargs": arguments}
         with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
             return joblib.Parallel(self.workers, max_nbytes=None, **options), child.do_task, ()
-
-    def _survive(self, error: Exception) -> None:
-        """Continue if Dask gave up on a task whose workers kept dying. Stop for anything else."""
-        if not cluster.is_lost_worker(error):
-            raise InputError(
-                f"the Dask cluster failed: {error!r}. Finished work is kept, and the same command "
-                "resumes the study."
-            ) from error
-        self._say("Dask workers died. Their tasks are sent again.")
 
     def _pack(self, index: int, findings: object) -> Payload:
         """Pack a cell. What the trial has found so far is part of the cache's key."""

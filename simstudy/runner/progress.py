@@ -32,7 +32,7 @@ class Progress:
         self.done = self._done_at_start = done
         self.total = total
         self._start_time = self._last_line_time = time.monotonic()
-        self._tenths = 10 * done // total
+        self._tenths = 10 * done // max(total, 1)  # a shard can have no replicates
         if not (self._is_shown and sys.stderr.isatty()):
             yield
             return
@@ -55,6 +55,8 @@ class Progress:
 
     def advance(self, fits: int) -> None:
         """Count finished fits."""
+        if not fits:
+            return
         self.done += fits
         now = time.monotonic()
         elapsed = now - self._start_time

@@ -7,21 +7,31 @@ import os
 import signal
 import sys
 import tempfile
+import textwrap
 import threading
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from simstudy.aggregate.summary import summarize
 from simstudy.core.errors import require
 from simstudy.core.study import Study
 from simstudy.plugins.fingerprint import remember_effects
 from simstudy.plugins.scripts import refuse_study_while_loading
+from simstudy.runner.cpus import slurm_cpus
 from simstudy.runner.execution import Execution
 from simstudy.runner.messages import problem_lines
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Pool, Resources
 from simstudy.runner.progress import Progress
+from simstudy.runner.shards import Shard, checked_shard
+from simstudy.store.assembly import Layout
 from simstudy.store.folder import check_usable
-from simstudy.store.results import Results, manifest_of
+from simstudy.store.manifest import Manifest
+from simstudy.store.results import Results, manifest_of, scoring_of
+from simstudy.store.tables import cells_of_work
+
+_MAX_REASON_LENGTH = 300
 
 
 def run(
@@ -32,6 +42,7 @@ def run(
     runner: str = "local",
     address: str | None = None,
     time_limit: float | None = None,
+    shard: str | tuple[int, int] | None = None,
     progress: bool = True,
 ) -> Results:
     """Run a study, or resume it if its folder already holds some of the work.
@@ -43,13 +54,18 @@ def run(
     output : path-like, optional
         A new or empty folder, or that of an earlier run. Without one, nothing is kept on disk.
     n_jobs : int, optional
-        Worker processes, by default one per core. With 1, the work runs in this process.
+        Worker processes, by default one per core, or in a SLURM job one per CPU granted. With 1,
+        the work runs in this process.
     runner : {"local", "dask"}
         Whether the workers are processes on this machine, or those of a Dask cluster.
     address : str, optional
         A Dask scheduler, as ``"tcp://HOST:PORT"``. Without one, Dask runs on this machine.
     time_limit : float, optional
         Seconds that a generator or an estimator may take on one replicate.
+    shard : str or tuple of int, optional
+        ``"K/N"`` or ``(K, N)`` computes only the K-th of N equal parts of every cell, from 1.
+        Shards can run at the same time with one ``output``. Afterwards, the same call without
+        ``shard`` computes what is missing and writes the tables.
     progress : bool
         Whether to show progress on standard error.
 
@@ -57,6 +73,12 @@ def run(
     -------
     Results
         The summary and the replicates. They are the same for any ``n_jobs`` and ``runner``.
+        A shard returns partial results, of the replicates that the folder has so far.
+
+    Warns
+    -----
+    UserWarning
+        If any replicates failed, even with ``progress=False``.
 
     Examples
     --------
@@ -73,32 +95,83 @@ def run(
     refuse_study_while_loading()
     require(isinstance(study, Study), "study", study, "a Study")
     resources = Resources(n_jobs, runner, address, time_limit)
+    part = checked_shard(shard, study)
+    require(part is None or output is not None, "output", output, "a folder that the shards share")
     plan, shown = make_plan(study), Progress(is_shown=progress)
-    if output is not None:
+    if output is None:
+        with tempfile.TemporaryDirectory(prefix="simstudy-") as temporary:
+            results = execute(plan, Path(temporary), resources, shown, is_kept=False)
+            _ = results.replicates  # they are read on first use, and the folder is about to go
+            results.path = None
+    elif part is None:
         results = execute(plan, Path(output).expanduser(), resources, shown)
-        return _with_notes(results, shown)
-    with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
-        results = execute(plan, Path(folder), resources, shown, is_kept=False)
-        _ = results.replicates  # they are read on first use, and the folder is about to go
-        results.path = None
-        return _with_notes(results, shown)
-
-
-def _with_notes(results: Results, progress: Progress) -> Results:
-    """Say why a measure is missing, which the command line prints with its summary."""
+    else:
+        folder = Path(output).expanduser()
+        manifest = execute_shard(plan, folder, resources, shown, part)
+        layout = Layout.of_work(folder, manifest)
+        cells = cells_of_work(folder, manifest, layout)
+        summary = summarize(cells, layout.labels, scoring_of(manifest, plan.measures))
+        results = Results(folder, manifest, summary)
+    # The command line prints these notes with its summary. They say why a measure is missing.
     for note in manifest_of(results).size_notes:
-        progress.say(note)
+        shown.say(note)
+    if message := _failure_warning(manifest_of(results)):
+        warnings.warn(message, stacklevel=2)
     return results
+
+
+def _failure_warning(manifest: Manifest) -> str | None:
+    failures = [problem for problem in manifest.problems if problem.status != "ok"]
+    if not failures:
+        return None
+    most_common = failures[0]
+    reason = textwrap.shorten(most_common.message, _MAX_REASON_LENGTH, placeholder="...")
+    return (
+        "some replicates failed. They are excluded from the measures, counted in the summary's "
+        "n_failed, and explained in the replicates' status and message. The most common failure, "
+        f"in {most_common.count:,} replicate(s) of {most_common.estimator}: {reason}"
+    )
 
 
 def execute(
     plan: Plan, folder: Path, resources: Resources, progress: Progress, *, is_kept: bool = True
 ) -> Results:
     """Do the work of a plan that a folder lacks, and write its tables."""
+    with _execution(plan, folder, resources, progress, is_kept=is_kept) as execution:
+        results = execution.complete()
+    for line in problem_lines(manifest_of(results), folder if is_kept else None):
+        progress.say(line)
+    return results
+
+
+def execute_shard(
+    plan: Plan, folder: Path, resources: Resources, progress: Progress, shard: Shard
+) -> Manifest:
+    """Do the work of one shard that a folder lacks."""
+    with _execution(plan, folder, resources, progress, is_kept=True, shard=shard) as execution:
+        return execution.compute_shard()
+
+
+@contextlib.contextmanager
+def _execution(
+    plan: Plan,
+    folder: Path,
+    resources: Resources,
+    progress: Progress,
+    *,
+    is_kept: bool,
+    shard: Shard | None = None,
+) -> Iterator[Execution]:
     check_usable(folder, "study")
+    granted = slurm_cpus()
+    if granted is not None and resources.address is None and resources.workers > granted:
+        progress.say(
+            f"Warning: n_jobs is {resources.workers}, but SLURM granted {granted} CPU(s). Leave "
+            "out n_jobs to use that number."
+        )
     with terminate_as_interrupt(), open_pool(plan, resources, progress) as pool:
         try:
-            results = Execution(plan, folder, resources, progress, pool, is_kept=is_kept).complete()
+            yield Execution(plan, folder, resources, progress, pool, is_kept=is_kept, shard=shard)
         except (KeyboardInterrupt, OSError):
             if is_kept and progress.total:
                 progress.say(
@@ -106,9 +179,6 @@ def execute(
                     f"{folder}. Run the same command again to resume."
                 )
             raise
-    for line in problem_lines(manifest_of(results), folder if is_kept else None):
-        progress.say(line)
-    return results
 
 
 @contextlib.contextmanager

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
 import threading
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from simstudy.runner.plan import Job
+from simstudy.runner.shards import Shard, part_of
 from simstudy.runner.worker import GROUP_SECONDS, Task, TaskResult
-from simstudy.store.chunks import Chunk, list_chunks
+from simstudy.store.chunks import Chunk, read_each
+from simstudy.store.merging import kept_ranges
 
 #: A range of replicates: its start, and its stop, which is excluded.
 Span = tuple[int, int]
@@ -28,37 +31,57 @@ class CompletedRanges:
     """The finished ranges of replicates of each key, and the chunks that must be recomputed."""
 
     spans: dict[str, list[Span]]
-    damaged: list[Chunk]
-    retried: list[Chunk]
+    damaged: list[Chunk] = dataclasses.field(default_factory=list)
+    retried: list[Chunk] = dataclasses.field(default_factory=list)
+    #: The number of files that hold each key's ranges.
+    files: Counter[str] = dataclasses.field(default_factory=Counter)
 
     @classmethod
-    def scan(cls, folder: Path, keys: Sequence[str], time_limit: float | None) -> CompletedRanges:
-        """Read the chunks of these keys, and verify their checksums."""
-        finished = cls({key: [] for key in keys}, [], [])
-        for key, spans in finished.spans.items():
-            for chunk in list_chunks(folder, key):
-                if chunk.content() is None:
+    def scan(
+        cls, folder: Path, keys: Sequence[str], time_limit: float | None, part: Span | None = None
+    ) -> CompletedRanges:
+        """Read the chunks of these keys, and verify their checksums.
+
+        With ``part``, a shard's range, the chunks outside it are left unread.
+        """
+        finished = cls({key: [] for key in keys})
+        check = functools.partial(_finished_spans, time_limit=time_limit, part=part)
+        for key in finished.spans:
+            for chunk, spans in read_each(folder, key, check).items():
+                if spans is None:
                     finished.damaged.append(chunk)
-                elif (time_limit or math.inf) > chunk.retry_above:
+                    continue
+                if spans != [(chunk.start, chunk.stop)]:
                     finished.retried.append(chunk)
-                else:
-                    spans.append((chunk.start, chunk.stop))
+                if _overlaps(chunk, part):
+                    finished.files[key] += len(spans)
+                finished.spans[key] += spans
         return finished
 
-    def gaps(self, key: str, replicates: int) -> list[Span]:
-        """Return the ranges that are missing among a key's first ``replicates``."""
+    def add(self, key: str, start: int, stop: int) -> None:
+        """Record a finished range. It joins those that it touches, so the list stays short."""
+        apart = []
+        for begin, end in self.spans[key]:
+            if end < start or stop < begin:
+                apart.append((begin, end))
+            else:
+                start, stop = min(start, begin), max(stop, end)
+        self.spans[key] = [*apart, (start, stop)]
+
+    def gaps(self, key: str, replicates: int, shard: Shard | None = None) -> list[Span]:
+        """Return the missing ranges of a key's first ``replicates``, or of a shard's part."""
         gaps = []
-        reached = 0
+        reached, last = part_of(replicates, shard)
         # The empty range at the end closes the last gap.
-        for start, stop in [*sorted(self.spans[key]), (replicates, replicates)]:
-            end = min(start, replicates)
+        for start, stop in [*sorted(self.spans[key]), (last, last)]:
+            end = min(start, last)
             if reached < end:
                 gaps.append((reached, end))
             reached = max(reached, stop)
         return gaps
 
     def has(self, key: str, start: int, stop: int) -> bool:
-        """Return whether a single chunk of a key contains all these replicates."""
+        """Return whether a single range of a key contains all these replicates."""
         return any(begin <= start and stop <= end for begin, end in self.spans[key])
 
     def forget(self, keys: Iterable[str]) -> None:
@@ -66,22 +89,43 @@ class CompletedRanges:
         for key in keys:
             self.spans[key] = []
 
-    def count(self, key: str, replicates: int) -> int:
-        """Return how many of a key's first ``replicates`` are finished."""
-        return replicates - sum(stop - start for start, stop in self.gaps(key, replicates))
+    def count(self, key: str, replicates: int, shard: Shard | None = None) -> int:
+        """Return how many of a key's first ``replicates``, or of a shard's part, are finished."""
+        first, last = part_of(replicates, shard)
+        return last - first - sum(stop - start for start, stop in self.gaps(key, replicates, shard))
+
+    def copy(self) -> CompletedRanges:
+        """Return a copy of the finished ranges alone."""
+        return CompletedRanges({key: list(spans) for key, spans in self.spans.items()})
 
 
-def missing(jobs: Sequence[Job], finished: CompletedRanges) -> list[Task]:
+def _finished_spans(chunk: Chunk, time_limit: float | None, part: Span | None) -> list[Span] | None:
+    """Return the ranges of a chunk that count as done, or None if it is damaged."""
+    whole = [(chunk.start, chunk.stop)]
+    if not _overlaps(chunk, part):
+        return whole
+    if (time_limit or math.inf) > chunk.retry_above:
+        piece = chunk.read()
+        return None if piece is None else kept_ranges(piece, time_limit)
+    return None if chunk.content() is None else whole
+
+
+def _overlaps(chunk: Chunk, part: Span | None) -> bool:
+    return part is None or max(chunk.start, part[0]) < min(chunk.stop, part[1])
+
+
+def missing(
+    jobs: Sequence[Job], finished: CompletedRanges, shard: Shard | None = None
+) -> list[Task]:
     """Return the remaining work. Units that lack the same replicates share a task and its data."""
     # Two labels can have the same key. Marking gaps as claimed in a copy does their work once.
-    copied_spans = {key: list(spans) for key, spans in finished.spans.items()}
-    claimed = CompletedRanges(copied_spans, damaged=[], retried=[])
+    claimed = finished.copy()
     tasks = []
     for index, job in enumerate(jobs):
         gaps_by_unit = []
         edges: set[int] = set()
         for unit in job.cell.units:
-            gaps = claimed.gaps(unit.key, job.cell.replicates)
+            gaps = claimed.gaps(unit.key, job.cell.replicates, shard)
             claimed.spans[unit.key] += gaps
             gaps_by_unit.append(gaps)
             edges.update(itertools.chain.from_iterable(gaps))
@@ -96,30 +140,36 @@ def missing(jobs: Sequence[Job], finished: CompletedRanges) -> list[Task]:
     return tasks
 
 
-class Schedule:
-    """Hands out tasks. It has a lock because joblib requests them from a thread of its own."""
+class Schedule(Iterator[Task]):
+    """Hands out tasks. After it has run out, it has more if `note` puts some back.
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    ``workers`` returns the present number of workers. There is a lock because joblib requests
+    tasks from a thread of its own.
+    """
+
+    def __init__(self, jobs: Sequence[Job], workers: Callable[[], int]) -> None:
         self._jobs = jobs
+        self._workers = workers
         self._lock = threading.Lock()
         self._waiting: deque[Task] = deque()
         self._waiting_replicates = 0
         self._seconds_per_replicate: dict[object, float] = {}
 
-    def tasks(self, work: Sequence[Task], workers: int) -> Iterator[Task]:
-        """Yield ``work`` in parts until the queue is empty. `note` may later put some back."""
+    def start(self, work: Sequence[Task]) -> None:
+        """Make ``work`` the queue, which is handed out in parts."""
         self._waiting = deque(work)
         self._waiting_replicates = sum(task.stop - task.start for task in work)
-        while True:
-            with self._lock:
-                if not self._waiting:
-                    return
-                whole = self._waiting.popleft()
-                task = self._first_part(whole, workers)
-                self._waiting_replicates -= task.stop - task.start
-                if task.stop < whole.stop:
-                    self._waiting.appendleft(dataclasses.replace(whole, start=task.stop))
-            yield task
+
+    def __next__(self) -> Task:
+        with self._lock:
+            if not self._waiting:
+                raise StopIteration
+            whole = self._waiting.popleft()
+            task = self._first_part(whole, self._workers())
+            self._waiting_replicates -= task.stop - task.start
+            if task.stop < whole.stop:
+                self._waiting.appendleft(dataclasses.replace(whole, start=task.stop))
+        return task
 
     def note(self, done: TaskResult) -> None:
         """Record a task's speed, and requeue the replicates that it ran out of time for."""

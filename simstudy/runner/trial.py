@@ -72,12 +72,14 @@ def differing_steps(one: TaskResult, other: TaskResult) -> set[int]:
 
 def _differ(one: Outcomes, other: Outcomes, fields: list[str]) -> bool:
     for estimand in {WHOLE, *one.estimands, *other.estimands}:
-        for name in fields:
+        present = {*one.columns.get(estimand, ()), *other.columns.get(estimand, ())}
+        for name in present.intersection(fields):
             first, second = _numbers(one, estimand, name), _numbers(other, estimand, name)
             tolerance = 0 if name == duplicates.CHECKSUM else _SAME_NUMBER
             if first.shape != second.shape:
                 return True
-            if not np.allclose(first, second, rtol=tolerance, atol=0):
+            is_identical = first.tobytes() == second.tobytes()  # far quicker than allclose
+            if not is_identical and not np.allclose(first, second, rtol=tolerance, atol=0):
                 return True
     return False
 

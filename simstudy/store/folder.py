@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from simstudy.core.errors import InputError
+from simstudy.store.locking import LOCK, UNFINISHED, has_flock, lock
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -21,14 +24,7 @@ REPORT = "report.html"
 WORK = "work"
 HISTORY = "history"
 
-_LOCK = ".lock"
-_UNFINISHED = ".unfinished"
-#: A folder that contains only these counts as empty.
-_IGNORED_FILES = {_LOCK, f".{MANIFEST}{_UNFINISHED}", ".DS_Store"}
-
-
-class FolderBusyError(InputError):
-    """Another process is writing to the folder."""
+_ABANDONED_SECONDS = 600
 
 
 def header(kind: str) -> dict[str, Any]:
@@ -58,13 +54,15 @@ def read_header(folder: Path) -> dict[str, Any]:
 
 def check_usable(folder: Path, kind: str) -> None:
     """Refuse an output that cannot be written, or that holds anything but results of ``kind``."""
+    # Listed first: another shard may be starting, and it writes the manifest before anything else.
+    has_files = folder.is_dir() and not all(map(_is_ignored, os.listdir(folder)))
     if (folder / MANIFEST).is_file():
         found = read_header(folder)["kind"]
         if found != kind:
             raise InputError(
                 f"output {folder} holds a {found}. Choose another folder for a {kind}."
             )
-    elif folder.is_dir() and {path.name for path in folder.iterdir()} - _IGNORED_FILES:
+    elif has_files:
         raise InputError(
             f"output {folder} is not empty and holds no simstudy results, so nothing was written. "
             "Choose a new or empty folder."
@@ -76,37 +74,54 @@ def check_usable(folder: Path, kind: str) -> None:
         raise InputError(f"cannot write to output {folder}: no permission for {existing}.")
 
 
+def _is_ignored(name: str) -> bool:
+    """Say whether a folder that has only this file counts as empty."""
+    # NFS renames a file to .nfs... if it is removed while it is open.
+    return name in (LOCK, ".DS_Store") or name.startswith(".nfs") or _is_unfinished(name)
+
+
+def _is_unfinished(name: str) -> bool:
+    return name.startswith(".") and name.endswith(UNFINISHED)
+
+
 @contextlib.contextmanager
-def claim(folder: Path, kind: str) -> Iterator[None]:
-    """Create the folder if needed, and lock it. The lock is released if the process dies.
+def claim(folder: Path, kind: str, *, is_shared: bool = False) -> Iterator[None]:
+    """Create the folder if needed, and lock it. Shards share the lock with each other.
 
     For any kind other than study, this also writes the manifest.
     """
-    import filelock
-
     check_usable(folder, kind)
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise FolderBusyError(
-            f"another run is writing to {folder}. Wait for it to finish, or choose another output."
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot write to output {folder}: {error.strerror}.") from error
-    try:
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(lock(folder, is_shared=is_shared))
+        except OSError as error:
+            raise InputError(f"cannot write to output {folder}: {error.strerror}.") from error
         if kind != "study":
             write_text(folder / MANIFEST, json.dumps(header(kind), indent=2) + "\n")
         yield
-    finally:
-        lock.release()
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove the temporary files that killed processes left in a locked results folder."""
+    # Without flock, shards may be running, so a recent file may still be in use.
+    min_age = -math.inf if has_flock(folder) else _ABANDONED_SECONDS
+    for parent in (folder, folder / WORK, *(folder / WORK).glob("*/")):
+        with contextlib.suppress(OSError):
+            for name in filter(_is_unfinished, os.listdir(parent)):
+                if time.time() - (parent / name).stat().st_mtime > min_age:
+                    (parent / name).unlink()
+
+
+def unfinished_path(path: Path) -> Path:
+    """Return a temporary name next to ``path``. It is unique, since shards write the same files."""
+    return path.with_name(f".{path.name[:50]}.{os.urandom(6).hex()}{UNFINISHED}")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write to, which atomically replaces ``path`` on success."""
-    unfinished = path.with_name(f".{path.name}{_UNFINISHED}")
+    unfinished = unfinished_path(path)
     try:
         yield unfinished
         unfinished.replace(path)

@@ -115,8 +115,7 @@ def test_the_study_file_and_replay_keep_floats_tuples_and_order(cli, go, toy, ma
     for folder in ("out", "again"):
         replay = cli("replay", folder, "shown.value=[1,2]", "replicate=0")
         assert (f"{before['estimate'][0]:g}" in replay.out, replay.err) == (True, "")
-        for trial in Path("again/work").glob("*/trial.json"):
-            trial.unlink()
+        Path("again/.trials.json").unlink(missing_ok=True)
 
 
 @dataclasses.dataclass

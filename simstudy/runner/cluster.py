@@ -49,11 +49,12 @@ def connected(address: str | None, n_jobs: int) -> Iterator[Any]:
                 processes=False,  # each thread starts a supervised process
                 protocol="tcp://",
                 host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",  # None would still serve HTTP, on every interface
+                dashboard_address="127.0.0.1:0",  # None would still take port 8787
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.ERROR,
             )
             target = stack.enter_context(cluster)
+            stack.callback(cluster_worker.close)  # also before, or it waits for the busy ones
         try:
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -24,7 +24,7 @@ from simstudy.runner.pool import Pool, Resources
 from simstudy.runner.preflight import Preflight
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.schedule import CompletedRanges, Schedule, missing
-from simstudy.runner.shards import Shard, part_of
+from simstudy.runner.shards import Shard, begin_shard, claim_as_shard, part_of
 from simstudy.runner.study_file import study_text
 from simstudy.runner.worker import Task, TaskResult
 from simstudy.runner.writer import ChunkWriter
@@ -32,14 +32,10 @@ from simstudy.store import history
 from simstudy.store.assembly import Layout
 from simstudy.store.chunks import Piece, Retry, read_unit, retry_limit
 from simstudy.store.folder import MANIFEST, REPLICATES, SUMMARY, claim, remove_abandoned
-from simstudy.store.locking import FolderBusyError
 from simstudy.store.manifest import Cell, Manifest, read_manifest, write_manifest
 from simstudy.store.merging import remove_retried
 from simstudy.store.results import Results, scoring_of
 from simstudy.store.tables import write_tables
-
-# `summarize` and `clean` lock a folder briefly, which should not end a job that has long queued.
-_SHARD_WAITS_SECONDS = 30
 
 
 class Execution:
@@ -134,31 +130,25 @@ class Execution:
             # A folder that exists is locked at once. A new one is not made for a bad study.
             is_claimed = (self._folder / MANIFEST).exists()
             if is_claimed:
-                self._claim(stack)
+                stack.enter_context(self._claim())
             self._pool.start()
             first = self._try_new_work()
             if not is_claimed:
-                self._claim(stack)
+                stack.enter_context(self._claim())
             # Since the scan, a trial may have changed a key or led back to forgotten work, and
             # another run may have made the folder.
-            finished = self._finished
-            has_forgotten = any(not finished.spans[key] for key in +finished.files)
-            if not is_claimed or has_forgotten or list(finished.spans) != self._keys():
+            spans, files = self._finished.spans, self._finished.files
+            has_forgotten = any(files[key] and not spans[key] for key in spans)
+            if not is_claimed or has_forgotten or list(spans) != self._keys():
                 self._scan()
             self._begin()
             self._keep_trials(first)
             yield
 
-    def _claim(self, stack: contextlib.ExitStack) -> None:
-        is_shard = self._shard is not None
-        deadline = time.monotonic() + _SHARD_WAITS_SECONDS
-        while True:
-            try:
-                return stack.enter_context(claim(self._folder, "study", is_shared=is_shard))
-            except FolderBusyError:
-                if not is_shard or time.monotonic() > deadline:
-                    raise
-            time.sleep(0.2)
+    def _claim(self) -> contextlib.AbstractContextManager[None]:
+        if self._shard is None:
+            return claim(self._folder, "study")
+        return claim_as_shard(self._folder)
 
     def _require_all_replicates(self) -> None:
         """Never call a study complete if chunks have been removed or damaged during the run."""
@@ -202,16 +192,28 @@ class Execution:
         self._scan()
         self._finished.forget(self._findings.untried_keys())
         tried = self._finished.copy()
-        if self._shard is not None:
-            # A unit with any work has been tried, even if replicate 0 is still to come.
-            for spans in filter(None, tried.spans.values()):
-                spans.append((0, 1))
+        for key in self._tried_keys():
+            tried.add(key, 0, 1)
         work = missing(self._plan.jobs, tried)
         new = [task for task in work if task.start == 0]
         self._findings.expect(new)
         first = Preflight(self._plan, self._pool, self._findings).run(work, self._progress.say)
         self._findings.conclude(new)
         return first
+
+    def _tried_keys(self) -> set[str]:
+        """Return the keys that need no trial, even if a shard has yet to store replicate 0.
+
+        Trying only some cells again could find fewer data files, and so give them other keys.
+        """
+        keys = set()
+        if self._shard is not None:
+            keys = {key for key, spans in self._finished.spans.items() if spans}
+        if not self._findings.untried_keys():  # or another shard may be storing its trials now
+            # A trial that failed may have stopped before it opened all its files.
+            retried = {chunk.path.parent.name for chunk in self._finished.retried}
+            keys |= set(self._findings.tried_keys()) - retried
+        return keys
 
     def _warn(self, lines: Sequence[str]) -> None:
         """Say what makes the results doubtful, now and wherever they are shown later."""
@@ -263,26 +265,11 @@ class Execution:
             say(f"Recomputing {len(finished.damaged)} damaged chunk(s).")
         if finished.retried:
             say(f"Recomputing {len(finished.retried)} chunk(s) whose failures may not recur.")
-        if self._shard is not None and earlier is not None:
-            self._join(earlier, has_work=left > 0)
-        else:
-            history.begin(self._folder, earlier, manifest, study_text(manifest.study))
-
-    def _join(self, earlier: Manifest, *, has_work: bool) -> None:
-        """Begin a shard in a folder that has a study, which other shards may be running."""
-        text = study_text(self._manifest.study)
-        is_same = history.is_same_work(earlier, self._manifest)
-        is_complete = earlier.status == "complete"
-        if is_same and not is_complete:
-            history.join(self._folder, text)
-        elif has_work or not is_same:  # a shard that starts late leaves a finished study alone
-            history.begin(self._folder, earlier, self._manifest, text)
-        if not is_same and not is_complete:
-            self._progress.say(
-                f"Warning: the unfinished study in {self._folder} had other settings, code or "
-                "data, and this shard's study has replaced it. Work that differs is kept apart, "
-                "so the command without shard will compute whatever its own study lacks."
-            )
+        text = study_text(manifest.study)
+        if self._shard is None or earlier is None:
+            history.begin(self._folder, earlier, manifest, text)
+        elif warning := begin_shard(self._folder, earlier, manifest, text, has_work=left > 0):
+            say(f"Warning: {warning}")
 
     def _total(self) -> int:
         """Return the number of fits. Two labels for the same work count once."""

@@ -74,6 +74,10 @@ class Findings:
         """Return the keys of the units that need a trial, whatever work they may have."""
         return [code for _, _, code in self._units() if code not in self._trials]
 
+    def tried_keys(self) -> list[str]:
+        """Return the keys of the units that have a trial."""
+        return [trial.key(code) for code, trial in self._trials.items()]
+
     def expect(self, work: Sequence[Task]) -> None:
         """Note the files that the plug-ins name, before a trial can write to any of them."""
         for step in self._plan.steps if work else []:

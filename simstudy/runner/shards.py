@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from simstudy.core.errors import InputError, require
 from simstudy.core.study import Study
+from simstudy.store import history
+from simstudy.store.folder import claim
+from simstudy.store.locking import FolderBusyError
+from simstudy.store.manifest import Manifest
+
+# `summarize` and `clean` lock a folder briefly, which should not end a job that has long queued.
+_WAIT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -58,3 +69,38 @@ def refuse_shard(value: object, command: str) -> None:
             f"`simstudy {command}` cannot run in shards, got shard={value}. Only `simstudy run` "
             "can. To use several machines, give runner=dask."
         )
+
+
+@contextlib.contextmanager
+def claim_as_shard(folder: Path) -> Iterator[None]:
+    """Share a folder's lock with the other shards, after a short wait if a command holds it."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    with contextlib.ExitStack() as stack:
+        while True:
+            try:
+                stack.enter_context(claim(folder, "study", is_shared=True))
+                break
+            except FolderBusyError:
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(0.2)
+        yield
+
+
+def begin_shard(
+    folder: Path, earlier: Manifest, manifest: Manifest, study_text: str, *, has_work: bool
+) -> str | None:
+    """Begin a shard in a folder that has a study. Return a warning if it displaces other shards."""
+    is_same = history.is_same_work(earlier, manifest)
+    is_complete = earlier.status == "complete"
+    if is_same and not is_complete:
+        history.join(folder, study_text)
+    elif has_work or not is_same:  # a shard that starts late leaves a finished study alone
+        history.begin(folder, earlier, manifest, study_text)
+    if is_same or is_complete:
+        return None
+    return (
+        f"the unfinished study in {folder} had other settings, code or data, and this shard's "
+        "study has replaced it. Work that differs is kept apart, so the command without shard "
+        "will compute whatever its own study lacks."
+    )

@@ -17,7 +17,7 @@ MAX_FILES = 10
 # Results wait in memory until they took this long to compute, or until they are this old. So a
 # quick cell is written once, and never has to be merged.
 _WORTH_A_FILE_SECONDS = 0.75
-_MAX_AGE_SECONDS = 2.0
+_MAX_AGE_SECONDS = 10.0
 
 
 @dataclass

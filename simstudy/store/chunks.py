@@ -193,12 +193,8 @@ def write_chunk(folder: Path, key: str, piece: Piece, *, is_synced: bool = False
     if piece.retries:
         metadata = {_RETRIES: json.dumps(piece.retries)}
         suffix = f"-retry{min(retry.limit for retry in piece.retries)}"
-    table = pa.table(columns, metadata=metadata)
     # The file's name contains its checksum, so the content is built in memory first.
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_file(sink, table.schema) as writer:
-        writer.write_table(table)
-    content = memoryview(sink.getvalue())
+    content = _serialized(pa.table(columns, metadata=metadata))
     name = f"{piece.start}-{piece.stop}-{zlib.crc32(content):08x}{suffix}.arrow"
     path = folder.joinpath(WORK, key, name)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -208,6 +204,19 @@ def write_chunk(folder: Path, key: str, piece: Piece, *, is_synced: bool = False
             with unfinished.open("r+b") as file:
                 os.fsync(file.fileno())
     return path
+
+
+def _serialized(table: pa.Table) -> memoryview:
+    def write(sink: pa.NativeFile) -> None:
+        with pa.ipc.new_file(sink, table.schema) as writer:
+            writer.write_table(table)
+
+    # The size is measured first, since a buffer that grows is copied several times.
+    counter = pa.MockOutputStream()
+    write(counter)
+    buffer = pa.allocate_buffer(counter.size())
+    write(pa.FixedSizeBufferWriter(buffer))
+    return memoryview(buffer)
 
 
 def read_unit(folder: Path, key: str, replicates: int) -> StoredReplicates | None:

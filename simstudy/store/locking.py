@@ -51,11 +51,16 @@ def has_flock(folder: Path) -> bool:
     """Say whether a folder's file system has ``flock``."""
     if sys.platform == "win32":
         return False
-    # File systems refuse in many ways: ENOSYS on Lustre, ENOLCK on NFS, EOPNOTSUPP and others.
-    with tempfile.TemporaryFile(prefix=".", suffix=UNFINISHED, dir=folder) as file:
+    with contextlib.ExitStack() as stack:
         try:
-            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
+            probe = stack.enter_context(
+                tempfile.TemporaryFile(prefix=".", suffix=UNFINISHED, dir=folder)
+            )
+        except OSError:  # under a full quota, only flock can still let `simstudy clean` start
+            return True
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:  # ENOSYS on Lustre, ENOLCK on NFS, and others elsewhere
             return False
     return True
 

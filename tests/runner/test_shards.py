@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from simstudy import Batch, InputError, Study, batched, load, run
-from simstudy.runner import execution
+from simstudy.runner import shards
 from simstudy.runner.cpus import available_cpus
 from simstudy.runner.shards import Shard, part_of
 from simstudy.store import history
@@ -103,6 +103,19 @@ def test_a_shard_of_another_study_is_never_mixed_in(cli, change):
     assert finish(cli, own) == 30
 
 
+def test_a_later_shard_keeps_the_keys_of_cells_that_have_no_work_yet(cli):
+    """Each cell reads a file of its own, which a trial of the other cell alone would miss."""
+    source = "def f(data):\n    return {'mean': float(open(f'{len(data)}.txt').read())}"
+    Path("p.py").write_text(source)
+    for n in "56":
+        Path(f"{n}.txt").write_text(n)
+    own = "estimators=[p.py:f]"
+    cli(*STUDY, own, "shard=2/3")
+    next(Path("out/work").glob("*/*.arrow")).unlink()  # as if it were still to be computed
+    assert "Warning" not in cli(*STUDY, own, "shard=3/3").err
+    assert finish(cli, own) == 30
+
+
 def test_shards_may_cut_the_blocks_of_a_batched_generator(tmp_path):
     @batched(block=7)
     def normal(rng, size):
@@ -130,12 +143,11 @@ def test_shards_can_begin_in_the_same_instant(cli, has_earlier_study):
     def begin(_):
         barrier.wait()
         check_usable(folder, "study")
-        with claim(folder, "study", is_shared=True):
-            earlier = read_manifest(folder) if (folder / "manifest.json").exists() else None
-            if earlier is not None and history.is_same_work(earlier, manifest):
-                history.join(folder, "text")
+        with shards.claim_as_shard(folder):
+            if (folder / "manifest.json").exists():
+                shards.begin_shard(folder, read_manifest(folder), manifest, "text", has_work=True)
             else:
-                history.begin(folder, earlier, manifest, "text")
+                history.begin(folder, None, manifest, "text")
 
     with ThreadPoolExecutor(8) as threads:
         list(threads.map(begin, range(8)))
@@ -160,9 +172,9 @@ def test_a_shard_waits_for_a_whole_run_but_not_for_ever(cli, monkeypatch):
     lock = claim(Path("out"), "study")
     lock.__enter__()
     with monkeypatch.context() as patch:
-        patch.setattr(execution, "_SHARD_WAITS_SECONDS", 0)
+        patch.setattr(shards, "_WAIT_SECONDS", 0)
         assert "another run is writing" in cli(*STUDY, "shard=2/3").err
-    monkeypatch.setattr(execution.time, "sleep", lambda _: lock.__exit__(None, None, None))
+    monkeypatch.setattr(shards.time, "sleep", lambda _: lock.__exit__(None, None, None))
     assert cli(*STUDY, "shard=2/3").code == 0
 
 

@@ -186,6 +186,17 @@ def test_clean_merges_the_chunks_of_release_1(cli):
     np.testing.assert_equal(read_unit(Path("old"), key, 6).outcomes.columns, before.columns)
 
 
+def test_clean_works_when_the_quota_allows_no_new_file(cli, monkeypatch):
+    def refuse(**_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    for seed in (1, 2):
+        study = ("scenario=baker/linear", "estimators=[baker_approx]", f"seed={seed}")
+        cli("run", *study, "replicates=5", "n_jobs=1", "output=out")
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    assert "Removed 1 earlier study file(s) and 1 unused" in cli("clean", "out").out
+
+
 def test_a_study_whose_work_is_removed_during_the_run_is_not_complete(cli, monkeypatch):
     def remove_work(_):
         shutil.rmtree(next(Path("out/work").iterdir()))

@@ -18,6 +18,7 @@ nav:
       - docs/own-data.md
       - docs/bootstrap.md
       - docs/long-runs.md
+      - docs/clusters.md
       - docs/measures.md
       - docs/solve.md
       - docs/calibration.md

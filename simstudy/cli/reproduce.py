@@ -33,6 +33,7 @@ from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute
+from simstudy.runner.shards import refuse_shard
 from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim, write_text
 from simstudy.store.reproduction import About, Reproduction, write_reproduction
 from simstudy.store.results import Results
@@ -105,6 +106,7 @@ def _studies(
         if not name or name in sources:
             continue
         request = make_request(name, overrides, folders, paper.folder)
+        refuse_shard(request.config["shard"], "reproduce")
         resources = Resources(**request.resources, isolate=True)
 
         # The default argument binds this iteration's resources.

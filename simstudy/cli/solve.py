@@ -31,6 +31,7 @@ from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
+from simstudy.runner.shards import refuse_shard
 from simstudy.solving.solve import DEFAULT_REPLICATES, make_question, run_searches
 from simstudy.solving.solver import LabelledSearch
 
@@ -52,6 +53,7 @@ def main(arguments: list[str]) -> int:
     options = take_options(own, _DEFAULTS, lists=["between"])
     source = given.word("study file") if given.words else None
     request = make_request(source, others, given.flags.config_dir)
+    refuse_shard(request.config["shard"], "solve")
     question = make_question(
         options["parameter"], options["between"], options["measure"], options["target"]
     )

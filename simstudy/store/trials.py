@@ -1,26 +1,31 @@
-"""What the first try of a unit found, kept beside its chunks as ``trial.json``.
+"""What the first try of each unit found, kept in the folder's ``.trials.json``.
 
 Which data files a plug-in reads is known only once it has run. So a unit's key is that of its
 code and parameters, followed by a digest of those files. To resume without running anything, look
 among the folders of the first part for one whose files are still as it recorded them.
+
+Shards cannot share one file, so they write a ``trial.json`` beside a unit's chunks instead.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import glob
 import hashlib
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from simstudy.core.errors import InputError
-from simstudy.store.folder import WORK, relative_path, replacing
+from simstudy.store.folder import WORK, relative_path, replacing, write_text
 
 _TRIAL = "trial.json"
+_TRIALS = ".trials.json"
 
 
 @dataclass(frozen=True)
@@ -119,17 +124,48 @@ class StoredTrials:
     def read(self, key: str) -> Trial | None:
         """Return the trial of a key, or None if it is lost or damaged."""
         try:
-            content = json.loads((self._work / key / _TRIAL).read_text(encoding="utf-8"))
+            content = _read_json(self._work / key / _TRIAL) or self._collected[key]
             return _with_paths(Trial(**content), lambda path: os.path.normpath(self._work / path))
-        except (OSError, ValueError, TypeError, AttributeError):
+        except (KeyError, ValueError, TypeError, AttributeError):
             return None
 
     def write(self, key: str, trial: Trial) -> None:
-        """Store a trial. Its paths are relative, so that a copy of a project checks its own."""
-        trial = _with_paths(trial, lambda path: relative_path(Path(path), self._work))
+        """Store a trial in a file of its own."""
         (self._work / key).mkdir(parents=True, exist_ok=True)
         with replacing(self._work / key / _TRIAL) as unfinished:
-            unfinished.write_text(json.dumps(vars(trial)), encoding="utf-8")
+            unfinished.write_text(json.dumps(self._as_stored(trial)), encoding="utf-8")
+
+    def collect(self, new: Mapping[str, Trial]) -> None:
+        """Store these trials and all the others in one file. The caller has locked the folder."""
+        own_files = list(self._work.glob(f"*/{_TRIAL}"))
+        if not new and not own_files:
+            return
+        trials = {}
+        for keys in self._keys.values():
+            for key in keys:
+                if trial := self.read(key):
+                    trials[key] = self._as_stored(trial)
+        for key, trial in new.items():
+            (self._work / key).mkdir(parents=True, exist_ok=True)
+            trials[key] = self._as_stored(trial)
+        write_text(self._work.parent / _TRIALS, json.dumps(trials))
+        for path in own_files:
+            path.unlink(missing_ok=True)
+
+    def _as_stored(self, trial: Trial) -> dict[str, Any]:
+        """Make the paths relative, so that a copy of a project checks its own files."""
+        return vars(_with_paths(trial, lambda path: relative_path(Path(path), self._work)))
+
+    @functools.cached_property
+    def _collected(self) -> Any:
+        return _read_json(self._work.parent / _TRIALS) or {}
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
 
 
 def _with_paths(trial: Trial, convert: Callable[[str], str]) -> Trial:

@@ -24,6 +24,7 @@ from simstudy.bootstrap.resampling import (
     select,
     without_each,
 )
+from simstudy.core.coding import fail_recoded_refits
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
 from simstudy.core.errors import InputError, describe, is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
@@ -138,12 +139,14 @@ class Bootstrap:
                 streams = [Streams(generator.bytes(32)) for generator in rngs]
             resampler = Resampler(batch, rngs)
             resampled = self._fit_resamples(fit, resampler, streams, per_call)
+            fail_recoded_refits(resampled, outcomes, positions)
             has_few_units = batch.counts.sum(axis=1) < _FEW_UNITS
             jackknives = []
             if self.interval == "bca":
                 for i in range(batch.size):
                     own_streams = streams[i : i + 1]  # empty unless the estimator is random
                     jackknife = _jackknife(fit, batch.dataset(i), own_streams, per_call)
+                    fail_recoded_refits(jackknife.outcomes, outcomes, positions[i : i + 1])
                     jackknives.append(jackknife)
 
             for estimand in outcomes.estimands:

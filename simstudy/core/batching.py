@@ -9,6 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from simstudy.core.coding import Coefficient
 from simstudy.core.dataset import Dataset, stack_one
 from simstudy.core.errors import whole_number
 from simstudy.core.estimate import Estimate, Flags, flag_text
@@ -109,6 +110,9 @@ def _unbatch(result: Any) -> Estimate:
     estimate: Estimate = copy.copy(result)
     for name in ("value", "se", "lower", "upper", "reject", "p_value", "df"):
         setattr(estimate, name, _scalar(getattr(result, name)))
+    if isinstance(estimate, Coefficient):
+        for name in ("levels", "coding", "is_present"):
+            setattr(estimate, name, _scalar(getattr(result, name)))
     if result.sensitivity is not None:
         estimate.sensitivity = np.ravel(result.sensitivity)
     if result.diagnostics:

@@ -46,7 +46,10 @@ class _Columns:
             if "count" in given and "count" not in named and hasattr(columns, "columns"):
                 warnings.warn(_COUNT_COLUMN_WARNING, stacklevel=2)
         arrays = {}
+        self._design = dict(design) if design else {}
         for name, values in given.items():
+            if type(values) is not np.ndarray:
+                self._design |= levels_as_design(name, values)
             arrays[name] = _read_only(np.array(values, order="C"))
         _check_shapes(arrays, self._ROW_AXIS)
         counts = arrays.pop("count", None)
@@ -54,7 +57,6 @@ class _Columns:
             counts = _validate_counts(counts, self._ROW_AXIS)
         self._columns: dict[str, Array] = arrays
         self._counts = counts
-        self._design = dict(design) if design else {}
 
     @classmethod
     def _from_validated(
@@ -272,6 +274,28 @@ def of_plain_columns(columns: Mapping[str, ArrayLike], design: Mapping[str, Any]
     if list(arrays) != ["count"]:  # which the check would take for counts without data
         _check_shapes(arrays, 0)
     return Dataset._from_validated(arrays, None, dict(design))
+
+
+def levels_as_design(name: str, values: object) -> dict[str, Any]:
+    """Return the levels of a pandas categorical as an entry of ``design``, or else no entry.
+
+    An array keeps neither their order, which decides the reference level, nor the empty ones.
+    """
+    categories = getattr(getattr(values, "dtype", None), "categories", None)
+    if categories is None:
+        return {}
+    return {f"levels of {name}": tuple(categories.tolist())}
+
+
+def declared_levels(data: Dataset | Batch, name: str) -> Sequence[Any] | None:
+    """Return the levels of a column that was categorical, or None for any other."""
+    return data._design.get(f"levels of {name}")
+
+
+def patients_of(batch: Batch) -> Batch:
+    """Return data sets of equal size with one row per patient, and no counts."""
+    columns = {name: batch[name] for name in batch.columns}
+    return Batch._from_validated(columns, None, batch._design)
 
 
 def compact(column: Array) -> Array:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from simstudy.core.coding import flag_absent_levels
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference, quantile, size_of_test
 from simstudy.core.outcomes import (
@@ -34,6 +35,7 @@ _NOT_WALD = (
 
 def add_defaults(outcomes: Outcomes, inference: Inference) -> None:
     """Complete the intervals and tests in place, and note each estimand's null value."""
+    flag_absent_levels(outcomes)  # like the defaults, it waits until all replicates are at hand
     for estimand in outcomes.estimands:
         fields = outcomes.columns[estimand]
         if "reject" in fields:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Batch, Dataset, of_plain_columns
+from simstudy.core.dataset import (
+    Array,
+    Batch,
+    Dataset,
+    declared_levels,
+    levels_as_design,
+    of_plain_columns,
+)
 from simstudy.core.errors import InputError, describe
 
 if TYPE_CHECKING:
@@ -99,9 +106,18 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise InputError("an estimator cannot be both @batched and @takes_frame.")
     if is_frame(data):
         return data  # type: ignore[no-any-return]
+    import pandas as pd
+
     dataset = as_dataset(data)
     frame = dataset.to_frame()
-    for name, value in dataset.design.items():
+    design = dict(dataset.design)
+    for name in frame.columns:
+        levels = declared_levels(dataset, name)
+        if levels is not None:
+            frame[name] = pd.Categorical(frame[name], list(levels))
+            for key in levels_as_design(name, frame[name]):
+                del design[key]
+    for name, value in design.items():
         # pandas compares attrs when it combines frames, which it cannot do with an array.
         frame.attrs[name] = value.tolist() if isinstance(value, np.ndarray) else value
     return frame
@@ -117,7 +133,9 @@ def as_dataset(data: Any) -> Dataset:
             f"and the generator returned a {type(data).__name__}."
         )
     columns = {}
+    design = dict(getattr(data, "attrs", {}))
     for name, values in data.items():
+        design |= levels_as_design(str(name), values)
         if str(name) in columns:
             raise InputError(f"the data have two columns named {name!r}.")
         columns[str(name)] = _as_array(values)
@@ -126,7 +144,7 @@ def as_dataset(data: Any) -> Dataset:
         covariates.append(columns[f"x{len(covariates) + 1}"])
     if covariates and "z" in columns and "x" not in columns:  # undoes what to_frame does
         columns["x"] = np.column_stack(covariates)
-    return of_plain_columns(columns, getattr(data, "attrs", {}))
+    return of_plain_columns(columns, design)
 
 
 def private_copy(data: Any) -> Any:

@@ -18,6 +18,8 @@ RESERVED = frozenset(
 )
 #: More numeric fields. They cannot have plain names, which a diagnostic may use too.
 P_VALUE, DF, NULL = ":p_value", ":df", ":null"
+#: What a coefficient of a factor was measured against. See `simstudy.core.coding`.
+LEVELS, CODING = ":levels", ":coding"
 #: Is 1 where a data set has a test and no estimate.
 TEST_ONLY = ":test_only"
 #: Says how simstudy itself decided a stored ``reject``: by some test of the study's null value, or
@@ -157,7 +159,8 @@ class Outcomes:
 
 def is_diagnostic(name: str) -> bool:
     """Return whether a field is a diagnostic."""
-    return name not in RESERVED and name not in (*OPTIONAL, NULL, TEST_ONLY, TESTED_BY)
+    internal = (*OPTIONAL, NULL, TEST_ONLY, TESTED_BY, LEVELS, CODING)
+    return name not in RESERVED and name not in internal
 
 
 def optional_column(name: str, taken: Container[str]) -> str:

@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.core.coding import Coefficient
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, short_repr
 from simstudy.core.estimand_keys import readable
 from simstudy.core.estimate import Estimate, Flags, flag_text
 from simstudy.core.frames import is_series
 from simstudy.core.outcomes import (
+    CODING,
     DF,
+    LEVELS,
     NO_TEST,
     NULL,
     NUMBERS,
@@ -46,8 +49,9 @@ def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
             outcomes.warn(estimand, where, message)
         for message, where in _masks(estimate.failure, size):
             outcomes.fail(estimand, where, "failed", message)
-        # In a batch, a field is given for all of the data sets or for none.
-        given = dict.fromkeys(fields, np.ones(size, bool))
+        # In a batch, a field is given for all of the data sets that have the estimand, or for none.
+        is_present = np.broadcast_to(getattr(estimate, "is_present", True), size)
+        given = dict.fromkeys(fields, is_present)
         _screen(outcomes, estimand, given)
     return outcomes
 
@@ -68,6 +72,9 @@ def _batch_fields(estimate: Estimate, estimand: str, size: int) -> dict[str, Arr
         fields[NULL] = np.full(size, float(estimate.null))
     if _tested_by(estimate):
         fields[TESTED_BY] = np.full(size, _tested_by(estimate))
+    if isinstance(estimate, Coefficient) and estimate.levels is not None:
+        fields[LEVELS] = _batch_column(estimate.levels, "levels", size)
+        fields[CODING] = _batch_column(estimate.coding, "coding", size)
     fields.setdefault("estimate", np.full(size, np.nan))
     if _is_test_only(estimate):
         fields[TEST_ONLY] = np.ones(size)
@@ -139,7 +146,11 @@ def _values_by_field(estimates: list[Estimate]) -> dict[str, list[Any]]:
     if NoneType in set(map(type, values["estimate"])):
         values[TEST_ONLY] = [_is_test_only(estimate) or None for estimate in estimates]
         values["estimate"] = [np.nan if value is None else value for value in values["estimate"]]
-    if TestedEstimate in set(map(type, estimates)):
+    kinds = set(map(type, estimates))
+    if Coefficient in kinds:
+        values[LEVELS] = [getattr(estimate, "levels", None) for estimate in estimates]
+        values[CODING] = [getattr(estimate, "coding", None) for estimate in estimates]
+    if TestedEstimate in kinds:
         values[NULL] = [getattr(estimate, "null", None) for estimate in estimates]
         values[TESTED_BY] = [_tested_by(estimate) for estimate in estimates]
     diagnostic_names: dict[str, None] = {}

@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.exponential
+description: Constant hazards, for log hazard ratios

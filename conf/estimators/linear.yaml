@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.linear
+description: Linear regression by least squares

@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.logistic
+description: Logistic regression, for log odds ratios

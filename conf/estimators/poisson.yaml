@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.poisson
+description: Poisson regression, for log rate ratios

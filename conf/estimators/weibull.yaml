@@ -1,0 +1,2 @@
+_target_: simstudy.estimators.weibull
+description: Weibull proportional hazards model, for log hazard ratios

@@ -1,0 +1,1 @@
+"""Standard regressions and two-arm trials. Like a paper, they are clients of the framework."""

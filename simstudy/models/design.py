@@ -1,0 +1,163 @@
+"""Turn a batch and a formula into design matrices, without letting the data sets mix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.core.dataset import Array, Batch, part_of, patients_of
+from simstudy.core.errors import InputError, describe
+from simstudy.models.columns import Column, Factor, codes_of, is_missing, read_columns
+from simstudy.models.formula import INTERCEPT, Formula
+
+# Data sets are fitted in parts of about this many numbers, which stay in the processor's cache.
+_PART_SIZE = 1 << 18
+_LEFT_OUT = "rows with a missing value were left out"
+
+
+@dataclass
+class Design:
+    """The model's inputs for data sets that have the same terms. Unused rows hold zeros.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (size,)
+        Where these data sets are in the batch.
+    names : list of str
+        The names of the p coefficients.
+    matrix : ndarray, shape (size, p, rows)
+        The transposed design matrices.
+    outcomes : list of ndarray, each of shape (size, rows)
+        The values of the formula's outcomes.
+    weights : ndarray, shape (size, rows)
+        The number of patients in each row, which is 0 if the row is left out.
+    strata : ndarray, shape (size, rows), or None
+        A whole number for each stratum.
+    levels : int
+        The number of levels that the factors have together.
+    codings : dict of str to float
+        For each coefficient whose meaning depends on those levels, a number that identifies it.
+    warnings, failures : dict of str to ndarray
+        Messages, each with a mask of the data sets that it applies to.
+    """
+
+    positions: Array
+    names: list[str]
+    matrix: Array
+    outcomes: list[Array]
+    weights: Array
+    strata: Array | None = None
+    levels: int = 0
+    codings: dict[str, float] = field(default_factory=dict)
+    warnings: dict[str, Array] = field(default_factory=dict)
+    failures: dict[str, Array] = field(default_factory=dict)
+
+
+def designs(
+    batch: Batch, formula: Formula, strata: Sequence[str] = (), *, needs_patients: bool = False
+) -> Iterator[Design]:
+    """Yield designs that cover a batch. With ``needs_patients``, no weight is above 1."""
+    # A mean or a spline's knots would be wrong if each row counted once.
+    expands = batch.has_counts and (needs_patients or not formula.is_elementwise)
+    step = max(_PART_SIZE // max(batch.counts.shape[1] * (len(formula.terms) + 1), 1), 1)
+    if expands or not formula.is_elementwise:
+        step = 1
+    for start in range(0, batch.size, step):
+        part = part_of(batch, start, start + step)
+        if expands:
+            part = patients_of(part)
+        for design in _designs_of_part(part, formula, strata):
+            design.positions += start
+            yield design
+
+
+def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> Iterator[Design]:
+    columns = read_columns(batch, [*formula.columns, *strata])
+    counts = batch.counts
+    if not counts.shape[1]:
+        raise ValueError("the data have no rows")
+    is_used = counts > 0
+    optional = {
+        name for each in formula.expressions if each.handles_missing for name in each.columns
+    }
+    for name, column in columns.items():
+        if name not in optional:
+            is_used &= ~is_missing(column)
+
+    found: Iterator[Design] | list[Design]
+    if _is_numeric(formula, columns):
+        found = [_numeric_design(formula, columns, is_used)]
+    else:
+        from simstudy.models.factors import factor_designs  # it imports formulaic and pandas
+
+        found = factor_designs(formula, columns, is_used)
+    stratum = _strata([columns[name] for name in strata])
+    for design in found:
+        own_counts = counts
+        if len(design.positions) < batch.size:
+            own_counts = counts[design.positions]
+        if stratum is not None:
+            design.strata = stratum[design.positions]
+        design.warnings[_LEFT_OUT] = ((own_counts > 0) & (design.weights == 0)).any(axis=1)
+        design.failures["no row is complete"] = ~design.weights.any(axis=1)
+        if batch.has_counts:
+            design.weights *= own_counts
+        _fail_non_finite(design, formula)
+        yield design
+
+
+def _is_numeric(formula: Formula, columns: dict[str, Column]) -> bool:
+    """Say whether the terms are products of numbers, which need no formulaic."""
+    for each in formula.expressions:
+        if each.factor or each.handles_missing or not each.is_elementwise:
+            return False
+    return not any(isinstance(columns[name], Factor) for name in formula.columns)
+
+
+def _numeric_design(formula: Formula, columns: dict[str, Column], is_used: Array) -> Design:
+    size, rows = is_used.shape
+    values = {}
+    for each in formula.expressions:
+        try:
+            values[each.text] = np.broadcast_to(each.evaluate(columns), is_used.shape)
+        except Exception as error:
+            raise InputError(f"cannot evaluate {each.text}: {describe(error)}") from error
+
+    names = []
+    matrix = np.empty((size, len(formula.terms), rows))
+    for number, term in enumerate(formula.terms):
+        names.append(":".join(factor.text for factor in term) or INTERCEPT)
+        matrix[:, number] = values[term[0].text] if term else 1
+        for factor in term[1:]:
+            matrix[:, number] *= values[factor.text]
+    outcomes = [np.array(values[each.text], float, order="C") for each in formula.outcomes]
+    if not is_used.all():
+        np.copyto(matrix, 0, where=~is_used[:, None])
+        for outcome in outcomes:
+            outcome[~is_used] = 0
+    return Design(np.arange(size), names, matrix, outcomes, is_used.astype(float))
+
+
+def _strata(columns: list[Column]) -> Array | None:
+    """Number the combinations of some columns, in the order of their values."""
+    if not columns:
+        return None
+    stratum = codes_of(columns[0])
+    for column in columns[1:]:
+        codes = codes_of(column)
+        stratum = codes_of(stratum * (codes.max() + 2.0) + codes)
+    return stratum
+
+
+def _fail_non_finite(design: Design, formula: Formula) -> None:
+    """Fail a data set with an infinite value, or the NaN of a function such as log(-1)."""
+    names = [*design.names, *(each.text for each in formula.outcomes)]
+    columns = [*design.matrix.transpose(1, 0, 2), *design.outcomes]
+    for name, values in zip(names, columns, strict=True):
+        if np.isfinite(values.sum()):  # one pass shows that every value is finite
+            continue
+        is_bad = ~np.isfinite(values)
+        design.failures[f"{name} is not finite in some rows"] = is_bad.any(axis=1)
+        values[is_bad] = 0

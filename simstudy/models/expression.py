@@ -1,0 +1,181 @@
+"""One expression of a formula, such as ``x`` or ``np.log(x + 1)``, and the columns that it uses."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from simstudy.core.errors import InputError
+
+#: What an elementwise expression may call without ``np.``.
+FUNCTIONS: dict[str, Any] = {
+    "I": lambda values: values,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "np": np,
+}
+# Names in formulaic that are not columns, although they need not be called.
+_NAMESPACES = ("np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")
+_HANDLES_MISSING = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
+_OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.cmpop, ast.expr_context)
+_QUOTED_NAME = re.compile(r"`([^`]+)`|\bQ\((['\"])(.+?)\2\)")
+_R_FUNCTIONS = {
+    "factor": "Write C(g).",
+    "as.factor": "Write C(g).",
+    "relevel": "Write C(g, contr.treatment('b')).",
+    "offset": "Give poisson the parameter exposure, which is not on the log scale.",
+    "strata": "Give cox the parameter strata.",
+    "cluster": "Use bootstrap_cluster.",
+    "ifelse": "Write np.where(...).",
+    "cbind": "Give one row per patient, or a Dataset with a count for each outcome.",
+}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A column, or Python code on columns.
+
+    Attributes
+    ----------
+    text : str
+        As it appears in the names of terms.
+    columns : tuple of str
+        The columns that it reads.
+    is_elementwise : bool
+        Whether each row of its value is known to depend on that row alone. Only then may data
+        sets be evaluated together.
+    factor : str or None
+        The column that it makes a factor, if it is ``C(column, ...)``.
+    handles_missing : bool
+        Whether it looks at missing values itself, as ``x.fillna(0)`` does.
+    """
+
+    text: str
+    columns: tuple[str, ...]
+    is_elementwise: bool = True
+    factor: str | None = None
+    handles_missing: bool = False
+    code: CodeType | None = None
+    #: The variable that stands for each column in ``code``.
+    variables: tuple[str, ...] = ()
+
+    @property
+    def is_column(self) -> bool:
+        """Whether it is only the name of a column."""
+        return self.code is None
+
+    def evaluate(self, data: Mapping[str, Any], functions: Mapping[str, Any] = FUNCTIONS) -> Any:
+        """Return its value on the columns in ``data``."""
+        if self.code is None:
+            return data[self.text]
+        values = [data[column] for column in self.columns]
+        return eval(self.code, {**functions, **dict(zip(self.variables, values, strict=True))})
+
+
+def column(name: str) -> Expression:
+    """Return the expression that looks up a column, whatever its name."""
+    return Expression(name, (name,))
+
+
+def parse_expression(text: str) -> Expression:
+    """Parse Python code, in which backticks or ``Q("...")`` quote the name of a column."""
+    quoted: dict[str, str] = {}
+
+    def alias(match: re.Match[str]) -> str:
+        variable = f"_quoted_{len(quoted)}"
+        quoted[variable] = match[1] or match[3]
+        return variable
+
+    text = text.strip()
+    if re.fullmatch(r"[^\W\d][\w.]*", text):
+        return column(text)
+    for name, advice in _R_FUNCTIONS.items():
+        if text.startswith(f"{name}("):
+            raise InputError(f"a formula has no {name}(). {advice}")
+    try:
+        tree = ast.parse(_QUOTED_NAME.sub(alias, text), mode="eval")
+    except SyntaxError:
+        raise InputError(f"cannot read {text!r} in the formula: it is not valid Python.") from None
+    nodes = list(ast.walk(tree))
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise InputError(f"^ is not a power in {text!r}. Write **.")
+
+    variables = _variables(nodes)
+    columns = tuple(quoted.get(variable, variable) for variable in variables)
+    is_factor = _is_factor_of_column(tree.body, variables)
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    return Expression(
+        text,
+        columns,
+        is_elementwise=is_factor or _is_elementwise(tree.body),
+        factor=columns[0] if is_factor else None,
+        handles_missing=bool(attributes & _HANDLES_MISSING),
+        code=compile(tree, "<formula>", "eval"),
+        variables=variables,
+    )
+
+
+def _variables(nodes: list[ast.AST]) -> tuple[str, ...]:
+    """Return the names that must be columns: all but functions, modules and types."""
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = []
+    for node in nodes:
+        if not isinstance(node, ast.Name) or node in called or node.id in _NAMESPACES:
+            continue
+        if node.id in ("bool", "float", "int", "str"):
+            continue  # as in x.astype(float)
+        names.append(node.id)
+    return tuple(dict.fromkeys(names))
+
+
+def _is_factor_of_column(node: ast.expr, variables: tuple[str, ...]) -> bool:
+    """Say whether this is ``C(column)``, perhaps with options that do not read the data."""
+    if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args):
+        return False
+    options = [*node.args[1:], *node.keywords]
+    if any(_variables(list(ast.walk(option))) for option in options):
+        return False
+    return isinstance(node.args[0], ast.Name) and len(variables) == 1
+
+
+def _is_elementwise(node: ast.AST) -> bool:
+    """Accept only arithmetic, comparisons and NumPy's elementwise functions, on numbers."""
+    if isinstance(node, ast.Name):
+        return True
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, int | float)
+    if isinstance(node, ast.Call):
+        if node.keywords or not _is_elementwise_function(node):
+            return False
+        return all(map(_is_elementwise, node.args))
+    if isinstance(node, ast.Compare):
+        if len(node.ops) > 1 or isinstance(node.ops[0], ast.In | ast.NotIn | ast.Is | ast.IsNot):
+            return False
+        sides = (node.left, *node.comparators)
+        return all(isinstance(side, ast.Constant) or _is_elementwise(side) for side in sides)
+    if isinstance(node, _OPERATIONS) and not isinstance(node, ast.MatMult | ast.Not):
+        return all(map(_is_elementwise, ast.iter_child_nodes(node)))
+    return False
+
+
+def _is_elementwise_function(call: ast.Call) -> bool:
+    name = ast.unparse(call.func)
+    if name in ("np.where", "np.clip"):
+        return len(call.args) == 3
+    if not name.startswith("np."):
+        return name in FUNCTIONS and len(call.args) == 1
+    function = getattr(np, name.removeprefix("np."), None)
+    if not isinstance(function, np.ufunc):
+        return False
+    # A ufunc with a signature, such as matmul, works on whole axes.
+    return function.signature is None and len(call.args) == function.nin

@@ -1,0 +1,168 @@
+"""Parse a model's formula once. formulaic reads the terms, unless they are a sum of columns."""
+
+from __future__ import annotations
+
+import functools
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from simstudy.core.errors import InputError, require
+from simstudy.models.expression import Expression, column, parse_expression
+
+INTERCEPT = "Intercept"
+
+_NAME = r"\s*[A-Za-z_][A-Za-z0-9_]*\s*"
+_SUM_OF_COLUMNS = re.compile(rf"{_NAME}(\+{_NAME})*")
+_SURV = re.compile(r"\s*Surv\s*\((.*)\)\s*", re.DOTALL)
+# A comma outside brackets and quotes. The other alternatives consume what has to be skipped.
+_TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[()\[\],]")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula.
+
+    Attributes
+    ----------
+    outcomes : tuple of Expression
+        The left side: the outcome, or the time and the event. An exposure is appended to them.
+    terms : tuple of tuple of Expression
+        The factors of each term. The intercept has none, and comes first.
+    parsed : formulaic.SimpleFormula or None
+        The right side, if it was too complex to read without formulaic.
+    """
+
+    text: str
+    outcomes: tuple[Expression, ...]
+    terms: tuple[tuple[Expression, ...], ...]
+    parsed: Any = None
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the model has an intercept."""
+        return () in self.terms
+
+    @functools.cached_property
+    def factors(self) -> list[Expression]:
+        """The distinct expressions on the right side."""
+        by_text = {factor.text: factor for term in self.terms for factor in term}
+        return list(by_text.values())
+
+    @functools.cached_property
+    def expressions(self) -> list[Expression]:
+        """The expressions on both sides."""
+        return [*self.outcomes, *self.factors]
+
+    @functools.cached_property
+    def columns(self) -> list[str]:
+        """The columns that the formula reads."""
+        return list(dict.fromkeys(name for each in self.expressions for name in each.columns))
+
+    @functools.cached_property
+    def is_elementwise(self) -> bool:
+        """Whether data sets may be evaluated together."""
+        return all(each.is_elementwise for each in self.expressions)
+
+    def for_formulaic(self) -> Any:
+        """Return the right side as formulaic's object."""
+        if self.parsed is None:
+            return _parse_with_formulaic(self.text.partition("~")[2])
+        return self.parsed
+
+
+def parse_formula(text: str, *, survival: bool = False, exposure: str | None = None) -> Formula:
+    """Parse ``outcome ~ terms``, or ``Surv(time, event) ~ terms`` for a ``survival`` model."""
+    example = "Surv(time, event) ~ z + x" if survival else "y ~ z + x"
+    has_two_sides = isinstance(text, str) and re.fullmatch(r"\s*[^~\s][^~]*~.*\S\s*", text, re.S)
+    require(has_two_sides, "formula", text, f"like {example!r}")
+    require(isinstance(exposure, str | None), "exposure", exposure, "the name of a column")
+    return _parse(text, survival, exposure)
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
+    left, _, right = text.partition("~")
+    outcomes = _outcomes(left, survival)
+    if exposure is not None:
+        outcomes.append(column(exposure))
+
+    if _SUM_OF_COLUMNS.fullmatch(right):  # importing formulaic takes as long as many studies
+        names = dict.fromkeys(name.strip() for name in right.split("+"))
+        formula = Formula(text, tuple(outcomes), ((), *[(column(name),) for name in names]))
+    else:
+        parsed = _parse_with_formulaic(right)
+        formula = Formula(text, tuple(outcomes), tuple(map(_factors, parsed)), parsed)
+
+    if survival and not formula.has_intercept:
+        raise InputError(
+            f"a survival model has a baseline hazard, so leave 0 or -1 out of {text!r}."
+        )
+    if len(formula.terms) < 1 + survival:
+        raise InputError(f"the formula {text!r} has no term to estimate.")
+    for outcome in formula.outcomes[: 1 + survival]:
+        if any(factor.text == outcome.text for factor in formula.factors):
+            raise InputError(f"{outcome.text} is on both sides of the formula {text!r}.")
+    return formula
+
+
+def _outcomes(left: str, survival: bool) -> list[Expression]:
+    """Parse the left side, which is arithmetic as in R: ``y - x`` is a change from baseline."""
+    match = _SURV.fullmatch(left)
+    if not survival:
+        if match:
+            raise InputError(f"{left.strip()} needs cox, weibull or exponential.")
+        return [parse_expression(left)]
+    arguments = _split_arguments(match[1]) if match else []
+    if len(arguments) != 2:
+        raise InputError(
+            f"the formula must begin with Surv(time, event), got {left.strip()!r}. Only right "
+            "censoring is supported."
+        )
+    return [parse_expression(argument) for argument in arguments]
+
+
+def _split_arguments(text: str) -> list[str]:
+    arguments = []
+    depth = start = 0
+    for token in _TOKEN.finditer(text):
+        if token[0] in "([":
+            depth += 1
+        elif token[0] in ")]":
+            depth -= 1
+        elif token[0] == "," and depth == 0:
+            arguments.append(text[start : token.start()])
+            start = token.end()
+    return [*arguments, text[start:]]
+
+
+@functools.lru_cache(maxsize=256)
+def _parse_with_formulaic(right: str) -> Any:
+    import formulaic
+
+    code = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "name", right)
+    if re.search(r"(^|[\s+(])\.($|[\s+)])", code):
+        raise InputError("a formula cannot use . for all other columns. Name the terms.")
+    if re.search(r"\(\s*[01][\w\s+]*\|", code):
+        raise InputError(f"{right.strip()!r} has a random effect, which these models do not fit.")
+    try:
+        parsed = formulaic.Formula(right)
+    except (formulaic.errors.FormulaicError, SyntaxError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"cannot read {right.strip()!r} in the formula: {reason}") from None
+    if not isinstance(parsed, formulaic.SimpleFormula):
+        raise InputError(f"the formula must have one ~ and no |, got the terms {right.strip()!r}.")
+    return parsed
+
+
+def _factors(term: Any) -> tuple[Expression, ...]:
+    factors = []
+    for factor in term.factors:
+        kind = factor.eval_method.value
+        if kind == "lookup":
+            factors.append(column(factor.expr))
+        elif kind == "python":
+            factors.append(parse_expression(factor.expr))
+        elif factor.expr != "1":
+            raise InputError(f"to multiply by {factor.expr}, write I({factor.expr} * x).")
+    return tuple(factors)

@@ -7,7 +7,7 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads, so that the baselines have one core too
 
-from benchmarks import commands, methods, studies  # noqa: E402
+from benchmarks import commands, methods, models, studies  # noqa: E402
 
 BENCHMARKS = {
     function.__name__: function
@@ -18,6 +18,9 @@ BENCHMARKS = {
         studies.two_workers,
         methods.bayes_imputation,
         methods.loglinear,
+        models.against_r,
+        models.against_python,
+        models.memory,
         commands.start,
         commands.reproduce,
         commands.scaling,

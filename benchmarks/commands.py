@@ -46,10 +46,8 @@ def scaling() -> Iterator[Ratio]:
         with tempfile.TemporaryDirectory() as folder:
             study = ("scenario=baker/linear", "estimators=[baker_approx]", "replicates=10000")
             sweep = f"scenario.n=range(1,{cells + 1})"
-            costs["run"].append(
-                _time_and_memory(SIMSTUDY, "run", *study, sweep, f"output={folder}")
-            )
-            costs["summarize"].append(_time_and_memory(SIMSTUDY, "summarize", folder))
+            costs["run"].append(time_and_memory(SIMSTUDY, "run", *study, sweep, f"output={folder}"))
+            costs["summarize"].append(time_and_memory(SIMSTUDY, "summarize", folder))
     for command, (large, small) in costs.items():
         large_time, large_memory = large
         small_time, small_memory = small
@@ -61,7 +59,7 @@ def _call(*command: str) -> None:
     subprocess.run(command, check=True, capture_output=True)
 
 
-def _time_and_memory(*command: str) -> tuple[float, float]:
+def time_and_memory(*command: str) -> tuple[float, float]:
     """Return the seconds that a command takes, and the peak megabytes of its largest process."""
     began = time.perf_counter()
     # Use a small launcher, because a child's peak memory starts at the size of its parent.

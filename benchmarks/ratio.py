@@ -11,13 +11,13 @@ class Ratio:
     """A measurement and its baseline.
 
     The target is an upper limit on ours / baseline or, for a speed-up, a lower limit on
-    baseline / ours.
+    baseline / ours. Without one, the ratio is only for information.
     """
 
     name: str
     ours: float
     baseline: float
-    target: float
+    target: float | None
     is_speedup: bool = False
     unit: str = "s"
 
@@ -29,6 +29,8 @@ class Ratio:
 
     @property
     def is_met(self) -> bool:
+        if self.target is None:
+            return True
         if self.is_speedup:
             return self.value >= self.target
         return self.value <= self.target
@@ -37,7 +39,9 @@ class Ratio:
         ours = f"{self.ours:.3g} {self.unit}"
         baseline = f"{self.baseline:.3g} {self.unit}"
         bound = "at least" if self.is_speedup else "at most"
-        line = f"{self.name:<44}{ours:>10}{baseline:>10}{self.value:>8.2f}  {bound} {self.target:g}"
+        line = f"{self.name:<44}{ours:>10}{baseline:>10}{self.value:>8.2f}"
+        if self.target is not None:
+            line += f"  {bound} {self.target:g}"
         if not self.is_met:
             line += "  MISSED"
         return line

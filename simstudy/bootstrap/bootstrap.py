@@ -24,7 +24,7 @@ from simstudy.bootstrap.resampling import (
     select,
     without_each,
 )
-from simstudy.core.coding import fail_recoded_refits
+from simstudy.core.coding import Coefficient, fail_recoded_refits
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
 from simstudy.core.errors import InputError, describe, is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
@@ -291,10 +291,14 @@ def _estimates_only(estimator: Estimator) -> Estimator:
 
     def function(data: Dataset | Batch, **keywords: Any) -> dict[str, Estimate]:
         estimates = as_estimates(estimator.function(data, **keywords))
-        return {
-            estimand: Estimate(full.value, sensitivity=full.sensitivity, failure=full.failure)
-            for estimand, full in estimates.items()
-        }
+        for estimand, full in estimates.items():
+            if isinstance(full, Coefficient):  # which has to keep what it is measured against
+                estimates[estimand] = replace(full, se=None, df=None, warning=None)
+            else:
+                estimates[estimand] = Estimate(
+                    full.value, sensitivity=full.sensitivity, failure=full.failure
+                )
+        return estimates
 
     return replace(estimator, function=function)
 

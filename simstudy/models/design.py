@@ -79,9 +79,10 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
     if not counts.shape[1]:
         raise ValueError("the data have no rows")
     is_used = counts > 0
-    optional = {
-        name for each in formula.expressions if each.handles_missing for name in each.columns
-    }
+    optional: set[str] = set()
+    for each in formula.expressions:
+        if each.handles_missing:
+            optional.update(each.columns)
     for name, column in columns.items():
         if name not in optional:
             is_used &= ~is_missing(column)

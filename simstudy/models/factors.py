@@ -150,9 +150,7 @@ def _outcome(outcome: Expression, frame: pd.DataFrame) -> Array:
         raise _cannot_evaluate(outcome.text, error) from error
     # Even numbers are refused if they are categories, since their codes might be meant.
     array = np.asarray(values)
-    if array.dtype.kind not in "biuf" or isinstance(
-        getattr(values, "dtype", 0), pd.CategoricalDtype
-    ):
+    if array.dtype.kind not in "biuf" or hasattr(values, "cat"):
         raise InputError(
             f"{outcome.text} must be numbers, and is a factor. To make it 0 or 1, compare it in "
             f"the formula, as in {outcome.text} == {array.tolist()[0]!r}."

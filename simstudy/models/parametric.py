@@ -140,9 +140,8 @@ def _fit_weibull(design: Design, basis: Basis, *, formula: Formula, se: str) -> 
 
     # The SD of log t is near 1 / γ, which gives a start that suits any unit of time and any shape.
     shape = np.sqrt(rows)
-    start, typical = constant_rate(
-        basis.columns, events, weights * np.exp(shape[:, None] * log_time)
-    )
+    exposure = weights * np.exp(shape[:, None] * log_time)
+    start, typical = constant_rate(basis.columns, events, exposure)
     start = np.column_stack([start, shape])
     data = (columns, times(columns, events), weights, events.sum(axis=1))
     is_fixed = np.pad(basis.is_zero, ((0, 0), (0, 1)))

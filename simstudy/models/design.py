@@ -13,7 +13,7 @@ from simstudy.models.columns import Column, Factor, codes_of, is_missing, read_c
 from simstudy.models.formula import INTERCEPT, Formula
 
 # Data sets are fitted in parts of about this many numbers, which stay in the processor's cache.
-_PART_SIZE = 1 << 18
+_PART_SIZE = 1 << 19
 _LEFT_OUT = "rows with a missing value were left out"
 
 

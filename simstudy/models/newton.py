@@ -110,4 +110,6 @@ def maximize(
         if not goes_on.all():
             active, current, step, best = (each[goes_on] for each in (active, current, step, best))
             data = [each[goes_on] for each in data]
+    # Take the ridge out again, to first order. That shows in fits that are nearly flat.
+    result.covariance[:] += result.covariance @ ridges @ result.covariance
     return result

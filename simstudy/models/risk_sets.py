@@ -13,7 +13,8 @@ import numpy as np
 from simstudy.core.dataset import Array
 
 # Times that agree to about 11 digits are tied, as 0.1 + 0.2 and 0.3 are meant to be.
-_DROPPED_BITS = np.uint64(16)
+_DROPPED_BITS = 16
+_SPARE_BITS = _DROPPED_BITS - 1  # one of them holds the event
 
 
 @dataclass(frozen=True)
@@ -86,11 +87,10 @@ def sort_patients(
 ) -> tuple[Array, RiskSets]:
     """Return the order of the rows, shape (size, rows), and the risk sets in that order."""
     # The bits of a positive float sort as it does, so one integer can hold the time and the event.
-    half = np.uint64(1) << (_DROPPED_BITS - np.uint64(1))
-    key = (np.abs(time).view(np.uint64) + half) >> _DROPPED_BITS
-    key = key.view(np.int64) * -2 - 2 + event.astype(np.int64)
+    rounded = (np.abs(time).view(np.int64) + (1 << _DROPPED_BITS) // 2) >> _DROPPED_BITS
+    key = -2 * (rounded + 1) + event.astype(np.int64)
     key *= is_used  # an unused row comes last, where it is in no risk set
-    order = np.argsort(key, axis=1)
+    order = _stable_order(key)
     if stratum is not None:
         by_stratum = np.argsort(take_rows(stratum, order), axis=1, kind="stable")
         order = take_rows(order, by_stratum)
@@ -116,6 +116,17 @@ def take_rows(values: Array, order: Array) -> Array:
     if values.ndim == 3:
         order = order[:, None]
     return np.asarray(values.ravel().take(starts + order))
+
+
+def _stable_order(key: Array) -> Array:
+    """Return a stable argsort of each row of keys that need at most 48 bits and a sign."""
+    rows = key.shape[1]
+    if rows > 1 << _SPARE_BITS:
+        return np.argsort(key, axis=1, kind="stable")
+    # Sorting values is several times faster than argsort, so each key carries its row number.
+    numbered = (key << _SPARE_BITS) + np.arange(rows)
+    numbered.sort(axis=1)
+    return numbered & ((1 << _SPARE_BITS) - 1)
 
 
 def _running_sums(values: Array, stratum: Array | None) -> Array:

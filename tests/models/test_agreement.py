@@ -238,3 +238,14 @@ def test_times_that_differ_only_by_rounding_error_are_tied():
     computed = frame.assign(time=(entry + frame["time"]) - entry)
     assert computed["time"].nunique() > frame["time"].nunique()
     assert cox(computed)["z"].value == pytest.approx(cox(frame)["z"].value, rel=1e-12)
+
+
+def test_a_cox_model_of_many_patients_has_the_root_of_its_score():
+    rng = np.random.default_rng(1)
+    z, time = rng.integers(0, 2, 40_000), rng.integers(1, 6, 40_000)
+    ratio = np.exp(cox(Dataset(z=z, time=time, event=time < 5), ties="breslow")["z"].value)
+    expected = 0
+    for t in range(1, 5):
+        control, treated = np.bincount(z[time >= t])
+        expected += (time == t).sum() * treated * ratio / (control + treated * ratio)
+    assert expected == pytest.approx(z[time < 5].sum(), rel=1e-10)

@@ -26,8 +26,8 @@ Key = tuple[Any, ...]
 
 COUNTS = ("n_ok", "n_warned", "n_failed")
 PARTIAL = "PARTIAL RESULTS: the run has not finished."
-# The values of these labels are names, which are clear without "label=" in front.
-_NAME_LABELS = ("scenario", "estimator", "estimand")
+#: The values of these labels are names, which are clear without "label=" in front.
+NAME_LABELS = ("scenario", "estimator", "estimand")
 # Replicates are read in parts of at most about this many rows, to bound memory.
 _ROWS_AT_ONCE = 4_000_000
 
@@ -96,7 +96,7 @@ class Selection:
             levels = self.levels(name)
             if len(levels) != 1 or not label(levels[0]):
                 continue
-            separator = " " if name in _NAME_LABELS else "="
+            separator = " " if name in NAME_LABELS else "="
             parts.append(f"{name}{separator}{label(levels[0])}")
         return ", ".join(parts)
 
@@ -279,7 +279,7 @@ def describe_labels(names: Sequence[str], values: Key) -> str:
         text = label(value)
         if not text:
             continue
-        if name not in _NAME_LABELS:
+        if name not in NAME_LABELS:
             text = f"{name}={text}"
         parts.append(text)
     return ", ".join(parts)

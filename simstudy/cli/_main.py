@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import simstudy
+from simstudy.cli._help import fitted_help
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.width import known_width, say
 
 COMMANDS = {
     "list": "show the studies, scenarios, estimators, papers and data sets",
@@ -55,15 +57,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)
+        say(f"Error: {place}{error.strerror or error}.")
     return 2
 
 
 def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    say(f"Warning: {message}")
+
+
+def _print_help(text: str) -> None:
+    width = known_width(sys.stdout)
+    if width is not None:
+        text = fitted_help(text, width)
+    print(text)
 
 
 def _prepare_process() -> None:
@@ -77,7 +86,7 @@ def _prepare_process() -> None:
 def _dispatch(arguments: list[str]) -> int:
     if not arguments or arguments[0] in ("-h", "--help", "help"):
         lines = [f"  {name:<11}{summary}" for name, summary in COMMANDS.items()]
-        print(_HELP.format(commands="\n".join(lines)))
+        _print_help(_HELP.format(commands="\n".join(lines)))
         return 0
     if arguments[0] == "--version":
         print(f"simstudy {simstudy.__version__}")
@@ -86,6 +95,6 @@ def _dispatch(arguments: list[str]) -> int:
         raise unknown("command", arguments[0], COMMANDS)
     command = import_module(f"simstudy.cli.{arguments[0]}")
     if {"-h", "--help"} & set(arguments):
-        print((command.__doc__ or "").strip())
+        _print_help((command.__doc__ or "").strip())
         return 0
     return int(command.main(arguments[1:]))

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import itertools
 import json
-import sys
 from collections.abc import Iterator
 
 from simstudy.aggregate import measure_names
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.width import say
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve
@@ -75,7 +75,7 @@ def _describe_plugin(kind: catalog.Kind, name: str, *, is_shipped: bool) -> list
     try:
         plugin = resolve(kind, name, None)
     except InputError as error:  # one broken package must not hide the rest
-        print(f"Warning: {error}", file=sys.stderr)
+        say(f"Warning: {error}")
         return []
     if is_shipped:
         return [_parameters(plugin)]

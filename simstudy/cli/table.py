@@ -4,12 +4,19 @@ usage: simstudy table DIR [key=value ...]
 
   format=markdown            markdown (default), latex (booktabs) or csv
   measures=[bias,coverage]   the measures to show, or all; n_ok, n_warned and n_failed also work
-  rows=[scenario,n]          the labels in the rows and in the columns: scenario, a swept parameter,
-  columns=[estimator]        estimator, estimand or measure. Any others are placed automatically
+  rows=[scenario,n]          the labels in the rows: scenario, a swept parameter, estimator,
+                             estimand or measure. Any others are placed automatically
+  columns=[estimator]        the labels in the columns
   estimand=slope n=50,100    keep only these values of a label
   digits=3                   decimal places (default: as many as the Monte Carlo error supports)
+  percent=true               show proportions, such as coverage and power, as percentages
+  labels.NAME="Your words"   rename a measure, parameter, scenario, estimator or estimand
+  caption="Your title"       the title, as plain text
+  label=tab:bias             the key by which a LaTeX document refers to the table
+  marks=false                do not mark the results that stand out
   output=FILE                write to a file instead of standard output
 
+CSV keeps the measures' names and every digit.
 For the output of `simstudy reproduce`, only format and output apply.
 """
 
@@ -17,77 +24,52 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from simstudy.cli._arguments import Arguments, parse
-from simstudy.cli._choices import options_of, where_of
-from simstudy.config.overrides import take_options
+from simstudy.cli._arguments import parse
+from simstudy.cli._choices import split_texts, text_overrides, where_of
+from simstudy.config.overrides import Override
 from simstudy.core.errors import unknown
-from simstudy.report import comparison_tables
-from simstudy.report.csv_text import csv_text
-from simstudy.report.latex import latex_tables
-from simstudy.report.markdown import markdown_table
-from simstudy.report.saving import check_file_path, save_bytes
-from simstudy.report.selection import select, select_all
-from simstudy.report.table import make_arrangement, summary_records, summary_tables
-from simstudy.report.terminal import paragraph
-from simstudy.report.text_table import TextTable
-from simstudy.store.folder import read_header
-from simstudy.store.reproduction import read_reproduction
+from simstudy.core.width import known_width, say
+from simstudy.report.selection import Selection
+from simstudy.report.tabulate import OPTIONS, is_option, make_table, open_source
+from simstudy.report.terminal import printable
 
-_FORMATS = ("markdown", "latex", "csv")
-_COMMON = {"format": "markdown", "output": None}
 _LISTS = ("measures", "rows", "columns")
 
 
 def main(arguments: list[str]) -> int:
-    given = parse(arguments)
-    folder = given.path()
-    options = options_of(given.overrides, _COMMON | dict.fromkeys([*_LISTS, "digits"]), _LISTS)
-    if options["format"] not in _FORMATS:
-        raise unknown("format", options["format"], _FORMATS)
-    path = None
-    if options["output"] is not None:
-        path = check_file_path("output", options["output"])
-    if read_header(folder)["kind"] == "reproduction":
-        # Parse the options again, to reject those that apply only to a study.
-        text = _reproduction_text(folder, take_options(given.overrides, _COMMON)["format"])
+    others, texts = split_texts(arguments)
+    given = parse(others)
+    source = open_source(given.path())
+    if isinstance(source, Selection):
+        overrides = [*given.overrides, *text_overrides(texts, source.names)]
+        keywords = _keywords(overrides, source)
     else:
-        text = _study_text(folder, given, options)
-    if path is None:
-        print(text, end="")
+        overrides = [*given.overrides, *text_overrides(texts, ())]
+        keywords = {override.key: override.single() for override in overrides}
+
+    table = make_table(source, keywords, known_width(sys.stdout))
+    for remark in table.remarks:
+        say(printable(remark))
+    if table.path is None:
+        print(table.text, end="")
     else:
-        save_bytes(text.encode(), path)
-        print(f"The table is in {path}.", file=sys.stderr)
+        say(f"The table is in {table.path}.")
     return 0
 
 
-def _study_text(folder: Path, given: Arguments, options: dict[str, Any]) -> str:
-    whole = select_all(folder)
-    selection = select(whole.results, where_of(given.overrides, options, whole))
-    arrangement = make_arrangement(selection, options)
-    for caveat in whole.manifest.caveats:
-        print(paragraph(caveat, "Note on "), file=sys.stderr)
-    if options["format"] == "csv":
-        for note in selection.size_notes(arrangement.measures or whole.measures):
-            print(paragraph(note), file=sys.stderr)
-        return csv_text(summary_records(selection, arrangement))
-    return _format_tables(summary_tables(selection, arrangement), options["format"])
-
-
-def _reproduction_text(folder: Path, form: str) -> str:
-    reproduction = read_reproduction(folder)
-    if form == "csv":
-        header = reproduction.rows[0].keys()
-        records = [row.values() for row in reproduction.rows]
-        return csv_text([header, *records])
-    if form == "latex":
-        return _format_tables(comparison_tables.captioned(reproduction), form)
-    return comparison_tables.comparison_markdown(reproduction)
-
-
-def _format_tables(tables: Sequence[TextTable], form: str) -> str:
-    if form == "latex":
-        return latex_tables(tables) + "\n"
-    return "\n\n".join(map(markdown_table, tables)) + "\n"
+def _keywords(overrides: Sequence[Override], whole: Selection) -> dict[str, Any]:
+    """Convert the arguments to the keywords of `table_text`."""
+    keywords: dict[str, Any] = {"where": {}}
+    for override in overrides:
+        key = override.key
+        if not is_option(key, override.value, whole):
+            if key.removeprefix("where.") not in whole.names:
+                raise unknown("key", key, {*OPTIONS, *whole.names})
+            keywords["where"] |= where_of([override], (), whole)
+        elif key in _LISTS:
+            keywords[key] = override.many()
+        else:
+            keywords[key] = override.single()
+    return keywords

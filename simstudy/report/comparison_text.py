@@ -171,7 +171,7 @@ def _count_text(rows: Sequence[Row]) -> str:
 
 def _paper_blocks(paper: About, reproduction: Reproduction) -> Iterator[str]:
     title = terminal.paragraph(paper.title)
-    underline = "=" * min(len(title), terminal.WIDTH)
+    underline = "=" * max(map(len, title.split("\n")))
     yield f"{title}\n{underline}"
     if paper.description:
         yield terminal.paragraph(paper.description)

@@ -37,11 +37,13 @@ class Group:
     """The summary for one estimand, one estimator and one cell. Groups compare by identity.
 
     The label of a swept parameter is None if the parameter does not apply to this group.
+    ``summary_rows`` has the position of each measure's row in ``results.summary``.
     """
 
     labels: dict[str, Any]
     counts: dict[str, int]
     measures: dict[str, Measured] = field(default_factory=dict)
+    summary_rows: dict[str, int] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -218,15 +220,19 @@ def select_all(source: Source) -> Selection:
         mcse = columns["mcse"][row]
         if mcse is None:
             mcse = math.nan
-        groups[key].measures[columns["measure"][row]] = Measured(
-            value, mcse, columns["n_used"][row]
-        )
+        measure = columns["measure"][row]
+        groups[key].measures[measure] = Measured(value, mcse, columns["n_used"][row])
+        groups[key].summary_rows[measure] = row
     return Selection(results, names, list(groups.values()), Rejections(manifest_of(results)))
 
 
 def select(source: Source, where: Where = None) -> Selection:
     """Select the groups whose labels have the values in ``where``."""
-    whole = select_all(source)
+    return filtered(select_all(source), where)
+
+
+def filtered(whole: Selection, where: Where) -> Selection:
+    """Keep the groups of a whole run whose labels have the values in ``where``."""
     if not whole.groups:
         raise InputError("no replicate has finished, so there is nothing to show yet.")
     if where is None:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from simstudy.aggregate import measure_names
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
-from simstudy.report.digits import label, with_mcse
-from simstudy.report.rejection import MARK, MARK_NOTE
+from simstudy.report.digits import label
+from simstudy.report.pivot import Cell, pivot, place_labels, row_keys
 from simstudy.report.selection import (
     COUNTS,
     Key,
@@ -21,42 +19,29 @@ from simstudy.report.selection import (
     describe_labels,
     estimand_first,
 )
-from simstudy.report.summary_text import (
-    MCSE_NOTE,
-    default_measures,
-    fits_one_table,
-    has_asterisk,
-    has_mark,
-)
+from simstudy.report.summary_text import default_measures, fits_one_table
+from simstudy.report.table_cells import CellFormat
 from simstudy.report.text_table import TextTable, ValueColumns, flat_heading
+from simstudy.report.words import MEASURE, Words, make_words
 
-#: The measure can be placed in the rows or the columns, like a label.
-MEASURE = "measure"
-_ASTERISK_NOTE = "* Based on fewer replicates, as some lack a value such as a standard error."
+# The names that an estimand or an estimator gets if the user gives it none.
+_PLACEHOLDERS = ("estimate", "test")
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """The user's choice of row labels, column labels, measures and decimal places."""
+    """The user's choice of row labels, column labels, measures, decimal places and wording.
+
+    ``marks`` says whether to mark the cells that stand out.
+    """
 
     rows: Sequence[str] = ()
     columns: Sequence[str] = ()
     measures: Sequence[str] = ()
     digits: int | None = None
-
-
-@dataclass(frozen=True)
-class _Cell:
-    """A measure or a count. ``n_ok`` is the number of usable replicates in its group."""
-
-    content: Measured | int
-    n_ok: int
-    measure: str
-    is_type_one_error: bool
-
-
-#: Cells by column key, then by row key.
-_Cells = dict[Key, dict[Key, _Cell]]
+    words: Words | None = None
+    caption: str | None = None
+    marks: bool = True
 
 
 def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangement:
@@ -82,8 +67,18 @@ def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangeme
     return Arrangement(rows, columns, measures, digits)
 
 
-def summary_tables(selection: Selection, arrangement: Arrangement) -> list[TextTable]:
-    """Return one table per estimand, or a single table with the estimands in rows or columns."""
+def summary_tables(
+    selection: Selection, arrangement: Arrangement, marked: Iterable[bool] = ()
+) -> list[TextTable]:
+    """Return one table per estimand, or a single table with the estimands in rows or columns.
+
+    ``marked`` has a flag for each row of ``results.summary``, which is true if it stands out.
+    """
+    words = arrangement.words or make_words(selection)
+    marked_rows = set()
+    if arrangement.marks:
+        marked_rows = {row for row, is_marked in enumerate(marked) if is_marked}
+
     split_by = ["estimand"]
     if "estimand" in (*arrangement.rows, *arrangement.columns):
         split_by = []
@@ -92,10 +87,18 @@ def summary_tables(selection: Selection, arrangement: Arrangement) -> list[TextT
         if fits_one_table(len(selection.levels("estimand")), n_rows):
             split_by = []
     tables = []
-    for part in selection.split(split_by).values():
-        table = _text_table(part, arrangement)
-        if table.values:  # an estimand may have none of the chosen measures
-            tables.append(table)
+    parts = selection.split(split_by)
+    for key, part in parts.items():
+        table = _text_table(part, arrangement, words, marked_rows)
+        if not table.values:  # an estimand may have none of the chosen measures
+            continue
+        if arrangement.caption:
+            caption = arrangement.caption
+            if len(parts) > 1:
+                caption += f" ({words.describe(split_by, key)})"
+            # The default title stays as a note, since only it names what all the rows share.
+            table = replace(table, title=caption, notes=[f"{table.title}.", *table.notes])
+        tables.append(table)
     return tables
 
 
@@ -104,14 +107,15 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
     needed = selection.varying()
     if not arrangement.rows:
         needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
-    rows, columns = _place_labels([name for name in selection.names if name in needed], arrangement)
+    needed = [name for name in selection.names if name in needed]
+    rows, columns = place_labels(needed, arrangement.rows, arrangement.columns)
     measures = arrangement.measures or [*default_measures(_available_measures(selection)), *COUNTS]
-    cells = _pivot(selection, rows, columns, measures)
+    cells = pivot(selection, rows, columns, measures)
 
     header = list(rows)
     has_mcse = {}
     for column_key, column in cells.items():
-        name = flat_heading(_heading(columns, column_key, {}))
+        name = _csv_heading(columns, column_key)
         header.append(name)
         has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
         if has_mcse[column_key]:
@@ -121,7 +125,7 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
         header.append("partial")
     yield header
 
-    for row_key in _row_keys(selection, rows, cells):
+    for row_key in row_keys(selection, rows, cells):
         record: list[Any] = list(map(label, row_key))
         for column_key, column in cells.items():
             value, mcse = _value_and_mcse(column.get(row_key))
@@ -133,76 +137,75 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
         yield record
 
 
-def _text_table(part: Selection, arrangement: Arrangement) -> TextTable:
-    rows, columns = _place_labels(estimand_first(part.varying()), arrangement)
+def _text_table(
+    part: Selection, arrangement: Arrangement, words: Words, marked_rows: set[int]
+) -> TextTable:
+    needed = estimand_first(part.varying())
+    rows, columns = place_labels(needed, arrangement.rows, arrangement.columns)
     measures = arrangement.measures or _default_measures(part)
-    cells = _pivot(part, rows, columns, measures)
-    row_keys = _row_keys(part, rows, cells)
-    new_names = _type_one_error_names(part, cells)
+    cells = pivot(part, rows, columns, measures)
+    ordered_rows = row_keys(part, rows, cells)
+    form = CellFormat(cells, words, arrangement.digits, marked_rows, "estimand" in columns)
 
     # A single measure is named once in the title, not under every column heading.
     is_measure_in_title = len(measures) == 1 and len(columns) > 1 and columns[-1] == MEASURE
     values: ValueColumns = {}
     for column_key, column in cells.items():
-        heading = _heading(columns, column_key, new_names)
+        heading = _heading(columns, column_key, words, form)
         if is_measure_in_title:
             heading = heading[:-1]
-        values[heading] = [
-            _cell_text(column.get(key), arrangement.digits, new_names) for key in row_keys
-        ]
+        if heading in values:
+            raise InputError(f"two columns would both be headed {flat_heading(heading)!r}.")
+        values[heading] = [form.text(column.get(key)) for key in ordered_rows]
     keys = {}
     for i, name in enumerate(rows):
-        keys[name] = [label(key[i]) for key in row_keys]
-    if MEASURE in keys:
-        keys[MEASURE] = [new_names.get(name, name) for name in keys[MEASURE]]
+        if name == MEASURE:
+            keys[words.name(name)] = [form.heading(key[i]) for key in ordered_rows]
+        else:
+            keys[words.name(name)] = [words.value(name, key[i]) for key in ordered_rows]
 
-    title = [part.describe_constants()]
+    subject = "Performance"
     if is_measure_in_title:
-        title.insert(0, new_names.get(measures[0], measures[0]))
+        subject = form.heading(measures[0])
+    notes = [*part.cautions(), *form.notes(), *part.size_notes(measures)]
+    return TextTable(_title(subject, part, words), keys, values, notes, blank_repeats=True)
+
+
+def _title(subject: str, part: Selection, words: Words) -> str:
+    """Return a title that names the labels and the number of replicates that all rows share."""
+    shared = {}
+    for name in part.names:
+        level, *others = part.levels(name)
+        text = words.value(name, level)
+        if text and not others and not _is_placeholder(name, text, part):
+            shared[name] = level
+
+    title = subject
+    if "estimator" in shared:
+        title += f" of {words.value('estimator', shared.pop('estimator'))}"
+    elif "estimator" in part.varying():
+        title += " of each estimator"
+    if "estimand" in shared:
+        title += f" for the estimand {words.value('estimand', shared.pop('estimand'))}"
+    if "scenario" in shared:
+        title += f" in the scenario {words.value('scenario', shared.pop('scenario'))}"
+    if shared:
+        title += f" with {words.describe(list(shared), list(shared.values()))}"
+
     sizes = {group.size for group in part.groups}
     if sizes == {1}:
-        title.append("1 replicate")
+        title += ", from 1 replicate"
     elif len(sizes) == 1:
-        title.append(f"{sizes.pop():,} replicates")
-
-    notes = [*part.cautions(), MCSE_NOTE, *part.size_notes(measures)]
-    if has_mark(values.values()):
-        notes.append(MARK_NOTE)
-    if has_asterisk(values.values()):
-        notes.append(_ASTERISK_NOTE)
-    return TextTable("; ".join(filter(None, title)), keys, values, notes)
+        title += f", from {sizes.pop():,} replicates"
+    return title
 
 
-def _type_one_error_names(part: Selection, cells: _Cells) -> dict[str, str]:
-    """Return the name to show for each measure whose cells are all type I errors."""
-    flags: dict[str, set[bool]] = {}
-    for column in cells.values():
-        for cell in column.values():
-            flags.setdefault(cell.measure, set()).add(cell.is_type_one_error)
-    names = {}
-    for measure, found in flags.items():
-        heading = part.rejections.heading(measure, found)
-        if heading != measure:
-            names[measure] = heading
-    return names
-
-
-def _place_labels(needed: Sequence[str], arrangement: Arrangement) -> tuple[list[str], list[str]]:
-    """Return the row labels and the column labels.
-
-    Every label in ``needed`` is placed, or else different groups would overwrite each other.
-    """
-    rows = list(arrangement.rows)
-    columns = list(arrangement.columns)
-    unplaced = [name for name in needed if name not in (*rows, *columns)]
-    if rows and not columns:
-        # The estimator and the estimand become the top levels of the column headings.
-        columns = sorted(unplaced, key=lambda name: name not in ("estimand", "estimator"))
-    else:
-        rows += unplaced
-    if MEASURE not in (*rows, *columns):
-        columns.append(MEASURE)
-    return rows, columns
+def _is_placeholder(name: str, text: str, part: Selection) -> bool:
+    """Return whether the only value of a label is a default name that tells a reader nothing."""
+    if name == "scenario":
+        # Replicates from other software have no fingerprints, and are named after their file.
+        return not part.manifest.fingerprints and text == part.manifest.study["name"]
+    return name in ("estimator", "estimand") and text in _PLACEHOLDERS
 
 
 def _default_measures(part: Selection) -> list[str]:
@@ -224,80 +227,32 @@ def _available_measures(selection: Selection) -> list[str]:
     return [name for name in built_in if name in computed] + custom
 
 
-def _pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> _Cells:
-    """Return the cells of the table, with the columns in display order."""
-    cells: _Cells = {}
-    for group, name in itertools.product(part.groups, measures):
-        content = group.measures.get(name, group.counts.get(name))
-        if content is None:
-            continue
-        labels = group.labels | {MEASURE: name}
-        row_key = tuple(labels[row] for row in rows)
-        column_key = tuple(labels[column] for column in columns)
-        is_type_one_error = part.rejections.is_type_one_error(name, group.labels.values())
-        cell = _Cell(content, group.counts["n_ok"], name, is_type_one_error)
-        cells.setdefault(column_key, {})[row_key] = cell
-    return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
-
-
-def _row_keys(part: Selection, rows: list[str], cells: _Cells) -> list[Key]:
-    """Return the keys of the rows that have any cell, in display order."""
-    keys = list(dict.fromkeys(itertools.chain.from_iterable(cells.values())))
-    measures = []
-    if MEASURE in rows:
-        position = rows.index(MEASURE)
-        measures = list(dict.fromkeys(key[position] for key in keys))
-    return _sort_keys(part, rows, keys, measures)
-
-
-def _sort_keys(
-    part: Selection, names: list[str], keys: list[Key], measures: Sequence[str]
-) -> list[Key]:
-    """Sort keys by the study's order of each label's values, not alphabetically."""
-    ranks = []
-    for name in names:
-        levels = measures if name == MEASURE else part.levels(name)
-        ranks.append({level: i for i, level in enumerate(levels)})
-
-    def position(key: Key) -> list[int]:
-        return [rank[value] for rank, value in zip(ranks, key, strict=True)]
-
-    return sorted(keys, key=position)
-
-
-def _heading(names: list[str], key: Key, new_names: Mapping[str, str]) -> tuple[str, ...]:
+def _heading(names: list[str], key: Key, words: Words, form: CellFormat) -> tuple[str, ...]:
     """Return a column's heading, with one level per column label."""
     if not names:
-        return ("value",)
+        return ("Value",)
     levels = []
     for name, value in zip(names, key, strict=True):
         if name == MEASURE:
-            levels.append(new_names.get(value, value))
+            levels.append(form.heading(value))
         else:
-            levels.append(describe_labels([name], (value,)))
+            levels.append(words.describe([name], [value]))
     return tuple(levels)
 
 
-def _cell_text(cell: _Cell | None, digits: int | None, new_names: Mapping[str, str]) -> str:
-    if cell is None:
-        return ""
-    if not isinstance(cell.content, Measured):
-        return label(cell.content)
-    value, mcse, n_used = cell.content
-    if digits is None:
-        text = with_mcse(value, mcse)
-    else:
-        text = f"{value:z.{digits}f}"
-        if math.isfinite(mcse):
-            text += f" ({mcse:.{digits}f})"
-    if cell.is_type_one_error and cell.measure not in new_names:
-        text += MARK
-    if n_used < cell.n_ok:
-        text += "*"
-    return text
+def _csv_heading(names: list[str], key: Key) -> str:
+    if not names:
+        return "value"
+    levels = []
+    for name, value in zip(names, key, strict=True):
+        if name == MEASURE:
+            levels.append(value)
+        else:
+            levels.append(describe_labels([name], (value,)))
+    return flat_heading(tuple(levels))
 
 
-def _value_and_mcse(cell: _Cell | None) -> tuple[float | None, float | None]:
+def _value_and_mcse(cell: Cell | None) -> tuple[float | None, float | None]:
     if cell is None:
         return None, None
     if isinstance(cell.content, Measured):

@@ -1,48 +1,72 @@
-"""Plain-text tables and paragraphs that fit in 100 columns without truncation."""
+"""Plain-text tables and paragraphs that fit the terminal without truncation."""
 
+import itertools
+import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 
+from simstudy.core.width import known_width
+
+#: The width of output that goes to a file or a pipe. No paragraph is wider, even on a wide screen.
 WIDTH = 100
 
 Columns = Mapping[str, Sequence[str]]
 
 _GAP = "  "
+# A column is not made narrower than this to fit the line.
+_MIN_COLUMN_WIDTH = 6
+
+#: The lines of a column's heading, of its rule and of each of its cells, all of one width.
+_Column = list[list[str]]
+
+
+def width() -> int:
+    """Return the width of standard output: ``COLUMNS``, the terminal's, or else `WIDTH`."""
+    return known_width(sys.stdout) or WIDTH
 
 
 def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     """Format a table, with the ``keys`` columns on the left and the ``values`` on the right.
 
-    Value columns that do not fit continue in further panels, each of which repeats the keys.
-    With ``skip_blank``, a panel leaves out the rows in which it has no value.
+    Value columns that do not fit continue in further panels, each of which repeats the keys. If
+    even one does not fit beside the keys, the widest cells are wrapped. With ``skip_blank``, a
+    panel leaves out the rows in which it has no value.
     """
-    key_columns = [_padded(name, cells, str.ljust) for name, cells in keys.items()]
-    key_width = sum(len(column[0]) + len(_GAP) for column in key_columns)
+    line_width = width()
+    limit = _column_limit(keys, values, line_width)
+    key_columns = [_column(name, cells, limit, str.ljust) for name, cells in keys.items()]
+    key_width = sum(_width_of(column) + len(_GAP) for column in key_columns)
 
-    panels: list[list[list[str]]] = [[]]
+    panels: list[list[_Column]] = [[]]
     used = key_width
     for name, cells in values.items():
-        column = _padded(name, cells, str.rjust)
-        width = len(column[0])
-        if panels[-1] and used + width > WIDTH:
+        column = _column(name, cells, limit, str.rjust)
+        if panels[-1] and used + _width_of(column) > line_width:
             panels.append([])
             used = key_width
         panels[-1].append(column)
-        used += width + len(_GAP)
+        used += _width_of(column) + len(_GAP)
 
     blocks = []
     for panel in panels:
-        rows = list(zip(*key_columns, *panel, strict=True))
-        if skip_blank and panel:
-            rows = [row for row in rows if "".join(row[len(keys) :]).strip()]
-        blocks.append("\n".join(_GAP.join(row).rstrip() for row in rows))
+        lines = []
+        for row in zip(*key_columns, *panel, strict=True):
+            value_text = "".join(itertools.chain.from_iterable(row[len(keys) :]))
+            if skip_blank and panel and not value_text.strip():
+                continue
+            lines += _row_lines(row)
+        blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
 
 def paragraph(text: str, first: str = "", rest: str = "") -> str:
     """Wrap text. ``first`` is the prefix of the first line, and ``rest`` that of the others."""
     return textwrap.fill(
-        printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+        printable(text),
+        min(width(), WIDTH),
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
     )
 
 
@@ -53,10 +77,47 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _padded(name: str, cells: Sequence[str], justify: Callable[[str, int], str]) -> list[str]:
-    """Return a column's heading, a rule and its cells, all of the same width."""
-    width = max(map(len, [name, *cells]))
-    lines = [justify(printable(name), width), "-" * width]
-    for cell in cells:
-        lines.append(justify(printable(cell), width))
-    return lines
+def _column_limit(keys: Columns, values: Columns, line_width: int) -> int:
+    """Return the greatest column width at which the keys and any one value column fit a line."""
+    widths = [_longest(name, cells) for name, cells in keys.items()]
+    if values:
+        widths.append(max(_longest(name, cells) for name, cells in values.items()))
+    room = line_width - len(_GAP) * (len(widths) - 1)
+    # A number must not be broken, though its heading may be.
+    longest_value = max(map(len, itertools.chain.from_iterable(values.values())), default=0)
+    floor = max(_MIN_COLUMN_WIDTH, min(longest_value, line_width // 3))
+    limit = line_width
+    while limit > floor and sum(min(each, limit) for each in widths) > room:
+        limit -= 1
+    return limit
+
+
+def _longest(name: str, cells: Sequence[str]) -> int:
+    return max(map(len, [name, *cells]))
+
+
+def _column(
+    name: str, cells: Sequence[str], limit: int, justify: Callable[[str, int], str]
+) -> _Column:
+    column_width = min(_longest(name, cells), limit)
+    column = []
+    for text in (name, "-" * column_width, *cells):
+        lines = [printable(text)]
+        if len(text) > column_width:
+            lines = textwrap.wrap(lines[0], column_width) or [""]
+        column.append([justify(line, column_width) for line in lines])
+    return column
+
+
+def _width_of(column: _Column) -> int:
+    return len(column[0][0])
+
+
+def _row_lines(row: Sequence[list[str]]) -> list[str]:
+    """Return the lines of one row, which has several if a cell is wrapped."""
+    height = max(map(len, row))
+    padded = []
+    for cell in row:
+        blank = " " * len(cell[0])
+        padded.append(cell + [blank] * (height - len(cell)))
+    return [_GAP.join(parts).rstrip() for parts in zip(*padded, strict=True)]

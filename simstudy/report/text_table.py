@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 #: Columns of cells by heading. A heading has one string per level, the top level first.
 ValueColumns = dict[tuple[str, ...], list[str]]
+
+# Stands for a parameter that does not apply to a row, where a blank would mean "as above".
+_NOT_APPLICABLE = "–"
 
 
 @dataclass(frozen=True)
@@ -13,7 +18,8 @@ class TextTable:
     """Columns of row labels (``keys``), followed by columns of formatted numbers (``values``).
 
     In a comparison with a paper, ``verdicts`` maps a cell's (row, column) index to its verdict.
-    The column index counts the key columns too.
+    The column index counts the key columns too. With ``blank_repeats``, `rows` leaves out the
+    labels at the start of a row that are the same as in the row above.
     """
 
     title: str
@@ -21,11 +27,31 @@ class TextTable:
     values: ValueColumns
     notes: list[str] = field(default_factory=list)
     verdicts: dict[tuple[int, int], str] = field(default_factory=dict)
+    blank_repeats: bool = False
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
         """The cells of each row."""
-        return list(zip(*self.keys.values(), *self.values.values(), strict=True))
+        keys = list(self.keys.values())
+        if self.blank_repeats:
+            keys = _without_repeats(keys)
+        return list(zip(*keys, *self.values.values(), strict=True))
+
+    def part(self, start: int, stop: int) -> TextTable:
+        """Return a range of rows as a table, whose first row has all its labels."""
+        keys = {name: cells[start:stop] for name, cells in self.keys.items()}
+        values = {heading: cells[start:stop] for heading, cells in self.values.items()}
+        return replace(self, keys=keys, values=values)
+
+    def panels(self, fits: Callable[[TextTable], bool]) -> list[TextTable]:
+        """Split the value columns into tables that each fit and repeat the keys."""
+        panels: list[ValueColumns] = [{}]
+        for heading, cells in self.values.items():
+            wider = panels[-1] | {heading: cells}
+            if panels[-1] and not fits(replace(self, values=wider)):
+                panels.append({})
+            panels[-1][heading] = cells
+        return [replace(self, values=values) for values in panels]
 
     @property
     def left_aligned(self) -> int:
@@ -44,3 +70,18 @@ class TextTable:
 def flat_heading(levels: tuple[str, ...]) -> str:
     """Join the levels of a heading that are not empty."""
     return ", ".join(filter(None, levels))
+
+
+def _without_repeats(columns: list[list[str]]) -> list[list[str]]:
+    shown_columns = []
+    starts_group: set[int] = set()  # the rows in which a label further left has changed
+    for cells in columns:
+        if any(above and not cell for above, cell in itertools.pairwise(cells)):
+            cells = [cell or _NOT_APPLICABLE for cell in cells]
+        shown = []
+        for i, cell in enumerate(cells):
+            if i == 0 or cell != cells[i - 1]:
+                starts_group.add(i)
+            shown.append(cell if i in starts_group else "")
+        shown_columns.append(shown)
+    return shown_columns

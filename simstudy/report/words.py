@@ -169,8 +169,7 @@ def make_words(whole: Selection, labels: object = None, percent: object = False)
         raise InputError(f"labels must be a mapping from names to words, got {labels!r}.")
 
     plain, qualified = _label_keys(whole)
-    names = {}
-    values = {}
+    names, values = _kept_names(whole)
     # Qualified keys come last, so that they override the plain ones.
     for key in sorted(labels, key=lambda key: key not in plain):
         text = labels[key]
@@ -189,6 +188,21 @@ def make_words(whole: Selection, labels: object = None, percent: object = False)
     if labels:
         _require_distinct(words, whole)
     return words
+
+
+def _kept_names(whole: Selection) -> tuple[dict[str, str], dict[tuple[str, str], str]]:
+    """Return the labels and measures that keep their names, as the study uses their words."""
+    default = Words()
+    names = {}
+    for name in (*NAME_LABELS, MEASURE):
+        if default.name(name) in whole.names:
+            names[name] = name
+    values = {}
+    for measure in (*whole.measures, *COUNTS):
+        headings = {default.measure(measure), default.measure(measure, is_type_one_error=True)}
+        if headings.intersection(whole.manifest.own_measures):
+            values[MEASURE, measure] = measure
+    return names, values
 
 
 #: A label and one of its values as text, or None for the label itself.

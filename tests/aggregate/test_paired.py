@@ -83,7 +83,7 @@ def test_a_file_gives_paired_differences_and_other_sizes(cli, tmp_path):
     result = cli("summarize", "fits.csv", "truth=0", "reference=b", "alpha=0.01", "output=out")
     assert "bias_difference" in result.out
     table = cli("table", "out", "estimator=a", "measures=[bias_difference,power_at_0.01]").out
-    assert "type I error at 0.01" in table
+    assert "Type I error at 0.01" in table
     assert "1.00 (0.58)" in table
     assert "0.33 (0.27)" in table
 

@@ -45,9 +45,9 @@ def test_many_estimands_are_rows_of_one_table_in_which_type_one_errors_are_marke
 def test_a_table_that_is_all_at_the_null_says_type_one_error_except_as_csv(cli, out):
     arguments = ["table", out, "mean=0", "estimand=ratio,test"]
     text = cli(*arguments).out
-    assert "type I error |" in text
-    assert "type I error at 0.01 |" in text
-    assert "power" not in text
+    assert "Type I error |" in text
+    assert "Type I error at 0.01 |" in text
+    assert "power" not in text.lower()
     assert "†" not in text
     assert "power,power_mcse,power_at_0.01," in cli(*arguments, "format=csv").out
 

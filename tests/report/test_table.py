@@ -42,9 +42,8 @@ def test_the_user_can_choose_rows_columns_and_digits(cli, folder):
 def test_remaining_labels_are_placed_automatically(cli, folder):
     heading, _, *rows = cells(cli("table", folder, "rows=measure,n", "measures=bias,rmse").out)
     assert len(heading) == 2 + 2 * 3
-    assert [row[:2] for row in rows] == [
-        [m, n] for m in ("bias", "rmse") for n in ("5", "10", "40")
-    ]
+    assert [row[0] for row in rows] == ["Bias", "", "", "RMSE", "", ""]
+    assert [row[1] for row in rows] == ["5", "10", "40"] * 2
 
 
 def test_filtering_on_a_parameter_keeps_estimators_without_it(cli, folder):

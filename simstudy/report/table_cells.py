@@ -1,0 +1,102 @@
+"""Format the cells of one table: their decimal places, their marks and the notes on those."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+from simstudy.aggregate.mcse import Measured
+from simstudy.report.digits import in_column, shared_decimals, with_decimals
+from simstudy.report.pivot import Cell, Cells
+from simstudy.report.rejection import MARK, MARK_NOTE
+from simstudy.report.summary_text import MCSE_NOTE
+from simstudy.report.words import Words
+
+_FEWER = "*"
+_STANDS_OUT = "‡"
+_NOTES = {
+    MARK: MARK_NOTE,
+    _FEWER: f"{_FEWER} Based on fewer replicates, as some lack a value such as a standard error.",
+    _STANDS_OUT: (
+        f"{_STANDS_OUT} Differs from its target by more than Monte Carlo error, allowing for the "
+        "number of cells."
+    ),
+}
+
+
+class CellFormat:
+    """Formats the cells of one table, so that all values of a measure have the same decimals.
+
+    ``marked_rows`` are the positions in the summary of the results that stand out. With
+    ``by_estimand``, each estimand has its own decimals, since estimands can differ in scale.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        words: Words,
+        digits: int | None,
+        marked_rows: Container[int],
+        by_estimand: bool,
+    ) -> None:
+        self._words = words
+        self._digits = digits
+        self._marked_rows = marked_rows
+        self._by_estimand = by_estimand
+        self._cells: list[Cell] = []
+        for column in cells.values():
+            self._cells.extend(column.values())
+
+        # If all of a measure's cells are type I errors, its heading says so and they need no mark.
+        self._type_one_errors = {cell.measure for cell in self._cells}
+        numbers: dict[tuple[str, str], list[tuple[float, float]]] = {}
+        for cell in self._cells:
+            if not cell.is_type_one_error:
+                self._type_one_errors.discard(cell.measure)
+            if isinstance(cell.content, Measured):
+                scaled = self._scaled(cell.measure, cell.content)
+                numbers.setdefault(self._scale_key(cell), []).append(scaled)
+        self._decimals = {key: shared_decimals(found) for key, found in numbers.items()}
+
+    def heading(self, measure: str) -> str:
+        """Return the words for a measure in this table."""
+        return self._words.measure(measure, measure in self._type_one_errors)
+
+    def text(self, cell: Cell | None) -> str:
+        """Return a count, or "value (MCSE)" followed by any marks."""
+        if cell is None:
+            return ""
+        if not isinstance(cell.content, Measured):
+            return str(cell.content)
+        value, mcse = self._scaled(cell.measure, cell.content)
+        if self._digits is None:
+            text = in_column(value, mcse, self._decimals[self._scale_key(cell)])
+        else:
+            text = with_decimals(value, mcse, self._digits)
+        return text + self._marks(cell)
+
+    def notes(self) -> list[str]:
+        """Return the note on MCSEs, and one for each mark that the table has."""
+        marks = "".join(map(self._marks, self._cells))
+        return [MCSE_NOTE, *(note for mark, note in _NOTES.items() if mark in marks)]
+
+    def _scaled(self, measure: str, measured: Measured) -> tuple[float, float]:
+        scale = self._words.scale(measure)
+        return scale * measured.value, scale * measured.mcse
+
+    def _scale_key(self, cell: Cell) -> tuple[str, str]:
+        """Return a key that is equal for cells with the same decimals."""
+        if self._by_estimand:
+            return cell.measure, cell.group.labels["estimand"]
+        return cell.measure, ""
+
+    def _marks(self, cell: Cell) -> str:
+        if not isinstance(cell.content, Measured):
+            return ""
+        marks = ""
+        if cell.is_type_one_error and cell.measure not in self._type_one_errors:
+            marks += MARK
+        if cell.content.n < cell.group.counts["n_ok"]:
+            marks += _FEWER
+        if cell.group.summary_rows[cell.measure] in self._marked_rows:
+            marks += _STANDS_OUT
+        return marks

@@ -1,0 +1,207 @@
+"""Validate the options of `simstudy table`, and write the table as Markdown, LaTeX or CSV."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.core.errors import InputError, require, unknown
+from simstudy.report import comparison_tables
+from simstudy.report.csv_text import csv_text
+from simstudy.report.latex import latex_tables
+from simstudy.report.markdown import markdown_table
+from simstudy.report.saving import check_file_path, save_bytes
+from simstudy.report.selection import Selection, Source, filtered, select_all
+from simstudy.report.table import make_arrangement, summary_records, summary_tables
+from simstudy.report.words import make_words
+from simstudy.store.folder import read_header
+from simstudy.store.reproduction import Reproduction, read_reproduction
+
+_FORMATS = ("markdown", "latex", "csv")
+_COMMON = {"format": "markdown", "output": None}
+_LAYOUT = dict.fromkeys(["measures", "rows", "columns", "digits"])
+# A swept parameter with one of these names takes the keyword, which is then a filter.
+_WORDING = {"labels": None, "percent": False, "caption": None, "label": None, "marks": True}
+#: Every option, with its default.
+OPTIONS: dict[str, Any] = _COMMON | _LAYOUT | _WORDING
+
+# The argument of \label cannot be escaped, so only characters that are always safe are allowed.
+_LATEX_LABEL = re.compile(r"[A-Za-z0-9:._/+-]+")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The text of a table, the file it was written to, and remarks that it has no place for."""
+
+    text: str
+    path: Path | None
+    remarks: list[str] = field(default_factory=list)
+
+
+def table_text(results: Source, /, **options: Any) -> str:
+    """Return the summary of a study as a table, as `simstudy table` does.
+
+    Parameters
+    ----------
+    results : Results or path-like
+        The results of a study, or their folder. For the folder of a reproduction, only
+        ``format`` and ``output`` apply.
+    format : {"markdown", "latex", "csv"}
+        LaTeX needs the package booktabs. CSV keeps the measures' names and every digit, whatever
+        ``labels``, ``percent``, ``caption`` and ``marks`` say.
+    measures : str or list of str, optional
+        The measures and counts to show, or ``"all"``.
+    rows, columns : str or list of str, optional
+        ``"scenario"``, swept parameters, ``"estimator"``, ``"estimand"`` or ``"measure"``. Any
+        others are placed automatically.
+    digits : int, optional
+        Decimal places. By default, as many as each measure's Monte Carlo error supports.
+    labels : mapping of str to str, optional
+        Your words for measures, parameters, scenarios, estimators and estimands, by name.
+    percent : bool, default False
+        Whether to show proportions and their differences as percentages.
+    caption : str, optional
+        The title, as plain text.
+    label : str, optional
+        The key by which a LaTeX document refers to the table.
+    marks : bool, default True
+        Whether to mark the results that stand out.
+    output : path-like, optional
+        A file to write the table to as well.
+    where : mapping, optional
+        Filters, for a parameter that has the name of an option.
+    **options
+        Any other keyword is a filter, such as ``estimand="slope"`` or ``n=[50, 100]``.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from simstudy import Study, run
+    >>> study = Study(["baker/linear"], ["baker_approx"], replicates=20)
+    >>> results = run(study, n_jobs=1, progress=False)
+    >>> text = table_text(results, estimand="slope", measures="coverage", percent=True)
+    >>> print(text.splitlines()[2])
+    | Coverage (%) |
+    """
+    return make_table(open_source(results), options).text
+
+
+def open_source(source: Source) -> Selection | Reproduction:
+    """Read the results of a study, or the folder of a reproduction."""
+    if isinstance(source, str | os.PathLike):
+        folder = Path(source).expanduser()
+        if read_header(folder)["kind"] == "reproduction":
+            return read_reproduction(folder)
+    return select_all(source)
+
+
+def is_option(key: str, value: object, whole: Selection) -> bool:
+    """Return whether a keyword is an option, and not a filter on a parameter of that name."""
+    if key not in _WORDING or key not in whole.names:
+        return key in OPTIONS
+    # The option is still meant if the value is of a kind that the parameter never has.
+    if value is None:
+        return True
+    if key == "labels":
+        return isinstance(value, Mapping)
+    if key in ("percent", "marks") and isinstance(value, bool):
+        return not any(isinstance(level, bool) for level in whole.levels(key))
+    return False
+
+
+def make_table(
+    source: Selection | Reproduction, keywords: Mapping[str, Any], width: int | None = None
+) -> Table:
+    """Do the work of `table_text`. Text that goes to no file is fitted to ``width``, except CSV."""
+    form = keywords.get("format", OPTIONS["format"])
+    if form not in _FORMATS:
+        raise unknown("format", form, _FORMATS)
+    path = None
+    if keywords.get("output") is not None:
+        path = check_file_path("output", keywords["output"])
+        width = None
+
+    remarks: list[str] = []
+    if isinstance(source, Reproduction):
+        for key in keywords:
+            if key not in _COMMON:
+                raise unknown("key", key, _COMMON)
+        text = _reproduction_text(source, form, width)
+    else:
+        text, remarks = _study_text(source, keywords, width)
+    if path is not None:
+        save_bytes(text.encode(), path)
+    return Table(text, path, remarks)
+
+
+def _study_text(
+    whole: Selection, keywords: Mapping[str, Any], width: int | None
+) -> tuple[str, list[str]]:
+    options, where = _options_and_filters(keywords, whole)
+    selection = filtered(whole, where)
+    _check_wording(options)
+    arrangement = replace(
+        make_arrangement(selection, options),
+        words=make_words(whole, options["labels"], options["percent"]),
+        caption=options["caption"],
+        marks=options["marks"],
+    )
+    remarks = [f"Note on {caveat}" for caveat in whole.manifest.caveats]
+
+    if options["format"] == "csv":
+        remarks += selection.size_notes(arrangement.measures or whole.measures)
+        if options["labels"] or options["percent"]:
+            remarks.append("CSV keeps its names and digits, so labels and percent have no effect.")
+        return csv_text(summary_records(selection, arrangement)), remarks
+    tables = summary_tables(selection, arrangement)
+    if options["format"] == "latex":
+        return latex_tables(tables, options["label"], width) + "\n", remarks
+    return "\n\n".join(markdown_table(table, width) for table in tables) + "\n", remarks
+
+
+def _options_and_filters(
+    keywords: Mapping[str, Any], whole: Selection
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    options = dict(OPTIONS)
+    where: dict[str, Any] = {}
+    for key, value in keywords.items():
+        if is_option(key, value, whole):
+            options[key] = value
+        elif key == "where" and isinstance(value, Mapping):
+            where.update(value)
+        elif key in whole.names:
+            where[key] = value
+        elif key == "where":
+            require(value is None, "where", value, "a mapping from labels to values")
+        else:
+            raise unknown("key", key, {*OPTIONS, *whole.names})
+    return options, where
+
+
+def _check_wording(options: Mapping[str, Any]) -> None:
+    caption = options["caption"]
+    require(caption is None or isinstance(caption, str), "caption", caption, "text")
+    require(isinstance(options["marks"], bool), "marks", options["marks"], "true or false")
+    label = options["label"]
+    if label is not None and not (isinstance(label, str) and _LATEX_LABEL.fullmatch(label)):
+        raise InputError(
+            f"label must be a key for LaTeX, of letters, digits and :._/+-, got {label!r}. "
+            "To rename a heading, use labels."
+        )
+
+
+def _reproduction_text(reproduction: Reproduction, form: str, width: int | None) -> str:
+    if form == "csv":
+        header = reproduction.rows[0].keys()
+        records = [row.values() for row in reproduction.rows]
+        return csv_text([header, *records])
+    if form == "latex":
+        return latex_tables(comparison_tables.captioned(reproduction), width=width) + "\n"
+    return comparison_tables.comparison_markdown(reproduction, width)

@@ -9,6 +9,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _default_width(monkeypatch):
+    """Output is wrapped to COLUMNS, which the shell that runs the tests may have set."""
+    monkeypatch.setenv("COLUMNS", "")
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of reference inputs, and what other software returns for them."""

@@ -1,6 +1,8 @@
 """List everything that is available by name, with parameters and their defaults.
 
-usage: simstudy list [studies|scenarios|estimators|measures|papers|data|NAME ...]
+usage: simstudy list [KIND|NAME ...]
+
+KIND is studies, scenarios, estimators, measures, papers or data.
 """
 
 from __future__ import annotations

@@ -11,6 +11,8 @@ from typing import TextIO
 
 # Below this, an indent and one word would fill a line.
 _MIN_WIDTH = 30
+#: `fitted` does not wrap a line with this indent.
+CODE_INDENT = "    "
 
 
 def known_width(stream: TextIO) -> int | None:
@@ -48,7 +50,8 @@ def fitted(message: str, stream: TextIO) -> str:
         return message
     lines = []
     for line in message.split("\n"):
-        if len(line) <= width:
+        # A line with this indent is code or a command, which would not run if it were broken.
+        if len(line) <= width or line.startswith(CODE_INDENT):
             lines.append(line)
             continue
         text = line.lstrip(" ")

@@ -33,14 +33,14 @@ def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     panel leaves out the rows in which it has no value.
     """
     line_width = width()
-    limit = _column_limit(keys, values, line_width)
-    key_columns = [_column(name, cells, limit, str.ljust) for name, cells in keys.items()]
+    key_limit, value_limit = _width_limits(keys, values, line_width)
+    key_columns = [_column(name, cells, key_limit, str.ljust) for name, cells in keys.items()]
     key_width = sum(_width_of(column) + len(_GAP) for column in key_columns)
 
     panels: list[list[_Column]] = [[]]
     used = key_width
     for name, cells in values.items():
-        column = _column(name, cells, limit, str.rjust)
+        column = _column(name, cells, value_limit, str.rjust)
         if panels[-1] and used + _width_of(column) > line_width:
             panels.append([])
             used = key_width
@@ -77,19 +77,19 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _column_limit(keys: Columns, values: Columns, line_width: int) -> int:
-    """Return the greatest column width at which the keys and any one value column fit a line."""
-    widths = [_longest(name, cells) for name, cells in keys.items()]
-    if values:
-        widths.append(max(_longest(name, cells) for name, cells in values.items()))
-    room = line_width - len(_GAP) * (len(widths) - 1)
-    # A number must not be broken, though its heading may be.
-    longest_value = max(map(len, itertools.chain.from_iterable(values.values())), default=0)
-    floor = max(_MIN_COLUMN_WIDTH, min(longest_value, line_width // 3))
-    limit = line_width
-    while limit > floor and sum(min(each, limit) for each in widths) > room:
-        limit -= 1
-    return limit
+def _width_limits(keys: Columns, values: Columns, line_width: int) -> tuple[int, int]:
+    """Return the widest that a key and a value column can be, for all keys and one value to fit."""
+    key_widths = [_longest(name, cells) for name, cells in keys.items()]
+    value_width = max((_longest(name, cells) for name, cells in values.items()), default=0)
+    # A number must not be broken, though its heading may be. A much longer cell is text.
+    longest_cell = max(map(len, itertools.chain.from_iterable(values.values())), default=0)
+    unbroken = min(longest_cell, line_width // 2)
+
+    for limit in range(line_width, _MIN_COLUMN_WIDTH - 1, -1):
+        used = sum(min(each, limit) + len(_GAP) for each in key_widths)
+        if used + min(value_width, max(limit, unbroken)) <= line_width:
+            break
+    return limit, max(limit, unbroken)
 
 
 def _longest(name: str, cells: Sequence[str]) -> int:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from simstudy.core.width import CODE_INDENT, command_lines
 from simstudy.plugins.loading import NOT_IN_A_FILE
 from simstudy.store.manifest import Manifest, Problem
 
@@ -27,15 +28,15 @@ def problem_lines(manifest: Manifest, folder: Path | None) -> Iterator[str]:
         yield _format_problem(problem)
         if folder is None:
             continue
-        command = replay_command(manifest, folder, problem)
-        if command:
-            yield f"    {command}"
+        words = _replay_words(manifest, folder, problem)
+        if words:
+            yield from command_lines(words, sys.stderr, CODE_INDENT)
     if warnings:
         yield "Most common warnings (included in the measures, counted in n_warned):"
     yield from map(_format_problem, warnings[:_MAX_WARNINGS])
 
 
-def replay_command(manifest: Manifest, folder: Path, problem: Problem) -> str | None:
+def _replay_words(manifest: Manifest, folder: Path, problem: Problem) -> list[str] | None:
     """Return the command that replays a problem, or None if a plug-in is not in a file."""
     study = manifest.study
     specs = study["scenarios"][problem.scenario], study["estimators"][problem.estimator]
@@ -43,7 +44,7 @@ def replay_command(manifest: Manifest, folder: Path, problem: Problem) -> str | 
         return None
     chosen = {"scenario": problem.scenario, **problem.swept, "estimator": problem.estimator}
     pairs = [f"{key}={_as_override_value(value)}" for key, value in chosen.items()]
-    return shlex.join(["simstudy", "replay", str(folder), *pairs, f"replicate={problem.replicate}"])
+    return ["simstudy", "replay", str(folder), *pairs, f"replicate={problem.replicate}"]
 
 
 def _format_problem(problem: Problem) -> str:

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.report.digits import rounded, with_mcse
+from simstudy.report.digits import in_column, rounded, shared_decimals, with_mcse
 
 
 @pytest.mark.parametrize(
@@ -26,3 +26,21 @@ def test_rounding_error_is_small_relative_to_the_mcse(ratio, power):
     text, error = rounded(ratio * mcse, mcse)
     assert float(text) == pytest.approx(ratio * mcse, abs=mcse / 50)
     assert float(error) == pytest.approx(mcse, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "texts"),
+    [
+        (
+            [(0.95, 0.0069), (0.5, 0.016), (1, 0)],
+            ["0.950 (0.007)", "0.500 (0.016)", "1.000 (0.000)"],
+        ),
+        ([(120.4, 35), (0.523, 0.0042)], ["120.400 (35.000)", "0.523 (0.004)"]),
+        ([(0.5, 0.1), (0.00025, 0)], ["0.50000 (0.10000)", "0.00025 (0.00000)"]),
+        ([(0.5, 0.1), (2e9, 3e8)], ["0.50 (0.10)", "2.00e+09 (3.0e+08)"]),
+        ([(2, float("nan")), (0.12345, float("nan"))], ["2.000", "0.123"]),
+    ],
+)
+def test_a_column_has_one_number_of_decimals_that_hides_no_value_or_mcse(numbers, texts):
+    decimals = shared_decimals(numbers)
+    assert [in_column(*number, decimals) for number in numbers] == texts

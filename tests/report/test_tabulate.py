@@ -1,0 +1,188 @@
+"""Tables for a manuscript, from fixed estimates whose measures can be worked out by hand."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from simstudy import InputError, Study, load, run
+from simstudy.report.latex import latex_tables
+from simstudy.report.markdown import markdown_table
+from simstudy.report.selection import select_all
+from simstudy.report.table import Arrangement, summary_tables
+from simstudy.report.tabulate import table_text
+from simstudy.report.text_table import TextTable
+
+
+def cells(markdown):
+    lines = [line for line in markdown.splitlines() if line.startswith("|")]
+    return [[part.strip() for part in line.split("|")[1:-1]] for line in lines]
+
+
+@pytest.fixture
+def known(cli, tmp_path):
+    """Four replicates each, with an SE of 1. `a` misses the truth once, and `b` twice."""
+    lines = ["method,gamma,replicate,estimate,se"]
+    for gamma in (1, 1.5):
+        for method, estimates in {"a": [0, 0, 0, 4], "b": [0, 0, 4, 4]}.items():
+            lines += [f"{method},{gamma},{i},{value},1" for i, value in enumerate(estimates)]
+    (tmp_path / "fits.csv").write_text("\n".join(lines))
+    options = ["truth=0", "columns.estimator=method", "by=[gamma]", "reference=a", "output=out"]
+    assert cli("summarize", "fits.csv", *options).code == 0
+    return tmp_path / "out"
+
+
+def test_headings_are_words_with_units_and_repeated_labels_are_blank(known):
+    measures = ["bias", "coverage", "coverage_difference"]
+    text = table_text(known, measures=measures, percent=True, labels={"gamma": "γ", "a": "Cox"})
+    heading, _, *rows = cells(text)
+    assert heading == ["γ", "Estimator", "Bias", "Coverage (%)", "Coverage difference (% points)"]
+    # The MCSEs are 2/√4, √(16/3)/√4, √(0.75 × 0.25/4), √(0.5 × 0.5/4) and 0.5/√4.
+    assert rows[:2] == [
+        ["1", "Cox", "1.0 (1.0)", "75 (22)", ""],
+        ["", "b", "2.0 (1.2)", "50 (25)", "-25 (25)"],
+    ]
+    assert text.startswith("**Performance of each estimator, from 4 replicates**")
+
+
+def test_a_measure_that_is_a_percentage_already_is_not_scaled_again(known):
+    plain = table_text(known, measures="model_se_error")
+    assert cells(plain)[0][-1] == "Error in model SE (%)"
+    assert cells(plain)[2][-1].startswith("-50 ")  # the model SE is 1, and the empirical SE 2
+    assert table_text(known, measures="model_se_error", percent=True) == plain
+
+
+def test_csv_keeps_its_names_and_digits(cli, known):
+    done = cli("table", known, "format=csv", "percent=true", "labels.bias=B", "caption=C")
+    assert done.out == table_text(known, format="csv")
+    assert ",coverage,coverage_mcse," in done.out
+    assert "no effect" in done.err
+
+
+def test_a_caption_does_not_hide_the_measure_or_its_unit(known):
+    text = table_text(known, measures="coverage", rows="gamma", percent=True, caption="Mine")
+    assert text.startswith("**Mine**")
+    assert "Coverage (%) of each estimator" in text
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["labels.gamma=γ", "labels.a=Cox, adjusted"],
+        ["labels={gamma:γ}", "labels.estimator.a='Cox, adjusted'"],
+        ["labels={gamma:'γ',a:'Cox, adjusted'}"],
+    ],
+)
+def test_the_command_takes_text_literally_and_agrees_with_python(cli, known, labels):
+    caption = "Morris's design [1], 95% intervals"
+    words = {"gamma": "γ", "a": "Cox, adjusted"}
+    expected = table_text(load(known), labels=words, caption=caption, gamma=1.5)
+    assert cli("table", known, *labels, f"caption={caption}", "gamma=1.5").out == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"labels": {"gama": "γ"}}, "unknown name in labels: 'gama'. Did you mean 'gamma'"),
+        ({"labels": {"a": "b"}}, "both 'a' and 'b' as 'b'"),
+        ({"labels": {"mse": "Bias"}}, "both 'bias' and 'mse' as 'Bias'"),
+        ({"labels": {"a": ""}}, "the label of a must be text"),
+        ({"labels": ["a"]}, "labels must be a mapping"),
+        ({"percent": "yes"}, "percent must be true or false"),
+        ({"marks": 0}, "marks must be true or false"),
+        ({"caption": 3}, "caption must be text"),
+        ({"label": "a}b"}, "label must be a key for LaTeX"),
+        ({"where": 3}, "where must be a mapping"),
+        ({"percents": True}, "unknown key 'percents'. Did you mean 'percent'"),
+    ],
+)
+def test_invalid_wording_is_refused(known, options, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        table_text(known, **options)
+
+
+def clashing(rng, *, percent=1, label="u", labels=1, caption=1, marked=False, Measure=1):
+    return rng.normal(size=3), {"mean": 0.0}
+
+
+def mean(data):
+    return {"mean": data.mean()}
+
+
+@pytest.fixture(scope="module")
+def clash(tmp_path_factory):
+    grid = {"percent": [10, 20], "label": ["u", "v"], "labels": [1, 2], "caption": [1, 2]}
+    grid |= {"marked": [False, True], "Measure": [1, 2]}
+    path = tmp_path_factory.mktemp("clash") / "out"
+    run(Study([clashing], [mean], grid=grid, replicates=3), path, n_jobs=1, progress=False)
+    return path
+
+
+def test_a_parameter_named_like_an_option_still_filters(cli, clash):
+    filters = {"percent": 20, "label": "v", "labels": 2, "caption": 1}
+    text = cli("table", clash, *(f"{key}={value}" for key, value in filters.items())).out
+    assert "with percent = 20, label = v, labels = 2, caption = 1," in text
+    assert len(cells(text)) == 2 + 4
+    assert "‡" not in text
+    assert table_text(clash, **filters) == text
+    assert "unknown value of label: 'w'" in cli("table", clash, "label=w").err
+    both = cli("table", clash, "percent=true", "percent=10", "labels.percent=Dose").out
+    assert "with Dose = 10" in both
+
+
+def test_the_users_names_win_over_a_measures_and_no_column_is_lost(clash):
+    text = table_text(clash, labels={"mean": "Average"}, measures="mean")
+    assert "of Average for the estimand Average" in text
+    assert cells(text)[0][-1] == "Mean"
+    rows = ["measure", "Measure"]
+    assert cells(table_text(clash, rows=rows, columns="label"))[0][:2] == rows
+
+
+def test_results_without_a_folder_have_a_table(go, toy, tmp_path):
+    results = go([toy.normal], [toy.average])
+    text = table_text(results, format="latex", output=tmp_path / "t.tex")
+    assert "Empirical SE" in text
+    assert (tmp_path / "t.tex").read_text() == text
+
+
+def test_a_parameter_that_does_not_apply_is_not_read_as_a_repeat():
+    keys = {"cut": ["1", "1", "", ""], "Estimator": ["a", "b", "c", "d"]}
+    table = TextTable("", keys, {("x",): list("1234")}, blank_repeats=True)
+    assert [row[0] for row in table.rows] == ["1", "", "–", ""]
+
+
+def test_only_the_marked_result_is_marked_and_only_if_wanted(known):
+    whole = select_all(known)
+    summary = whole.results.summary
+    marked = summary.eval("measure == 'bias' and estimator == 'b' and gamma == 1.5")
+    (table,) = summary_tables(whole, Arrangement(measures=["mean", "bias"]), marked)
+    assert [row[3] for row in table.rows] == ["1.0 (1.0)", "2.0 (1.2)", "1.0 (1.0)", "2.0 (1.2)‡"]
+    assert markdown_table(table).count("‡") == 2  # with the note
+    assert latex_tables([table]).count(r"\ddagger") == 2
+    (table,) = summary_tables(whole, Arrangement(marks=False), marked)
+    assert "‡" not in markdown_table(table)
+
+
+def test_a_continued_latex_table_repeats_its_row_labels_but_not_its_label():
+    keys = {"Scenario": ["only"] * 60, "n": list(map(str, range(60)))}
+    table = TextTable("T", keys, {("x",): ["1"] * 60}, blank_repeats=True)
+    text = latex_tables([table, table], "tab:t")
+    assert text.count(r"\begin{table}") == text.count("only &") == 4
+    assert re.findall(r"\\label\{(.*)\}", text) == ["tab:t", "tab:t-2"]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_greek_and_special_characters_compile(cli, known, tmp_path, monkeypatch):
+    greek = "".join(map(chr, [*range(0x391, 0x3A2), *range(0x3A3, 0x3AA), *range(0x3B1, 0x3CA)]))
+    caption = rf"{greek} 95% a_b & #1 {{x}} \input ~^ ± × ≤ µ é e{chr(0x301)} -- –"
+    labels = ["labels.gamma=θ̂", "labels.a=β₁²", "labels.b=[x̄]"]
+    monkeypatch.setenv("COLUMNS", "60")
+    text = cli("table", known, "format=latex", f"caption={caption}", "label=t:a_b", *labels).out
+    (tmp_path / "paper.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{text}\end{{document}}",
+        encoding="utf-8",
+    )
+    done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout.decode(errors="replace")
+    assert r"\newlabel{t:a_b}{{1}" in (tmp_path / "paper.aux").read_text(encoding="utf-8")

@@ -47,6 +47,7 @@ def test_nothing_differs_from_the_papers_and_the_page_is_current(cli):
     assert done.code == 0, done.out + done.err
     if not np.__version__.startswith(NUMPY):
         pytest.skip(f"nothing differs, but the page has the random numbers of NumPy {NUMPY}x")
+    assert not re.search("warning|failure", done.err, re.IGNORECASE), done.err
     assert not stale_parts(README.read_text(encoding="utf-8"), cli("table", "out").out), __doc__
 
 

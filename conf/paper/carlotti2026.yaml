@@ -26,3 +26,33 @@ tables:
         replicates: 40
       - where: {setting: 5, column: bayes_coverage}
         note: We report coverage of the exact theta, 0.006, which the paper's text rounds to 0.
+
+expected_warnings:
+  - study: carlotti2026_table1
+    where: {estimator: rank_test, scenario: [parast/setting4, parast/setting5]}
+    message: the standard error of u_y is 0
+    reason: >-
+      In settings 4 and 5 the effect on the outcome is so large that the arms may not overlap. U is
+      then 1, and its estimated variance is 0.
+  - study: carlotti2026_table1
+    where: {estimator: bayes_imputation, scenario: parast/setting4}
+    message: the data are far from the scale of the priors
+    reason: Setting 4 tests a misspecified model. Its skewed data are fitted with the default priors.
+  - study: carlotti2026_table1
+    message: the threshold is 0, so validity cannot be judged
+    reason: >-
+      The threshold is the estimated effect on the outcome less the effect that 50 patients can
+      detect. In some trials the estimate is the smaller, mostly in setting 1, whose effect is the
+      smallest.
+  - study: carlotti2026_table1
+    where: {estimator: rank_test}
+    message: heavy tails
+    reason: >-
+      In setting 5, U for the outcome is 1 in most trials, so the few others decide its variance.
+      Table 1 has only coverage and power, which heavy tails do not affect.
+  - study: carlotti2026_table1
+    where: {estimator: bayes_imputation}
+    message: heavy tails
+    reason: >-
+      In settings 4 and 5, V for the outcome is near its limit of 1, with a few much lower values.
+      Table 1 has only coverage and power, which heavy tails do not affect.

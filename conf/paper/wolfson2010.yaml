@@ -60,3 +60,34 @@ tables:
         not_comparable: >-
           PTE divides by the treatment effect, which can be close to 0 here, so a few extreme
           replicates dominate its standard deviation.
+
+expected_warnings:
+  - &outside
+    study: wolfson2010_table2
+    message: an estimated risk lies outside [0, 1]
+    reason: >-
+      The estimates are not constrained, so a risk can fall outside that range by chance. That
+      happens mostly in the smallest trials.
+  - &monotonicity
+    study: wolfson2010_table2
+    message: more early infections under vaccine (p < 0.01)
+    reason: >-
+      Monotonicity holds by design, so these are the false alarms of a test at the 1% level.
+  - study: wolfson2010_table3
+    where: {estimator: relative_effect}
+    message: "separation: the effect on s is infinite"
+    reason: >-
+      The biomarker is constant under placebo, so its logistic regression on the arm is separated
+      in every trial. The published values also show where a fit stopped.
+  - <<: *outside
+    study: wolfson2010_table3
+    reason: >-
+      The estimates are not constrained, so a risk can fall outside that range by chance under
+      one of the 64 sensitivity settings.
+  - {<<: *monotonicity, study: wolfson2010_table3}
+  - study: wolfson2010_table3
+    where: {estimator: pte}
+    message: heavy tails
+    reason: >-
+      PTE divides by the treatment effect, which is 0 or small in some scenarios. Its SD is not
+      compared there.

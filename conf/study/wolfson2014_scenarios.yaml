@@ -40,5 +40,10 @@ estimators:
   baseline_imputation: {}
   estimated_likelihood: {scenarios: [henn/hiv, henn/influenza]}
   shift_sensitivity: {scenarios: [henn/hiv]}
+# S0 varies in these two trials and is correlated with S1 given x. The linear model then gives a
+# negative risk under control where S1 < S0, so that relative risk fails in every replicate.
+exclude:
+  - {estimator: baseline_imputation, scenario: henn/influenza}
+  - {estimator: baseline_imputation, scenario: henn/heart_failure}
 replicates: 20
 show: [sensitivity_range, bias, empirical_se, coverage]

@@ -7,6 +7,7 @@ The keys of `simstudy run`, such as n_jobs, seed or scenario.n, apply to each st
 --dry-run checks the paper files and lists their studies.
 --config-dir DIR also looks for papers in DIR/paper, and for studies in DIR/study.
 
+Warnings that a paper's design implies go to the report, with their reasons. Others are printed.
 The exit code is 1 if any result differs from the published number.
 A paper file can refer to Python code, which this command runs.
 """
@@ -23,22 +24,23 @@ from simstudy.config.files import find_file, read_yaml
 from simstudy.config.overrides import Override
 from simstudy.config.request import folder_name, make_request
 from simstudy.core.errors import InputError, require, whole_number
+from simstudy.core.width import fitted, say
 from simstudy.plugins import catalog
 from simstudy.report.comparison_text import comparison_text
 from simstudy.report.html import reproduction_html
 from simstudy.reproduce.comparison import Comparison
+from simstudy.reproduce.expected import CalmRuns, check_declarations
 from simstudy.reproduce.from_study import StudySource
 from simstudy.reproduce.paper import Paper, make_paper
-from simstudy.runner.plan import Plan, make_plan
+from simstudy.runner.plan import make_plan
 from simstudy.runner.pool import Resources
-from simstudy.runner.progress import Progress
-from simstudy.runner.run import execute
 from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim, write_text
 from simstudy.store.reproduction import About, Reproduction, write_reproduction
-from simstudy.store.results import Results
 
 # Overriding these keys changes no result, so the comparison does not mention them.
 _EXECUTION_KEYS = ("output", "n_jobs", "runner", "runner.address")
+# Overriding any other key changes the design, and the reasons for its warnings may no longer hold.
+_SAME_DESIGN_KEYS = (*_EXECUTION_KEYS, "seed", "replicates", "time_limit", "show")
 
 
 def main(arguments: list[str]) -> int:
@@ -55,8 +57,11 @@ def main(arguments: list[str]) -> int:
 
     # Validate every paper before running any, since the studies can take minutes.
     comparisons = []
+    all_runs: list[CalmRuns] = []
     for paper in _read_papers(given.words, folders):
-        comparisons.append(Comparison(paper, _studies(paper, overrides, folders, output), seed))
+        sources, runs = _studies(paper, overrides, folders, output)
+        comparisons.append(Comparison(paper, sources, seed))
+        all_runs += runs
     check_usable(output, "reproduction")
     for comparison in comparisons:
         comparison.check()
@@ -64,7 +69,8 @@ def main(arguments: list[str]) -> int:
         for comparison in comparisons:
             paper = comparison.paper
             studies = ", ".join(comparison.studies) or "none"
-            print(f"{paper.name}: {len(paper.claims)} published numbers. Studies: {studies}.")
+            line = f"{paper.name}: {len(paper.claims)} published numbers. Studies: {studies}."
+            print(fitted(line, sys.stdout))
         return 0
 
     changes = []
@@ -78,11 +84,18 @@ def main(arguments: list[str]) -> int:
         rows: list[dict[str, Any]] = []
         for comparison in comparisons:
             rows.extend(comparison.rows())
-        reproduction = Reproduction(list(map(_about, comparisons)), rows, changes)
+        explained = []
+        for study_runs in all_runs:
+            explained += study_runs.explained
+        reproduction = Reproduction(list(map(_about, comparisons)), rows, changes, explained)
         write_reproduction(output, reproduction)
         write_text(output / REPORT, reproduction_html(output, reproduction))
-    print(f"Results are in {output}, and the report is {output / REPORT}.", file=sys.stderr)
-    print(comparison_text(reproduction))
+    print(comparison_text(reproduction), flush=True)
+    # The tables have pushed the lines about these far up the screen.
+    troubled = [runs.folder.name for runs in all_runs if runs.has_other_problems]
+    if troubled:
+        say(f"Unexpected failures or warnings in {', '.join(troubled)}: see above, or the report.")
+    say(f"Results are in {output}, and the report is {output / REPORT}.")
     return int(any(row["verdict"] == "differs" for row in rows))
 
 
@@ -97,26 +110,30 @@ def _read_papers(words: Sequence[str], folders: Sequence[Path]) -> list[Paper]:
 
 def _studies(
     paper: Paper, overrides: Sequence[Override], folders: Sequence[Path], output: Path
-) -> dict[str, StudySource]:
-    """Plan each study that a paper refers to, without running it."""
+) -> tuple[dict[str, StudySource], list[CalmRuns]]:
+    """Plan each study that a paper refers to, without running it. Also return what runs each."""
+    is_same_design = all(override.key in _SAME_DESIGN_KEYS for override in overrides)
     sources: dict[str, StudySource] = {}
+    all_runs = []
     for paper_claim in paper.claims:
         name = paper_claim.settings.study
         if not name or name in sources:
             continue
         request = make_request(name, overrides, folders, paper.folder)
         resources = Resources(**request.resources, isolate=True)
-
-        # The default argument binds this iteration's resources.
-        def run(plan: Plan, folder: Path, resources: Resources = resources) -> Results:
-            return execute(plan, folder, resources, Progress(is_shown=True))
-
         plan = make_plan(request.study)
         folder = output / folder_name(plan.study.name)
         if any(folder == other.folder for other in sources.values()):
             raise InputError(f"two studies of {paper.name} are named {plan.study.name!r}.")
-        sources[name] = StudySource(plan, folder, run)
-    return sources
+
+        declared = []
+        if is_same_design:
+            declared = [warning for warning in paper.expected_warnings if warning.study == name]
+        check_declarations(declared, plan)
+        runs = CalmRuns(paper.name, declared, resources, folder)
+        sources[name] = StudySource(plan, folder, runs)
+        all_runs.append(runs)
+    return sources, all_runs
 
 
 def _about(comparison: Comparison) -> About:

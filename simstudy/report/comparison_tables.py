@@ -166,6 +166,26 @@ def verdict_details(rows: Sequence[Row]) -> TextTable:
     return TextTable("", {"number": list(map(location, rows))}, values, [], verdicts)
 
 
+def expected_warnings(reproduction: Reproduction, paper: str) -> TextTable | None:
+    """Tabulate the warnings that a paper's designs imply. Return None if none occurred."""
+    warnings = [warning for warning in reproduction.expected_warnings if warning.paper == paper]
+    if not warnings:
+        return None
+    keys: dict[str, list[str]] = {"Study": [], "Estimator": []}
+    values: ValueColumns = {("Replicates",): [], ("Warning",): [], ("Reason",): []}
+    for warning in warnings:
+        count = ""
+        if warning.replicates is not None:
+            count = f"{warning.replicates:,}"
+        keys["Study"].append(warning.study)
+        keys["Estimator"].append(", ".join(warning.estimators))
+        values[("Replicates",)].append(count)
+        values[("Warning",)].append(warning.message)
+        values[("Reason",)].append(warning.reason)
+    note = "These warnings follow from the design. The measures include their replicates."
+    return TextTable("", keys, values, [note])
+
+
 def _verdict_text(verdict: str) -> str:
     return verdict.replace("_", " ")
 

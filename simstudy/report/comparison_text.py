@@ -20,6 +20,12 @@ from simstudy.store.reproduction import (
 Row = Mapping[str, Any]
 
 MARKS = {"matches": "=", "known_difference": "~", "not_comparable": "?", "differs": "X"}
+_VERDICT_HEADINGS = {
+    "matches": "Match",
+    "known_difference": "Known difference",
+    "not_comparable": "Not comparable",
+    "differs": "Differ",
+}
 _LEGEND = (
     "Cells: published, verdict, ours. = matches, ~ known difference, ? not comparable, X differs."
 )
@@ -39,18 +45,45 @@ def comparison_text(reproduction: Reproduction) -> str:
     blocks: list[str] = []
     for paper in reproduction.papers:
         blocks.extend(_paper_blocks(paper, reproduction))
-    closing = [_LEGEND]
+    legend = [_LEGEND]
     if reproduction.has_evidence:
-        closing.append(EVIDENCE_LEGEND)
-    closing += override_notes(reproduction)
+        legend.append(EVIDENCE_LEGEND)
+    blocks.append("\n".join(map(terminal.paragraph, legend)))
     if len(reproduction.papers) > 1:
-        for paper in reproduction.papers:
-            closing.append(f"{paper.name}: {_count_text(rows_of(paper, reproduction))}")
-            closing += evidence_notes(rows_of(paper, reproduction), f"{paper.name}: Matches")
+        blocks.append(_counts_by_paper(reproduction))
+
+    closing = override_notes(reproduction)
+    closing += _expected_warnings_notes(reproduction)
     closing += evidence_notes(reproduction.rows, "All matches")
     closing.append(_count_text(reproduction.rows))
     blocks.append("\n".join(map(terminal.paragraph, closing)))
     return "\n\n".join(blocks)
+
+
+def _counts_by_paper(reproduction: Reproduction) -> str:
+    """Tabulate each paper's verdicts, and then its matches by evidence and lean."""
+    names = {"Paper": [paper.name for paper in reproduction.papers]}
+    verdicts: dict[str, list[str]] = {"Compared": []}
+    evidence: dict[str, list[str]] = {}
+    for paper in reproduction.papers:
+        rows = rows_of(paper, reproduction)
+        verdicts["Compared"].append(str(len(rows)))
+        for verdict, n in count_verdicts(rows).items():
+            verdicts.setdefault(_VERDICT_HEADINGS[verdict], []).append(str(n))
+        if reproduction.has_evidence:
+            counts = count_evidence(rows) | {"in a leaning column": count_leans(rows)[0]}
+            for kind, n in counts.items():
+                evidence.setdefault(kind.capitalize(), []).append(str(n))
+    tables = [terminal.table(names, verdicts)]
+    if evidence:
+        tables.append(terminal.table({"Matches": names["Paper"]}, evidence))
+    return "\n\n".join(tables)
+
+
+def _expected_warnings_notes(reproduction: Reproduction) -> list[str]:
+    if not reproduction.expected_warnings:
+        return []
+    return ["The report lists the warnings that the designs imply, with their reasons."]
 
 
 def evidence_notes(rows: Sequence[Row], title: str = "Matches") -> list[str]:

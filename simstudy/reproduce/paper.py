@@ -21,6 +21,7 @@ from simstudy.reproduce.settings import (
 )
 from simstudy.reproduce.table_file import read_printed_table
 
+_PAPER_KEYS = ["title", "citation", "description", "tables", "expected_warnings"]
 _TABLE_KEYS = ["name", "description", "printed", "keys", "columns", "cells", "numbers"]
 _PERCENTAGES = ("model_se_error", "relative_precision")
 # Tables mark an empty cell with a dash.
@@ -51,6 +52,16 @@ class Claim:
         return estimand or estimands[0]
 
 
+@dataclass(frozen=True, eq=False)
+class ExpectedWarning:
+    """A warning that a study's design implies, by the start of its message, and the reason."""
+
+    study: str
+    where: Keys
+    message: str
+    reason: str
+
+
 @dataclass(frozen=True)
 class Paper:
     """A paper file. ``tables`` maps names to descriptions, and paths are relative to ``folder``."""
@@ -62,6 +73,7 @@ class Paper:
     folder: Path
     tables: Mapping[str, str]
     claims: list[Claim]
+    expected_warnings: Sequence[ExpectedWarning] = ()
 
 
 @dataclass(frozen=True)
@@ -80,7 +92,7 @@ def make_paper(path: Path, content: Keys) -> Paper:
     descriptions = {}
     claims: list[Claim] = []
     try:
-        _check_keys(content, ["title", "citation", "description", "tables"], "the paper")
+        _check_keys(content, _PAPER_KEYS, "the paper")
         tables = _list_of_mappings(content.get("tables"), "tables")
         require(tables, "tables", tables, "a list of at least one table")
         names = [str(table.get("name", f"Table {i}")) for i, table in enumerate(tables, 1)]
@@ -88,6 +100,7 @@ def make_paper(path: Path, content: Keys) -> Paper:
         for name, table in zip(names, tables, strict=True):
             descriptions[name] = str(table.get("description", ""))
             claims.extend(_claims(name, table, path.parent))
+        expected_warnings = _expected_warnings(content.get("expected_warnings", []), claims)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Paper(
@@ -98,6 +111,7 @@ def make_paper(path: Path, content: Keys) -> Paper:
         folder=path.parent,
         tables=descriptions,
         claims=claims,
+        expected_warnings=expected_warnings,
     )
 
 
@@ -119,6 +133,26 @@ def is_same_label(printed: object, given: object) -> bool:
         return str(printed) == str(given)
 
 
+def _expected_warnings(content: Any, claims: Sequence[Claim]) -> list[ExpectedWarning]:
+    studies = {claim.settings.study for claim in claims if claim.settings.study}
+    expected = []
+    for item in _list_of_mappings(content, "expected_warnings"):
+        _check_keys(item, ["study", "where", "message", "reason"], "expected_warnings")
+        for key in ("study", "message", "reason"):
+            text = item.get(key)
+            require(
+                isinstance(text, str) and text.strip(), f"{key} in expected_warnings", text, "text"
+            )
+        if item["study"] not in studies:
+            raise unknown("study in expected_warnings:", item["study"], studies)
+        where = item.get("where", {})
+        require(isinstance(where, Mapping), "where in expected_warnings", where, "a mapping")
+        expected.append(
+            ExpectedWarning(item["study"], where, item["message"].strip(), item["reason"])
+        )
+    return expected
+
+
 def _claims(name: str, table: Keys, folder: Path) -> Iterator[Claim]:
     """Yield the claims of one table of a paper file."""
     _check_keys(table, [*_TABLE_KEYS, *SETTING_NAMES], name)
@@ -133,7 +167,7 @@ def _claims(name: str, table: Keys, folder: Path) -> Iterator[Claim]:
     used_rules = []
     for entry in entries:
         labels = {**entry.keys, "row": entry.row, "column": entry.column}
-        matching = [rule for rule in rules if _matches(rule["where"], labels)]
+        matching = [rule for rule in rules if matches(rule["where"], labels)]
         used_rules += matching
         try:
             levels = [table, entry.settings, *matching]
@@ -209,7 +243,7 @@ def _listed_entries(name: str, table: Keys) -> Iterator[_Entry]:
         yield _Entry(row, column, str(text), {}, number)
 
 
-def _matches(where: Keys, labels: Mapping[str, str]) -> bool:
+def matches(where: Keys, labels: Mapping[str, Any]) -> bool:
     """Return whether each label in ``where`` has the given value, or one of a list of values."""
     for key, allowed in where.items():
         if key not in labels:

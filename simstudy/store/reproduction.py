@@ -38,12 +38,28 @@ class About:
 
 
 @dataclass(frozen=True)
+class Explained:
+    """An expected warning that occurred, with the paper file's reason for it.
+
+    ``replicates`` is None for a warning about the whole run, such as one of heavy tails.
+    """
+
+    paper: str
+    study: str
+    estimators: Sequence[str]
+    message: str
+    reason: str
+    replicates: int | None
+
+
+@dataclass(frozen=True)
 class Reproduction:
     """One row per published number. ``overrides`` are the user's changes to the studies."""
 
     papers: Sequence[About]
     rows: Sequence[dict[str, Any]]
     overrides: Sequence[str] = ()
+    expected_warnings: Sequence[Explained] = ()
 
     @property
     def has_evidence(self) -> bool:
@@ -75,7 +91,11 @@ def count_leans(rows: Iterable[Mapping[str, Any]]) -> tuple[int, int]:
 
 def write_reproduction(folder: Path, reproduction: Reproduction) -> None:
     """Write comparison.parquet."""
-    about = {"papers": list(map(asdict, reproduction.papers)), "overrides": reproduction.overrides}
+    about = {
+        "papers": list(map(asdict, reproduction.papers)),
+        "overrides": reproduction.overrides,
+        "expected_warnings": list(map(asdict, reproduction.expected_warnings)),
+    }
     schema = _SCHEMA.with_metadata({"simstudy": json.dumps(about)})
     write_table(pa.Table.from_pylist(list(reproduction.rows), schema), folder / COMPARISON)
 
@@ -87,4 +107,6 @@ def read_reproduction(folder: Path) -> Reproduction:
     table = read_table(folder / COMPARISON)
     about = json.loads(table.schema.metadata[b"simstudy"])
     papers = [About(**paper) for paper in about["papers"]]
-    return Reproduction(papers, table.to_pylist(), about["overrides"])
+    # Release 0.1 wrote no expected warnings.
+    expected = [Explained(**warning) for warning in about.get("expected_warnings", [])]
+    return Reproduction(papers, table.to_pylist(), about["overrides"], expected)

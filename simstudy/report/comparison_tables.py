@@ -171,16 +171,17 @@ def expected_warnings(reproduction: Reproduction, paper: str) -> TextTable | Non
     warnings = [warning for warning in reproduction.expected_warnings if warning.paper == paper]
     if not warnings:
         return None
-    keys: dict[str, list[str]] = {"Study": [], "Estimator": []}
-    values: ValueColumns = {("Replicates",): [], ("Warning",): [], ("Reason",): []}
+    keys: dict[str, list[str]] = {"Study": []}
+    values: ValueColumns = {}
+    for heading in ("Warning", "Replicates", "Reason"):
+        values[(heading,)] = []
     for warning in warnings:
         count = ""
         if warning.replicates is not None:
             count = f"{warning.replicates:,}"
         keys["Study"].append(warning.study)
-        keys["Estimator"].append(", ".join(warning.estimators))
         values[("Replicates",)].append(count)
-        values[("Warning",)].append(warning.message)
+        values[("Warning",)].append(f"{', '.join(warning.estimators)}: {warning.message}")
         values[("Reason",)].append(warning.reason)
     note = "These warnings follow from the design. The measures include their replicates."
     return TextTable("", keys, values, [note])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.aggregate import measure_names
+from simstudy.aggregate import DIFFERENCES, measure_names
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
 from simstudy.report.digits import label
@@ -167,8 +167,18 @@ def _text_table(
     subject = "Performance"
     if is_measure_in_title:
         subject = form.heading(measures[0])
-    notes = [*part.cautions(), *form.notes(), *part.size_notes(measures)]
+    notes = [*part.cautions(), *form.notes(), *_reference_notes(part, measures, words)]
+    notes += part.size_notes(measures)
     return TextTable(_title(subject, part, words), keys, values, notes, blank_repeats=True)
+
+
+def _reference_notes(part: Selection, measures: Sequence[str], words: Words) -> list[str]:
+    """Return a note that names the reference, if the table compares estimators with it."""
+    shown = set(measures).intersection(part.measures).difference(words.own_measures)
+    if shown.isdisjoint([*DIFFERENCES, "relative_precision"]):
+        return []
+    reference = words.value("estimator", part.manifest.study["reference"])
+    return [f"The other estimators are compared with {reference}, on the same data sets."]
 
 
 def _title(subject: str, part: Selection, words: Words) -> str:

@@ -44,6 +44,8 @@ def test_headings_are_words_with_units_and_repeated_labels_are_blank(known):
         ["", "b", "2.0 (1.2)", "50 (25)", "-25 (25)"],
     ]
     assert text.startswith("**Performance of each estimator, from 4 replicates**")
+    assert "compared with Cox, on the same data sets" in text
+    assert "compared with" not in table_text(known, measures="bias")
 
 
 def test_a_measure_that_is_a_percentage_already_is_not_scaled_again(known):

@@ -23,6 +23,7 @@ nav:
       - docs/calibration.md
       - docs/results.md
       - docs/reports.md
+      - docs/tables.md
       - docs/reproduce.md
       - docs/packaging.md
       - docs/upgrading.md

@@ -6,9 +6,11 @@ This is the only command that deletes finished work. --dry-run shows what would 
 """
 
 import shutil
+import sys
 
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
+from simstudy.core.width import fitted
 from simstudy.store.folder import HISTORY, claim
 from simstudy.store.history import unused
 from simstudy.store.manifest import read_manifest
@@ -29,8 +31,9 @@ def main(arguments: list[str]) -> int:
                 shutil.rmtree(path)
     studies = sum(path.parent.name == HISTORY for path in paths)
     action = "Would remove" if given.flags.dry_run else "Removed"
-    print(
+    line = (
         f"{action} {studies} earlier study file(s) "
         f"and {len(paths) - studies} unused folder(s) of work, {size / 1e6:.1f} MB."
     )
+    print(fitted(line, sys.stdout))
     return 0

@@ -8,7 +8,6 @@ The file is NAME.py, or NAME.yaml for a study, in the current folder.
 from __future__ import annotations
 
 import keyword
-import shlex
 import sys
 from importlib import resources
 from pathlib import Path
@@ -17,6 +16,7 @@ from simstudy.aggregate import MEASURES
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.width import command_lines
 from simstudy.plugins import catalog
 
 #: For each kind, the arguments of `run` that try out the new file.
@@ -51,8 +51,9 @@ def main(arguments: list[str]) -> int:
     source = path.as_posix()
     if kind != "study":
         source += f":{path.stem}"
-        print(f"  simstudy check {shlex.quote(source)}")
-    print("  simstudy run", shlex.join(word.format(source) for word in _RUN_ARGUMENTS[kind]))
+        print(*command_lines(["simstudy", "check", source], sys.stdout, "  "), sep="\n")
+    words = [word.format(source) for word in _RUN_ARGUMENTS[kind]]
+    print(*command_lines(["simstudy", "run", *words], sys.stdout, "  "), sep="\n")
     return 0
 
 

@@ -89,10 +89,11 @@ def _print_answers(searches: list[LabelledSearch]) -> bool:
             column.append(text)
         if answer.message:
             messages.append(f"{', '.join(filter(None, names))}: {answer.message}")
-    print(
+    title = (
         f"The {question.parameter} at which {question.measure} is {question.target:g}, "
-        "with its 95% Monte Carlo interval:\n"
+        "with its 95% Monte Carlo interval:"
     )
+    print(f"{terminal.paragraph(title)}\n")
     print(terminal.table(labels, values))
     for message in messages:
         print(f"\n{terminal.paragraph(message)}")

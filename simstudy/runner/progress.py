@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from simstudy.core.width import say
+
 # A log gets one line per tenth of the work, but not more often than this.
 _MIN_SECONDS_BETWEEN_LINES = 5
 
@@ -24,7 +26,7 @@ class Progress:
     def say(self, text: str) -> None:
         """Print a line, above the bar if there is one."""
         if self._is_shown or text.startswith("Warning"):
-            print(text, file=sys.stderr, flush=True)
+            say(text)
 
     @contextlib.contextmanager
     def counting(self, name: str, done: int, total: int) -> Iterator[None]:

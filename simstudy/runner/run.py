@@ -92,7 +92,13 @@ def _with_notes(results: Results, progress: Progress) -> Results:
 
 
 def execute(
-    plan: Plan, folder: Path, resources: Resources, progress: Progress, *, is_kept: bool = True
+    plan: Plan,
+    folder: Path,
+    resources: Resources,
+    progress: Progress,
+    *,
+    is_kept: bool = True,
+    lists_problems: bool = True,
 ) -> Results:
     """Do the work of a plan that a folder lacks, and write its tables."""
     check_usable(folder, "study")
@@ -106,8 +112,9 @@ def execute(
                     f"{folder}. Run the same command again to resume."
                 )
             raise
-    for line in problem_lines(manifest_of(results), folder if is_kept else None):
-        progress.say(line)
+    if lists_problems:
+        for line in problem_lines(manifest_of(results), folder if is_kept else None):
+            progress.say(line)
     return results
 
 

@@ -3,7 +3,8 @@
 Each function takes a `Results` or its folder, and returns a matplotlib Figure. The figure is not
 registered with pyplot: save it with its ``savefig`` method, or display it in a notebook. A note
 under the plot says if the run is unfinished, or if failed replicates were excluded. Power is
-called type I error where the true value equals the null value.
+called type I error where the true value equals the null value. Panels form a grid by their labels,
+with a gap for a combination that has no result.
 
 Examples
 --------
@@ -17,26 +18,34 @@ Examples
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from simstudy.report.drawing.curve import draw_curve
-from simstudy.report.drawing.nested import draw_nested_loop
-from simstudy.report.drawing.rows import draw_distribution, draw_lollipop, draw_sensitivity
-from simstudy.report.drawing.zipper import draw_zip
-from simstudy.report.selection import Source, Where, select
+from simstudy.report.drawing.curve import curve_chart
+from simstudy.report.drawing.figure import to_figure
+from simstudy.report.drawing.nested import nested_loop_chart
+from simstudy.report.drawing.rows import distribution_chart, lollipop_chart, sensitivity_chart
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.drawing.zipper import zip_chart
+from simstudy.report.selection import Source, Where, filtered, select_all
 
 __all__ = ["curve", "distribution", "lollipop", "nested_loop", "sensitivity", "zip_plot"]
 
 
 def curve(
     results: Source,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     *,
     x: str | None = None,
     by: str | Sequence[str] | None = None,
     where: Where = None,
+    target: float | None = None,
+    labels: Mapping[str, str] | None = None,
+    percent: bool = False,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
 ) -> Figure:
     """Plot a performance measure against a swept parameter, as in a power curve.
 
@@ -48,9 +57,10 @@ def curve(
     ----------
     results : Results, str or path
         The results of a study, or the folder that holds them.
-    measure : str, optional
-        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value, or "power" if there are only tests.
+    measure : str or list of str, optional
+        The performance measure, such as "coverage" or "power", or several, each in its own panels.
+        The default is "bias", or "mean" if there is no true value, or "power" if there are only
+        tests.
     x : str, optional
         The label on the x-axis. The default is the numeric swept parameter with the most values.
     by : str or list of str, optional
@@ -60,11 +70,25 @@ def curve(
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    target : float, optional
+        A value to mark with a line, such as 0.8 for power, even if `percent` is true. With
+        several measures it applies to power.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    percent : bool
+        Whether to show proportions, such as coverage, as percentages.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
     matplotlib.figure.Figure
-        One panel per combination of the remaining labels, up to 40.
+        One panel per measure and combination of the remaining labels, up to 40.
 
     Examples
     --------
@@ -76,10 +100,23 @@ def curve(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('trials', 'Coverage')
     """
-    return draw_curve(select(results, where), measure, x, by)
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes, percent)
+    return to_figure(curve_chart(filtered(whole, where), wording, measure, x, by, target))
 
 
-def lollipop(results: Source, measure: str | None = None, *, where: Where = None) -> Figure:
+def lollipop(
+    results: Source,
+    measure: str | Sequence[str] | None = None,
+    *,
+    where: Where = None,
+    target: float | None = None,
+    labels: Mapping[str, str] | None = None,
+    percent: bool = False,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
+) -> Figure:
     """Plot a performance measure as a lollipop plot, with one row per cell of the design.
 
     Each value is a point on a stem from the measure's reference value: the nominal level for
@@ -90,17 +127,32 @@ def lollipop(results: Source, measure: str | None = None, *, where: Where = None
     ----------
     results : Results, str or path
         The results of a study, or the folder that holds them.
-    measure : str, optional
-        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value, or "power" if there are only tests.
+    measure : str or list of str, optional
+        The performance measure, such as "coverage" or "power", or several, each in its own panels.
+        The default is "bias", or "mean" if there is no true value, or "power" if there are only
+        tests.
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    target : float, optional
+        A value to mark with a line, such as 0.8 for power, even if `percent` is true. With
+        several measures it applies to power.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    percent : bool
+        Whether to show proportions, such as coverage, as percentages.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
     matplotlib.figure.Figure
-        One panel per estimand, or several if it has many cells, up to 24 panels.
+        One panel per measure and estimand, or several if it has many cells, up to 24 panels.
 
     References
     ----------
@@ -117,10 +169,23 @@ def lollipop(results: Source, measure: str | None = None, *, where: Where = None
     >>> [text.get_text() for text in figure.axes[0].get_yticklabels()]
     ['trials=5', 'trials=10']
     """
-    return draw_lollipop(select(results, where), measure)
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes, percent)
+    return to_figure(lollipop_chart(filtered(whole, where), wording, measure, target))
 
 
-def nested_loop(results: Source, measure: str | None = None, *, where: Where = None) -> Figure:
+def nested_loop(
+    results: Source,
+    measure: str | Sequence[str] | None = None,
+    *,
+    where: Where = None,
+    target: float | None = None,
+    labels: Mapping[str, str] | None = None,
+    percent: bool = False,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
+) -> Figure:
     """Plot a performance measure over all cells of a factorial design, as a nested-loop plot.
 
     The cells are ordered along the x-axis as nested loops over the factors would visit them. Each
@@ -131,17 +196,32 @@ def nested_loop(results: Source, measure: str | None = None, *, where: Where = N
     ----------
     results : Results, str or path
         The results of a study, or the folder that holds them.
-    measure : str, optional
-        The performance measure, such as "coverage" or "power". The default is "bias", or "mean"
-        if there is no true value, or "power" if there are only tests.
+    measure : str or list of str, optional
+        The performance measure, such as "coverage" or "power", or several, each in its own panels.
+        The default is "bias", or "mean" if there is no true value, or "power" if there are only
+        tests.
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    target : float, optional
+        A value to mark with a line, such as 0.8 for power, even if `percent` is true. With
+        several measures it applies to power.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    percent : bool
+        Whether to show proportions, such as coverage, as percentages.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
     matplotlib.figure.Figure
-        One panel per estimand, up to 8, and a last panel that shows the level of each factor.
+        One panel per measure and estimand, up to 8, and a last one with each factor's level.
 
     References
     ----------
@@ -158,17 +238,29 @@ def nested_loop(results: Source, measure: str | None = None, *, where: Where = N
     >>> figure.axes[-1].get_xlabel()
     '4 cells'
     """
-    return draw_nested_loop(select(results, where), measure)
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes, percent)
+    return to_figure(nested_loop_chart(filtered(whole, where), wording, measure, target))
 
 
-def zip_plot(results: Source, *, where: Where = None) -> Figure:
+def zip_plot(
+    results: Source,
+    *,
+    where: Where = None,
+    labels: Mapping[str, str] | None = None,
+    percent: bool = False,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
+) -> Figure:
     """Plot the confidence intervals of the replicates as a zip plot, to show why coverage is off.
 
     Each interval is drawn relative to the true value, and ranked so that the worst misses are on
     top. For Wald intervals the ranking is by |z|. The colour changes at the observed coverage,
     and a dashed line marks the nominal level. Misses mostly on one side suggest bias, and too
-    many on both sides suggest intervals that are too narrow. With more than 200 replicates, 200
-    evenly spaced ranks are drawn. The results must have intervals and true values.
+    many on both sides suggest intervals that are too narrow. Each panel counts its misses on the
+    left and on the right. Up to 2,000 intervals are all drawn, and more are thinned to 2,000 with
+    each side in proportion at every centile. The results must have intervals and true values.
 
     Parameters
     ----------
@@ -177,11 +269,23 @@ def zip_plot(results: Source, *, where: Where = None) -> Figure:
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    percent : bool
+        Whether to show proportions, such as coverage, as percentages.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
     matplotlib.figure.Figure
-        One panel per cell, estimator and estimand, or the 24 with the lowest coverage.
+        One panel per cell, estimator and estimand. Of more than 24, the rows of panels with the
+        lowest coverage are kept.
 
     References
     ----------
@@ -198,10 +302,20 @@ def zip_plot(results: Source, *, where: Where = None) -> Figure:
     >>> len(figure.axes), figure.axes[0].get_ylabel()
     (2, 'Centile')
     """
-    return draw_zip(select(results, where))
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes, percent)
+    return to_figure(zip_chart(filtered(whole, where), wording))
 
 
-def distribution(results: Source, *, where: Where = None) -> Figure:
+def distribution(
+    results: Source,
+    *,
+    where: Where = None,
+    labels: Mapping[str, str] | None = None,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
+) -> Figure:
     """Plot the distribution of the estimates, with one row per cell of the design.
 
     The marker is the median, the band is the interquartile range, and the line runs from the 2.5th
@@ -214,6 +328,15 @@ def distribution(results: Source, *, where: Where = None) -> Figure:
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
@@ -230,10 +353,20 @@ def distribution(results: Source, *, where: Where = None) -> Figure:
     >>> figure.axes[0].get_xlabel()
     'Estimate'
     """
-    return draw_distribution(select(results, where))
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes)
+    return to_figure(distribution_chart(filtered(whole, where), wording))
 
 
-def sensitivity(results: Source, *, where: Where = None) -> Figure:
+def sensitivity(
+    results: Source,
+    *,
+    where: Where = None,
+    labels: Mapping[str, str] | None = None,
+    caption: str | None = None,
+    title: bool = True,
+    notes: bool = True,
+) -> Figure:
     """Plot the range of the estimates over their sensitivity settings, with one row per cell.
 
     This needs an estimator that returns ``Estimate(..., sensitivity=...)``. Each replicate has a
@@ -248,6 +381,15 @@ def sensitivity(results: Source, *, where: Where = None) -> Figure:
     where : mapping, optional
         The values to keep for each label, such as ``{"estimand": "slope", "n": [50, 100]}``. The
         labels are "scenario", "estimator", "estimand" and each swept parameter.
+    labels : mapping, optional
+        The words to show for a measure, parameter, scenario, estimator or estimand, such as
+        ``{"n": "Sample size", "cox": "Cox model"}``.
+    caption : str, optional
+        The text to show in place of the default title.
+    title : bool
+        Whether to show the default title.
+    notes : bool
+        Whether to show the notes under the plot. An unfinished run is labelled in any case.
 
     Returns
     -------
@@ -266,4 +408,6 @@ def sensitivity(results: Source, *, where: Where = None) -> Figure:
     >>> plots.sensitivity(results).axes[0].get_xlabel()
     'Estimate'
     """
-    return draw_sensitivity(select(results, where))
+    whole = select_all(results)
+    wording = Wording.of(whole, labels, caption, title, notes)
+    return to_figure(sensitivity_chart(filtered(whole, where), wording))

@@ -11,8 +11,13 @@ usage: simstudy plot DIR [kind=KIND] [key=value ...]
        distribution          the distribution of the estimates
        sensitivity           the range of the estimates over the sensitivity settings
                              (default: curve, lollipop or nested_loop, whichever suits the design)
-  measure=power              the measure to plot (default: bias, or mean if there is no true value)
+  measure=[bias,coverage]    one or more measures (default: bias, or mean without a true value)
   estimand=slope n=50,100    keep only these values of a label
+  target=0.8                 mark this value with a line, as on a power curve
+  percent=true               show proportions, such as coverage and power, as percentages
+  labels.NAME="Your words"   rename a measure, parameter, scenario, estimator or estimand
+  caption="Your title"       the title, as plain text
+  title=false notes=false    leave out the title, or the notes under the plot
   output=FILE                .pdf, .svg or .png (default: a PDF in DIR, or FIGURE.pdf)
 
 Figures: baker2018_figure1, baker2018_figure2, carlotti2026_figure1, carlotti2026_posterior,
@@ -32,27 +37,32 @@ from matplotlib.figure import Figure
 
 from simstudy import figures, plots
 from simstudy.cli._arguments import Arguments, parse
-from simstudy.cli._choices import options_of, where_of
-from simstudy.config.overrides import take_options
+from simstudy.cli._choices import split_texts, text_overrides, where_of
+from simstudy.config.overrides import Override, take_options
 from simstudy.core.errors import InputError, unknown
 from simstudy.report.drawing.overview import best_kind
 from simstudy.report.saving import check_figure_path, save_figure
-from simstudy.report.selection import select, select_all
+from simstudy.report.selection import Selection, as_list, filtered, select_all
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     name.removesuffix("_plot"): getattr(plots, name) for name in plots.__all__
 }
 _FIGURES = [name for name in figures.__all__ if name != "of_analysis"]
+_OPTIONS = ("kind", "output", "measure", "x", "by")
+# A swept parameter with one of these names is a filter.
+_SWITCHES = ("percent", "title", "notes")
+_YIELDING = ("target", "labels", "caption", *_SWITCHES)
 
 
 def main(arguments: list[str]) -> int:
-    given = parse(arguments)
+    others, texts = split_texts(arguments)
+    given = parse(others)
     word = given.word("results folder or figure")
     if word in _FIGURES:
-        figure, path = _of_paper(word, given)
+        figure, path = _of_paper(word, parse(arguments))
     elif given.path().exists() or not word.isidentifier():
         # A word that looks like a path gets the error for a missing folder, not an unknown name.
-        figure, path = _of_study(given.path(), given)
+        figure, path = _of_study(given.path(), given, texts)
     else:
         raise unknown("folder or figure", word, _FIGURES)
     save_figure(figure, path)
@@ -68,18 +78,26 @@ def _of_paper(name: str, given: Arguments) -> tuple[Figure, Path]:
     return draw(**options), path
 
 
-def _of_study(folder: Path, given: Arguments) -> tuple[Figure, Path]:
-    keys = ("kind", "output", "measure", "x", "by")
-    options = options_of(given.overrides, dict.fromkeys(keys), ["by"])
-    kind = options.pop("kind")
-    output = options.pop("output")
-    chosen: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+def _of_study(folder: Path, given: Arguments, texts: list[str]) -> tuple[Figure, Path]:
     whole = select_all(folder)
-    where = where_of(given.overrides, keys, whole)
+    chosen: dict[str, Any] = {}
+    where: dict[str, list[Any]] = {}
+    for override in [*given.overrides, *text_overrides(texts, whole.names)]:
+        if not _is_option(override, whole):
+            if override.key.removeprefix("where.") not in whole.names:
+                raise unknown("key", override.key, {*_OPTIONS, *_YIELDING, *whole.names})
+            where |= where_of([override], (), whole)
+        elif override.key == "by" or (override.key == "measure" and override.is_sweep):
+            chosen[override.key] = override.many()
+        else:
+            chosen[override.key] = override.single()
+    chosen = {key: value for key, value in chosen.items() if value is not None}
+    kind = chosen.pop("kind", None)
+    output = chosen.pop("output", None)
     if kind is None and ("x" in chosen or "by" in chosen):
         kind = "curve"  # the only kind with these options
     elif kind is None:
-        kind = best_kind(select(whole.results, where))
+        kind = best_kind(filtered(whole, where))
     if kind not in list(_KINDS):  # a list, because the user's value may not be hashable
         raise unknown("kind", kind, _KINDS)
 
@@ -88,7 +106,19 @@ def _of_study(folder: Path, given: Arguments) -> tuple[Figure, Path]:
         if key not in inspect.signature(draw).parameters:
             raise InputError(f"kind={kind} takes no {key}, got {key}={value}.")
     if output is None:
-        name = re.sub(r"\W", "_", f"{kind} {chosen.get('measure', '')}".strip())
+        words = [kind, *map(str, as_list(chosen.get("measure")))]
+        name = re.sub(r"\W", "_", " ".join(words))
         output = folder / f"{name}.pdf"
     path = check_figure_path("output", output)
     return draw(whole.results, **chosen, where=where), path
+
+
+def _is_option(override: Override, whole: Selection) -> bool:
+    """Return whether an argument is an option, and not a filter on a parameter of that name."""
+    key, value = override.key, override.value
+    if key not in _YIELDING or key not in whole.names:
+        return key in (*_OPTIONS, *_YIELDING)
+    # The option is still meant if the value is of a kind that the parameter never has.
+    if key in _SWITCHES and isinstance(value, bool):
+        return not any(isinstance(level, bool) for level in whole.levels(key))
+    return key == "labels" and isinstance(value, dict)

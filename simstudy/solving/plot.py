@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from simstudy.aggregate.mcse import wilson_interval
 from simstudy.report.digits import label
 from simstudy.report.drawing import canvas
+from simstudy.report.words import Words
 from simstudy.solving.points import Point
 from simstudy.solving.search import Search
 from simstudy.solving.solver import LabelledSearch
@@ -86,7 +87,7 @@ def _draw_answer(axes: Axes, search: Search) -> None:
 def _draw(axes: Axes, search: Search, points: list[Point]) -> None:
     question, answer = search.question, search.answer
     axes.set_xlabel(canvas.plain(question.parameter))
-    axes.set_ylabel(canvas.plain(question.measure))
+    axes.set_ylabel(canvas.plain(Words().measure(question.measure)))
     axes.axhline(question.target, **canvas.REFERENCE)
     usable = [point for point in points if point.is_usable]
     failed = [point.at for point in points if not point.is_usable]

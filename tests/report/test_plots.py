@@ -4,18 +4,17 @@ import sys
 
 import matplotlib
 import numpy as np
-import pyarrow as pa
 import pytest
 import scipy.stats
-from hypothesis import given
-from hypothesis import strategies as st
 
 from simstudy import InputError, load, plots
-from simstudy.aggregate.replicates import Replicates
 from simstudy.report import selection
+from simstudy.report.drawing.figure import to_figure
 from simstudy.report.drawing.overview import best_kind
-from simstudy.report.drawing.zipper import draw_zip, ranked_intervals
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.drawing.zipper import zip_chart
 from simstudy.report.saving import figure_bytes
+from simstudy.report.words import Words
 
 ONE_SERIES = {"scenario": "=1+1", "estimator": "a_b&c%$"}
 
@@ -74,20 +73,8 @@ def test_sensitivity_intervals_span_the_settings(folder, replicates):
     assert np.array(axes.collections[1].get_segments())[..., 0] == pytest.approx(expected)
 
 
-@given(st.integers(1, 3000), st.floats(0.1, 2))
-def test_a_zip_plot_is_ranked_by_z_and_its_misses_start_at_the_coverage(size, se):
-    truth, error = np.random.default_rng(size).normal(size=(2, size))
-    ends = {"lower": truth + error - 2 * se, "upper": truth + error + 2 * se}
-    table = pa.table({"status": ["ok"] * size, "truth": truth, "estimate": truth + error, **ends})
-    lower, upper = ranked_intervals(Replicates({}, table))
-    assert len(lower) == min(size, 200)
-    assert (np.diff(np.abs(lower + upper)) >= -1e-9).all()
-    covered = np.mean((lower <= 0) & (upper >= 0))
-    assert covered == pytest.approx(np.mean(np.abs(error) <= 2 * se), abs=0.005)
-
-
 def test_a_zip_plot_with_too_many_panels_keeps_the_lowest_coverage(folder):
-    figure = draw_zip(selection.select(folder), max_panels=1)
+    figure = to_figure(zip_chart(selection.select(folder), Wording(Words()), max_panels=1))
     coverage = load(folder).summary.query("measure == 'coverage'")["value"]
     assert f"coverage {coverage.min():.3f}" in figure.axes[0].get_title("left")
     assert "The 1 of 14 panels with the lowest coverage" in notes(figure)

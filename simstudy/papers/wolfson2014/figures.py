@@ -19,7 +19,6 @@ from simstudy.core.dataset import Array
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import name_of
 from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import share_limits
 
 _DIFFERENCES_SIZE = (7.5, 3.6)
 #: What the x axis shows, for each kind of location in an estimand's name other than a stratum.
@@ -110,7 +109,7 @@ def wolfson2014_bounds(*, seed: int = 1) -> Figure:
 
 def _panels_with_shared_y_axis(title: str, fits: dict[str, Fit], note: str) -> Figure:
     figure = gallery(title, fits, _draw_differences, note)
-    share_limits(figure.axes, [None] * len(fits), "y")
+    canvas.share_y_limits(figure.axes)
     return figure
 
 

@@ -1,29 +1,42 @@
-"""Plot a measure against a swept parameter, as in a power curve."""
+"""Plot measures against a swept parameter, as in a power curve."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
-from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import Series, figure_title, first_panels, share_limits
-from simstudy.report.drawing.measure import Measure
-from simstudy.report.selection import Selection, describe_labels, estimand_first, is_numeric
+from simstudy.report.drawing import grid
+from simstudy.report.drawing.chart import (
+    COLOURS,
+    Axis,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Segments,
+    fit_limits,
+    padded,
+)
+from simstudy.report.drawing.facets import Series, omitted_panels
+from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.selection import Selection, estimand_first, is_numeric
+from simstudy.report.words import MEASURE, Words
 
 #: A label is shown by colour without being asked for only if each value gets its own colour.
-MAX_DEFAULT_LINES = len(canvas.COLOURS)
+MAX_DEFAULT_LINES = len(COLOURS)
 
 _MAX_PANELS = 40
 _MAX_TICKS = 6
 _MAX_MARKERS = 40
-_PANEL_SIZE = (2.7, 2.1)
+_MIN_PANEL_WIDTH = 1.05
 
 
 def default_x(selection: Selection) -> str | None:
@@ -38,53 +51,51 @@ def default_x(selection: Selection) -> str | None:
     return best
 
 
-def draw_curve(selection: Selection, name: str | None, x: str | None, by: object) -> Figure:
-    """Draw one line per series, and one panel per combination of the remaining labels."""
-    measure = Measure.of(selection, name)
-    shown = measure.selection
+def curve_chart(
+    selection: Selection,
+    wording: Wording,
+    measure: object = None,
+    x: str | None = None,
+    by: object = None,
+    target: object = None,
+) -> Chart:
+    """Draw one line per series, and one panel per measure and combination of the other labels."""
+    measures = Measures.of(selection, measure, wording.words, target)
+    shown = measures.shown
     x = _checked_x(shown, x)
     series = _choose_series(selection, x, by)
-    panel_labels = estimand_first(shown.varying(x, *series.names))
-    parts, panel_notes = first_panels(list(shown.split(panel_labels).items()), _MAX_PANELS)
+    labels = estimand_first(shown.varying(x, *series.names))
+    parts = measures.split(labels)
+    # The panels of a row can share the y-axis if they have the same measure and estimand.
+    places = grid.arrange([MEASURE, *labels], list(parts), _MAX_PANELS, [MEASURE, "estimand"])
 
-    n_panels = len(parts)
-    n_columns = _count_columns(shown, panel_labels, n_panels)
-    width, height = _PANEL_SIZE
-    if n_panels <= 2:  # one or two panels are enlarged to fill the width of a page
-        width, height = 6.5 / n_panels, 3.2
-    figure = canvas.sheet(
-        (n_columns * width, math.ceil(n_panels / n_columns) * height),
-        figure_title(f"{measure.axis_label} by {x}", shown),
-        series.legend(shown),
-        [*measure.notes("Bars"), *panel_notes],
-    )
-
-    panels = canvas.panels(figure, n_panels, n_columns)
     positions = _x_positions(shown.levels(x))
-    y_scales = []
-    for i, (axes, (key, part)) in enumerate(zip(panels, parts, strict=True)):
-        _draw_panel(axes, part, measure, series, x, positions)
-        canvas.set_title(axes, describe_labels(panel_labels, key), width - 0.5)
-        if i + n_columns >= n_panels:  # the lowest panel of its column
-            axes.set_xlabel(canvas.plain(x))
-        if i % n_columns == 0:
-            axes.set_ylabel(canvas.plain(measure.axis_label, height - 0.3))
-        # Estimands can have different units, so only proportions share a scale across them.
-        scale = measure.is_proportion or part.groups[0].labels["estimand"]
-        # On the scale of power, a type I error could not be told from its nominal size.
-        y_scales.append((scale, all(map(measure.is_type_one_error, part.groups))))
-    share_limits(panels, y_scales, "y")
-    share_limits(panels, [None] * n_panels, "x")
-    return figure
+    x_axis = _x_axis(x, positions, wording.words)
+    panels = []
+    kinds = []
+    for key, place in places.items():
+        one, part = parts[key]
+        y_axis = Axis(one.axis_label(part.groups), has_grid=True)
+        marks = _marks(part, one, series, x, positions)
+        panels.append(Panel(place, wording.describe(labels, key[1:]), x_axis, y_axis, marks))
+        kinds.append(one.axis_kind(part.groups))
+    fit_limits(panels, kinds, "y")
 
-
-def _count_columns(selection: Selection, panel_labels: list[str], n_panels: int) -> int:
-    if len(panel_labels) > 1:
-        # With one column per value of the last label, the panels form a two-way table.
-        n_levels = len(selection.levels(panel_labels[-1]))
-        if 3 <= n_levels <= 6:
-            return min(n_panels, n_levels)
-    return canvas.columns_for(n_panels, 3 if n_panels < 10 else 5)
+    notes = measures.notes("Bars", panels)
+    if None in shown.levels(x):
+        notes.append(f"Dotted: {wording.words.name(x)} does not apply.")
+    n_rows, n_columns = grid.shape_of(places)
+    height = 1.3
+    if n_rows <= 2:  # a few panels are enlarged
+        height = max(1.5, 3.2 - 0.45 * n_columns - 0.55 * (n_rows - 1))
+    return Chart(
+        panels,
+        _MIN_PANEL_WIDTH,
+        [height] * n_rows,
+        wording.title(f"{measures.subject} by {wording.words.names.get(x, x)}", shown),
+        series.legend(shown, wording) | measures.legend,
+        wording.notes(shown, notes, omitted_panels(len(places), len(parts))),
+    )
 
 
 def _checked_x(selection: Selection, x: str | None) -> str:
@@ -122,64 +133,62 @@ def _choose_series(selection: Selection, x: str, by: object) -> Series:
 def _x_positions(levels: Sequence[Any]) -> dict[Any, float]:
     """Return the position of each value on the x-axis, from left to right."""
     present = [level for level in levels if level is not None]
-    if is_numeric(present):
+    if _is_continuous(present):
         return {level: level for level in sorted(present)}
-    return {level: i for i, level in enumerate(present)}
+    return {level: i for i, level in enumerate(grid.sort_levels(present))}
 
 
-def _draw_panel(
-    axes: Axes,
-    part: Selection,
-    measure: Measure,
-    series: Series,
-    x: str,
-    positions: dict[Any, float],
-) -> None:
-    _set_x_axis(axes, positions)
+def _marks(
+    part: Selection, measure: Measure, series: Series, x: str, positions: dict[Any, float]
+) -> list[Mark]:
     in_panel = set(part.levels(x))
     # If x applies to nothing in this panel, its horizontal lines span the whole axis.
     levels = [level for level in positions if level in in_panel] or list(positions)
-    xs = [positions[level] for level in levels]
+    xs = np.array([positions[level] for level in levels], float)
 
-    for groups, style in series.in_panel(part):
-        intervals = {}
-        for group, interval in zip(groups, np.transpose(measure.intervals(groups)), strict=True):
-            intervals[group.labels[x]] = interval
+    marks: list[Mark] = []
+    is_mixed = measure.is_mixed(part.groups)
+    # A shift would move the point at which a curve crosses its target.
+    in_turn = series.side_by_side if measure.target is None else series.in_panel
+    for groups, pen in in_turn(part):
+        own = measure.intervals(groups)
+        intervals = dict(zip([group.labels[x] for group in groups], own.T, strict=True))
         if None in intervals:  # x does not apply to this series, so it is a horizontal line
-            value, lower, upper = intervals[None]
-            axes.plot(xs, [value] * len(xs), **style, linewidth=1, linestyle=":")
-            axes.fill_between(xs, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
-            measure.circle_type_one_errors(axes, groups[:1], xs[:1], [value])
+            flat = np.outer(intervals[None], np.ones(len(xs)))
+            marks.append(Line(xs, flat[0], replace(pen, width=1, dash=":")))
+            marks.append(Band(xs, flat[1:], replace(pen, alpha=0.15, shift=0)))
+            if is_mixed:
+                marks.append(measure.circles(groups[:1], xs[:1], flat[0, :1], pen.shift))
             continue
-        gap = [np.nan] * 3  # NaN breaks the line at a cell without a result
-        value, lower, upper = np.transpose([intervals.get(level, gap) for level in levels])
-        axes.vlines(xs, lower, upper, color=style["color"], linewidth=1, alpha=0.7)
-        axes.plot(xs, value, **style, linewidth=1.2, markevery=math.ceil(len(xs) / _MAX_MARKERS))
-        own_xs = [positions[group.labels[x]] for group in groups]
-        measure.circle_type_one_errors(axes, groups, own_xs, measure.intervals(groups)[0])
-
-    target = measure.target_for(part.groups)
-    if target is not None:
-        axes.axhline(target, **canvas.REFERENCE)
-    axes.grid(axis="y", color="0.92")
+        gap = np.full(3, np.nan)  # NaN breaks the line at a cell without a result
+        points = np.transpose([intervals.get(level, gap) for level in levels])
+        marks.append(Segments(np.array([xs, xs]), points[1:], replace(pen, width=1, alpha=0.7)))
+        marks.append(Line(xs, points[0], pen, math.ceil(len(xs) / _MAX_MARKERS)))
+        if is_mixed:
+            own_xs = np.array([positions[level] for level in intervals], float)
+            marks.append(measure.circles(groups, own_xs, own[0], pen.shift))
+    return marks + measure.rules("y", part.groups)
 
 
-def _set_x_axis(axes: Axes, positions: dict[Any, float]) -> None:
+def _x_axis(x: str, positions: dict[Any, float], words: Words) -> Axis:
     """Choose the scale and the ticks of the x-axis."""
     xs = np.array(list(positions.values()), float)
     # Values such as 10, 100, 1000 would bunch up at the left of a linear axis.
-    is_log = xs[0] > 0 and xs[-1] >= 10 * xs[0] and np.median(xs) < 0.35 * xs[-1]
+    is_log = bool(xs[0] > 0 and xs[-1] >= 10 * xs[0] and np.median(xs) < 0.35 * xs[-1])
+    axis = Axis(words.name(x), padded(xs, 0.09), is_log=is_log)
     if is_log:
-        axes.set_xscale("log")
-        axes.minorticks_off()
+        low, high = padded(np.log(xs), 0.09)
+        axis.limits = (math.exp(low), math.exp(high))
 
     step = 1  # every category needs its tick
-    if is_numeric(positions):
+    if _is_continuous(positions):
         if len(xs) > _MAX_TICKS and not is_log:
-            return  # matplotlib's own ticks suit many values on a linear axis
+            return axis  # round numbers suit many values on a linear axis
         step = math.ceil(len(xs) / _MAX_TICKS)
-    texts = [canvas.plain(label(level)) for level in positions][::step]
-    if sum(map(len, texts)) > 26:  # more characters than fit across a panel
-        axes.set_xticks(xs[::step], texts, rotation=35, ha="right")
-    else:
-        axes.set_xticks(xs[::step], texts)
+    axis.ticks = {positions[level]: words.value(x, level) for level in list(positions)[::step]}
+    return axis
+
+
+def _is_continuous(levels: Iterable[Any]) -> bool:
+    """Return whether the values can be placed on a number line, which has no room for infinity."""
+    return all(is_number(level) and math.isfinite(level) for level in levels)

@@ -1,17 +1,18 @@
-"""Assign the labels of a study to series (colour and marker) and to panels."""
+"""Assign the labels of a study to series, which are told apart by colour and marker."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
-
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from simstudy.core.errors import InputError, require
-from simstudy.report.drawing.canvas import MARKERS, key, style
-from simstudy.report.selection import Group, Key, Selection, describe_labels
+from simstudy.report.drawing.chart import MARKERS, Pen, series_pen
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.selection import Group, Key, Selection
+
+# Series are moved apart by this many points, and by at most the second number in all.
+_SHIFT = 2.5
+_MAX_SPREAD = 9
 
 
 @dataclass(frozen=True)
@@ -47,21 +48,27 @@ class Series:
                 return cls.of(selection, names)
         return cls.of(selection, [])
 
-    def in_panel(self, part: Selection) -> Iterator[tuple[list[Group], dict[str, Any]]]:
-        """Yield the groups and the style of each series in a panel."""
-        for series_key, series in part.split(self.names).items():
-            yield series.groups, style(self.keys.index(series_key))
+    def in_panel(self, part: Selection) -> Iterator[tuple[list[Group], Pen]]:
+        """Yield the groups and the pen of each series in a panel."""
+        for key, series in part.split(self.names).items():
+            yield series.groups, series_pen(self.keys.index(key))
 
-    def legend(self, part: Selection) -> dict[str, Artist]:
+    def side_by_side(self, part: Selection) -> Iterator[tuple[list[Group], Pen]]:
+        """Like `in_panel`, with the pens shifted sideways so that equal values remain visible."""
+        found = list(self.in_panel(part))
+        step = min(_SHIFT, _MAX_SPREAD / len(found))
+        for i, (groups, pen) in enumerate(found):
+            yield groups, replace(pen, shift=step * (i - (len(found) - 1) / 2))
+
+    def legend(self, part: Selection, wording: Wording) -> dict[str, Pen]:
         """Return the legend entries of the series that occur in ``part``."""
         if not self.names:
             return {}
         drawn = part.split(self.names)
-        entries: dict[str, Artist] = {}
-        for number, series_key in enumerate(self.keys):
-            if series_key in drawn:
-                text = describe_labels(self.names, series_key) or "not swept"
-                entries[text] = key(**style(number))
+        entries = {}
+        for number, key in enumerate(self.keys):
+            if key in drawn:
+                entries[wording.describe(self.names, key) or "not swept"] = series_pen(number)
         return entries
 
 
@@ -73,27 +80,8 @@ def require_measures(selection: Selection, what: str, *measures: str) -> Selecti
     return found
 
 
-def first_panels(parts: Sequence[Any], limit: int) -> tuple[Sequence[Any], list[str]]:
-    """Return at most ``limit`` panels, and a note if any were dropped."""
-    if len(parts) <= limit:
-        return parts, []
-    note = f"Showing the first {limit} of {len(parts)} panels. Select estimands or cells for more."
-    return parts[:limit], [note]
-
-
-def share_limits(found: Sequence[Axes], kinds: Sequence[Any], axis: str) -> None:
-    """Give panels of the same kind the same limits on the axis "x" or "y"."""
-    panels_by_kind: dict[Any, list[Axes]] = {}
-    for axes, kind in zip(found, kinds, strict=True):
-        panels_by_kind.setdefault(kind, []).append(axes)
-    for panels in panels_by_kind.values():
-        limits = []
-        for axes in panels:
-            limits.extend(getattr(axes, f"get_{axis}lim")())
-        for axes in panels:
-            getattr(axes, f"set_{axis}lim")(min(limits), max(limits))
-
-
-def figure_title(subject: str, selection: Selection) -> str:
-    """Return ``subject``, followed by the labels that are the same throughout the figure."""
-    return ": ".join(filter(None, [subject, selection.describe_constants()]))
+def omitted_panels(n_shown: int, n_panels: int) -> str:
+    """Return a note if only the first panels are shown."""
+    if n_shown == n_panels:
+        return ""
+    return f"Showing the first {n_shown} of {n_panels} panels. Select estimands or cells for more."

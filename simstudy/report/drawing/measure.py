@@ -1,76 +1,69 @@
-"""What a plot needs to show a measure: axis label, reference value and Monte Carlo intervals."""
+"""What a plot needs to show measures: axis labels, reference lines and Monte Carlo intervals."""
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
 from simstudy.aggregate import DIFFERENCES
 from simstudy.aggregate.mcse import is_binomial, is_proportion, wilson_interval
 from simstudy.core.dataset import Array
+from simstudy.core.errors import InputError, is_number, require
+from simstudy.report.drawing.chart import (
+    BLACK,
+    REFERENCE,
+    Direction,
+    Mark,
+    Panel,
+    Pen,
+    Points,
+    Rule,
+)
 from simstudy.report.drawing.facets import require_measures
-from simstudy.report.selection import Group, Selection
+from simstudy.report.selection import Group, Key, Selection, as_list
+from simstudy.report.words import MEASURE, Words
 
 _Z = 1.96
 _COVERAGES = ("coverage", "bias_eliminated_coverage", "sensitivity_coverage")
 _IDEALLY_ZERO = ("bias", "relative_bias", "model_se_error", "relative_precision", *DIFFERENCES)
-_CIRCLE: dict[str, Any] = {"s": 75, "facecolors": "none", "edgecolors": "0.2", "linewidths": 0.6}
-_AXIS_LABELS = {
-    "empirical_se": "Empirical SE",
-    "mse": "Mean squared error",
-    "rmse": "Root mean squared error",
-    "model_se": "Model SE",
-    "mean_se": "Mean SE",
-    "model_se_error": "Error of the model SE (%)",
-    "relative_precision": "Gain in precision (%)",
-    "power_empirical_se": "Power using the empirical SE",
-    "mse_difference": "MSE difference",
-    "msiw": "Median sensitivity interval width",
-}
+_CIRCLE = Pen("#333333", 0.6, marker="o", size=8.7)
+_TARGET = Pen(BLACK, 0.9, "-.")
 
 
 @dataclass(frozen=True)
 class Measure:
-    """One measure and the groups that have it. ``target`` is drawn as a reference line.
+    """One measure and the groups that have it.
 
-    ``omissions`` are notes on why other groups lack the measure.
+    ``reference`` is its ideal or nominal value, and ``target`` a value that the user wants
+    marked. Both are unscaled, whereas the methods return values in the units of the axis.
     """
 
     name: str
     selection: Selection
-    target: float | None
-    omissions: Sequence[str] = ()
+    words: Words
+    reference: float | None
+    target: float | None = None
 
     @classmethod
-    def of(cls, selection: Selection, name: str | None) -> Measure:
-        """Return the measure that the user named, or the default."""
-        available = selection.measures
-        if "power" not in available:  # a test needs no estimate
-            require_measures(selection, "estimates", "mean")
-        if name is None:
-            name = default_measure(available)
-        selection.require_measure(name, available)
-        target = selection.rejections.sizes.get(name)
+    def of(cls, selection: Selection, name: str, words: Words) -> Measure:
+        """Return the measure of this name."""
+        selection.require_measure(name, selection.measures)
+        reference = selection.rejections.sizes.get(name)
         if name in _IDEALLY_ZERO:
-            target = 0.0
+            reference = 0.0
         elif name in _COVERAGES:
-            target = selection.manifest.inference.level
-        return cls(name, selection.with_measures(name), target, selection.size_notes([name]))
+            reference = selection.manifest.inference.level
+        return cls(name, selection.with_measures(name), words, reference)
 
-    @property
-    def axis_label(self) -> str:
-        """The name of the measure on an axis or in a title."""
-        text = self.name.replace("_", " ")
-        text = _AXIS_LABELS.get(self.name, text[:1].upper() + text[1:])
-        if self._type_one_errors == {True}:
-            return text.replace("Power", "Type I error")
-        if self._is_mixed:
+    def axis_label(self, groups: Sequence[Group]) -> str:
+        """Return the name of the measure in these groups, with its unit."""
+        text = self.words.measure(self.name, all(map(self.is_type_one_error, groups)))
+        if self.is_mixed(groups) and (MEASURE, self.name) not in self.words.values:
             return text.replace("Power", "Power or type I error")
         return text
 
@@ -79,36 +72,56 @@ class Measure:
         """Whether it is a proportion of replicates, so that all estimands can share one scale."""
         return is_proportion(self.name)
 
-    def target_for(self, groups: Sequence[Group]) -> float | None:
+    @property
+    def is_rejection_rate(self) -> bool:
+        """Whether it is the power or type I error of a test."""
+        return self.name in self.selection.rejections.sizes
+
+    @property
+    def scale(self) -> int:
+        """The factor, 1 or 100, from the measure to the units of its axis."""
+        return self.words.scale(self.name)
+
+    def axis_kind(self, groups: Sequence[Group]) -> Key:
+        """Return a key that is equal for the panels that should have the same limits."""
+        # Estimands can have different units, so only proportions share a scale across them.
+        units = self.is_proportion or groups[0].labels["estimand"]
+        # On the scale of power, a type I error could not be told from its nominal size.
+        return self.name, units, all(map(self.is_type_one_error, groups))
+
+    def reference_for(self, groups: Sequence[Group]) -> float | None:
         """Return the reference value for these groups. Power under an alternative has none."""
         rejections = self.selection.rejections
         at_null = {rejections.at_null(group.labels.values()) for group in groups}
-        if self.name in rejections.sizes and at_null == {False}:
+        if self.reference is None or (self.is_rejection_rate and at_null == {False}):
             return None
-        return self.target
+        return self.scale * self.reference
 
-    def circle_type_one_errors(
-        self, axes: Axes, groups: Sequence[Group], x: ArrayLike, y: ArrayLike
-    ) -> None:
-        """Circle the groups' points that are type I errors, if the figure also shows power."""
-        if self._is_mixed:
-            chosen = list(map(self.is_type_one_error, groups))
-            axes.scatter(np.asarray(x)[chosen], np.asarray(y)[chosen], **_CIRCLE)
+    def rules(self, axis: Direction, groups: Sequence[Group]) -> list[Mark]:
+        """Return the lines at the reference value and the target, for a panel with these groups."""
+        rules: list[Mark] = []
+        reference = self.reference_for(groups)
+        if reference is not None:
+            rules.append(Rule(axis, reference, REFERENCE))
+        if self.target is None:
+            return rules
+        # A target for power would only flatten a panel of type I errors.
+        only_errors = all(map(self.is_type_one_error, groups))
+        if not (only_errors and self.is_mixed(self.selection.groups)):
+            rules.append(Rule(axis, self.scale * self.target, _TARGET))
+        return rules
 
-    def notes(self, marks: str) -> list[str]:
-        """Return the notes of a figure. ``marks`` says how intervals are drawn, such as "Bars"."""
-        notes = [*self.selection.cautions(), f"{marks}: 95% Monte Carlo intervals."]
-        target = self.target_for(self.selection.groups)
-        if target is not None and self.name in self.selection.rejections.sizes:
-            notes.append(f"Dashed: the nominal size, {target:.4g}.")
-        elif target is not None:
-            notes.append(f"Dashed: {target:.4g}.")
-        if self._is_mixed:
-            notes.append("Circled: type I error, as the true value equals the null value.")
-        return [*notes, *self.omissions]
+    def circles(self, groups: Sequence[Group], x: Array, y: Array, shift: float = 0) -> Points:
+        """Circle the groups' points that are type I errors, for a panel that also shows power."""
+        chosen = list(map(self.is_type_one_error, groups))
+        return Points(x[chosen], y[chosen], replace(_CIRCLE, shift=shift))
 
-    def intervals(self, groups: Sequence[Group]) -> tuple[Array, Array, Array]:
-        """Return the value and the lower and upper 95% Monte Carlo limits for each group."""
+    def is_mixed(self, groups: Sequence[Group]) -> bool:
+        """Return whether it is power in some of these groups, and type I error in others."""
+        return len(set(map(self.is_type_one_error, groups))) > 1
+
+    def intervals(self, groups: Sequence[Group]) -> Array:
+        """Return the value and its 95% Monte Carlo limits for each group, shape (3, groups)."""
         value, mcse, n = np.array([group.measures[self.name] for group in groups], float).T
         lower = value - _Z * mcse
         upper = value + _Z * mcse
@@ -117,19 +130,91 @@ class Measure:
             use_wilson = is_binomial(self.name) | (mcse == 0)
             limits = np.where(use_wilson, wilson_interval(value, n, _Z), (lower, upper))
             lower, upper = limits.clip(0, 1)
-        return value, lower, upper
+        return np.asarray(self.scale * np.array([value, lower, upper]))
 
     def is_type_one_error(self, group: Group) -> bool:
         """Return whether this measure of a group is about the type I error."""
         return self.selection.rejections.is_type_one_error(self.name, group.labels.values())
 
-    @cached_property
-    def _type_one_errors(self) -> set[bool]:
-        return set(map(self.is_type_one_error, self.selection.groups))
+    def formatted(self, value: float) -> str:
+        """Format an unscaled value of the measure, such as 0.95, in the units of its axis."""
+        text = f"{self.scale * value:.4g}"
+        if value and self.words.unit(self.name):
+            text += self.words.unit(self.name)
+        return text
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The measures of one figure. ``shown`` has the groups with at least one of them."""
+
+    each: list[Measure]
+    shown: Selection
+    size_notes: Sequence[str]
+
+    @classmethod
+    def of(cls, selection: Selection, given: object, words: Words, target: object) -> Measures:
+        """Return the measure or measures that the user named, or the default."""
+        available = selection.measures
+        if "power" not in available:  # a test needs no estimate
+            require_measures(selection, "estimates", "mean")
+        if given is None:
+            given = default_measure(available)
+        names = as_list(given)
+        are_names = names and all(isinstance(name, str) for name in names)
+        require(bool(are_names), "measure", given, "the name of a measure, or a list of names")
+        each = [Measure.of(selection, name, words) for name in dict.fromkeys(names)]
+        if target is not None:
+            each = _with_target(each, target)
+        groups = set()
+        for measure in each:
+            groups.update(measure.selection.groups)
+        shown = selection.with_measures().subset(groups)
+        return cls(each, shown, selection.size_notes(names))
 
     @property
-    def _is_mixed(self) -> bool:
-        return len(self._type_one_errors) > 1
+    def subject(self) -> str:
+        """What the figure shows, for its title."""
+        if len(self.each) > 1:
+            return "Performance"
+        return self.each[0].axis_label(self.shown.groups)
+
+    @property
+    def legend(self) -> dict[str, Pen]:
+        """The entry for the target, which remains if the notes are turned off."""
+        entries = {}
+        for measure in self.each:
+            if measure.target is not None:
+                entries[f"target, {measure.formatted(measure.target)}"] = _TARGET
+        return entries
+
+    def split(self, names: Sequence[str]) -> dict[Key, tuple[Measure, Selection]]:
+        """Split by measure and by these labels. Each key starts with the measure's name."""
+        parts = {}
+        for measure in self.each:
+            for key, part in measure.selection.split(names).items():
+                parts[measure.name, *key] = (measure, part)
+        return parts
+
+    def notes(self, marks: str, panels: Sequence[Panel]) -> list[str]:
+        """Return the notes of a figure. ``marks`` says how intervals are drawn, such as "Bars"."""
+        references = []
+        for measure in self.each:
+            if measure.reference is None or measure.reference_for(measure.selection.groups) is None:
+                continue
+            text = measure.formatted(measure.reference)
+            if measure.is_rejection_rate:
+                text = f"the nominal size, {text}"
+            elif measure.name in _COVERAGES:
+                text = f"the nominal coverage, {text}"
+            references.append(text)
+        notes = [f"{marks}: 95% Monte Carlo intervals."]
+        if references:
+            notes.append(f"Dashed: {'; '.join(dict.fromkeys(references))}.")
+        drawn = itertools.chain.from_iterable(panel.marks for panel in panels)
+        if any(isinstance(mark, Points) for mark in drawn):
+            notes.append("Circled: type I error, as the true value equals the null value.")
+        return [*notes, *self.size_notes]
 
 
 def default_measure(available: Sequence[str]) -> str:
@@ -139,3 +224,18 @@ def default_measure(available: Sequence[str]) -> str:
     if "power" in available and "mean" not in available:
         return "power"
     return "mean"
+
+
+def _with_target(measures: list[Measure], target: Any) -> list[Measure]:
+    """Give the target to the only measure, or to those of several that are power."""
+    require(is_number(target) and math.isfinite(target), "target", target, "a finite number")
+    if len(measures) > 1 and not any(measure.is_rejection_rate for measure in measures):
+        raise InputError("with several measures, target applies to power, which is not among them.")
+    marked = []
+    for measure in measures:
+        if len(measures) == 1 or measure.is_rejection_rate:
+            if measure.is_proportion:
+                require(0 <= target <= 1, "target", target, "a proportion, such as 0.8")
+            measure = replace(measure, target=float(target))
+        marked.append(measure)
+    return marked

@@ -2,122 +2,137 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
-from simstudy.report.digits import label
-from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import Series, figure_title, first_panels
-from simstudy.report.drawing.measure import Measure
-from simstudy.report.selection import Key, Selection, is_numeric
+from simstudy.report.drawing import grid, text
+from simstudy.report.drawing.chart import (
+    GREY,
+    Axis,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Pen,
+    Text,
+    fit_limits,
+)
+from simstudy.report.drawing.facets import Series, omitted_panels
+from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.selection import Key, Selection
+from simstudy.report.words import Words
 
 _MAX_PANELS = 8
+_MAX_MARKERS = 40
 _MAX_LEVELS_LISTED = 10
-_PANEL_HEIGHT = 2.0
-_LOOP_HEIGHT = 0.42
+_PANEL_HEIGHT = 1.7
 
 
-def draw_nested_loop(selection: Selection, name: str | None) -> Figure:
-    """Draw one panel per estimand, above a step line for each factor of the design."""
-    measure = Measure.of(selection, name)
-    shown = measure.selection
+def nested_loop_chart(
+    selection: Selection, wording: Wording, measure: object = None, target: object = None
+) -> Chart:
+    """Draw one panel per measure and estimand, above a step line for each factor of the design."""
+    measures = Measures.of(selection, measure, wording.words, target)
+    shown = measures.shown
     series = Series.of_estimators(selection)
-    factors = {}
-    for factor in shown.varying("estimand", *series.names):
-        factors[factor] = _sort_levels(shown.levels(factor))
+    factors = shown.varying("estimand", *series.names)
     if not factors:
         raise InputError("a nested-loop plot needs more than one cell. Draw a lollipop plot.")
 
     # Order the cells as nested loops over the factors would, with the first factor outermost.
-    level_indices = {}
-    for key in shown.split(list(factors)):
-        pairs = zip(factors.values(), key, strict=True)
-        level_indices[key] = [levels.index(value) for levels, value in pairs]
-    cells = sorted(level_indices, key=lambda key: level_indices[key])
-    positions = {key: i for i, key in enumerate(cells)}
+    ranks = grid.level_ranks(list(shown.split(factors)))
+    positions = {key: i for i, key in enumerate(sorted(ranks, key=ranks.__getitem__))}
+    x_axis = Axis(limits=(0, len(positions)), ticks={})
 
-    parts, panel_notes = first_panels(list(shown.split(["estimand"]).items()), _MAX_PANELS)
-    heights = [_PANEL_HEIGHT] * len(parts)
-    if len(parts) == 1:
-        heights[0] *= 1.5
-    heights.append(_LOOP_HEIGHT * len(factors))
-    width = float(np.clip(len(cells) / 12, 7, 11))
+    parts = measures.split(["estimand"])
+    panels = []
+    for row, (key, (one, part)) in enumerate(list(parts.items())[:_MAX_PANELS]):
+        title = ""
+        if "estimand" in shown.varying():
+            title = wording.describe(["estimand"], key[1:])
+        marks = _marks(part, one, series, factors, positions)
+        y_axis = Axis(one.axis_label(part.groups), has_grid=True)
+        panels.append(Panel((row, 0), title, x_axis, y_axis, marks))
+    fit_limits(panels, range(len(panels)), "y")
+    omitted = omitted_panels(len(panels), len(parts))
+    heights = [_PANEL_HEIGHT] * len(panels)
+    if len(panels) == 1:
+        heights[0] *= 1.6
+
+    width = float(np.clip(len(positions) / 20, 5.5, 10))
+    names = [_describe_factor(shown, name, wording.words, width) for name in factors]
+    loop_height = 0.15 + 2.1 * max(text.height_of(name, text.SMALL_SIZE) for name in names)
+    design = Panel(
+        (len(panels), 0),
+        "",
+        replace(x_axis, label=f"{len(positions):,} cells"),
+        Axis(limits=(0.9 - len(factors), 1), ticks={}),
+        _design_marks(names, np.array(sorted(ranks.values()))),
+        has_frame=False,
+    )
     step_note = "Each step line rises through the values of its factor, as listed."
-    figure = canvas.sheet(
-        (width, sum(heights) + 0.3 * len(heights)),
-        figure_title(measure.axis_label, shown),
-        series.legend(shown),
-        [*measure.notes("Bands"), step_note, *panel_notes],
+    return Chart(
+        [*panels, design],
+        width,
+        [*heights, loop_height * len(factors)],
+        wording.title(measures.subject, shown),
+        series.legend(shown, wording) | measures.legend,
+        wording.notes(shown, [*measures.notes("Bands", panels), step_note], omitted),
     )
 
-    *panels, design_panel = canvas.panels(figure, len(heights), 1, height_ratios=heights)
-    has_several_estimands = len(shown.levels("estimand")) > 1
-    for axes, ((estimand,), part) in zip(panels, parts, strict=True):
-        _draw_panel(axes, part, measure, series, list(factors), positions)
-        if has_several_estimands:
-            canvas.set_title(axes, label(estimand), 7)
-    _draw_design(design_panel, factors, np.array(sorted(level_indices.values())))
-    for axes in (*panels, design_panel):
-        axes.set(xlim=(0, len(cells)), xticks=[])
-    design_panel.set_xlabel(f"{len(cells):,} cells")
-    return figure
 
-
-def _sort_levels(levels: list[Any]) -> list[Any]:
-    """Sort numbers in increasing order, with None first. Other values keep the study's order."""
-    if not is_numeric(levels):
-        return levels
-    return sorted(levels, key=lambda level: (level is not None, level))
-
-
-def _draw_panel(
-    axes: Axes,
-    part: Selection,
-    measure: Measure,
-    series: Series,
-    factors: list[str],
-    positions: dict[Key, int],
-) -> None:
+def _marks(
+    part: Selection, measure: Measure, series: Series, factors: list[str], positions: dict[Key, int]
+) -> list[Mark]:
     n_cells = len(positions)
-    edges = np.arange(n_cells + 1).repeat(2)[1:-1]  # 0, 1, 1, 2, 2, ...: both edges of each cell
+    edges = _edges(n_cells)
     centres = np.arange(n_cells) + 0.5
-    marker_step = 1 + n_cells // 40
-    for groups, style in series.in_panel(part):
+    marks: list[Mark] = []
+    # With many cells, a shifted marker would seem to belong to the next cell.
+    in_turn = series.side_by_side if n_cells <= _MAX_MARKERS else series.in_panel
+    is_mixed = measure.is_mixed(part.groups)
+    for groups, pen in in_turn(part):
         intervals = np.full((3, n_cells), np.nan)  # a cell without a result leaves a gap
         columns = [positions[group.key(factors)] for group in groups]
         intervals[:, columns] = measure.intervals(groups)
-        value, lower, upper = intervals.repeat(2, axis=1)
-        axes.fill_between(edges, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
-        axes.plot(edges, value, color=style["color"], linewidth=1)
-        axes.plot(centres, intervals[0], **style, linestyle="", markevery=marker_step)
-        measure.circle_type_one_errors(axes, groups, centres[columns], intervals[0, columns])
-    target = measure.target_for(part.groups)
-    if target is not None:
-        axes.axhline(target, **canvas.REFERENCE)
-    axes.set_ylabel(canvas.plain(measure.axis_label, _PANEL_HEIGHT))
-    axes.grid(axis="y", color="0.92")
+        steps = intervals.repeat(2, axis=1)
+        marks.append(Band(edges, steps[1:], Pen(pen.colour, alpha=0.2)))
+        marks.append(Line(edges, steps[0], Pen(pen.colour, 1)))
+        marks.append(
+            Line(centres, intervals[0], replace(pen, dash=""), 1 + n_cells // _MAX_MARKERS)
+        )
+        if is_mixed:
+            marks.append(
+                measure.circles(groups, centres[columns], intervals[0, columns], pen.shift)
+            )
+    return marks + measure.rules("y", part.groups)
 
 
-def _draw_design(axes: Axes, factors: dict[str, list[Any]], level_indices: Array) -> None:
-    """Draw a step line per factor. ``level_indices`` has shape (cells, factors)."""
-    for i, (name, levels) in enumerate(factors.items()):
+def _design_marks(names: list[str], ranks: Array) -> list[Mark]:
+    """Draw a step line per factor. ``ranks`` has each cell's levels, shape (cells, factors)."""
+    marks: list[Mark] = []
+    for i, name in enumerate(names):
         # Each factor has a strip of height 1, with its line in the lower half and its name above.
-        heights = 0.45 * level_indices[:, i] / (len(levels) - 1) - i
-        axes.stairs(heights, baseline=None, color=canvas.GREY, linewidth=0.9)
-        text = canvas.plain(f"{name}: {_list_levels(levels)}")
-        axes.text(0, 0.52 - i, text, size=8, va="bottom", clip_on=True)
-    axes.set(ylim=(0.9 - len(factors), 1), yticks=[])
-    axes.spines[:].set_visible(False)
+        heights = 0.45 * ranks[:, i] / ranks[:, i].max() - i
+        marks.append(Line(_edges(len(ranks)), heights.repeat(2), Pen(GREY, 0.9)))
+        marks.append(Text(0, 0.52 - i, name))
+    return marks
 
 
-def _list_levels(levels: Sequence[Any]) -> str:
-    texts = [label(level) or "not swept" for level in levels]
+def _edges(n_cells: int) -> Array:
+    """Return 0, 1, 1, 2, 2, ...: both edges of each cell."""
+    return np.arange(n_cells + 1).repeat(2)[1:-1]
+
+
+def _describe_factor(shown: Selection, name: str, words: Words, inches: float) -> str:
+    """Return a factor's name and levels, wrapped to a width."""
+    levels = grid.sort_levels(shown.levels(name))
+    texts = [words.value(name, level) or "not swept" for level in levels]
     if len(texts) > _MAX_LEVELS_LISTED:
         texts = [*texts[:4], "…", texts[-1]]
-    return ", ".join(texts)
+    return text.wrap(f"{words.name(name)}: {', '.join(texts)}", inches, text.SMALL_SIZE)

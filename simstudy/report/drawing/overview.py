@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from matplotlib.figure import Figure
-
 from simstudy.aggregate import power_at
-from simstudy.report.drawing.curve import MAX_DEFAULT_LINES, default_x, draw_curve
+from simstudy.report.drawing.chart import Chart
+from simstudy.report.drawing.curve import MAX_DEFAULT_LINES, curve_chart, default_x
 from simstudy.report.drawing.facets import Series
 from simstudy.report.drawing.measure import default_measure
-from simstudy.report.drawing.nested import draw_nested_loop
-from simstudy.report.drawing.rows import draw_distribution, draw_lollipop, draw_sensitivity
-from simstudy.report.drawing.zipper import draw_zip
+from simstudy.report.drawing.nested import nested_loop_chart
+from simstudy.report.drawing.rows import distribution_chart, lollipop_chart, sensitivity_chart
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.drawing.zipper import zip_chart
 from simstudy.report.selection import Selection
+from simstudy.report.words import make_words
 
 _MAX_CURVE_PANELS = 12
 _MAX_LOLLIPOP_ROWS = 40
@@ -46,8 +47,9 @@ def _suits_curve(selection: Selection) -> bool:
     return len(selection.split(other_labels)) <= _MAX_CURVE_PANELS * combinations_per_panel
 
 
-def overview(selection: Selection) -> Iterator[tuple[str, list[str], Figure]]:
-    """Yield (options for `simstudy plot`, omitted estimands, figure) for each plot of a report."""
+def overview(selection: Selection) -> Iterator[tuple[str, list[str], Chart]]:
+    """Yield (options for `simstudy plot`, omitted estimands, chart) for each plot of a report."""
+    wording = Wording(make_words(selection))
     available = selection.measures
     at_sizes = map(power_at, selection.manifest.alpha)
     names = [default_measure(available), "coverage", "power", *at_sizes, "empirical_se"]
@@ -57,22 +59,22 @@ def overview(selection: Selection) -> Iterator[tuple[str, list[str], Figure]]:
         part, omitted = _first_estimands(selection, name)
         kind = best_kind(part)
         if kind == "curve":
-            figure = draw_curve(part, name, x=None, by=None)
+            chart = curve_chart(part, wording, name)
         elif kind == "lollipop":
-            figure = draw_lollipop(part, name)
+            chart = lollipop_chart(part, wording, name)
         else:
-            figure = draw_nested_loop(part, name)
-        yield f"kind={kind} measure={name}", omitted, figure
+            chart = nested_loop_chart(part, wording, name)
+        yield f"kind={kind} measure={name}", omitted, chart
 
     if "coverage" in available:
         part, omitted = _first_estimands(selection, "coverage")
-        yield "kind=zip", omitted, draw_zip(part, max_panels=8)
+        yield "kind=zip", omitted, zip_chart(part, wording)
     if "mean" in available:
         part, omitted = _first_estimands(selection, "mean")
-        yield "kind=distribution", omitted, draw_distribution(part)
+        yield "kind=distribution", omitted, distribution_chart(part, wording)
     if "sensitivity_range" in available:
         part, omitted = _first_estimands(selection, "sensitivity_range")
-        yield "kind=sensitivity", omitted, draw_sensitivity(part)
+        yield "kind=sensitivity", omitted, sensitivity_chart(part, wording)
 
 
 def _first_estimands(selection: Selection, measure: str) -> tuple[Selection, list[str]]:

@@ -3,80 +3,96 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.report.digits import label
-from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import (
-    Series,
-    figure_title,
-    first_panels,
-    require_measures,
-    share_limits,
+from simstudy.report.drawing import grid, text
+from simstudy.report.drawing.chart import (
+    BLACK,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Pen,
+    fit_limits,
+    horizontal,
 )
-from simstudy.report.drawing.measure import Measure
-from simstudy.report.selection import Group, Key, Selection, describe_labels
+from simstudy.report.drawing.facets import Series, omitted_panels, require_measures
+from simstudy.report.drawing.measure import Measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.selection import Group, Key, Selection
+from simstudy.report.words import MEASURE
 
-#: Draws the groups of one series, given the axes, the groups, their y positions and a style.
-DrawSeries = Callable[[Axes, list[Group], Array, dict[str, Any]], None]
 #: The groups in each row of a panel, by the row's labels.
-_Panel = dict[Key, Selection]
+_Rows = dict[Key, Selection]
 
 _MAX_MARKS_PER_PANEL = 100
 _MAX_PANELS = 24
 _MAX_ROWS = 600
-_PANEL_WIDTH = 2.5
-_TRUTH_STYLE: dict[str, Any] = {"color": "black", "marker": "|", "markersize": 9, "linestyle": ""}
+_MIN_PANEL_WIDTH = 1.25
+_MAX_LABEL_WIDTH = 2.6
+_TRUTH = Pen(BLACK, dash="", marker="|", size=9)
 
 
-def draw_lollipop(selection: Selection, name: str | None) -> Figure:
-    """Draw a measure in each cell as a point, on a stem from its reference value."""
-    measure = Measure.of(selection, name)
+def lollipop_chart(
+    selection: Selection, wording: Wording, measure: object = None, target: object = None
+) -> Chart:
+    """Draw each measure in each cell as a point, on a stem from its reference value."""
+    measures = Measures.of(selection, measure, wording.words, target)
+    by_name = {each.name: each for each in measures.each}
+    layout = _RowLayout.of(
+        measures.shown,
+        {each.name: each.selection for each in measures.each},
+        Series.of_estimators(selection),
+        wording,
+        has_common_scale=all(each.is_proportion for each in measures.each),
+    )
+    panels = []
+    kinds = []
+    for key in layout.places:
+        one = by_name[key[0]]
+        in_panel = layout.groups_in(key)
+        marks: list[Mark] = []
+        for groups, y, pen in layout.series_in(key):
+            value, lower, upper = one.intervals(groups)
+            start = np.full(len(y), one.reference_for(groups) or 0)
+            marks.append(horizontal(y, start, value, replace(pen, width=0.7)))
+            marks.append(horizontal(y, lower, upper, replace(pen, width=4.5, alpha=0.35)))
+            marks.append(Line(value, y, replace(pen, dash="")))
+            if one.is_mixed(in_panel):
+                marks.append(one.circles(groups, value, y))
+        marks += one.rules("x", in_panel)
+        panels.append(layout.panel(key, one.axis_label(in_panel), marks))
+        kinds.append(one.axis_kind(in_panel))
+    fit_limits(panels, kinds, "x")
+    notes = measures.notes("Bands", panels)
+    return layout.chart(panels, measures.subject, measures.legend, notes)
 
-    def draw_series(axes: Axes, groups: list[Group], y: Array, style: dict[str, Any]) -> None:
-        value, lower, upper = measure.intervals(groups)
-        target = measure.target_for(groups)
-        axes.hlines(y, target or 0, value, color=style["color"], linewidth=0.7)
-        axes.hlines(y, lower, upper, color=style["color"], linewidth=4.5, alpha=0.35)
-        axes.plot(value, y, **style, linestyle="")
-        measure.circle_type_one_errors(axes, groups, value, y)
-        if target is not None:
-            axes.axvline(target, **canvas.REFERENCE)
 
-    series = Series.of_estimators(selection)
-    layout = _RowLayout.of(measure.selection, series, measure.is_proportion)
-    title = measure.axis_label
-    return layout.figure(draw_series, title, title, {}, measure.notes("Bands"))
-
-
-def draw_distribution(selection: Selection) -> Figure:
+def distribution_chart(selection: Selection, wording: Wording) -> Chart:
     """Draw quantiles of the estimates in each cell, so that outliers do not stretch the axis."""
     shown = require_measures(selection, "estimates", "mean")
-    layout = _RowLayout.of(shown, Series.of_estimators(selection))
+    layout = _RowLayout.of(shown, {"": shown}, Series.of_estimators(selection), wording)
     points = {}
     for group, replicates in layout.drawn.replicates("estimate", "truth"):
         estimates = _or_nan(replicates.numbers("estimate"))
         quantiles = np.quantile(estimates, [0.025, 0.25, 0.5, 0.75, 0.975])
         points[group] = [*quantiles, _median_truth(replicates)]
     note = "Marker: median. Band: interquartile range. Line: central 95% of the estimates."
-    return _draw_ranges(layout, points, "Distribution of the estimates", note)
+    return _ranges_chart(layout, points, "Distribution of the estimates", note)
 
 
-def draw_sensitivity(selection: Selection) -> Figure:
+def sensitivity_chart(selection: Selection, wording: Wording) -> Chart:
     """Draw the range of the estimates over the sensitivity settings in each cell."""
     names = ["sensitivity_min", "sensitivity_median", "sensitivity_max"]
     shown = require_measures(selection, "finite sensitivity estimates", *names)
-    layout = _RowLayout.of(shown, Series.of_estimators(selection))
+    layout = _RowLayout.of(shown, {"": shown}, Series.of_estimators(selection), wording)
     points = {}
     for group, replicates in layout.drawn.replicates("sensitivity", "truth"):
         estimates = np.atleast_2d(_or_nan(replicates.sensitivity()))
@@ -90,7 +106,7 @@ def draw_sensitivity(selection: Selection) -> Figure:
         "median over replicates. Line: from the 2.5th percentile of the minimum to the 97.5th of "
         "the maximum."
     )
-    return _draw_ranges(layout, points, "Sensitivity intervals", note)
+    return _ranges_chart(layout, points, "Sensitivity intervals", note)
 
 
 def _or_nan(values: Array | None) -> Array:
@@ -104,160 +120,169 @@ def _median_truth(replicates: Replicates) -> float:
     return float(np.nanmedian(truth))
 
 
-def _draw_ranges(
-    layout: _RowLayout, points: Mapping[Group, list[Any]], title: str, note: str
-) -> Figure:
+def _ranges_chart(
+    layout: _RowLayout, points: Mapping[Group, list[Any]], subject: str, note: str
+) -> Chart:
     """Draw a line, a band and a marker from each group's five points. The sixth is the truth."""
-
-    def draw_series(axes: Axes, groups: list[Group], y: Array, style: dict[str, Any]) -> None:
-        values = np.transpose([points[group] for group in groups])
-        line_start, band_start, centre, band_end, line_end, truth = values
-        axes.hlines(y, line_start, line_end, color=style["color"], linewidth=0.8)
-        axes.hlines(y, band_start, band_end, color=style["color"], linewidth=5, alpha=0.45)
-        axes.plot(centre, y, **style, linestyle="")
-        axes.plot(truth, y, **_TRUTH_STYLE)
+    panels = []
+    estimands = []
+    for key in layout.places:
+        marks: list[Mark] = []
+        for groups, y, pen in layout.series_in(key):
+            values = np.transpose([points[group] for group in groups])
+            line_start, band_start, centre, band_end, line_end, truth = values
+            marks.append(horizontal(y, line_start, line_end, replace(pen, width=0.8)))
+            marks.append(horizontal(y, band_start, band_end, replace(pen, width=5, alpha=0.45)))
+            marks.append(Line(centre, y, replace(pen, dash="")))
+            marks.append(Line(truth, y, _TRUTH))
+        panels.append(layout.panel(key, "Estimate", marks))
+        estimands.append(layout.groups_in(key)[0].labels["estimand"])
+    fit_limits(panels, estimands, "x")
 
     legend = {}
     if any(not math.isnan(values[-1]) for values in points.values()):
-        legend["true value"] = canvas.key(**_TRUTH_STYLE)
+        legend["true value"] = _TRUTH
         note += " A random true value is drawn at its median."
-    notes = [*layout.selection.cautions(), note]
-    return layout.figure(draw_series, title, "Estimate", legend, notes)
+    return layout.chart(panels, subject, legend, [note])
 
 
 @dataclass(frozen=True)
 class _RowLayout:
-    """One panel per estimand, or several if it has many cells. ``row_labels`` name the rows."""
+    """The panels of a plot and their rows.
 
-    selection: Selection
+    A panel's key is its measure, the values of ``panel_labels``, and its number among the panels
+    over which the rows with those values are spread. Only the keys in ``places`` are drawn.
+    """
+
+    shown: Selection
     series: Series
+    wording: Wording
+    panel_labels: list[str]
     row_labels: list[str]
-    has_common_scale: bool
-    panels: Sequence[_Panel]
-    notes: list[str]
+    rows: dict[Key, _Rows]
+    places: grid.Places
 
     @classmethod
-    def of(cls, selection: Selection, series: Series, has_common_scale: bool = False) -> _RowLayout:
-        row_labels = selection.varying("estimand", *series.names)
-        panel_labels = ["estimand"]
-        if has_common_scale and not row_labels:
-            # Each panel would have a single row, so the estimands become the rows of one panel.
-            row_labels = selection.varying(*series.names)
-            panel_labels = []
+    def of(
+        cls,
+        shown: Selection,
+        by_measure: Mapping[str, Selection],
+        series: Series,
+        wording: Wording,
+        has_common_scale: bool = False,
+    ) -> _RowLayout:
+        panel_labels, row_labels = _assign_labels(shown, series, has_common_scale)
+        rows: dict[Key, _Rows] = {}
+        for measure, selection in by_measure.items():
+            for key, part in selection.split(panel_labels).items():
+                items = list(part.split(row_labels).items())
+                n_panels = math.ceil(_size(dict(items)) / _MAX_MARKS_PER_PANEL)
+                per_panel = math.ceil(len(items) / n_panels)
+                for number, start in enumerate(range(0, len(items), per_panel)):
+                    rows[measure, *key, number] = dict(items[start : start + per_panel])
 
-        panels = []
-        for part in selection.split(panel_labels).values():
-            rows = part.split(row_labels)
-            # A row's label takes as much height as two marks.
-            n_marks = len(rows) * max(2, _marks_per_row(rows))
-            n_panels = math.ceil(n_marks / _MAX_MARKS_PER_PANEL)
-            rows_per_panel = math.ceil(len(rows) / n_panels)
-            items = list(rows.items())
-            for start in range(0, len(items), rows_per_panel):
-                panels.append(dict(items[start : start + rows_per_panel]))
-
-        limit = min(_MAX_PANELS, _MAX_ROWS // max(map(len, panels)))
-        kept, notes = first_panels(panels, limit)
-        return cls(selection, series, row_labels, has_common_scale, kept, notes)
+        limit = min(_MAX_PANELS, _MAX_ROWS // max(map(len, rows.values())))
+        # Panels with different rows each need room for their labels, so fewer fit across a page.
+        has_same_rows = len({tuple(each) for each in rows.values()}) == 1
+        max_columns = 4 if has_same_rows else 2
+        # Measures go side by side, and the panels of a column can share the x-axis.
+        down = [*panel_labels, ""]
+        if len(by_measure) == 1:
+            down = [name for name in down if name != "estimand"]
+        names = [MEASURE, *panel_labels, ""]
+        places = grid.arrange(names, list(rows), limit, down, max_columns=max_columns)
+        return cls(shown, series, wording, panel_labels, row_labels, rows, places)
 
     @property
     def drawn(self) -> Selection:
         """The groups that appear in a panel."""
         groups = set()
-        for panel in self.panels:
-            for row in panel.values():
-                groups.update(row.groups)
-        return self.selection.subset(groups)
+        for key in self.places:
+            groups.update(self.groups_in(key))
+        return self.shown.subset(groups)
 
-    def figure(
-        self,
-        draw_series: DrawSeries,
-        title: str,
-        x_label: str,
-        legend: Mapping[str, Artist],
-        notes: list[str],
-    ) -> Figure:
-        """Draw the figure, calling ``draw_series`` for each series in each panel."""
-        n_panels = len(self.panels)
-        tick_labels = []
-        longest = 0
-        for panel in self.panels:
-            texts = [describe_labels(self.row_labels, key) for key in panel]
-            tick_labels.append(texts)
-            longest = max(longest, *map(len, texts))
-        label_width = canvas.CHARACTER * longest + 0.2
+    def groups_in(self, key: Key) -> list[Group]:
+        """Return the groups of a panel."""
+        groups = []
+        for row in self.rows[key].values():
+            groups += row.groups
+        return groups
 
-        # If all panels have the same rows, only the first column of panels is labelled.
-        has_same_rows = all(texts == tick_labels[0] for texts in tick_labels)
-        n_columns = canvas.columns_for(n_panels, 4 if has_same_rows or label_width < 2.2 else 2)
-        n_labelled_columns = 1 if has_same_rows else n_columns
-        width = n_columns * _PANEL_WIDTH + label_width * n_labelled_columns
-
-        marks_per_row = max(map(_marks_per_row, self.panels))
-        row_height = max(0.17, 0.085 * marks_per_row + 0.04)
-        heights = []
-        for start in range(0, n_panels, n_columns):
-            n_rows = max(map(len, self.panels[start : start + n_columns]))
-            heights.append(n_rows * row_height + 0.25)
-
-        figure = canvas.sheet(
-            (width, sum(heights) + 0.55 * len(heights) + 0.2),
-            figure_title(title, self.selection),
-            self.series.legend(self.drawn) | dict(legend),
-            [*notes, *self.notes],
-        )
-        all_axes = canvas.panels(figure, n_panels, n_columns, height_ratios=heights)
-        for i, (axes, panel) in enumerate(zip(all_axes, self.panels, strict=True)):
-            texts = []
-            if self.row_labels and i % n_columns < n_labelled_columns:
-                texts = tick_labels[i]
-            self._draw_panel(axes, panel, draw_series, texts, marks_per_row)
-            if i + n_columns >= n_panels:  # the lowest panel of its column
-                axes.set_xlabel(canvas.plain(x_label))
-        scales = [self.has_common_scale or _estimand(panel) for panel in self.panels]
-        share_limits(all_axes, scales, "x")
-        return figure
-
-    def _draw_panel(
-        self,
-        axes: Axes,
-        panel: _Panel,
-        draw_series: DrawSeries,
-        tick_labels: list[str],
-        marks_per_row: int,
-    ) -> None:
+    def series_in(self, key: Key) -> Iterator[tuple[list[Group], Array, Pen]]:
+        """Yield the groups, their positions on the y-axis and the pen of each series in a panel."""
         # The marks of a row are offset around its centre, so that they do not overlap.
-        y_positions = {}
-        for i, row in enumerate(panel.values()):
+        step = 0.8 / self._marks_per_row
+        positions = {}
+        for i, row in enumerate(self.rows[key].values()):
             middle = (len(row.groups) - 1) / 2
             for j, group in enumerate(row.groups):
-                y_positions[group] = i + (j - middle) * 0.8 / marks_per_row
-        for groups, style in self.series.in_panel(self.selection.subset(y_positions)):
-            draw_series(axes, groups, np.array([y_positions[group] for group in groups]), style)
+                positions[group] = i + (j - middle) * step
+        for groups, pen in self.series.in_panel(self.shown.subset(positions)):
+            yield groups, np.array([positions[group] for group in groups]), pen
 
-        _shade_alternate_rows(axes, len(panel))
-        if "estimand" in self.selection.varying(*self.row_labels):
-            canvas.set_title(axes, _estimand(panel), _PANEL_WIDTH)
-        axes.set_yticks(range(len(tick_labels)), list(map(canvas.plain, tick_labels)))
-        axes.set_ylim(len(panel) - 0.5, -0.5)  # reversed, to put the first row on top
-        axes.tick_params(axis="y", length=0)
-        axes.grid(axis="x", color="0.9")
+    def panel(self, key: Key, x_label: str, marks: list[Mark]) -> Panel:
+        """Return a panel with these marks, whose x-axis still needs its limits."""
+        ticks: dict[float, str] = {}
+        if self.row_labels:
+            for i, row_key in enumerate(self.rows[key]):
+                words = self.wording.describe(self.row_labels, row_key)
+                ticks[i] = text.wrap(words, _MAX_LABEL_WIDTH, text.SMALL_SIZE)
+        limits = (len(self.rows[key]) - 0.5, -0.5)  # reversed, to put the first row on top
+        title = self.wording.describe(self.panel_labels, key[1:-1])
+        x_axis = Axis(x_label, has_grid=True)
+        y_axis = Axis(limits=limits, ticks=ticks)
+        return Panel(self.places[key], title, x_axis, y_axis, marks, has_rows=True)
+
+    def chart(
+        self, panels: list[Panel], subject: str, legend: dict[str, Pen], notes: list[str]
+    ) -> Chart:
+        """Return the chart with these panels, which are in the order of ``places``."""
+        row_height = max(0.17, 0.085 * self._marks_per_row + 0.04)
+        for panel in panels:
+            for words in (panel.y.ticks or {}).values():
+                row_height = max(row_height, 1.3 * text.height_of(words, text.SMALL_SIZE))
+        heights = [0.5] * grid.shape_of(self.places)[0]
+        for key, (row, _) in self.places.items():
+            heights[row] = max(heights[row], len(self.rows[key]) * row_height + 0.2)
+
+        if self.row_labels != self.series.names:  # otherwise the rows name the series
+            legend = self.series.legend(self.drawn, self.wording) | legend
+        title = self.wording.title(subject, self.shown)
+        omitted = omitted_panels(len(self.places), len(self.rows))
+        notes = self.wording.notes(self.shown, notes, omitted)
+        return Chart(panels, _MIN_PANEL_WIDTH, heights, title, legend, notes)
+
+    @property
+    def _marks_per_row(self) -> int:
+        return max(_marks_per_row(self.rows[key]) for key in self.places)
 
 
-def _shade_alternate_rows(axes: Axes, n_rows: int) -> None:
-    stripes = []
-    for row in range(1, n_rows, 2):
-        stripes.append([(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)])
-    # With this transform, x runs from 0 to 1 across the panel whatever the limits of the data.
-    transform = axes.get_yaxis_transform()
-    shading = PolyCollection(stripes, color="0.95", zorder=0, transform=transform)
-    axes.add_collection(shading, autolim=False)
+def _assign_labels(
+    shown: Selection, series: Series, has_common_scale: bool
+) -> tuple[list[str], list[str]]:
+    """Return the labels that define the panels, and those that define their rows."""
+    panel_labels = [name for name in shown.varying() if name == "estimand"]
+    row_labels = shown.varying("estimand", *series.names)
+    if not row_labels:  # each panel would have a single row
+        if has_common_scale and panel_labels:
+            return [], panel_labels
+        return panel_labels, series.names
+
+    # A panel that is too long for a page is split by its leading labels, if they have few values.
+    while len(row_labels) > 1:
+        parts = shown.split(panel_labels).values()
+        if max(_size(part.split(row_labels)) for part in parts) <= _MAX_MARKS_PER_PANEL:
+            break
+        if len(shown.split([*panel_labels, row_labels[0]])) > _MAX_PANELS:
+            break
+        panel_labels.append(row_labels.pop(0))
+    return panel_labels, row_labels
 
 
-def _marks_per_row(panel: _Panel) -> int:
-    return max(len(row.groups) for row in panel.values())
+def _size(rows: _Rows) -> int:
+    """Return the height of these rows in marks. A row's label takes as much as two marks."""
+    return len(rows) * max(2, _marks_per_row(rows))
 
 
-def _estimand(panel: _Panel) -> str:
-    first_row = next(iter(panel.values()))
-    return label(first_row.groups[0].labels["estimand"])
+def _marks_per_row(rows: _Rows) -> int:
+    return max(len(row.groups) for row in rows.values())

@@ -2,74 +2,106 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.report.digits import with_mcse
-from simstudy.report.drawing import canvas
-from simstudy.report.drawing.facets import Series, figure_title, require_measures
-from simstudy.report.selection import Group, Key, Selection, describe_labels
+from simstudy.report.digits import shared_decimals
+from simstudy.report.drawing import grid
+from simstudy.report.drawing.chart import (
+    BLACK,
+    REFERENCE,
+    Axis,
+    Chart,
+    Mark,
+    Panel,
+    Pen,
+    Rule,
+    Segments,
+)
+from simstudy.report.drawing.facets import Series, require_measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.selection import Group, Key, Selection, estimand_first
+from simstudy.report.words import Words
 
-# More lines than this could not be told apart, and would make the file large.
-_MAX_INTERVALS = 200
-_PANEL_WIDTH = 2.4
-_PANEL_HEIGHT = 2.3
+# Even in print, more lines than this could not be told apart, and would make the file large.
+_MAX_INTERVALS = 2000
+_MAX_PANELS = 24
+_MIN_PANEL_WIDTH = 1.5
+_MIN_LINE_WIDTH = 0.4
+_MAX_LINE_WIDTH = 3
+# Translucent lines that overlap look paler than one opaque line. This factor makes up for it.
+_INK = 1.5
+# One colour is light and the other dark, so that they differ in greyscale too.
+_COVERS = "#7FC2EC"
+_MISSES = "#8F2400"
 
 
-def draw_zip(selection: Selection, max_panels: int = 24) -> Figure:
-    """Draw one panel per group. If there are too many, draw those with the lowest coverage."""
+def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PANELS) -> Chart:
+    """Draw one panel per group. If there are too many, draw the rows with the lowest coverage."""
     shown = require_measures(selection, "intervals and true values", "coverage")
     level = shown.manifest.inference.level
-    by_coverage = sorted(shown.groups, key=lambda group: group.measures["coverage"].value)
-    drawn = shown.subset(by_coverage[:max_panels])
+    labels = estimand_first(shown.varying())
+    cell_labels = shown.varying(*Series.of_estimators(shown).names)
+    groups: dict[Key, Group] = {}
+    for part in shown.split(["estimand"]).values():  # keep each estimand's panels together
+        groups |= {group.key(labels): group for group in part.groups}
+    by_coverage = sorted(groups, key=lambda key: groups[key].measures["coverage"].value)
+    places = grid.arrange(labels, list(groups), max_panels, cell_labels, by_coverage, max_columns=4)
+    drawn = shown.subset({groups[key] for key in places})
+
     limits = {}
+    summaries = _coverages(drawn.groups, wording.words)
     for group, replicates in drawn.replicates("truth", "estimate", "lower", "upper"):
-        limits[group] = ranked_intervals(replicates)
+        ranked = ranked_intervals(replicates)
+        lower, upper = ranked
+        summaries[group] += f"\nmisses {np.sum(upper < 0):,} left, {np.sum(lower > 0):,} right"
+        limits[group] = thinned(ranked, _MAX_INTERVALS)
 
     # The estimators in a cell share the range of the x-axis, so that their widths can be compared.
-    cell_labels = shown.varying(*Series.of_estimators(shown).names)
     half_ranges: dict[Key, float] = {}
     for key, cell in drawn.split(cell_labels).items():
-        half_ranges[key] = _half_range(np.hstack([limits[group] for group in cell.groups]))
+        half_ranges[key] = max(_half_range(limits[group]) for group in cell.groups) or 1.0
 
-    groups: list[Group] = []
-    for part in drawn.split(["estimand"]).values():  # keep each estimand's panels together
-        groups += part.groups
-    n_columns = canvas.columns_for(len(groups), 4)
-    n_rows = math.ceil(len(groups) / n_columns)
-    figure = canvas.sheet(
-        (n_columns * _PANEL_WIDTH, n_rows * _PANEL_HEIGHT + 0.5),
-        figure_title("Zip plot of coverage", shown),
-        {"covers": canvas.key(color=canvas.SKY), "misses": canvas.key(color=canvas.RED)},
-        _notes(shown, groups, level),
+    n_rows, n_columns = grid.shape_of(places)
+    height = max(1.25, 3.3 - 0.2 * n_columns - 0.55 * (n_rows - 1))  # a few panels are enlarged
+    panels = []
+    for key, place in places.items():
+        group = groups[key]
+        half_range = half_ranges[group.key(cell_labels)]
+        title = f"{wording.describe(labels, key)}\n{summaries[group]}".lstrip("\n")
+        x_axis = Axis("Interval − true value", (-half_range, half_range))
+        marks: list[Mark] = [
+            _segments(limits[group], half_range, height),
+            Rule("x", 0, Pen(BLACK, 0.8)),
+            Rule("y", 100 * level, REFERENCE),
+        ]
+        panels.append(Panel(place, title, x_axis, Axis("Centile", (0, 100)), marks))
+
+    omitted = ""
+    if places.keys() != set(by_coverage[: len(places)]):
+        omitted = f"Showing {len(places)} of {len(groups)} panels: the rows with lowest coverage."
+    elif len(places) < len(groups):
+        omitted = f"The {len(places)} of {len(groups)} panels with the lowest coverage."
+    return Chart(
+        panels,
+        _MIN_PANEL_WIDTH,
+        [height] * n_rows,
+        wording.title("Zip plot of coverage", shown),
+        {"covers": Pen(_COVERS, 2), "misses": Pen(_MISSES, 2)},
+        wording.notes(shown, _notes(drawn, level), omitted),
     )
-
-    panel_labels = shown.varying()
-    panels = canvas.panels(figure, len(groups), n_columns)
-    for i, (axes, group) in enumerate(zip(panels, groups, strict=True)):
-        _draw_panel(axes, limits[group], half_ranges[group.key(cell_labels)], level)
-        axes.set_title(_panel_title(group, panel_labels), size=8, loc="left", y=1)
-        if i + n_columns >= len(groups):  # the lowest panel of its column
-            axes.set_xlabel("Interval − true value")
-        if i % n_columns == 0:
-            axes.set_ylabel("Centile")
-    return figure
 
 
 def ranked_intervals(replicates: Replicates) -> Array:
-    """Return the confidence limits minus the true value, shape (2, ranks), worst miss last.
+    """Return the confidence limits minus the true value, shape (2, intervals), worst miss last.
 
     Intervals are ranked by the estimate's error, divided by the distance from the estimate to the
     limit on the side of the true value. For Wald intervals this is the same as ranking by |z|.
     """
     names = ("estimate", "lower", "upper", "truth")
     columns = np.array([replicates.numbers(name) for name in names])
-    columns = columns[:, ~np.isnan(columns).any(axis=0)]
+    columns = columns[:, ~np.isnan(columns[1:]).any(axis=0)]
     error, lower, upper = columns[:3] - columns[3]
 
     limit_towards_truth = np.where(error > 0, lower, upper)
@@ -78,46 +110,84 @@ def ranked_intervals(replicates: Replicates) -> Array:
     # The cap also replaces the NaN or infinity of a zero-width interval. The larger offset then
     # ranks every miss above every interval that covers.
     misses = (lower > 0) | (upper < 0)
-    order = np.argsort(np.fmin(relative_error, 1e6) + 2e6 * misses)
-
-    # Evenly spaced ranks preserve the proportion of misses.
-    count = min(len(order), _MAX_INTERVALS)
-    ranks = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
-    kept = order[ranks]
-    return np.array([lower[kept], upper[kept]])
+    order = np.argsort(np.fmin(relative_error, 1e6) + 2e6 * misses, kind="stable")
+    return np.array([lower[order], upper[order]])
 
 
-def _notes(shown: Selection, drawn: list[Group], level: float) -> list[str]:
-    notes = shown.cautions()
-    notes.append(f"Intervals are ranked with the worst misses on top. Dashed: nominal {level:.4g}.")
-    if any(group.measures["coverage"].n > _MAX_INTERVALS for group in drawn):
-        notes.append(f"Showing {_MAX_INTERVALS} evenly spaced ranks.")
-    if len(drawn) < len(shown.groups):
-        notes.append(f"The {len(drawn)} of {len(shown.groups)} panels with the lowest coverage.")
+def thinned(limits: Array, count: int) -> Array:
+    """Keep ``count`` of the ranked intervals, with each side in proportion at every rank.
+
+    Evenly spaced ranks would leave it to chance on which side the kept intervals lie. So they are
+    taken separately among the intervals that miss on the left, miss on the right, and cover with
+    their centre on the left and on the right.
+    """
+    lower, upper = limits
+    if len(lower) <= count:
+        return limits
+    misses = (lower > 0) | (upper < 0)
+    kinds = 2 * misses + (upper > -lower)
+    # Rounding the running total gives each kind its number to within 1, and `count` in all.
+    totals = np.round(np.cumsum(np.bincount(kinds)) * count / len(lower))
+    kept = []
+    for kind, n_kept in enumerate(np.diff(totals, prepend=0).astype(int)):
+        ranks = np.flatnonzero(kinds == kind)
+        middles = (np.arange(n_kept) + 0.5) * len(ranks) / max(n_kept, 1)
+        kept.append(ranks[middles.astype(int)])
+    return limits[:, np.sort(np.concatenate(kept))]
+
+
+def _coverages(groups: list[Group], words: Words) -> dict[Group, str]:
+    """Format the coverage of each group with its MCSE, all to the same decimal place."""
+    scale = words.scale("coverage")
+    numbers = {}
+    for group in groups:
+        coverage = group.measures["coverage"]
+        numbers[group] = (scale * coverage.value, scale * coverage.mcse)
+    decimals = shared_decimals(numbers.values())
+    unit = words.unit("coverage")
+    texts = {}
+    for group, (value, mcse) in numbers.items():
+        texts[group] = f"coverage {value:.{decimals}f}{unit}"
+        if not np.isnan(mcse):  # a single interval has none
+            texts[group] += f" ({mcse:.{decimals}f})"
+    return texts
+
+
+def _notes(drawn: Selection, level: float) -> list[str]:
+    notes = [
+        "Intervals are ranked with the worst misses on top.",
+        f"Dashed: the nominal coverage, {100 * level:.4g}%.",
+        "Monte Carlo standard errors are in parentheses.",
+    ]
+    if any(group.measures["coverage"].n > _MAX_INTERVALS for group in drawn.groups):
+        notes.append(
+            f"A panel draws at most {_MAX_INTERVALS:,} intervals, with the misses on each side in "
+            "proportion. Its counts are of all intervals."
+        )
     return notes
-
-
-def _panel_title(group: Group, names: list[str]) -> str:
-    labels = canvas.plain(describe_labels(names, group.key(names)), _PANEL_WIDTH - 0.4)
-    coverage = group.measures["coverage"]
-    return f"{labels}\ncoverage {with_mcse(coverage.value, coverage.mcse)}".lstrip("\n")
 
 
 def _half_range(limits: Array) -> float:
     """Return half the range of the x-axis, ignoring the most extreme and any infinite limits."""
     distances = np.abs(limits[np.isfinite(limits)])
     if not distances.any():
-        return 1.2
-    return 1.2 * float(np.quantile(distances, 0.99)) or 1.0  # an axis cannot have zero width
+        return 0
+    return 1.2 * float(np.quantile(distances, 0.99))
 
 
-def _draw_panel(axes: Axes, limits: Array, half_range: float, level: float) -> None:
+def _segments(limits: Array, half_range: float, inches: float) -> Segments:
     lower, upper = limits
     centile = 100 * (np.arange(len(lower)) + 0.5) / len(lower)
-    colours = np.where((lower > 0) | (upper < 0), canvas.RED, canvas.SKY).tolist()
-    linewidth = min(2, 120 / len(lower))
-    left, right = limits.clip(-half_range, half_range)  # matplotlib skips infinite lines
-    axes.hlines(centile, left, right, color=colours, linewidth=linewidth)
-    axes.axvline(0, color="black", linewidth=0.8)
-    axes.axhline(100 * level, **canvas.REFERENCE)
-    axes.set(xlim=(-half_range, half_range), ylim=(0, 100))
+    # A miss that lies beyond the axis, or has almost no width, is drawn as a stub on its side.
+    stub = 0.03 * half_range
+    left = lower.clip(-half_range, half_range - stub)
+    right = upper.clip(stub - half_range, half_range)
+    right = np.where(lower > 0, np.maximum(right, left + stub), right)
+    left = np.where(upper < 0, np.minimum(left, right - stub), left)
+    colours = np.where((lower > 0) | (upper < 0), _MISSES, _COVERS)
+    # Opaque lines that overlap would make a few misses on one side look as dark as many. PDF
+    # viewers and printers widen very thin lines, so those are drawn translucent instead.
+    spacing = 72 * inches / len(lower)
+    width = float(np.clip(spacing, _MIN_LINE_WIDTH, _MAX_LINE_WIDTH))
+    pen = Pen(_COVERS, width, alpha=min(1, round(_INK * spacing / width, 2)))
+    return Segments(np.array([left, right]), np.array([centile, centile]), pen, colours)

@@ -24,6 +24,7 @@ nav:
       - docs/results.md
       - docs/reports.md
       - docs/tables.md
+      - docs/plots.md
       - docs/reproduce.md
       - docs/packaging.md
       - docs/upgrading.md

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from simstudy.report import comparison_tables, design
+from simstudy.report.drawing.overview import overview
+from simstudy.report.drawing.svg import to_svg
 from simstudy.report.saving import figure_bytes
 from simstudy.report.selection import Selection, select_all
 from simstudy.report.table import Arrangement, summary_tables
@@ -38,11 +40,9 @@ class Picture:
     omitted: Sequence[str] = ()
 
     @classmethod
-    def of(cls, figure: Figure, arguments: str, omitted: Sequence[str] = ()) -> Picture:
+    def of(cls, figure: Figure, arguments: str) -> Picture:
         """Render a figure as SVG."""
-        encoded = base64.b64encode(figure_bytes(figure, "svg")).decode()
-        url = f"data:image/svg+xml;base64,{encoded}"
-        return cls(url, figure.get_figwidth(), arguments, omitted)
+        return cls(_data_url(figure_bytes(figure, "svg")), figure.get_figwidth(), arguments)
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,13 @@ def reproduction_html(
 
 
 def _pictures(selection: Selection) -> Iterator[Picture]:
-    from simstudy.report.drawing.overview import overview  # matplotlib is slow to import
+    for options, omitted, chart in overview(selection):
+        svg, inches = to_svg(chart)
+        yield Picture(_data_url(svg.encode()), inches, f"DIR {options}", omitted)
 
-    for options, omitted, figure in overview(selection):
-        yield Picture.of(figure, f"DIR {options}", omitted)
+
+def _data_url(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _render(template: str, **content: Any) -> str:

@@ -12,6 +12,7 @@ nav:
   - Home: README.md
   - User guide:
       - docs/first-study.md
+      - docs/models.md
       - docs/config.md
       - docs/plugins.md
       - docs/code.md

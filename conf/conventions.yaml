@@ -26,3 +26,7 @@ options:
 # `simstudy check` tries an estimator on these scenarios before the others. They are the plainest
 # trials: two arms, and a continuous surrogate and outcome.
 first_scenarios: parast/*
+
+# Built-ins that are newer than release 0.1. An installed plug-in of the same name is the one that
+# runs, as it did then.
+yield_to_users: [cox, exponential, linear, logistic, poisson, weibull, trial/*]

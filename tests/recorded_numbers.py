@@ -65,6 +65,11 @@ def other_parameters():
     yield "henn/crossover", {"use": "bounds"}
     yield "henn/continuous", {"use": "estimated_likelihood", "link": "probit"}
     yield "henn/continuous", {"use": "estimated_likelihood", "marker": "empirical"}
+    yield "trial/continuous", {"use": "linear", "formula": "y ~ C(z) * x + I(x - x.mean() > 0)"}
+    yield (
+        "trial/survival",
+        {"use": "cox", "formula": "Surv(np.ceil(time), event) ~ x", "strata": "z"},
+    )
 
 
 def studies():

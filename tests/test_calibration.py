@@ -25,6 +25,8 @@ REPLICATES = {
     "baker2018": 20,
     "carlotti2026": 200,
     "li2010": 200,
+    "models": 100,
+    "models_bootstrap": 8,
     "no_effect": 20,
     "posterior": 15,
     "posterior_bootstrap": 1,

@@ -29,6 +29,8 @@ METHODS = public_names(estimators, generators)
 WITH_RESULT = [name for name in PUBLIC if name in METHODS or not inspect.isclass(PUBLIC[name])]
 FROM_PAPERS = [*METHODS, *public_names(figures)]
 FROM_PAPERS.remove("simstudy.figures.of_analysis")
+for outcome in ("continuous", "binary", "count", "survival"):  # designs of our own
+    FROM_PAPERS.remove(f"simstudy.generators.{outcome}_trial")
 
 
 def section(name, title):

@@ -59,7 +59,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _entry(kind: str, name: str) -> Iterator[str]:
-    path = catalog.shipped(kind).get(name)
+    path = catalog.built_in_file(kind, name)
     texts = []
     if path and kind != "data":
         content = catalog.read_shipped(path)

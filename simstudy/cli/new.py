@@ -65,5 +65,6 @@ def _check_name(kind: str, name: str) -> None:
     require(is_name, "NAME", name, "a Python name, such as my_method")
     # A file named after a module would be imported in its place.
     modules = [*sys.stdlib_module_names, "simstudy", "numpy", "scipy", "pandas"]
-    is_free = name not in (*_TEMPLATE_NAMES, *modules, *MEASURES, *catalog.shipped("estimator"))
+    built_in = [each for each in catalog.shipped("estimator") if not catalog.yields_to_users(each)]
+    is_free = name not in (*_TEMPLATE_NAMES, *modules, *MEASURES, *built_in)
     require(is_free, "NAME", name, f"one that Python and simstudy do not use, such as my_{name}")

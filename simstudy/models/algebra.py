@@ -69,7 +69,7 @@ def inverse(matrix: Array) -> Array:
     """Invert positive semidefinite matrices. A singular one gets a generalised inverse."""
     combinations, lengths = _gram_schmidt(matrix, 0)
     root = combinations * np.where(lengths > 0, 1 / lengths, 0)[:, :, None]
-    return root.transpose(0, 2, 1) @ root
+    return np.asarray(root.transpose(0, 2, 1) @ root)
 
 
 def cross_products(left: Array, right: Array) -> Array:

@@ -101,7 +101,7 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
             own_counts = counts[design.positions]
         if stratum is not None:
             design.strata = stratum[design.positions]
-        design.warnings[_LEFT_OUT] = ((own_counts > 0) & (design.weights == 0)).any(axis=1)
+        design.warnings[_LEFT_OUT] = np.any((own_counts > 0) & (design.weights == 0), axis=1)
         design.failures["no row is complete"] = ~design.weights.any(axis=1)
         if batch.has_counts:
             design.weights *= own_counts
@@ -160,5 +160,5 @@ def _fail_non_finite(design: Design, formula: Formula) -> None:
         if np.isfinite(values.sum()):  # one pass shows that every value is finite
             continue
         is_bad = ~np.isfinite(values)
-        design.failures[f"{name} is not finite in some rows"] = is_bad.any(axis=1)
+        design.failures[f"{name} is not finite in some rows"] = np.any(is_bad, axis=1)
         values[is_bad] = 0

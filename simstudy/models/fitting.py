@@ -123,7 +123,7 @@ def _record(
     warnings = _that_apply(design.warnings | fit.warnings)
     lost = _that_apply(lost)
     for reason, where in lost.items():
-        warnings[f"another term has no estimate: {reason}"] = where.any(axis=1)
+        warnings[f"another term has no estimate: {reason}"] = np.any(where, axis=1)
 
     positions = design.positions
     for number, name in enumerate(fit.names):

@@ -293,7 +293,7 @@ class survival_trial(_Trial):
         # The cumulative hazard at the time of the event is standard exponential.
         time = rng.standard_exponential(x.shape) / (self.rate * np.exp(predictor))
         time **= 1 / self.shape
-        censored_at = np.float64(self.follow_up or np.inf)
+        censored_at: Array | float = self.follow_up or np.inf
         if self.dropout:
             censored_at = np.minimum(censored_at, rng.exponential(1 / self.dropout, x.shape))
         event = (time <= censored_at).astype(np.int64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import functools
 import pkgutil
 from pathlib import Path
@@ -35,6 +36,21 @@ def shipped(kind: str) -> dict[str, Path]:
         for path in sorted((CONF / folder).glob("*.yaml")):
             files[path.stem] = path
     return files
+
+
+def built_in_file(kind: str, name: str) -> Path | None:
+    """Return the shipped file that a name refers to, unless an installed plug-in comes first."""
+    path = shipped(kind).get(name)
+    if path is None or not yields_to_users(name):
+        return path
+    if (kind == "scenario" or kind == "estimator") and name in installed(kind):
+        return None
+    return path
+
+
+def yields_to_users(name: str) -> bool:
+    """Say whether a built-in's name may have been taken by a user before it was built in."""
+    return any(fnmatch.fnmatchcase(name, each) for each in conventions()["yield_to_users"])
 
 
 def read_shipped(path: Path) -> dict[str, Any]:

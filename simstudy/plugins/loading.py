@@ -49,7 +49,7 @@ def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, 
         )
     if in_file := split_file(name):
         return _from_file(Path(in_file[0]).expanduser(), in_file[1], loaded), {}
-    if path := catalog.shipped(kind).get(name):
+    if path := catalog.built_in_file(kind, name):
         preset = catalog.read_shipped(path)
         preset = {k: v for k, v in preset.items() if k not in ("description", "caveat")}
         return _from_module(preset.pop("_target_")), preset

@@ -9,12 +9,14 @@ from simstudy.report.terminal import paragraph
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, manifest_of
 
+_PARTIAL = "PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far."
+
 
 def print_results(results: Results, show: object) -> None:
-    """Print the summary, after a warning if the run has not finished."""
+    """Print the findings and the summary, after a warning if the run has not finished."""
     manifest = manifest_of(results)
     if not results.complete:
-        print("PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far.\n")
+        print(paragraph(_PARTIAL), end="\n\n")
     print(summary_text(results.summary, show, manifest))
     print_caveats(manifest)
 
@@ -32,8 +34,6 @@ def exit_code(results: Results) -> int:
     most_usable = summary.groupby(keys, dropna=False, sort=False)["n_ok"].transform("max")
     failed = summary.loc[most_usable == 0, keys].drop_duplicates()
     for estimator, cells in failed.groupby("estimator", sort=False):
-        print(
-            f"Error: {estimator} failed on every replicate of {len(cells)} cell(s).",
-            file=sys.stderr,
-        )
+        message = f"Error: {estimator} failed on every replicate of {len(cells)} cell(s)."
+        print(paragraph(message), file=sys.stderr)
     return int(len(failed) > 0)

@@ -2,7 +2,8 @@
 
 usage: simstudy report DIR [output=FILE.html]
 
-The default output is DIR/report.html. The report of an unfinished run is labelled as partial.
+The report of a run has its findings, design, tables and plots. An unfinished run is
+labelled as partial. The default output is DIR/report.html.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import sys
 
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
-from simstudy.report.html import Picture, reproduction_html, study_html
+from simstudy.report.html import SUFFIXES, Picture, reproduction_html, study_html
 from simstudy.report.saving import check_file_path, save_bytes
 from simstudy.store.folder import REPORT, read_header
 from simstudy.store.reproduction import read_reproduction
@@ -21,7 +22,7 @@ def main(arguments: list[str]) -> int:
     given = parse(arguments)
     folder = given.path()
     output = take_options(given.overrides, {"output": folder / REPORT})["output"]
-    path = check_file_path("output", output, (".html", ".htm"))
+    path = check_file_path("output", output, SUFFIXES)
     if read_header(folder)["kind"] == "reproduction":
         reproduction = read_reproduction(folder)
         pictures = {paper.name: _figures_of(paper.name) for paper in reproduction.papers}

@@ -10,6 +10,7 @@ from typing import Any
 from simstudy.core.conditions import CELL_LIMIT, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, is_number, require, whole_number
 from simstudy.core.inference import Inference, checked_alpha
+from simstudy.core.lazy import from_above
 
 #: A callable, a name, or a mapping of parameters with the callable or name under ``use``.
 Spec = Callable[..., Any] | str | Mapping[str, Any] | None
@@ -19,11 +20,12 @@ Specs = Mapping[str, Spec] | Sequence[Spec] | str
 REPLICATE_LIMIT = 10**9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """A simulation study: scenarios, estimators, and how many replicates to run.
 
-    Pass it to `run`. A cell is one scenario at one combination of its swept parameters.
+    Pass it to `run`. A cell is one scenario at one combination of its swept parameters. In a
+    terminal or a notebook, a study shows its design, without loading or running anything.
 
     Parameters
     ----------
@@ -133,6 +135,12 @@ class Study:
             is_enough = self.max_replicates >= self.replicates
             require(is_enough, "max_replicates", self.max_replicates, f"at least {self.replicates}")
         inference_of(self)  # validates level, null_value and alternative
+
+    def __repr__(self) -> str:
+        return str(from_above("report.study_display", "study_text")(self))
+
+    def _repr_html_(self) -> str:
+        return str(from_above("report.study_display", "study_html")(self))
 
 
 def _check_targets(targets: Mapping[str, float]) -> None:

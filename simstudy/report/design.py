@@ -1,4 +1,7 @@
-"""Describe a study for its report: settings, plug-ins, true values, failures and warnings."""
+"""Describe a study for its report: its design under the headings of ADEMP, and its failures.
+
+ADEMP is from Morris, White and Crowther (2019), Statistics in Medicine 38:2074-2102.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +11,52 @@ from typing import Any
 
 import pyarrow.compute as pc
 
+from simstudy.aggregate import power_at
 from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
+from simstudy.report.findings.sentences import listed
 from simstudy.report.selection import Selection, describe_labels
 from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
-_SETTINGS = ("level", "null_value", "alternative", "alpha", "reference", "target_mcse")
 _MAX_ROWS_LISTED = 20
+_DEFINITIONS = {
+    "mean": "The mean of the estimates.",
+    "bias": "The mean of the estimate minus the true value.",
+    "empirical_se": "The standard deviation of the estimates.",
+    "model_se": "The root mean square of the standard errors that the estimator reports.",
+    "relative_precision": "The gain in precision (1 / variance) over the reference, in percent.",
+    "coverage": "The proportion of intervals that contain the true value.",
+    "power": "The proportion of tests that reject. Under the null hypothesis, the type I error.",
+    "power_empirical_se": "The power of a Wald test that uses the empirical SE.",
+    "sensitivity_min": "The median of the smallest estimate over the sensitivity settings.",
+    "sensitivity_max": "The median of the largest estimate over the sensitivity settings.",
+    "sensitivity_coverage": "The proportion of sensitivity intervals that contain the true value.",
+    "msiw": "The median width of the sensitivity intervals.",
+    "bias_difference": "The bias minus the reference's, on the same data sets.",
+    "mse_difference": "The mean squared error minus the reference's, on the same data sets.",
+    "coverage_difference": "The coverage minus the reference's, on the same data sets.",
+    "power_difference": "The power minus the reference's, on the same data sets.",
+}
 
 
-def settings(manifest: Manifest) -> dict[str, str]:
-    """Return the settings of a run as text, omitting those that are not set."""
+def aims(selection: Selection) -> str:
+    """Say what the design compares. The study's own description may say why."""
+    estimators = selection.levels("estimator")
+    estimands = list(filter(None, selection.levels("estimand")))
+    if not estimands:
+        return ""
+    verb = "evaluate" if len(estimators) == 1 else "compare"
+    noun = "estimand" if len(estimands) == 1 else "estimands"
+    text = f"To {verb} {listed(estimators)}, for the {noun} {listed(estimands)}"
+    if varied := selection.varying("estimator", "estimand"):
+        text += f", across values of {listed(varied)}"
+    return f"{text}."
+
+
+def data_settings(manifest: Manifest) -> dict[str, str]:
+    """Return the settings that determine the data sets."""
     facts = {"cells": f"{len(manifest.cells):,}"}
     sizes = sorted({cell.replicates for cell in manifest.cells})
     if len(sizes) == 1:
@@ -29,16 +65,31 @@ def settings(manifest: Manifest) -> dict[str, str]:
         facts["replicates"] = f"{sizes[0]:,} to {sizes[-1]:,} per cell"
     if manifest.fingerprints:  # replicates imported from other software have none, and no seed
         facts["seed"] = label(manifest.seed)
-    for name in _SETTINGS:
-        value = manifest.study.get(name)
-        if value not in (None, {}):
-            facts[name] = _format(value)
-    for name in manifest.swept:
-        facts[f"swept: {name}"] = ", ".join(_swept_values(manifest, name))
-    facts |= _design_facts(manifest.study)
-    versions = [f"{package} {version}" for package, version in manifest.versions.items()]
-    facts["versions"] = ", ".join(versions)
-    return {name: text for name, text in facts.items() if text}
+    facts |= _swept_facts(manifest, _scenario_parameters(manifest))
+    return facts | _design_facts(manifest.study)
+
+
+def method_settings(manifest: Manifest) -> dict[str, str]:
+    """Return the settings of the estimators' intervals and tests, and their swept parameters."""
+    facts = _swept_facts(manifest, set(manifest.swept) - _scenario_parameters(manifest))
+    return facts | _stated(manifest, "level", "null_value", "alternative", "alpha")
+
+
+def performance_measures(selection: Selection) -> dict[str, str]:
+    """Define the measures in the report's tables, and give the settings that they depend on."""
+    manifest = selection.manifest
+    definitions = dict(_DEFINITIONS)
+    for alpha in manifest.alpha:
+        definitions[power_at(alpha)] = f"The proportion of p-values of at most {label(alpha)}."
+    for name in manifest.own_measures:
+        definitions[name] = "Defined by this study."
+    facts = {name: definitions[name] for name in selection.measures if name in definitions}
+    return facts | _stated(manifest, "reference", "target_mcse")
+
+
+def versions(manifest: Manifest) -> str:
+    """List the software that produced the results."""
+    return ", ".join(f"{package} {version}" for package, version in manifest.versions.items())
 
 
 def plugins(manifest: Manifest, kind: str) -> dict[str, str]:
@@ -60,9 +111,7 @@ def true_values(selection: Selection) -> TextTable | None:
     if not with_truth.groups:
         return None
     # A true value can depend on the scenario's parameters, but not on an estimator's.
-    scenario_parameters: set[str] = set()
-    for cell in selection.manifest.cells:
-        scenario_parameters.update(cell.swept)
+    scenario_parameters = _scenario_parameters(selection.manifest)
     names = ["scenario", *(name for name in selection.varying() if name in scenario_parameters)]
 
     # For the same reason, reading one estimator's replicates per cell and estimand is enough.
@@ -103,14 +152,40 @@ def problems(manifest: Manifest) -> TextTable | None:
     return TextTable("", keys, values, [note])
 
 
+def _scenario_parameters(manifest: Manifest) -> set[str]:
+    """Return the swept parameters that belong to a scenario."""
+    names: set[str] = set()
+    for cell in manifest.cells:
+        names.update(cell.swept)
+    return names
+
+
+def _swept_facts(manifest: Manifest, names: set[str]) -> dict[str, str]:
+    facts = {}
+    for name in manifest.swept:
+        if name in names:
+            facts[f"swept: {name}"] = ", ".join(_swept_values(manifest, name))
+    return facts
+
+
+def _stated(manifest: Manifest, *settings: str) -> dict[str, str]:
+    """Return those of these settings that the study has, as text."""
+    facts = {}
+    for name in settings:
+        value = manifest.study.get(name)
+        if value not in (None, {}):
+            facts[name] = _format(value)
+    return facts
+
+
 def _design_facts(study: Mapping[str, Any]) -> dict[str, str]:
     """Describe how a design differs from a full grid of independent cells."""
     facts = {}
     if rows := study.get("conditions"):
-        listed = [_describe_row(row) for row in rows[:_MAX_ROWS_LISTED]]
-        if len(rows) > len(listed):
-            listed.append(f"and {len(rows) - len(listed):,} more")
-        facts["conditions"] = "; ".join(listed)
+        shown = [_describe_row(row) for row in rows[:_MAX_ROWS_LISTED]]
+        if len(rows) > len(shown):
+            shown.append(f"and {len(rows) - len(shown):,} more")
+        facts["conditions"] = "; ".join(shown)
     if mappings := study.get("exclude"):
         facts["excluded"] = "; ".join(map(_describe_row, mappings))
     if study.get("common_random_numbers"):
@@ -142,6 +217,8 @@ def _swept_values(manifest: Manifest, name: str) -> list[str]:
 
 
 def _describe_plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | Unit]) -> str:
+    if not spec:
+        return "from other software"
     parameters = []
     for key, value in uses[0].parameters.items():
         if all(use.parameters.get(key) == value for use in uses):
@@ -151,7 +228,7 @@ def _describe_plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | U
     text = ", ".join(parameters)
     if spec.get("use", name) != name:
         text += f" (from {spec['use']})"
-    return text.strip()
+    return text.strip() or "no parameters"
 
 
 def _format(value: Any) -> str:

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import base64
 import itertools
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from simstudy.report import comparison_tables, design
 from simstudy.report.drawing.overview import overview
 from simstudy.report.drawing.svg import to_svg
-from simstudy.report.saving import figure_bytes
-from simstudy.report.selection import Selection, select_all
+from simstudy.report.findings import Findings, findings_of
+from simstudy.report.rendering import render
+from simstudy.report.saving import check_file_path, figure_bytes, save_bytes
+from simstudy.report.selection import Selection, Source, select_all
 from simstudy.report.table import Arrangement, summary_tables
 from simstudy.report.text_table import TextTable
 from simstudy.store.reproduction import Reproduction
+from simstudy.store.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SUFFIXES = (".html", ".htm")
 # A reproduction can have many studies, so each gets only its first plots.
 _PLOTS_PER_REPRODUCED_STUDY = 2
 
@@ -53,15 +56,26 @@ class _Study:
     summary: Sequence[TextTable] = ()
     pictures: Sequence[Picture] = field(default_factory=list)
 
+    @property
+    def findings(self) -> Findings:
+        return findings_of(self.selection.results)
+
     @classmethod
     def in_full(cls, selection: Selection, max_plots: int | None = None) -> _Study:
         pictures = list(itertools.islice(_pictures(selection), max_plots))
         return cls(selection, summary_tables(selection, Arrangement()), pictures)
 
 
-def study_html(folder: Path) -> str:
+def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
+    """Write the report of a run, and return its path."""
+    file = check_file_path("path", path, SUFFIXES)
+    save_bytes(study_html(results).encode(), file)
+    return file
+
+
+def study_html(source: Source) -> str:
     """Return the report of a run, which may be unfinished."""
-    return _render("study.html", study=_Study.in_full(select_all(folder)))
+    return _render("study.html", study=_Study.in_full(select_all(source)))
 
 
 def reproduction_html(
@@ -94,12 +108,4 @@ def _data_url(svg: bytes) -> str:
 
 
 def _render(template: str, **content: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("simstudy.report"),
-        autoescape=True,  # labels and messages are arbitrary text
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {"design": design, "comparison": comparison_tables}
-    return environment.get_template(template).render(content)
+    return render(template, {"design": design, "comparison": comparison_tables}, **content)

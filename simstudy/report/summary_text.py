@@ -1,4 +1,4 @@
-"""Format a summary for the terminal, as one table or as one per estimand."""
+"""Format a summary for the terminal: its findings, then one table or one per estimand."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from simstudy.aggregate import MEASURES, measure_names
 from simstudy.core.errors import unknown
 from simstudy.report import terminal
 from simstudy.report.digits import label, with_mcse
+from simstudy.report.findings import STANDS_OUT, Findings, find
 from simstudy.report.rejection import MARK, MARK_NOTE, Rejections
 from simstudy.store.manifest import Manifest
 
@@ -32,12 +33,11 @@ _DEFAULT_MEASURES = (
     "msiw",
 )
 MCSE_NOTE = "Monte Carlo standard errors are in parentheses."
+_NOTHING_YET = "No replicate has finished."
 
 _MAX_ROWS = 200
 # Tables with up to this many rows each are joined, however many there are.
 _SHORT_TABLE = 20
-# Wider labels would leave no room on the line for a measure.
-_MAX_LABEL_WIDTH = 70
 
 Columns = dict[str, list[str]]
 
@@ -80,30 +80,62 @@ def fits_one_table(n_estimands: int, n_rows: int) -> bool:
 
 
 def summary_text(summary: pd.DataFrame, show: object, manifest: Manifest) -> str:
-    """Format the measures selected by ``show``, each with its MCSE in parentheses."""
+    """Format the findings, and then the measures selected by ``show`` with their MCSEs."""
     if summary.empty:
-        return "No replicate has finished."
+        return _NOTHING_YET
+    blocks, hidden = _findings_and_tables(summary, show, manifest)
+    footer = MCSE_NOTE
+    if hidden:
+        footer += f" Also computed (show=all prints them): {', '.join(hidden)}."
+    return "\n\n".join([*blocks, *map(terminal.paragraph, [footer, *manifest.size_notes])])
+
+
+def brief_text(summary: pd.DataFrame, manifest: Manifest, max_rows: int) -> str:
+    """Format the findings of all cells, and the default measures of the first ``max_rows``."""
+    if summary.empty:
+        return _NOTHING_YET
+    blocks, _ = _findings_and_tables(summary, None, manifest, max_rows)
+    return "\n\n".join([*blocks, terminal.paragraph(MCSE_NOTE)])
+
+
+def _findings_and_tables(
+    summary: pd.DataFrame, show: object, manifest: Manifest, max_rows: int | None = None
+) -> tuple[list[str], list[str]]:
+    """Return the blocks of text, and the measures that were computed but are not shown."""
     computed = list(summary["measure"].unique())
     built_in = measure_names(manifest.alpha)
     custom = [name for name in computed if name not in built_in]
     measures = chosen_measures(show, custom, manifest.alpha)
+    hidden = [name for name in computed if name not in measures]
     rejections = Rejections(manifest)
+    findings = find(summary, manifest)
+    summary = summary.assign(_marked=findings.marked)
+
+    row_numbers = summary.groupby(_label_names(summary), sort=False, dropna=False).ngroup()
+    n_rows = row_numbers.max() + 1
+    notes = []
+    if max_rows is not None and n_rows > max_rows:
+        notes.append(f"Showing the first {max_rows} of {n_rows:,} rows.")
+        summary = summary[row_numbers < max_rows]
+        n_rows = max_rows
 
     parts = [part for _, part in summary.groupby("estimand", sort=False, dropna=False)]
-    n_rows = len(summary.drop_duplicates(_label_names(summary)))
     if fits_one_table(len(parts), n_rows):
         # The estimators of one estimand are what a reader compares, so they stay together.
         order = summary.groupby("estimand", sort=False, dropna=False).ngroup()
         by_estimand = summary.iloc[order.to_numpy().argsort(kind="stable")]
-        blocks = [_table_text(by_estimand, measures, rejections, n_rows)]
+        tables = [_table_text(by_estimand, measures, rejections, n_rows)]
     else:
-        blocks = [_table_text(part, measures, rejections, _MAX_ROWS) for part in parts]
+        tables = [_table_text(part, measures, rejections, _MAX_ROWS) for part in parts]
+    return [_findings_text(findings), *tables, *notes], hidden
 
-    footer = MCSE_NOTE
-    hidden = [name for name in computed if name not in measures]
-    if hidden:
-        footer += f" Also computed (show=all prints them): {', '.join(hidden)}."
-    return "\n\n".join([*blocks, *map(terminal.paragraph, [footer, *manifest.size_notes])])
+
+def _findings_text(findings: Findings) -> str:
+    lines = ["Findings"]
+    for topic, sentences in findings.topics.items():
+        for sentence in sentences:
+            lines.append(terminal.paragraph(f"{topic}: {sentence}", "- ", "  "))
+    return "\n".join([*lines, terminal.paragraph(findings.note)])
 
 
 def _label_names(summary: pd.DataFrame) -> list[str]:
@@ -146,7 +178,10 @@ def _table_text(
     if constants:
         heading += f"  ({', '.join(constants)})"
 
-    labels, notes = _fit_labels(labels)
+    labels, legend = _fit_labels(labels, values | counts)
+    notes = []
+    if shown.loc[shown["measure"].isin(measures), "_marked"].any():
+        notes.append(f"{STANDS_OUT} Stands out: see the findings above.")
     if has_mark(values.values()):
         notes.append(MARK_NOTE)
     if has_asterisk(values.values()):
@@ -155,13 +190,13 @@ def _table_text(
         total = row_numbers.max() + 1
         notes.append(f"Showing the first {_MAX_ROWS} of {total:,} rows. See summary.parquet.")
     table = terminal.table(labels, values | counts, skip_blank=True)
-    lines = [terminal.paragraph(heading), table, *notes]
+    lines = [terminal.paragraph(heading), table, *legend, *map(terminal.paragraph, notes)]
     return "\n".join(filter(None, lines))
 
 
 def has_asterisk(columns: Iterable[Sequence[str]]) -> bool:
     """Return whether any cell is marked as based on fewer than all usable replicates."""
-    return any(cell.endswith("*") for cell in itertools.chain.from_iterable(columns))
+    return any("*" in cell for cell in itertools.chain.from_iterable(columns))
 
 
 def has_mark(columns: Iterable[Sequence[str]]) -> bool:
@@ -182,23 +217,31 @@ def _measure_columns(
         at_null = {row: rejections.is_type_one_error(name, labels[row]) for row in found["_row"]}
         heading = rejections.heading(name, at_null.values())
         cells = [""] * len(labels)
-        fields = found[["_row", "value", "mcse", "n_used", "n_ok"]]
-        for row, value, mcse, n_used, n_ok in fields.itertuples(index=False, name=None):
+        has_marks = found["_marked"].any()
+        fields = found[["_row", "value", "mcse", "n_used", "n_ok", "_marked"]]
+        for row, value, mcse, n_used, n_ok, is_marked in fields.itertuples(index=False, name=None):
             cells[row] = with_mcse(value, mcse)
             if at_null[row] and heading == name:
                 cells[row] += MARK
             if 0 < n_used < n_ok:
                 cells[row] += "*"
+            if is_marked:
+                cells[row] += STANDS_OUT
+            elif has_marks:
+                cells[row] += " "  # keeps the numbers aligned
         columns[heading] = cells
     return columns
 
 
-def _fit_labels(labels: Columns) -> tuple[Columns, list[str]]:
-    """Return the label columns and a legend. Labels that are too wide become row numbers."""
-    width = 0
-    for name, cells in labels.items():
-        width += max(map(len, [name, *cells])) + 2
-    if width <= _MAX_LABEL_WIDTH:
+def _fit_labels(labels: Columns, values: Columns) -> tuple[Columns, list[str]]:
+    """Return the label columns and a legend.
+
+    Labels that leave no room on the line for a column of values become row numbers.
+    """
+    width = max(map(_column_width, values.items()), default=0)
+    for column in labels.items():
+        width += _column_width(column) + 2
+    if not labels or width <= terminal.width():
         return labels, []
 
     numbers = []
@@ -208,3 +251,8 @@ def _fit_labels(labels: Columns) -> tuple[Columns, list[str]]:
         numbers.append(str(number))
         legend.append(terminal.paragraph(", ".join(pairs), f"{number}: ", "    "))
     return {"row": numbers}, legend
+
+
+def _column_width(column: tuple[str, list[str]]) -> int:
+    heading, cells = column
+    return max(map(len, [heading, *cells]))

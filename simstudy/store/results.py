@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 from simstudy.aggregate import measure_names
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError
+from simstudy.core.lazy import from_above
 from simstudy.store.assembly import Layout
-from simstudy.store.folder import REPLICATES, SUMMARY, claim
+from simstudy.store.folder import REPLICATES, REPORT, SUMMARY, claim
 from simstudy.store.imported import is_imported, read_scored
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.tables import (
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 
 class Results:
     """The results of a study. `run` and `load` return one, so there is no need to construct it.
+
+    In a terminal or a notebook, it shows its findings and the first rows of its summary.
 
     Parameters
     ----------
@@ -97,9 +100,53 @@ class Results:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
         return _filter_and_select(table, filters, columns)
 
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the findings, design, tables and plots as one self-contained HTML file.
+
+        This is the report of ``simstudy report``. An unfinished run is labelled as partial.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            A file that ends in ``.html`` or ``.htm``. It is replaced if it exists. The default is
+            ``report.html`` in the results folder.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        InputError
+            If ``path`` is not such a file, or is omitted for results that have no folder.
+
+        Examples
+        --------
+        >>> from simstudy import load
+        >>> load("results/baker").report("baker.html")  # doctest: +SKIP
+        PosixPath('baker.html')
+        """
+        if path is None:
+            if self.path is None:
+                raise InputError('these results have no folder, so give a path: report("a.html").')
+            path = self._folder / REPORT
+        written: Path = from_above("report.html", "write_report")(self, path)
+        return written
+
     def __repr__(self) -> str:
-        state = "complete" if self.complete else "partial"
-        return f"<Results of {self._manifest.study['name']!r}, {state}: .summary, .replicates>"
+        try:
+            return str(from_above("report.display", "results_text")(self))
+        except Exception:
+            # `summary` is the user's to edit, and a debugger or a traceback must still show this.
+            state = "complete" if self.complete else "partial"
+            return f"<Results of {self._manifest.study['name']!r}, {state}: .summary, .replicates>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return str(from_above("report.display", "results_html")(self))
+        except Exception:
+            return None  # Jupyter then shows the text
 
 
 def load(path: str | os.PathLike[str]) -> Results:

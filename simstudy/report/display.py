@@ -1,0 +1,56 @@
+"""How `Results` shows itself in a terminal and in a notebook. Neither reads a file."""
+
+from __future__ import annotations
+
+from simstudy.report import terminal
+from simstudy.report.findings import findings_of
+from simstudy.report.selection import PARTIAL, select_all
+from simstudy.report.summary_text import brief_text
+from simstudy.report.table import Arrangement, summary_tables
+from simstudy.store.results import Results, manifest_of
+
+_MAX_ROWS = 30
+_NEXT_STEPS = "For more, use .summary, .replicates, .table() or .report(path)."
+
+
+def results_text(results: Results) -> str:
+    """Return the findings and the first rows of the summary, as plain text."""
+    manifest = manifest_of(results)
+    heading = [_heading(results)]
+    if not results.complete:
+        heading.append(PARTIAL)
+    notes = [f"Note on {caveat}" for caveat in manifest.caveats]
+    lines = [*map(terminal.paragraph, heading), ""]
+    lines.append(brief_text(results.summary, manifest, _MAX_ROWS))
+    lines += map(terminal.paragraph, [*notes, _NEXT_STEPS])
+    return "\n".join(lines)
+
+
+def results_html(results: Results) -> str:
+    """Return the findings and the first rows of the summary, as a fragment of HTML."""
+    from simstudy.report.rendering import render  # a terminal has no need of Jinja
+
+    selection = select_all(results)
+    notes = [_NEXT_STEPS]
+    if len(selection.groups) > _MAX_ROWS:
+        notes.insert(0, f"Showing the first {_MAX_ROWS} of {len(selection.groups):,} rows.")
+    tables = summary_tables(selection.subset(selection.groups[:_MAX_ROWS]), Arrangement())
+    return render(
+        "notebook_results.html",
+        heading=_heading(results),
+        selection=selection,
+        findings=findings_of(results),
+        tables=tables,
+        note=" ".join(notes),
+    )
+
+
+def _heading(results: Results) -> str:
+    manifest = manifest_of(results)
+    n_cells = len(manifest.cells)
+    text = (
+        f"Results of {manifest.study['name']!r}: {n_cells:,} {'cell' if n_cells == 1 else 'cells'}"
+    )
+    if results.path is not None:
+        text += f", in {results.path}"
+    return text

@@ -1,0 +1,120 @@
+"""What stands out in a summary, beyond what Monte Carlo error explains in so many cells.
+
+Only the summary and the manifest are used, so no file is read. docs/findings.md has the rules.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simstudy.core.dataset import Array
+from simstudy.report.findings.checks import (
+    BIAS,
+    COVERAGE,
+    PAIRED,
+    SIZE,
+    STANDARD_ERRORS,
+    Check,
+    checks_of,
+)
+from simstudy.report.findings.performance import Performance, performances
+from simstudy.report.findings.pvalues import holm
+from simstudy.report.findings.sentences import describe_checks, describe_failures, listed
+from simstudy.store.manifest import Manifest
+from simstudy.store.results import Results, manifest_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FAMILY_WISE_ERROR = 0.05
+#: Follows a number that stands out in a table.
+STANDS_OUT = "‡"
+FAILURES = "Failures"
+_TOPICS = (BIAS, COVERAGE, SIZE, STANDARD_ERRORS, FAILURES, PAIRED)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The sentences on each topic in which something stands out, and a note on what was checked.
+
+    ``marked`` says for each row of the summary whether it stands out.
+    """
+
+    topics: dict[str, list[str]]
+    note: str
+    marked: Array
+
+
+def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
+    """Test all cells of a summary as one family, and describe those that stand out."""
+    groups = performances(summary, manifest)
+    checks = []
+    for group in groups:
+        checks += [check for check in checks_of(group, manifest) if math.isfinite(check.p_value)]
+    rejected = holm([check.p_value for check in checks], FAMILY_WISE_ERROR)
+    found = [checks[position] for position in rejected]
+
+    marked = np.zeros(len(summary), bool)
+    for check in found:
+        marked[check.group.rows[check.measure]] = True
+        if check.topic == STANDARD_ERRORS and "model_se_error" in check.group.rows:
+            marked[check.group.rows["model_se_error"]] = True
+
+    texts = {FAILURES: describe_failures(groups, manifest)}
+    for topic in {check.topic for check in found}:
+        texts[topic] = describe_checks(_on(topic, found), _on(topic, checks), manifest)
+    topics = {topic: texts[topic] for topic in _TOPICS if texts.get(topic)}
+    return Findings(topics, _note(groups, checks, found), marked)
+
+
+def findings_of(results: Results) -> Findings:
+    """Return the findings of a run, which may be unfinished."""
+    return find(results.summary, manifest_of(results))
+
+
+def marked_rows(results: Results) -> pd.Series[bool]:
+    """Return whether each row of ``results.summary`` stands out, with the same index."""
+    import pandas as pd
+
+    return pd.Series(findings_of(results).marked, index=results.summary.index, name="marked")
+
+
+def _on(topic: str, checks: Sequence[Check]) -> list[Check]:
+    return [check for check in checks if check.topic == topic]
+
+
+def _note(groups: Sequence[Performance], checks: Sequence[Check], found: Sequence[Check]) -> str:
+    """Say what was checked, and what the absence of a finding does not show."""
+    if not checks:
+        return (
+            "No measure could be checked against a nominal value. That takes a true value or a "
+            "standard error, and at least two usable replicates."
+        )
+    checked = {check.topic for check in checks}
+    names = [topic[0].lower() + topic[1:] for topic in _TOPICS if topic in checked]
+    noun = "check" if len(checks) == 1 else "checks"
+    scope = f"{len(checks):,} {noun} of {listed(names)}"
+    has_failures = any(group.n_failed for group in groups)
+    if found:
+        note = (
+            f"From {scope}, with at most about a {FAMILY_WISE_ERROR:.0%} chance of any false "
+            "alarm. Smaller departures can go unnoticed."
+        )
+    else:
+        opening = "Nothing else" if has_failures else "Nothing"
+        note = (
+            f"{opening} stands out in {scope}. That does not prove the estimators sound: a "
+            "departure of several Monte Carlo standard errors can go unnoticed."
+        )
+    if has_failures:
+        note += " The measures exclude failed replicates."
+    estimated = [group for group in groups if "mean" in group.measures]
+    with_truth = {group.estimand for group in estimated if "bias" in group.measures}
+    if unknown := [group.estimand for group in estimated if group.estimand not in with_truth]:
+        note += f" Bias and coverage were not checked for {listed(unknown)}: no true value."
+    return note

@@ -16,7 +16,7 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.findings.sentences import listed
-from simstudy.report.selection import Selection, describe_labels
+from simstudy.report.selection import Key, Selection, describe_labels
 from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
@@ -72,11 +72,11 @@ def data_settings(manifest: Manifest) -> dict[str, str]:
 def method_settings(manifest: Manifest) -> dict[str, str]:
     """Return the settings of the estimators' intervals and tests, and their swept parameters."""
     facts = _swept_facts(manifest, set(manifest.swept) - _scenario_parameters(manifest))
-    return facts | _stated(manifest, "level", "null_value", "alternative", "alpha")
+    return facts | _stated(manifest, "level", "null_value", "alternative", "alpha", "reference")
 
 
 def performance_measures(selection: Selection) -> dict[str, str]:
-    """Define the measures in the report's tables, and give the settings that they depend on."""
+    """Define the measures in the report's tables, and give any target for their MCSEs."""
     manifest = selection.manifest
     definitions = dict(_DEFINITIONS)
     for alpha in manifest.alpha:
@@ -84,7 +84,7 @@ def performance_measures(selection: Selection) -> dict[str, str]:
     for name in manifest.own_measures:
         definitions[name] = "Defined by this study."
     facts = {name: definitions[name] for name in selection.measures if name in definitions}
-    return facts | _stated(manifest, "reference", "target_mcse")
+    return facts | _stated(manifest, "target_mcse")
 
 
 def versions(manifest: Manifest) -> str:
@@ -120,14 +120,40 @@ def true_values(selection: Selection) -> TextTable | None:
     for group, replicates in with_truth.subset(first_groups).replicates("truth"):
         texts[group.key(names), group.labels["estimand"]] = _describe_truth(replicates)
 
-    row_keys = list(with_truth.split(names))
+    estimands = with_truth.levels("estimand")
+    rows = {}
+    for key in with_truth.split(names):
+        rows[key] = [texts.get((key, estimand), "") for estimand in estimands]
+    notes = []
+    if len(rows) > _MAX_ROWS_LISTED:
+        all_names = names
+        names, rows = _without_idle_parameters(names, rows)
+        if idle := [name for name in all_names if name not in names]:
+            notes.append(f"The true values are the same at all values of {listed(idle)}.")
+
     keys = {}
     for i, name in enumerate(names):
-        keys[name] = [label(key[i]) for key in row_keys]
+        keys[name] = [label(key[i]) for key in rows]
     values: ValueColumns = {}
-    for estimand in with_truth.levels("estimand"):
-        values[(estimand,)] = [texts.get((key, estimand), "") for key in row_keys]
-    return TextTable("", keys, values)
+    for i, estimand in enumerate(estimands):
+        # A parameter often has the name of the estimand whose true value it sets.
+        values[(f"true {estimand}",)] = [row[i] for row in rows.values()]
+    return TextTable("", keys, values, notes)
+
+
+def _without_idle_parameters(
+    names: list[str], rows: dict[Key, list[str]]
+) -> tuple[list[str], dict[Key, list[str]]]:
+    """Merge the rows of true values over each parameter that makes no difference to them."""
+    for position in reversed(range(1, len(names))):  # the scenario, at 0, always stays
+        merged: dict[Key, list[str]] = {}
+        for key, row in rows.items():
+            if merged.setdefault(key[:position] + key[position + 1 :], row) != row:
+                break
+        else:
+            if len(merged) < len(rows):
+                names, rows = names[:position] + names[position + 1 :], merged
+    return names, rows
 
 
 def problems(manifest: Manifest) -> TextTable | None:
@@ -226,9 +252,11 @@ def _describe_plugin(name: str, spec: Mapping[str, Any], uses: Sequence[Cell | U
         else:
             parameters.append(f"{key} swept")
     text = ", ".join(parameters)
-    if spec.get("use", name) != name:
-        text += f" (from {spec['use']})"
-    return text.strip() or "no parameters"
+    if spec.get("use", name) == name:
+        return text or "no parameters"
+    if not text:
+        return f"from {spec['use']}"
+    return f"{text} (from {spec['use']})"
 
 
 def _format(value: Any) -> str:

@@ -34,12 +34,14 @@ def results_html(results: Results) -> str:
     notes = [_NEXT_STEPS]
     if len(selection.groups) > _MAX_ROWS:
         notes.insert(0, f"Showing the first {_MAX_ROWS} of {len(selection.groups):,} rows.")
-    tables = summary_tables(selection.subset(selection.groups[:_MAX_ROWS]), Arrangement())
+    findings = findings_of(results)
+    shown = selection.subset(selection.groups[:_MAX_ROWS])
+    tables = summary_tables(shown, Arrangement())
     return render(
         "notebook_results.html",
         heading=_heading(results),
         selection=selection,
-        findings=findings_of(results),
+        findings=findings,
         tables=tables,
         note=" ".join(notes),
     )

@@ -65,9 +65,10 @@ def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
         if check.topic == STANDARD_ERRORS and "model_se_error" in check.group.rows:
             marked[check.group.rows["model_se_error"]] = True
 
+    names_estimands = len({group.estimand for group in groups} - {""}) > 1
     texts = {FAILURES: describe_failures(groups, manifest)}
     for topic in {check.topic for check in found}:
-        texts[topic] = describe_checks(_on(topic, found), _on(topic, checks), manifest)
+        texts[topic] = describe_checks(_on(topic, found), _on(topic, checks), names_estimands)
     topics = {topic: texts[topic] for topic in _TOPICS if texts.get(topic)}
     return Findings(topics, _note(groups, checks, found), marked)
 

@@ -5,11 +5,16 @@ from __future__ import annotations
 import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from typing import TypeVar
 
 from simstudy.report.digits import rounded
 from simstudy.report.findings.checks import BIAS, COVERAGE, PAIRED, SIZE, STANDARD_ERRORS, Check
 from simstudy.report.findings.performance import Performance, Place
 from simstudy.store.manifest import Manifest
+
+Item = TypeVar("Item")
+#: An estimator and an estimand.
+Subject = tuple[str, str]
 
 # A topic has at most this many sentences, and a list this many names.
 _MAX_SENTENCES = 3
@@ -25,37 +30,40 @@ _DIFFERENCES = {
 
 
 def describe_checks(
-    found: Sequence[Check], checked: Sequence[Check], manifest: Manifest
+    found: Sequence[Check], checked: Sequence[Check], names_estimands: bool
 ) -> list[str]:
     """Describe the checks of one topic that stand out, the largest departures first."""
+    topic = found[0].topic
     places = defaultdict(list)
     for check in checked:
         places[_subject(check), check.measure].append(check.group.place)
-    found, others = _leading_differences(found)
+    others: dict[Subject, list[str]] = {}
+    if topic == PAIRED:
+        found, others = _leading_differences(found)
     alike = defaultdict(list)
     for check in sorted(found, key=lambda check: -check.weight):
-        alike[_subject(check), _claim(check, manifest)].append(check)
+        alike[_subject(check), _claim(check)].append(check)
 
-    described = list(alike.values())
-    if len(described) > _MAX_SENTENCES:
-        described = described[: _MAX_SENTENCES - 1]
+    described = _first_few(list(alike))
+    cells = "null cells" if topic == SIZE else "cells"
+    most = "furthest apart" if topic == PAIRED else "worst"
     sentences = []
-    for checks in described:
+    for subject, claim in described:
+        checks = alike[subject, claim]
         largest = max(checks, key=lambda check: abs(check.departure))
-        subject = _subject(largest)
         flagged = [check.group.place for check in checks]
-        where = _where(flagged, places[subject, largest.measure], largest.group.place)
-        sentence = f"{_claim(largest, manifest)}{where}: {_amount(largest)}."
+        sentence = f"{largest.group.estimator} {claim}"
+        if names_estimands:
+            sentence += f" for {largest.group.estimand}"
+        among = places[subject, largest.measure]
+        sentence += _where(flagged, among, largest.group.place, cells, most)
+        sentence += f": {_amount(largest)}."
         if subject in others:
-            sentence += f" The two also differ in {listed(others.pop(subject))}."
+            sentence += f" There are also clear differences in {listed(others.pop(subject))}."
         sentences.append(sentence)
 
-    estimands = defaultdict(list)
-    for (estimator, estimand), _ in list(alike)[len(described) :]:
-        estimands[estimator].append(estimand)
-    if estimands:
-        rest = [f"{estimator} ({listed(names)})" for estimator, names in estimands.items()]
-        sentences.append(f"more cells stand out for {listed(rest)}.")
+    if rest := [subject for subject, _ in list(alike)[len(described) :]]:
+        sentences.append(f"more stands out for {_subjects(rest, names_estimands)}.")
     return sentences
 
 
@@ -67,9 +75,7 @@ def describe_failures(groups: Sequence[Performance], manifest: Manifest) -> list
     worst = [max(own, key=_failure_rate) for own in by_estimator.values()]
     worst = sorted(filter(_failure_rate, worst), key=_failure_rate, reverse=True)
 
-    described = worst
-    if len(worst) > _MAX_SENTENCES:
-        described = worst[: _MAX_SENTENCES - 1]
+    described = _first_few(worst)
     sentences = []
     for group in described:
         sentences.append(_failure_sentence(group, by_estimator[group.estimator], manifest))
@@ -96,18 +102,30 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(distinct[:-1])} and {distinct[-1]}"
 
 
-def _subject(check: Check) -> tuple[str, str]:
+def _first_few(items: list[Item]) -> list[Item]:
+    """Return the items that get a sentence each. Any others share the last sentence."""
+    if len(items) <= _MAX_SENTENCES:
+        return items
+    return items[: _MAX_SENTENCES - 1]
+
+
+def _subjects(subjects: Sequence[Subject], names_estimands: bool) -> str:
+    estimands = defaultdict(list)
+    for estimator, estimand in subjects:
+        estimands[estimator].append(estimand)
+    if not names_estimands:
+        return listed(estimands)
+    return listed(f"{estimator} ({listed(names)})" for estimator, names in estimands.items())
+
+
+def _subject(check: Check) -> Subject:
     return check.group.estimator, check.group.estimand
 
 
-def _leading_differences(
-    found: Sequence[Check],
-) -> tuple[Sequence[Check], dict[tuple[str, str], list[str]]]:
+def _leading_differences(found: Sequence[Check]) -> tuple[list[Check], dict[Subject, list[str]]]:
     """Keep one paired measure for each estimator and estimand, and name their others."""
-    if found[0].topic != PAIRED:
-        return found, {}
     order = list(_DIFFERENCES)
-    leading: dict[tuple[str, str], str] = {}
+    leading: dict[Subject, str] = {}
     kept = []
     others = defaultdict(list)
     for check in sorted(found, key=lambda check: order.index(check.measure)):
@@ -128,24 +146,20 @@ def _paired_measure(check: Check) -> str:
     return "type I error" if test.at_null else "power"
 
 
-def _claim(check: Check, manifest: Manifest) -> str:
-    estimator, estimand = _subject(check)
+def _claim(check: Check) -> str:
+    """Say what the estimator does, in words that follow its name."""
     is_above = check.departure > 0
     if check.topic == BIAS:
-        verb = "overestimates" if is_above else "underestimates"
-        return f"{estimator} {verb} {estimand}"
+        return "is biased upwards" if is_above else "is biased downwards"
     if check.topic == STANDARD_ERRORS:
-        return f"{estimator} has standard errors for {estimand} that are too small"
-    nominal = f"{100 * check.target:.6g}%"
-    if check.topic == COVERAGE:
-        verb = "overcovers" if is_above else "undercovers"
-        return f"{estimator} {verb} {estimand} with its {nominal} intervals"
-    if check.topic == SIZE:
-        how = "too often" if is_above else "too rarely"
-        return f"{estimator} rejects a true null for {estimand} {how} at the {nominal} level"
-    direction = "higher" if is_above else "lower"
-    reference = manifest.study["reference"]
-    return f"{estimator} has {direction} {_paired_measure(check)} than {reference} for {estimand}"
+        return "has standard errors that are too small"
+    if check.topic == PAIRED:
+        direction = "a higher" if is_above else "a lower"
+        reference = check.group.reference.estimator if check.group.reference else "the reference"
+        return f"has {direction} {_paired_measure(check)} than {reference}"
+    measure = "coverage" if check.topic == COVERAGE else "a type I error"
+    side = "above" if is_above else "below"
+    return f"has {measure} {side} the nominal {100 * check.target:.6g}%"
 
 
 def _amount(check: Check) -> str:
@@ -157,7 +171,8 @@ def _amount(check: Check) -> str:
         if check.target != group.value("empirical_se"):
             spread = "SD of the errors"
         shortfall = _percent(-check.departure)
-        return f"model SE {value:.3g}, {shortfall} below the {spread} of {check.target:.3g}"
+        model_se, target = (f"{se:#.3g}".rstrip(".") for se in (value, check.target))
+        return f"model SE {model_se}, {shortfall} below the {spread} of {target}"
     if check.topic in (COVERAGE, SIZE):
         if mcse == 0:
             return f"{round(value * n):,} of {n:,} replicates"
@@ -205,7 +220,13 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
     return sentence
 
 
-def _where(flagged: Collection[Place], checked: Collection[Place], largest: Place) -> str:
+def _where(
+    flagged: Collection[Place],
+    checked: Collection[Place],
+    largest: Place,
+    cells: str = "cells",
+    most: str = "worst",
+) -> str:
     """Say which of the checked cells are flagged, and in which the departure is largest."""
     varying = []
     shared = []
@@ -222,14 +243,14 @@ def _where(flagged: Collection[Place], checked: Collection[Place], largest: Plac
 
     total = sum(set(shared) <= set(place) for place in checked)
     if len(flagged) < total:
-        text = f" in {len(flagged):,} of the {total:,} cells"
+        text = f" in {len(flagged):,} of the {total:,} {cells}"
     elif total == 2:
-        text = " in both cells"
+        text = f" in both {cells}"
     else:
-        text = f" in all {total:,} cells"
+        text = f" in all {total:,} {cells}"
     if shared_text := _settings(shared):
         text += f" with {shared_text}"
-    return f"{text}, most{_at([pair for pair in varying if pair not in shared])}"
+    return f"{text}, {most}{_at([pair for pair in varying if pair not in shared])}"
 
 
 def _at(pairs: Sequence[tuple[str, str]]) -> str:

@@ -1,0 +1,125 @@
+import functools
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from simstudy import InputError, Named, Study, load
+
+ADEMP = ["Aims", "Data-generating mechanisms", "Estimands", "Methods", "Performance measures"]
+
+
+@pytest.mark.parametrize("columns", [50, 72, 140])
+def test_the_summary_fits_the_terminal_and_uses_its_width(cli, folder, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    for text in (cli("summarize", folder, "show=all").out, repr(load(folder))):
+        assert columns - 25 < max(map(len, text.splitlines())) <= columns
+
+
+def test_results_show_their_findings_and_table_without_their_folder(folder, tmp_path):
+    results = load(shutil.copytree(folder, tmp_path / "copy"))
+    shutil.rmtree(results.path)
+    text, page = repr(results), results._repr_html_()
+    assert text.startswith("Results of 'study': 6 cells, in ")
+    assert text.index("- Failures: _$x^$ failed") < text.index("empirical_se")
+    assert page.index("Failures:") < page.index("<table")
+    assert "&lt;b&gt;too few" in page
+    assert not re.search("<script|<b>|<body", page)
+
+
+def test_long_results_show_their_first_rows_and_the_findings_of_all(go, toy):
+    def last_is_off(data):
+        return {"mean": data["y"].mean() + 9 * (len(data["y"]) == 41)}
+
+    results = go([toy.normal], [last_is_off], grid={"n": list(range(2, 42))}, replicates=30)
+    for shown in (repr(results), results._repr_html_()):
+        assert "Showing the first 30 of 40 rows." in shown
+        assert "biased upwards at n=41" in shown
+
+
+def test_unfinished_results_say_so(stopped):
+    with pytest.warns(UserWarning, match="partial"):
+        results = load(stopped)
+    for shown in (repr(results), results._repr_html_()):
+        assert shown.index("PARTIAL RESULTS") < shown.index("Failures:")
+
+
+def test_results_without_a_replicate_say_so(unstarted):
+    with pytest.warns(UserWarning, match="partial"):
+        results = load(unstarted)
+    assert "No replicate has finished." in repr(results)
+    assert "No replicate has finished." in results._repr_html_()
+
+
+def test_results_whose_summary_was_replaced_still_have_a_repr(folder):
+    results = load(folder)
+    results.summary = results.summary[["value"]]
+    assert repr(results) == "<Results of 'study', complete: .summary, .replicates>"
+    assert results._repr_html_() is None
+
+
+def test_results_without_a_folder_write_a_report_with_findings_and_ademp(go, toy, tmp_path):
+    grid = {"n": list(range(2, 13)), "mean": [0, 1]}
+    results = go([toy.normal], [toy.noisy], grid=grid, description="Is <x> right?")
+    page = results.report(str(tmp_path / "new" / "a.html")).read_text(encoding="utf-8")
+    assert re.findall("<h2.*>(.*)</h2>", page)[:2] == ["Findings", "Design"]
+    assert re.findall("<h3>(.*)</h3>", page) == ADEMP
+    assert "Is &lt;x&gt; right?" in page
+    assert "To evaluate noisy, for the estimand mean, across values of n and mean." in page
+    assert "The true values are the same at all values of n." in page
+    with pytest.raises(InputError, match="these results have no folder"):
+        results.report()
+    with pytest.raises(InputError, match=r"path must be a file that ends in \.html"):
+        results.report(tmp_path / "a.pdf")
+
+
+def test_the_report_goes_to_the_results_folder_by_default(unstarted):
+    with pytest.warns(UserWarning, match="partial"):
+        results = load(unstarted)
+    assert results.report() == unstarted / "report.html"
+    assert "PARTIAL RESULTS" in (unstarted / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_study_shows_its_design_without_loading_anything(toy):
+    study = Study(
+        {"<a>": {"use": "missing.py:f", "sd": 2}},
+        [toy.average, functools.partial(toy.noisy, scale=0.5)],
+        grid={"n": np.array([10, 20]), "errors": [Named("t3", object())]},
+        conditions="missing.csv",
+        reference="average",
+        description="<i>Why</i>",
+    )
+    assert repr(study).splitlines() == [
+        "Study 'study'",
+        "<i>Why</i>",
+        "  scenarios   <a>: missing.py:f (sd=2)",
+        "  estimators  average",
+        "              noisy (scale=0.5)",
+        "  grid        n = [10, 20]",
+        "              errors = [t3]",
+        "  conditions  missing.csv",
+        "  replicates  1,000 per cell",
+        "  seed        1",
+        "  level       0.95",
+        "  reference   average",
+    ]
+    assert "&lt;a&gt;: missing.py:f (sd=2)" in study._repr_html_()
+    assert "<i>" not in study._repr_html_()
+
+
+def test_a_study_with_large_or_awkward_values_stays_short():
+    class Broken:
+        def __repr__(self):
+            raise RuntimeError
+
+    loop = []
+    loop.append(loop)
+    parameters = {"x": np.zeros((500, 3)), "frame": pd.DataFrame({"a": [1]}), "b": Broken()}
+    parameters |= {"loop": loop, "kind": np.ndarray}
+    study = Study({"f": parameters}, ["g"], conditions=pd.DataFrame({"n": range(500)}))
+    text = " ".join(repr(study).split())
+    assert "x=ndarray of shape (500, 3), frame=DataFrame of shape (1, 1)" in text
+    assert "kind=ndarray" in text
+    assert "n=11 and 488 more" in text

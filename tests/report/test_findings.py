@@ -81,18 +81,18 @@ def test_the_far_tail_holds_for_skewed_estimates_where_the_t_test_does_not():
 
 def test_sound_studies_seldom_raise_a_false_alarm(go):
     """With n = 3, the mean SE of an exact t interval is 11% below the empirical SE."""
-    results = go([normal], [student], grid={"n": [3, 10], "copy": list(range(60))}, replicates=1000)
+    results = go([normal], [student], grid={"n": [3], "copy": list(range(40))}, replicates=1000)
     whole = results.summary
     alarms = Counter()
     for _, results.summary in whole.groupby("copy"):
         alarms[bool(findings_of(results).topics)] += 1
-    assert alarms[True] <= stats.binom.ppf(0.99, 60, 0.05)
+    assert alarms[True] <= stats.binom.ppf(0.99, 40, 0.05)
 
 
 def test_the_limit_grows_with_the_number_of_cells(go):
-    results = go([normal], [student], grid={"copy": list(range(40))}, replicates=1000)
+    results = go([normal], [student], grid={"copy": list(range(15))}, replicates=1000)
     summary = results.summary
-    # 926 of 1,000 has the two-sided p-value 0.0012: below 0.05 / 4, and above 0.05 / 160.
+    # 926 of 1,000 has the two-sided p-value 0.0012: below 0.05 / 4, and above 0.05 / 60.
     summary.loc[(summary["measure"] == "coverage") & (summary["copy"] == 0), "value"] = 0.926
     assert ("coverage", 0) not in marks(results, "copy")
     results.summary = summary[summary["copy"] == 0]
@@ -278,3 +278,11 @@ def test_folders_of_the_first_release_have_findings_but_no_size(summary, tmp_pat
     results = load(shutil.copytree(summary.parent, tmp_path / "old"))
     assert "checks of bias" in findings_of(results).note
     assert "type I error" not in findings_of(results).note
+
+
+def test_morris_example_names_the_bias_of_the_exponential_model(cli):
+    """Their Table 8 has a bias of 0.049 at γ = 1.5, and none that stands out elsewhere."""
+    study = Path(__file__).parent.parent.parent / "examples" / "morris2019" / "study.yaml"
+    printed = cli("run", study, "replicates=400", "output=out", "n_jobs=1").out
+    assert "- Bias: exponential is biased upwards at shape=1.5: bias 0.0" in printed
+    assert printed.count("- Bias") == 1

@@ -33,7 +33,7 @@ def out(tmp_path_factory):
 
 def test_many_estimands_are_rows_of_one_table_in_which_type_one_errors_are_marked(cli, out):
     lines = cli("summarize", out, "show=power").out.splitlines()
-    assert lines[0].startswith("6 estimands")
+    assert lines[lines.index("") + 1].startswith("6 estimands")  # after the findings
     marked = [line.split()[:2] for line in lines if line.endswith("†")]
     assert marked == [["mean", "0"], ["ratio", "0"], ["built_in", "0"], ["test", "0"]]
     assert max(map(len, cli("summarize", out, "show=all").out.splitlines())) <= 100

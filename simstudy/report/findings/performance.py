@@ -15,7 +15,8 @@ from simstudy.store.manifest import Manifest, Unit
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The scenario and the swept parameters, as (name, value as text). A blank value does not apply.
+#: The scenario and the swept parameters, where they vary in the study, as (name, value as text).
+#: The value is blank if the parameter does not apply.
 Place = tuple[tuple[str, str], ...]
 
 
@@ -92,12 +93,13 @@ def performances(summary: pd.DataFrame, manifest: Manifest) -> list[Performance]
     names = layout.labels.names
     numbers = summary.groupby(names, sort=False, dropna=False).ngroup()
     first_rows = summary.loc[~numbers.duplicated().to_numpy(), [*names, "n_ok", "n_failed"]]
+    varying = {name for name in names if first_rows[name].nunique(dropna=False) > 1}
     groups = {}
     for number, first_row in zip(numbers.unique(), first_rows.to_numpy(object), strict=True):
         *values, n_ok, n_failed = first_row
         texts = tuple(map(label, values))
         *cell_texts, estimator, estimand = texts
-        place = tuple(zip(names, cell_texts, strict=False))
+        place = tuple(pair for pair in zip(names, cell_texts, strict=False) if pair[0] in varying)
         stored = units.get(texts, (None, ""))
         groups[number] = Performance(estimator, estimand, place, n_ok, n_failed, *stored)
 

@@ -212,7 +212,7 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
 
     # The messages are in order of frequency, and are counted over all cells.
     for problem in manifest.problems:
-        if problem.status != "ok" and worst.unit and problem.estimator == worst.unit.estimator:
+        if problem.status != "ok" and problem.estimator == worst.estimator:
             message = " ".join(problem.message.split()).rstrip(".")
             if len(message) > _MAX_MESSAGE_LENGTH:
                 message = textwrap.wrap(message, _MAX_MESSAGE_LENGTH)[0] + " ..."
@@ -228,19 +228,9 @@ def _where(
     most: str = "worst",
 ) -> str:
     """Say which of the checked cells are flagged, and in which the departure is largest."""
-    varying = []
-    shared = []
-    for position, pair in enumerate(largest):
-        if any(place[position] != pair for place in checked):
-            varying.append(pair)
-            if all(place[position] == pair for place in flagged):
-                shared.append(pair)
-    if not varying:
-        # The estimator was checked in one cell, but the study may have others.
-        varying = [pair for pair in largest if pair[0] != "scenario"]
     if len(flagged) == 1:
-        return _at(varying)
-
+        return _at(largest)
+    shared = [pair for pair in largest if all(pair in place for place in flagged)]
     total = sum(set(shared) <= set(place) for place in checked)
     if len(flagged) < total:
         text = f" in {len(flagged):,} of the {total:,} {cells}"
@@ -250,7 +240,7 @@ def _where(
         text = f" in all {total:,} {cells}"
     if shared_text := _settings(shared):
         text += f" with {shared_text}"
-    return f"{text}, {most}{_at([pair for pair in varying if pair not in shared])}"
+    return f"{text}, {most}{_at([pair for pair in largest if pair not in shared])}"
 
 
 def _at(pairs: Sequence[tuple[str, str]]) -> str:

@@ -1,93 +1,112 @@
 """How often the findings raise a false alarm in studies whose estimators are exactly sound.
 
-`python -m benchmarks.false_alarms [NAME ...]` prints the rows of the table in docs/findings.md.
+`python -m benchmarks.false_alarms [NAME ...]` prints the figures in docs/findings.md. The studies
+are summarised in memory, since `run` would spend most of its time storing their many small cells.
 The exit code is 1 if a rate is significantly above 5%.
 """
 
-import dataclasses
 import sys
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 from scipy import stats
 
-from simstudy import Batch, Estimate, Study, batched, run
+from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.stored_test import StoredTest
+from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.report.findings import FAMILY_WISE_ERROR, find
-from simstudy.store.results import manifest_of
+from simstudy.store.assembly import Layout
+from simstudy.store.manifest import Cell, Manifest, Unit
 
-STUDIES = 300
-
-
-@batched(block=100)
-def samples(rng, size, *, kind="normal", n=3, study=0, cell=0):
-    """Two independent samples, whose true value is 0 once `estimate` has subtracted 1."""
-    shape = (size, 2 * n)
-    truth = 0.0
-    if kind == "normal":
-        y = rng.normal(1, 1, shape)
-    elif kind == "random truth":
-        truth = rng.normal(0, 3, size)
-        y = rng.normal(1 + truth[:, None], 1, shape)
-    elif kind == "exponential":
-        y = rng.exponential(1, shape)
-    elif kind == "lognormal":
-        y = rng.lognormal(-0.5, 1, shape)
-    else:
-        y = rng.binomial(1, 0.02, shape) / 0.02
-    return Batch(y=y, design={"kind": kind}), {"mean": truth}
+SEEDS = 400
+TAILS = np.array([[0.025], [0.975]])
 
 
-def estimate(y, kind):
-    """Return an unbiased estimate, with an unbiased variance and an exact interval."""
-    n = y.shape[1]
-    mean = y.mean(axis=1)
-    if kind == "rare events":
-        return Estimate(mean - 1)  # no interval for a count has exactly its nominal coverage
-    se = y.std(axis=1, ddof=1) / np.sqrt(n)
-    if kind == "exponential":
-        lower, upper = (n * mean / stats.gamma.ppf(p, n) for p in (0.975, 0.025))
-    elif kind == "lognormal":
-        centre = np.log(y).mean(axis=1) + 0.5
-        lower, upper = (np.exp(centre + stats.norm.ppf(p) / np.sqrt(n)) for p in (0.025, 0.975))
-    else:
-        return Estimate(mean - 1, se=se, df=n - 1)
-    return Estimate(mean - 1, se=se, lower=lower - 1, upper=upper - 1)
+def normal(rng, replicates, truth=0.0):
+    """The t interval with n = 3, whose mean SE is 11% below the empirical SE."""
+    y = rng.normal(truth, 1, (3, replicates))
+    columns = mean_of(y)
+    lower, upper = columns["estimate"] + stats.t.ppf(TAILS, 2) * columns["se"]
+    return with_interval(columns, truth, lower, upper)
 
 
-@batched
-def half(data, *, which=0):
-    """The two halves perform equally, so that any paired difference is a false alarm too."""
-    return {"mean": estimate(np.hsplit(data["y"], 2)[which], data.design["kind"])}
+def random_truth(rng, replicates):
+    return normal(rng, replicates, np.linspace(-3, 3, replicates))
 
 
-KINDS = {"normal": 3, "exponential": 2, "lognormal": 3, "rare events": 10, "random truth": 5}
-#: The kinds of data, the cells of each kind, and the replicates.
-DESIGNS = {
-    f"{kind}, {replicates}": ([kind], 1, replicates)
-    for kind in KINDS
-    for replicates in (10, 100, 2000)
-}
-DESIGNS |= {f"all, {replicates}": (list(KINDS), 5, replicates) for replicates in (20, 500)}
+def exponential(rng, replicates):
+    """A mean of 2, with the exact gamma interval."""
+    y = rng.exponential(1, (2, replicates))
+    upper, lower = y.sum(axis=0) / stats.gamma.ppf(TAILS, 2)
+    return with_interval(mean_of(y), 1.0, lower, upper)
 
 
-def false_alarms(kinds, cells, replicates, studies=STUDIES):
-    """Count the studies with any finding, and with one on each topic.
+def lognormal(rng, replicates):
+    """A mean of 3, which has a skewness of 3.6, with the exact interval for a known σ."""
+    y = rng.lognormal(-0.5, 1, (3, replicates))
+    lower, upper = np.exp(np.log(y).mean(axis=0) + 0.5 + stats.norm.ppf(TAILS) / np.sqrt(3))
+    return with_interval(mean_of(y), 1.0, lower, upper)
 
-    They are run as one, since each value of the parameter ``study`` has its own random streams.
-    """
-    design = Study(
-        {kind: {"use": samples, "kind": kind, "n": KINDS[kind]} for kind in kinds},
-        {"first": half, "second": {"use": half, "which": 1}},
-        grid={"study": list(range(studies)), "cell": list(range(cells))},
-        replicates=replicates,
-        reference="first",
-    )
-    results = run(design, n_jobs=1, progress=False)
-    manifest = manifest_of(results)
+
+def rare_events(rng, replicates):
+    """A risk of 2% from 10 patients. No interval for it has exactly its nominal coverage."""
+    y = rng.binomial(1, 0.02, (10, replicates))
+    return mean_of(y) | {"truth": np.full(replicates, 0.02)}
+
+
+def mean_of(y):
+    """Return the mean, which is unbiased, and an SE whose square is unbiased."""
+    return {"estimate": y.mean(axis=0), "se": y.std(axis=0, ddof=1) / np.sqrt(len(y))}
+
+
+def with_interval(columns, truth, lower, upper):
+    """Add the interval, and its test of the true value."""
+    reject = (truth < lower) | (upper < truth)
+    truth = np.broadcast_to(truth, lower.shape)
+    return columns | {"truth": truth, "lower": lower, "upper": upper, "reject": reject}
+
+
+KINDS = [normal, random_truth, exponential, lognormal, rare_events]
+#: The kind of each cell, and the number of replicates.
+DESIGNS = {}
+for size in (10, 100, 2000):
+    DESIGNS |= {f"{kind.__name__}/{size}": ([kind], size) for kind in KINDS}
+DESIGNS |= {f"mixed/{size}": (KINDS * 8, size) for size in (20, 500)}
+DESIGNS["skewed/100"] = ([lognormal] * 40, 100)
+
+
+def manifest_for(kinds, replicates):
+    """Two estimators per cell perform equally, so a paired difference is a false alarm too."""
+    tests = {"mean": StoredTest(at_null=True, has_any_size=False)}
+    units = [Unit(name, {}, {}, "", name, ["mean"], tests) for name in ("first", "second")]
+    cells = [Cell(f"cell {i}", {}, {}, "", replicates, units) for i in range(len(kinds))]
+    study = {"level": 0.95, "null_value": None, "alternative": None, "reference": "first"}
+    return Manifest(study, [], cells, 0, {}, {}, [])
+
+
+def simulate(rng, kind, cell, layout):
+    """Return the replicates of one cell."""
+    size = cell.replicates
+    common = {"replicate": np.arange(size), "status": ["ok"] * size, "message": pa.nulls(size)}
+    groups = []
+    for unit in cell.units:
+        table = pa.table(kind(rng, size) | common)
+        groups.append(Replicates(layout.labels_of(cell, unit, "mean"), table))
+    return groups
+
+
+def false_alarms(kinds, replicates):
+    """Count the seeds with any finding, and with one on each topic."""
+    manifest = manifest_for(kinds, replicates)
+    layout = Layout(manifest, ())
     counts = Counter()
-    for study, summary in results.summary.groupby("study"):
-        own_cells = [cell for cell in manifest.cells if cell.swept["study"] == study]
-        topics = find(summary, dataclasses.replace(manifest, cells=own_cells)).topics
+    for seed in range(SEEDS):
+        rng = np.random.default_rng(seed)
+        pairs = zip(kinds, manifest.cells, strict=True)
+        cells = (simulate(rng, kind, cell, layout) for kind, cell in pairs)
+        summary = summarize(cells, layout.labels, Scoring(reference="first"))
+        topics = find(summary.to_pandas(), manifest).topics
         counts.update(list(topics))
         counts["any"] += bool(topics)
     return counts
@@ -98,8 +117,8 @@ def main(names):
     for name in names or DESIGNS:
         counts = false_alarms(*DESIGNS[name])
         alarms = counts.pop("any")
-        print(f"{name}: {alarms / STUDIES:.1%} of {STUDIES} studies {dict(counts)}", flush=True)
-        test = stats.binomtest(alarms, STUDIES, FAMILY_WISE_ERROR, alternative="greater")
+        print(f"{name}: {alarms / SEEDS:.2%} of {SEEDS} seeds {dict(counts)}", flush=True)
+        test = stats.binomtest(alarms, SEEDS, FAMILY_WISE_ERROR, alternative="greater")
         is_too_high |= test.pvalue < 0.05 / len(DESIGNS)
     return int(is_too_high)
 

@@ -123,9 +123,16 @@ class Results:
 
         Examples
         --------
-        >>> from simstudy import load
-        >>> load("results/baker").report("baker.html")  # doctest: +SKIP
-        PosixPath('baker.html')
+        >>> import tempfile
+        >>> from simstudy import Study, run
+        >>> def normal(rng):
+        ...     return rng.standard_normal(10)
+        >>> def mean(y):
+        ...     return {"mean": y.mean()}
+        >>> results = run(Study([normal], [mean], replicates=20), n_jobs=1, progress=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results.report(f"{folder}/mean.html").name
+        'mean.html'
         """
         if path is None:
             if self.path is None:

@@ -210,7 +210,7 @@ def test_a_clear_paired_difference_is_found_and_a_rounding_error_is_not(go):
     results = go([normal], estimators, replicates=2000, reference="all")
     assert marks(results, "estimator") == {("mse_difference", "half")}
     (sentence,) = sentences(results, "Paired differences")
-    assert sentence.startswith("half has a higher MSE than all: by 0.")
+    assert sentence.startswith("half has higher MSE than all: by 0.")
     # Half the data give twice the variance.
     assert float(sentence.split()[-1].rstrip("%.")) == pytest.approx(100, abs=20)
 

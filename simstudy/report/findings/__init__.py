@@ -16,6 +16,7 @@ from simstudy.core.dataset import Array
 from simstudy.report.findings.checks import (
     BIAS,
     COVERAGE,
+    FAILURES,
     PAIRED,
     SIZE,
     STANDARD_ERRORS,
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
 FAMILY_WISE_ERROR = 0.05
 #: Follows a number that stands out in a table.
 STANDS_OUT = "‡"
-FAILURES = "Failures"
 _TOPICS = (BIAS, COVERAGE, SIZE, STANDARD_ERRORS, FAILURES, PAIRED)
 
 
@@ -82,7 +82,8 @@ def marked_rows(results: Results) -> pd.Series[bool]:
     """Return whether each row of ``results.summary`` stands out, with the same index."""
     import pandas as pd
 
-    return pd.Series(findings_of(results).marked, index=results.summary.index, name="marked")
+    marked = findings_of(results).marked
+    return pd.Series(marked, index=results.summary.index, dtype=bool, name="marked")
 
 
 def _on(topic: str, checks: Sequence[Check]) -> list[Check]:

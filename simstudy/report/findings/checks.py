@@ -16,6 +16,7 @@ BIAS = "Bias"
 COVERAGE = "Coverage"
 SIZE = "Type I error"
 STANDARD_ERRORS = "Standard errors"
+FAILURES = "Failures"
 PAIRED = "Paired differences"
 
 # An error this small, relative to the estimates or to 1, is a rounding error.

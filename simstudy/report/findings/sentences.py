@@ -8,7 +8,15 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 from simstudy.report.digits import rounded
-from simstudy.report.findings.checks import BIAS, COVERAGE, PAIRED, SIZE, STANDARD_ERRORS, Check
+from simstudy.report.findings.checks import (
+    BIAS,
+    COVERAGE,
+    FAILURES,
+    PAIRED,
+    SIZE,
+    STANDARD_ERRORS,
+    Check,
+)
 from simstudy.report.findings.performance import Performance, Place
 from simstudy.store.manifest import Manifest
 
@@ -16,7 +24,7 @@ Item = TypeVar("Item")
 #: An estimator and an estimand.
 Subject = tuple[str, str]
 
-# A topic has at most this many sentences, and a list this many names.
+# A topic has at most this many sentences, and a list about this many names.
 _MAX_SENTENCES = 3
 _MAX_NAMES = 4
 _MAX_MESSAGE_LENGTH = 100
@@ -45,8 +53,6 @@ def describe_checks(
         alike[_subject(check), _claim(check)].append(check)
 
     described = _first_few(list(alike))
-    cells = "null cells" if topic == SIZE else "cells"
-    most = "furthest apart" if topic == PAIRED else "worst"
     sentences = []
     for subject, claim in described:
         checks = alike[subject, claim]
@@ -56,7 +62,7 @@ def describe_checks(
         if names_estimands:
             sentence += f" for {largest.group.estimand}"
         among = places[subject, largest.measure]
-        sentence += _where(flagged, among, largest.group.place, cells, most)
+        sentence += _where(flagged, among, largest.group.place, topic)
         sentence += f": {_amount(largest)}."
         if subject in others:
             sentence += f" There are also clear differences in {listed(others.pop(subject))}."
@@ -154,7 +160,7 @@ def _claim(check: Check) -> str:
     if check.topic == STANDARD_ERRORS:
         return "has standard errors that are too small"
     if check.topic == PAIRED:
-        direction = "a higher" if is_above else "a lower"
+        direction = "higher" if is_above else "lower"
         reference = check.group.reference.estimator if check.group.reference else "the reference"
         return f"has {direction} {_paired_measure(check)} than {reference}"
     measure = "coverage" if check.topic == COVERAGE else "a type I error"
@@ -206,7 +212,7 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
     if estimands and {group.estimand for group in own} - {"", *estimands}:
         sentence += f" for {listed(estimands)}"
     places = {group.place for group in failed}
-    sentence += _where(places, {group.place for group in own}, worst.place)
+    sentence += _where(places, {group.place for group in own}, worst.place, FAILURES)
     total = worst.n_ok + worst.n_failed
     sentence += f": {worst.n_failed:,} of {total:,} replicates ({_percent(_failure_rate(worst))})."
 
@@ -221,25 +227,25 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
 
 
 def _where(
-    flagged: Collection[Place],
-    checked: Collection[Place],
-    largest: Place,
-    cells: str = "cells",
-    most: str = "worst",
+    flagged: Collection[Place], checked: Collection[Place], largest: Place, topic: str
 ) -> str:
     """Say which of the checked cells are flagged, and in which the departure is largest."""
     if len(flagged) == 1:
         return _at(largest)
     shared = [pair for pair in largest if all(pair in place for place in flagged)]
     total = sum(set(shared) <= set(place) for place in checked)
+    cells = "null cells" if topic == SIZE else "cells"
     if len(flagged) < total:
-        text = f" in {len(flagged):,} of the {total:,} {cells}"
+        # A test can miss a cell, so the others are not known to be free of the fault.
+        at_least = "" if topic == FAILURES else "at least "
+        text = f" in {at_least}{len(flagged):,} of the {total:,} {cells}"
     elif total == 2:
         text = f" in both {cells}"
     else:
         text = f" in all {total:,} {cells}"
     if shared_text := _settings(shared):
         text += f" with {shared_text}"
+    most = "furthest apart" if topic == PAIRED else "worst"
     return f"{text}, {most}{_at([pair for pair in largest if pair not in shared])}"
 
 

@@ -107,7 +107,7 @@ def false_alarms(kinds, replicates):
         cells = (simulate(rng, kind, cell, layout) for kind, cell in pairs)
         summary = summarize(cells, layout.labels, Scoring(reference="first"))
         topics = find(summary.to_pandas(), manifest).topics
-        counts.update(list(topics))
+        counts.update(map(str, topics))
         counts["any"] += bool(topics)
     return counts
 

@@ -11,13 +11,14 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from simstudy.aggregate import power_at
+from simstudy.aggregate import measure_names, power_at
 from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.findings.sentences import listed
 from simstudy.report.selection import Key, Selection, describe_labels
 from simstudy.report.text_table import TextTable, ValueColumns
+from simstudy.report.words import make_words
 from simstudy.store.manifest import Cell, Manifest, Unit
 
 _MAX_ROWS_LISTED = 20
@@ -26,7 +27,7 @@ _DEFINITIONS = {
     "bias": "The mean of the estimate minus the true value.",
     "empirical_se": "The standard deviation of the estimates.",
     "model_se": "The root mean square of the standard errors that the estimator reports.",
-    "relative_precision": "The gain in precision (1 / variance) over the reference, in percent.",
+    "relative_precision": "The gain in precision (1 / variance) over the reference.",
     "coverage": "The proportion of intervals that contain the true value.",
     "power": "The proportion of tests that reject. Under the null hypothesis, the type I error.",
     "power_empirical_se": "The power of a Wald test that uses the empirical SE.",
@@ -83,7 +84,12 @@ def performance_measures(selection: Selection) -> dict[str, str]:
         definitions[power_at(alpha)] = f"The proportion of p-values of at most {label(alpha)}."
     for name in manifest.own_measures:
         definitions[name] = "Defined by this study."
-    facts = {name: definitions[name] for name in selection.measures if name in definitions}
+    words = make_words(selection)
+    computed = selection.measures
+    facts = {}
+    for name in measure_names(manifest.alpha) + manifest.own_measures:
+        if name in definitions and name in computed:
+            facts[words.measure(name)] = definitions[name]
     return facts | _stated(manifest, "target_mcse")
 
 

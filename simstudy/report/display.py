@@ -36,7 +36,7 @@ def results_html(results: Results) -> str:
         notes.insert(0, f"Showing the first {_MAX_ROWS} of {len(selection.groups):,} rows.")
     findings = findings_of(results)
     shown = selection.subset(selection.groups[:_MAX_ROWS])
-    tables = summary_tables(shown, Arrangement())
+    tables = summary_tables(shown, Arrangement(), findings.marked)
     return render(
         "notebook_results.html",
         heading=_heading(results),

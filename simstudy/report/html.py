@@ -53,17 +53,16 @@ class _Study:
     """The content that the templates show for one study."""
 
     selection: Selection
+    findings: Findings | None = None
     summary: Sequence[TextTable] = ()
     pictures: Sequence[Picture] = field(default_factory=list)
-
-    @property
-    def findings(self) -> Findings:
-        return findings_of(self.selection.results)
 
     @classmethod
     def in_full(cls, selection: Selection, max_plots: int | None = None) -> _Study:
         pictures = list(itertools.islice(_pictures(selection), max_plots))
-        return cls(selection, summary_tables(selection, Arrangement()), pictures)
+        findings = findings_of(selection.results)
+        tables = summary_tables(selection, Arrangement(), findings.marked)
+        return cls(selection, findings, tables, pictures)
 
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:

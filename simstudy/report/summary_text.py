@@ -180,11 +180,11 @@ def _table_text(
 
     labels, legend = _fit_labels(labels, values | counts)
     notes = []
-    if shown.loc[shown["measure"].isin(measures), "_marked"].any():
+    if _has_mark(values, STANDS_OUT):
         notes.append(f"{STANDS_OUT} Stands out: see the findings above.")
-    if has_mark(values.values()):
+    if _has_mark(values, MARK):
         notes.append(MARK_NOTE)
-    if has_asterisk(values.values()):
+    if _has_mark(values, "*"):
         notes.append("* Based on fewer replicates, as some lack a value such as an SE: see n_used.")
     if len(shown) < len(part):
         total = row_numbers.max() + 1
@@ -194,14 +194,8 @@ def _table_text(
     return "\n".join(filter(None, lines))
 
 
-def has_asterisk(columns: Iterable[Sequence[str]]) -> bool:
-    """Return whether any cell is marked as based on fewer than all usable replicates."""
-    return any("*" in cell for cell in itertools.chain.from_iterable(columns))
-
-
-def has_mark(columns: Iterable[Sequence[str]]) -> bool:
-    """Return whether any cell is marked as a type I error."""
-    return any(MARK in cell for cell in itertools.chain.from_iterable(columns))
+def _has_mark(columns: Columns, mark: str) -> bool:
+    return any(mark in cell for cell in itertools.chain.from_iterable(columns.values()))
 
 
 def _measure_columns(

@@ -39,6 +39,18 @@ def test_long_results_show_their_first_rows_and_the_findings_of_all(go, toy):
         assert "biased upwards at n=41" in shown
 
 
+def test_the_same_cell_is_marked_in_a_terminal_a_notebook_and_the_report(go, toy, tmp_path):
+    def off(data):
+        return {"mean": data["y"].mean() + 2}
+
+    results = go([toy.normal], [toy.noisy, off], replicates=50)
+    report = results.report(tmp_path / "a.html").read_text(encoding="utf-8")
+    (in_terminal,) = re.findall(r"(\S+) \S+\)‡", repr(results))
+    assert float(in_terminal) == pytest.approx(2, abs=0.2)
+    for page in (results._repr_html_(), report):
+        assert re.findall(r'<td class="marked">(\S+)', page) == [in_terminal]
+
+
 def test_unfinished_results_say_so(stopped):
     with pytest.warns(UserWarning, match="partial"):
         results = load(stopped)

@@ -13,16 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.report.findings.checks import (
-    BIAS,
-    COVERAGE,
-    FAILURES,
-    PAIRED,
-    SIZE,
-    STANDARD_ERRORS,
-    Check,
-    checks_of,
-)
+from simstudy.report.findings.checks import Check, Topic, checks_of
 from simstudy.report.findings.performance import Performance, performances
 from simstudy.report.findings.pvalues import holm
 from simstudy.report.findings.sentences import describe_checks, describe_failures, listed
@@ -35,7 +26,6 @@ if TYPE_CHECKING:
 FAMILY_WISE_ERROR = 0.05
 #: Follows a number that stands out in a table.
 STANDS_OUT = "‡"
-_TOPICS = (BIAS, COVERAGE, SIZE, STANDARD_ERRORS, FAILURES, PAIRED)
 
 
 @dataclass(frozen=True)
@@ -45,7 +35,7 @@ class Findings:
     ``marked`` says for each row of the summary whether it stands out.
     """
 
-    topics: dict[str, list[str]]
+    topics: dict[Topic, list[str]]
     note: str
     marked: Array
 
@@ -62,14 +52,14 @@ def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
     marked = np.zeros(len(summary), bool)
     for check in found:
         marked[check.group.rows[check.measure]] = True
-        if check.topic == STANDARD_ERRORS and "model_se_error" in check.group.rows:
+        if check.topic == Topic.STANDARD_ERRORS and "model_se_error" in check.group.rows:
             marked[check.group.rows["model_se_error"]] = True
 
     names_estimands = len({group.estimand for group in groups} - {""}) > 1
-    texts = {FAILURES: describe_failures(groups, manifest)}
+    texts = {Topic.FAILURES: describe_failures(groups, manifest)}
     for topic in {check.topic for check in found}:
         texts[topic] = describe_checks(_on(topic, found), _on(topic, checks), names_estimands)
-    topics = {topic: texts[topic] for topic in _TOPICS if texts.get(topic)}
+    topics = {topic: texts[topic] for topic in Topic if texts.get(topic)}
     return Findings(topics, _note(groups, checks, found), marked)
 
 
@@ -86,7 +76,7 @@ def marked_rows(results: Results) -> pd.Series[bool]:
     return pd.Series(marked, index=results.summary.index, dtype=bool, name="marked")
 
 
-def _on(topic: str, checks: Sequence[Check]) -> list[Check]:
+def _on(topic: Topic, checks: Sequence[Check]) -> list[Check]:
     return [check for check in checks if check.topic == topic]
 
 
@@ -98,7 +88,7 @@ def _note(groups: Sequence[Performance], checks: Sequence[Check], found: Sequenc
             "standard error, and at least two usable replicates."
         )
     checked = {check.topic for check in checks}
-    names = [topic[0].lower() + topic[1:] for topic in _TOPICS if topic in checked]
+    names = [topic[0].lower() + topic[1:] for topic in Topic if topic in checked]
     noun = "check" if len(checks) == 1 else "checks"
     scope = f"{len(checks):,} {noun} of {listed(names)}"
     has_failures = any(group.n_failed for group in groups)

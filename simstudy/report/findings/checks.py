@@ -5,19 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 
 from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES
 from simstudy.report.findings import pvalues
 from simstudy.report.findings.nominal import Nominal, nominal_coverage, nominal_sizes
 from simstudy.report.findings.performance import Performance
 from simstudy.store.manifest import Manifest
-
-BIAS = "Bias"
-COVERAGE = "Coverage"
-SIZE = "Type I error"
-STANDARD_ERRORS = "Standard errors"
-FAILURES = "Failures"
-PAIRED = "Paired differences"
 
 # An error this small, relative to the estimates or to 1, is a rounding error.
 _ROUNDING = 1e-12
@@ -29,6 +23,17 @@ _NEGLIGIBLE = 0.01
 _LEAST_SKEWNESS = 3.0
 
 
+class Topic(StrEnum):
+    """The kinds of finding, in the order in which they are shown."""
+
+    BIAS = "Bias"
+    COVERAGE = "Coverage"
+    SIZE = "Type I error"
+    STANDARD_ERRORS = "Standard errors"
+    FAILURES = "Failures"
+    PAIRED = "Paired differences"
+
+
 @dataclass(frozen=True)
 class Check:
     """The test of one measure of one group.
@@ -37,7 +42,7 @@ class Check:
     units, by which estimands on different scales are ranked.
     """
 
-    topic: str
+    topic: Topic
     group: Performance
     measure: str
     p_value: float
@@ -52,10 +57,10 @@ def checks_of(group: Performance, manifest: Manifest) -> Iterator[Check]:
     if "bias" in testable:
         yield _bias(group)
     if "coverage" in testable:
-        yield _proportion(COVERAGE, group, "coverage", nominal_coverage(group, manifest))
+        yield _proportion(Topic.COVERAGE, group, "coverage", nominal_coverage(group, manifest))
     for measure, nominal in nominal_sizes(group, manifest).items():
         if measure in testable:
-            yield _proportion(SIZE, group, measure, nominal)
+            yield _proportion(Topic.SIZE, group, measure, nominal)
     if {"model_se", "empirical_se"} <= testable:
         yield _standard_error(group)
     for measure, scale in (("mse_difference", "mse"), ("bias_difference", "rmse")):
@@ -65,7 +70,9 @@ def checks_of(group: Performance, manifest: Manifest) -> Iterator[Check]:
         if measure in testable:
             difference = group.measures[measure]
             p_value = pvalues.mcnemar_p_value(difference)
-            yield Check(PAIRED, group, measure, p_value, 0, difference.value, abs(difference.value))
+            yield Check(
+                Topic.PAIRED, group, measure, p_value, 0, difference.value, abs(difference.value)
+            )
 
 
 def _is_rounding(error: float, group: Performance) -> bool:
@@ -75,10 +82,10 @@ def _is_rounding(error: float, group: Performance) -> bool:
 def _bias(group: Performance) -> Check:
     bias = group.measures["bias"]
     if _is_rounding(bias.value, group):
-        return Check(BIAS, group, "bias", 1.0, 0, bias.value, 0)
+        return Check(Topic.BIAS, group, "bias", 1.0, 0, bias.value, 0)
     p_value = pvalues.mean_p_value(bias, _skewness(group.kurtosis))
     weight = abs(bias.value) / math.hypot(bias.value, group.error_sd)
-    return Check(BIAS, group, "bias", p_value, 0, bias.value, weight)
+    return Check(Topic.BIAS, group, "bias", p_value, 0, bias.value, weight)
 
 
 def _skewness(kurtosis: float) -> float:
@@ -86,12 +93,12 @@ def _skewness(kurtosis: float) -> float:
     return max(_LEAST_SKEWNESS, math.sqrt(kurtosis - 1))
 
 
-def _proportion(topic: str, group: Performance, measure: str, nominal: Nominal) -> Check:
+def _proportion(topic: Topic, group: Performance, measure: str, nominal: Nominal) -> Check:
     proportion = group.measures[measure]
     p_value = pvalues.proportion_p_value(proportion, nominal.low, nominal.high)
     departure = proportion.value - nominal.value
     # With this sign, an invalid interval or test ranks above any that is only conservative.
-    weight = -departure if topic == COVERAGE else departure
+    weight = -departure if topic == Topic.COVERAGE else departure
     return Check(topic, group, measure, p_value, nominal.value, departure, weight)
 
 
@@ -106,7 +113,7 @@ def _standard_error(group: Performance) -> Check:
     if group.error_sd < spread and not group.has_fixed_truth:
         spread = group.error_sd
     if _is_rounding(spread, group) or model_se.value >= spread:
-        return Check(STANDARD_ERRORS, group, "model_se", 1.0, spread, 0, 0)
+        return Check(Topic.STANDARD_ERRORS, group, "model_se", 1.0, spread, 0, 0)
 
     # The summary's MCSE shows a kurtosis only above about these two limits (see aggregate.tails).
     kurtosis = max(group.kurtosis, 3.9, 3 + 22 / math.sqrt(n))
@@ -114,14 +121,14 @@ def _standard_error(group: Performance) -> Check:
     ratio = model_se.value / spread
     # Doubled, so that it has the same chance of a false alarm in this direction as other checks.
     p_value = 2 * pvalues.upper_tail(-math.log(ratio) / relative_mcse, min(n, model_se.n))
-    return Check(STANDARD_ERRORS, group, "model_se", p_value, spread, ratio - 1, 1 - ratio)
+    return Check(Topic.STANDARD_ERRORS, group, "model_se", p_value, spread, ratio - 1, 1 - ratio)
 
 
 def _mean_difference(group: Performance, measure: str, scale: float) -> Check:
     difference = group.measures[measure]
     size = abs(difference.value)
     if not size > _NEGLIGIBLE * scale or _is_rounding(group.value("rmse"), group):
-        return Check(PAIRED, group, measure, 1.0, 0, difference.value, 0)
+        return Check(Topic.PAIRED, group, measure, 1.0, 0, difference.value, 0)
     kurtosis = max(group.kurtosis, (group.reference or group).kurtosis)
     skewness = _skewness(kurtosis)
     if measure == "mse_difference":
@@ -130,4 +137,4 @@ def _mean_difference(group: Performance, measure: str, scale: float) -> Check:
     p_value = pvalues.mean_p_value(difference, skewness)
     if pvalues.is_constant(difference) and group.error_sd > _NEGLIGIBLE * group.value("rmse"):
         p_value = 0.0  # the estimates vary, and one is the other plus a constant
-    return Check(PAIRED, group, measure, p_value, 0, difference.value, size / (size + scale))
+    return Check(Topic.PAIRED, group, measure, p_value, 0, difference.value, size / (size + scale))

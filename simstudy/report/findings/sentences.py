@@ -8,15 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 from simstudy.report.digits import rounded
-from simstudy.report.findings.checks import (
-    BIAS,
-    COVERAGE,
-    FAILURES,
-    PAIRED,
-    SIZE,
-    STANDARD_ERRORS,
-    Check,
-)
+from simstudy.report.findings.checks import Check, Topic
 from simstudy.report.findings.performance import Performance, Place
 from simstudy.store.manifest import Manifest
 
@@ -46,7 +38,7 @@ def describe_checks(
     for check in checked:
         places[_subject(check), check.measure].append(check.group.place)
     others: dict[Subject, list[str]] = {}
-    if topic == PAIRED:
+    if topic == Topic.PAIRED:
         found, others = _leading_differences(found)
     alike = defaultdict(list)
     for check in sorted(found, key=lambda check: -check.weight):
@@ -155,15 +147,15 @@ def _paired_measure(check: Check) -> str:
 def _claim(check: Check) -> str:
     """Say what the estimator does, in words that follow its name."""
     is_above = check.departure > 0
-    if check.topic == BIAS:
+    if check.topic == Topic.BIAS:
         return "is biased upwards" if is_above else "is biased downwards"
-    if check.topic == STANDARD_ERRORS:
+    if check.topic == Topic.STANDARD_ERRORS:
         return "has standard errors that are too small"
-    if check.topic == PAIRED:
+    if check.topic == Topic.PAIRED:
         direction = "higher" if is_above else "lower"
         reference = check.group.reference.estimator if check.group.reference else "the reference"
         return f"has {direction} {_paired_measure(check)} than {reference}"
-    measure = "coverage" if check.topic == COVERAGE else "a type I error"
+    measure = "coverage" if check.topic == Topic.COVERAGE else "a type I error"
     side = "above" if is_above else "below"
     return f"has {measure} {side} the nominal {100 * check.target:.6g}%"
 
@@ -172,19 +164,19 @@ def _amount(check: Check) -> str:
     group = check.group
     value, mcse, n = group.measures[check.measure]
     value_text, mcse_text = rounded(value, mcse)
-    if check.topic == STANDARD_ERRORS:
+    if check.topic == Topic.STANDARD_ERRORS:
         spread = "empirical SE"
         if check.target != group.value("empirical_se"):
             spread = "SD of the errors"
         shortfall = _percent(-check.departure)
         model_se, target = (f"{se:#.3g}".rstrip(".") for se in (value, check.target))
         return f"model SE {model_se}, {shortfall} below the {spread} of {target}"
-    if check.topic in (COVERAGE, SIZE):
+    if check.topic in (Topic.COVERAGE, Topic.SIZE):
         if mcse == 0:
             return f"{round(value * n):,} of {n:,} replicates"
         value_text, mcse_text = rounded(100 * value, 100 * mcse)
         return f"{value_text}% (MCSE {mcse_text}%)"
-    if check.topic == BIAS:
+    if check.topic == Topic.BIAS:
         text = f"bias {value_text} (MCSE {mcse_text})"
         if group.has_fixed_truth and group.error_sd > 1e-6 * abs(value):
             text += f", or {abs(value) / group.error_sd:,.2f} empirical SEs"
@@ -212,7 +204,7 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
     if estimands and {group.estimand for group in own} - {"", *estimands}:
         sentence += f" for {listed(estimands)}"
     places = {group.place for group in failed}
-    sentence += _where(places, {group.place for group in own}, worst.place, FAILURES)
+    sentence += _where(places, {group.place for group in own}, worst.place, Topic.FAILURES)
     total = worst.n_ok + worst.n_failed
     sentence += f": {worst.n_failed:,} of {total:,} replicates ({_percent(_failure_rate(worst))})."
 
@@ -227,17 +219,17 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
 
 
 def _where(
-    flagged: Collection[Place], checked: Collection[Place], largest: Place, topic: str
+    flagged: Collection[Place], checked: Collection[Place], largest: Place, topic: Topic
 ) -> str:
     """Say which of the checked cells are flagged, and in which the departure is largest."""
     if len(flagged) == 1:
         return _at(largest)
     shared = [pair for pair in largest if all(pair in place for place in flagged)]
     total = sum(set(shared) <= set(place) for place in checked)
-    cells = "null cells" if topic == SIZE else "cells"
+    cells = "null cells" if topic == Topic.SIZE else "cells"
     if len(flagged) < total:
         # A test can miss a cell, so the others are not known to be free of the fault.
-        at_least = "" if topic == FAILURES else "at least "
+        at_least = "" if topic == Topic.FAILURES else "at least "
         text = f" in {at_least}{len(flagged):,} of the {total:,} {cells}"
     elif total == 2:
         text = f" in both {cells}"
@@ -245,7 +237,7 @@ def _where(
         text = f" in all {total:,} {cells}"
     if shared_text := _settings(shared):
         text += f" with {shared_text}"
-    most = "furthest apart" if topic == PAIRED else "worst"
+    most = "furthest apart" if topic == Topic.PAIRED else "worst"
     return f"{text}, {most}{_at([pair for pair in largest if pair not in shared])}"
 
 

@@ -23,6 +23,7 @@ nav:
       - docs/solve.md
       - docs/calibration.md
       - docs/results.md
+      - docs/findings.md
       - docs/reports.md
       - docs/tables.md
       - docs/plots.md

@@ -7,6 +7,17 @@ columns:
   - simstudy.papers.wolfson2014.declaration.COLUMNS
   - simstudy.papers.baker2018.declaration.COLUMNS
 
+# A meta-analysis can give a standard error in place of a variance that its estimator declares.
+standard_errors:
+  se: w
+
+# What `analyze` says about a column of a meta-analysis that an estimator needs and the data lack.
+per_trial_hints:
+  x: x is the effect on the surrogate (columns.x=NAME).
+  y: y is the effect on the true endpoint (columns.y=NAME).
+  n: n is the number of patients per arm (columns.n=NAME).
+  w: w is the variance of y (columns.w=NAME). For its standard error, set columns.se=NAME instead.
+
 # Columns that a built-in estimator cannot safely ignore. One that does not declare such a column
 # gives this warning on data that have it.
 warn_if_unused:

@@ -10,6 +10,7 @@ from simstudy.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from simstudy.analysis.analyze import analyze
+    from simstudy.analysis.summarize import summarize
     from simstudy.core.batching import batched
     from simstudy.core.dataset import Batch, Dataset
     from simstudy.core.declarations import declare
@@ -38,6 +39,7 @@ __all__ = [
     "load",
     "run",
     "solve",
+    "summarize",
     "takes_frame",
 ]
 
@@ -55,6 +57,7 @@ _DEFINED_IN = {
     "load": "store.results",
     "run": "runner.run",
     "solve": "solving.solve",
+    "summarize": "analysis.summarize",
     "takes_frame": "core.frames",
 }
 _MODULES = ("estimators", "figures", "generators", "plots")

@@ -19,7 +19,7 @@ def test_the_public_callables_are_those_of_the_catalog(kind, package):
 
 def test_the_package_exports_exactly_the_public_names():
     names = "Batch Dataset Estimate InputError Named Results Study analyze batched declare load run"
-    names += " solve takes_frame"
+    names += " solve summarize takes_frame"
     assert " ".join(getattr(simstudy, name).__name__ for name in simstudy.__all__) == names
     assert not hasattr(simstudy, "nothing")
 

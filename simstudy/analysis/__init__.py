@@ -1,1 +1,1 @@
-"""Estimators on one real data set, with their conclusions and figures."""
+"""Users' own files: estimators on one data set, and the measures of other software's replicates."""

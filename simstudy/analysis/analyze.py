@@ -96,21 +96,23 @@ def analyze(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    codes: Sequence[str] = (),
 ) -> Analysis:
     """Run estimators on one data set. Missing values are reported as warnings.
 
     Parameters
     ----------
     data : DataFrame, path or name
-        The data, or a CSV, TSV, Parquet, Stata or .xlsx file, or the name of a shipped data set
-        such as "baker/table1".
+        The data, or a CSV, TSV, Parquet, .xlsx, R, Stata, SPSS or SAS file, or the name of a
+        shipped data set such as "baker/table1".
     estimators : mapping or list
         Estimators by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
         dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
         the names serve as labels.
     columns : mapping, optional
         Maps simstudy's column names to those in the data, as in ``{"z": "Treat"}``. ``x`` takes
-        a list of covariates. None ignores a column.
+        a list of covariates. None ignores a column. A meta-analysis takes the variance ``w`` of
+        ``y``, or its standard error ``se``.
     treated : str, number or bool, optional
         The value that marks the treated arm. Not needed for 0/1, -1/1 or false/true.
     complete : list of str, optional
@@ -135,11 +137,13 @@ def analyze(
         Your judgement of Baker's criteria ``similar_mechanism``, ``similar_secondary_treatment``
         and ``no_late_harm``: each "yes", "no" or "unknown".
     sheet : str, optional
-        The sheet to read from a workbook.
+        The sheet to read from a workbook, or the data frame to read from an R file.
     encoding : str, optional
         The encoding of a text file, such as "cp1252".
     decimal : {"point", "comma"}, optional
         The decimal separator in the data.
+    codes : list of str, optional
+        The columns with value labels that are to be read by their codes, not by their labels.
 
     Returns
     -------
@@ -172,12 +176,13 @@ def analyze(
     if isinstance(complete, str):
         complete = [complete]
     roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
-    file_format = Format(sheet, encoding, decimal)
+    file_format = Format(sheet, encoding, decimal, codes)
     reading = read_dataset(data, columns, treated, complete, file_format, roles)
     # A user's estimator may read any column, so only for built-ins is an unknown name an error.
     if all(plugin.is_built_in for plugin, _ in variants):
-        for name in (columns or {}).keys() - set(roles.names):
-            raise unknown("name in columns:", name, roles.names)
+        known = [*roles.names, *roles.standard_errors]
+        for name in (columns or {}).keys() - set(known):
+            raise unknown("name in columns:", name, known)
         _warn_of_censoring(reading)
     findings = []
     for given, swept in variants:
@@ -266,11 +271,25 @@ def _variants(
 def _raise_input_error(fit: Fit, reading: Reading) -> None:
     error = fit.outcomes.input_error
     if error is None:
+        if not fit.has_estimates and reading.doubts:
+            warnings.warn(" ".join(reading.doubts), stacklevel=3)
         return
-    reason = str(error)
+    sentences = [str(error)]
     if isinstance(error, MissingColumnError):
-        reason += " Say which column of your data to use, as in columns.y=Outcome."
+        sentences += _advice_on_columns(fit)
+    reason = " ".join([*sentences, *reading.doubts])
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
+
+
+def _advice_on_columns(fit: Fit) -> list[str]:
+    """Return sentences on how to name the columns that an estimator did not find."""
+    hints = []
+    for name, hint in catalog.conventions()["per_trial_hints"].items():
+        if fit.declaration.columns.get(name) == "per_trial" and name not in fit.data:
+            hints.append(hint)
+    if hints:
+        return ["Say which column of your data to use:", *hints]
+    return ["Say which column of your data to use, as in columns.y=Outcome."]
 
 
 def _sentences(fit: Fit) -> list[str]:

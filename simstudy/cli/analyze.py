@@ -1,4 +1,4 @@
-"""Run estimators on a data file: CSV, TSV, Parquet, Stata or Excel, or a shipped data set.
+"""Run estimators on a data file (CSV, Parquet, Excel, R, Stata, SPSS, SAS) or a shipped data set.
 
 usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
 
@@ -6,6 +6,7 @@ usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
   estimators.A.PARAMETER=1   set a parameter, or sweep it: 1,2
   bootstrap=1000 seed=1      resamples for every estimator, and the seed of all random numbers
   columns.z=Treat            your column for z, s, y, early, count, ...; columns.x=[age,sex]
+  columns.se=SE              in a meta-analysis, the standard error of y, in place of its variance w
   treated=Drug               the treated arm, unless arms are 0/1, -1/1 or false/true
   complete=[s,x]             leave out rows where these are missing, as is done for z and y
   level=0.95 null_value=0 alternative=less
@@ -14,6 +15,7 @@ usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
                              your judgement of Baker's criteria 3 to 5
   sheet=NAME encoding=cp1251 decimal=comma
                              needed only if they cannot be detected from the file
+  codes=[y]                  read these columns by their codes, not by their value labels
   plot=FILE.pdf              save each estimator's figure, as PDF, SVG or PNG
   format=table               or json or csv, which send all other text to standard error
 
@@ -32,7 +34,7 @@ from simstudy.analysis.analyze import Analysis, account_of, analyze, findings_of
 from simstudy.analysis.text import analysis_text
 from simstudy.cli._arguments import parse
 from simstudy.config import editing
-from simstudy.config.overrides import Override, take_options
+from simstudy.config.overrides import Override, take_options, with_column_lists
 from simstudy.core.errors import unknown
 from simstudy.report.csv_text import csv_text
 from simstudy.report.saving import check_figure_path
@@ -91,18 +93,10 @@ def _options(overrides: list[Override]) -> dict[str, Any]:
         if name != "data":
             defaults[name] = parameter.default
     defaults |= {"columns": {}, "criteria": {}, "format": "table", "plot": None}
-    other_overrides = [_columns_as_list(override) for override in other_overrides]
-    options = take_options(other_overrides, defaults, ["complete"])
+    options = take_options(with_column_lists(other_overrides), defaults, ["complete", "codes"])
     for key in _STUDY_KEYS:
         options[key] = study[key]
     return options
-
-
-def _columns_as_list(override: Override) -> Override:
-    """Read columns.x=age,sex as a list of columns, not as a sweep."""
-    if override.key.startswith("columns.") and override.is_sweep:
-        return Override(override.key, override.many())
-    return override
 
 
 def _print_machine_readable(analysis: Analysis, output_format: str) -> None:

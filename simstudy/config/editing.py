@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from hydra.core.override_parser.types import Glob
 
 from simstudy.config.files import Config
-from simstudy.config.overrides import Override
+from simstudy.config.overrides import Override, as_choice
 from simstudy.core.conditions import Row, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
@@ -125,11 +126,24 @@ def _set_rows(config: Config, override: Override) -> None:
     value = override.value
     if isinstance(value, dict):
         value = [value]
+    if override.key == "exclude" and isinstance(value, list):
+        value = [_with_labels(config, row) for row in value]
     if override.adds and override.key == "conditions":
         value = _rows(config["conditions"]) + _rows(value)
     elif override.adds:
         value = exclusion_rows(config["exclude"]) + exclusion_rows(value)
     config[override.key] = value
+
+
+def _with_labels(config: Config, row: Any) -> Any:
+    """Return a mapping of ``exclude`` in which scenario:null names the scenario labelled null."""
+    if not isinstance(row, dict):
+        return row
+    row = dict(row)
+    for key, kind in KINDS.items():
+        if kind in row:
+            row[kind] = as_choice(row[kind], list(config[key]))
+    return row
 
 
 def _rows(conditions: object) -> list[Row]:
@@ -263,6 +277,8 @@ def _edit_plugin(config: Config, key: str, path: str, override: Override) -> Non
             f"Write scenario.{parameter}=... to sweep it in every scenario that has it, and leave "
             "out cells with exclude. Write a list as [a,b]."
         )
+    elif key == "estimators" and isinstance(override.single(), list):  # the scenarios it runs on
+        specs.setdefault(label, {"use": label})[parameter] = override.many(config["scenarios"])
     else:
         specs.setdefault(label, {"use": label})[parameter] = override.single()
 

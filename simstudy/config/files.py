@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,21 +22,35 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
-from simstudy.readers.text import read_text
+from simstudy.readers.text import read_bytes, read_text
+from simstudy.readers.yaml_meaning import with_plain_study, with_plain_values
 from simstudy.readers.yaml_text import check_alias_expansion, syntax_error
 
 Config = dict[str, Any]
 
 #: The name under which the study being composed is registered in Hydra's ConfigStore.
 _STORED_STUDY = "study_in_hand"
+_ENCODING_LINE = re.compile(rb"""^encoding: +["']?([\w.-]+)""", re.MULTILINE)
 
 
-def read_yaml(path: Path) -> Config:
+def read_study(path: Path, encoding: str | None = None) -> Config:
+    """Return the keys of a study file. Its own key ``encoding`` applies if none is given."""
+    if encoding is None:
+        # The line is ASCII, so it can be found before the file is decoded.
+        line = _ENCODING_LINE.search(read_bytes(path))
+        if line and line[1] != b"null":
+            encoding = line[1].decode()
+    return read_yaml(path, encoding, with_plain_study)
+
+
+def read_yaml(
+    path: Path, encoding: str | None = None, rewrite: Callable[[str], str] = with_plain_values
+) -> Config:
     """Return the keys of a YAML file, with interpolations left as they are."""
-    text = read_text(path)
+    text = read_text(path, encoding)
     try:
         check_alias_expansion(path, text)
-        content = OmegaConf.to_container(OmegaConf.create(text))
+        content = OmegaConf.to_container(OmegaConf.create(rewrite(text)))
     except yaml.MarkedYAMLError as error:
         raise syntax_error(path, error) from None
     except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
@@ -75,10 +91,27 @@ def find_file(group: str, name: object, folders: Sequence[Path], base: Path = Pa
 def compose(study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]) -> Config:
     """Compose conf/config.yaml with a runner and a study, whose keys go under ``study``."""
     if "defaults" in study:
-        return _compose_with_hydra(study, runner, folders)
+        with tempfile.TemporaryDirectory(prefix="simstudy-") as copies:
+            _copy_rewritten_studies(folders, Path(copies))
+            return _compose_with_hydra(study, runner, folders, Path(copies))
     # Composing takes 0.2 s, so the many studies of `reproduce` reuse one cached composition.
     defaults = _compose_defaults(runner, tuple(map(Path.resolve, folders)))
     return copy.deepcopy(defaults | {"study": dict(study)})
+
+
+def _copy_rewritten_studies(folders: Sequence[Path], copies: Path) -> None:
+    """Copy the user's studies as `read_study` rewrites them, since Hydra loads them itself."""
+    (copies / "study").mkdir()
+    for folder in reversed(folders):  # Hydra takes a file from the first folder that has it
+        for path in folder.glob("study/**/*.yaml"):
+            target = copies / path.relative_to(folder)
+            # If the study uses a file that is invalid, Hydra reports it.
+            with contextlib.suppress(OSError, UnicodeError, yaml.YAMLError, RecursionError):
+                text = path.read_text(encoding="utf-8-sig")
+                header = re.findall(r"^#\s*@package.*\n", text, re.MULTILINE)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.write_text(text, encoding="utf-8")
+                target.write_text("".join([*header[:1], with_plain_study(text)]), encoding="utf-8")
 
 
 @functools.lru_cache(maxsize=1)
@@ -87,10 +120,10 @@ def _compose_defaults(runner: str | None, folders: tuple[Path, ...]) -> Config:
 
 
 def _compose_with_hydra(
-    study: Mapping[str, Any], runner: str | None, folders: Sequence[Path]
+    study: Mapping[str, Any], runner: str | None, folders: Sequence[Path], *copies: Path
 ) -> Config:
     search_path = []
-    for folder in folders:
+    for folder in (*copies, *folders):
         search_path.append(QuotedString(f"file://{folder.resolve()}", Quote.single).with_quotes())
     overrides = [f"study={_STORED_STUDY}", f"hydra.searchpath=[{','.join(search_path)}]"]
     if runner is not None:

@@ -20,6 +20,14 @@ from simstudy.core.study import check_size
 
 #: Keys whose values are paths, which are used literally and not parsed.
 _PATH_KEYS = ("output", "save", "plot")
+#: Keys whose values are names, in which a leading zero is kept: the centre 007 is not 7.
+_NAME_KEYS = re.compile(
+    r"name|description|reference|sheet|treated|by|codes|complete|label|caption|estimator|estimand"
+    r"|scenarios?|estimators|(columns|labels)(\..*)?"
+)
+_LABEL_KEYS = ("scenario", "estimator", "_named_")
+_LEADING_ZERO = re.compile(r"[-+]?0\d+(\.\d*)?")
+_WORDS = {"null": None, "true": True, "false": False}
 #: A slash before the = marks a path, unless it is in a label, as in scenarios.baker/linear.n=50.
 _OVERRIDE = re.compile(r"[+~]*([^=/\\]+|(scenarios|estimators|measures|grid)\.[^=]+)=|~\w")
 
@@ -57,15 +65,26 @@ class Override:
 
     def many(self, choices: Iterable[str] = ()) -> list[Any]:
         """Return ``a,b``, ``[a,b]``, ``a``, or the choices that a glob matches, as a list."""
-        if isinstance(self.value, list):
-            return self.value
-        if not isinstance(self.value, Glob):
-            return [self.value]
         names = list(choices)
+        if isinstance(self.value, list):
+            return [as_choice(value, names) for value in self.value]
+        if not isinstance(self.value, Glob):
+            return [as_choice(self.value, names)]
         matches = self.value.filter(names)
         if not matches:
             raise unknown(f"{self.key} for the glob", ", ".join(self.value.include), names)
         return list(matches)
+
+
+def as_choice(value: Any, choices: Sequence[str]) -> Any:
+    """Return the choice, such as "null" or "01", that was parsed as this value, if there is one."""
+    if str(value) in choices:
+        return value
+    for choice in choices:
+        parsed = _WORDS.get(choice.lower(), _as_number(choice))
+        if type(parsed) is type(value) and parsed == value:
+            return choice
+    return value
 
 
 def split(arguments: Sequence[str]) -> tuple[list[str], list[Override]]:
@@ -104,6 +123,16 @@ def take_options(
     return options
 
 
+def with_column_lists(overrides: Sequence[Override]) -> list[Override]:
+    """Return the overrides with columns.x=age,sex as a list of columns, and not as a sweep."""
+    converted = []
+    for override in overrides:
+        if override.key.startswith("columns.") and override.is_sweep:
+            override = Override(override.key, override.many())
+        converted.append(override)
+    return converted
+
+
 def _parse(argument: str) -> Override:
     head, _, text = argument.partition("=")
     key = head.lstrip("+~")
@@ -127,14 +156,15 @@ def _parse(argument: str) -> Override:
         reason = str(error).splitlines()[0]
         raise InputError(f"cannot read the argument {argument!r}: {reason}.") from None
     value = parsed._value
+    are_names = bool(_NAME_KEYS.fullmatch(key))
     if isinstance(value, RangeSweep):
         _check_range(value, argument)
     if isinstance(value, RangeSweep | ChoiceSweep):
         values = list(parsed.sweep_iterator())
-        return Override(key, _unquote(values), is_sweep=True, prefix=prefix)
+        return Override(key, _plain(values, are_names), is_sweep=True, prefix=prefix)
     if parsed.is_interval_sweep():
         raise InputError(f"{argument!r} has no values to run. Use range(start,stop,step).")
-    return Override(key, _unquote(value), is_sweep=isinstance(value, Glob), prefix=prefix)
+    return Override(key, _plain(value, are_names), is_sweep=isinstance(value, Glob), prefix=prefix)
 
 
 def _check_range(sweep: Any, argument: str) -> None:
@@ -160,11 +190,28 @@ def _quote_non_ascii(text: str) -> str:
     return re.sub(r"[^][,]+", quote, text)
 
 
-def _unquote(value: Any) -> Any:
+def _plain(value: Any, are_names: bool) -> Any:
+    """Return a parsed value without Hydra's classes, and with 050 as a number unless quoted."""
     if isinstance(value, list):
-        return [_unquote(item) for item in value]
+        return [_plain(item, are_names) for item in value]
     if isinstance(value, dict):
-        return {_unquote(key): _unquote(item) for key, item in value.items()}
+        entries = {}
+        for key, item in value.items():
+            if key is None:
+                key = "null"
+            entries[_plain(key, are_names=True)] = _plain(item, are_names=key in _LABEL_KEYS)
+        return entries
     if isinstance(value, QuotedString):
         return value.text
+    if isinstance(value, str) and not are_names:
+        return _as_number(value)
     return value
+
+
+def _as_number(text: str) -> str | float:
+    """Return a number with a leading zero, which Hydra leaves as text, or else the text."""
+    if not _LEADING_ZERO.fullmatch(text):
+        return text
+    if "." in text:
+        return float(text)
+    return int(text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config import editing
-from simstudy.config.files import Config, compose, find_file, read_yaml, resolved
+from simstudy.config.files import Config, compose, find_file, read_study, resolved
 from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
@@ -69,11 +70,12 @@ def make_request(
     base: Path = Path(),
 ) -> Request:
     """Compose a study with overrides. ``source`` is a name, a path from ``base``, or its keys."""
-    # study= and runner= select a file of a config group. The other overrides edit the result.
+    # study= and runner= select a file of a config group, and encoding= says how to read files.
+    # The other overrides edit the result.
     groups = {}
     edits = []
     for override in overrides:
-        if override.key in ("study", "runner"):
+        if override.key in ("study", "runner", "encoding"):
             groups[override.key] = override.single()
         else:
             edits.append(override)
@@ -81,14 +83,20 @@ def make_request(
         raise InputError(f"give one study, got both {source} and study={groups['study']}.")
     source = groups.get("study", source)
 
+    encoding = _checked_encoding(groups.get("encoding"))
     file = None
     content: Config = {}
     if isinstance(source, Mapping):
         content = dict(source)
     elif source is not None:
         file = find_file("study", source, folders, base)
-        content = read_yaml(file)
+        content = read_study(file, encoding)
         base = file.parent
+    in_file = _checked_encoding(content.pop("encoding", None))
+    encoding = encoding or in_file
+    for key in ("study", "defaults"):
+        if content.get(key) is None:
+            content.pop(key, None)
     if "study" in content:  # a file can build on another study, as study= does
         content["defaults"] = [content.pop("study"), *content.get("defaults", [])]
     runner = None
@@ -98,6 +106,8 @@ def make_request(
     config = compose(content, groups.get("runner", runner), folders)
     _merge_study(config, file, keep_runner="runner" in groups)
     _locate_conditions(config, base)  # normalising may have to read them
+    if encoding is not None:
+        edits = _read_conditions(config, edits, encoding)
     conditions = config["conditions"]
     editing.normalise(config)
     has_lost_key = config["conditions"] is not conditions  # to the key `scenario` of a file
@@ -115,13 +125,36 @@ def make_request(
     return Request(config, stored_in)
 
 
+def _checked_encoding(encoding: Any) -> str | None:
+    if encoding is None:
+        return None
+    try:
+        return codecs.lookup(str(encoding)).name
+    except LookupError:
+        raise InputError(f"encoding must be a name such as cp1251, got {encoding!r}.") from None
+
+
+def _read_conditions(config: Config, edits: Sequence[Override], encoding: str) -> list[Override]:
+    """Replace each file of conditions by its rows, because a `Study` has no encoding."""
+    from simstudy.readers.conditions import read_conditions
+
+    if isinstance(config["conditions"], str):
+        config["conditions"] = read_conditions(config["conditions"], encoding)
+    with_rows = []
+    for edit in edits:
+        if edit.key == "conditions" and isinstance(edit.value, str):
+            edit = dataclasses.replace(edit, value=read_conditions(edit.value, encoding))
+        with_rows.append(edit)
+    return with_rows
+
+
 def _merge_study(config: Config, file: Path | None, *, keep_runner: bool) -> None:
     """Move the study's keys from ``config["study"]`` to the top level, replacing the defaults."""
     study = config.pop("study", None) or {}
     for key, value in study.items():
         if key not in (*config, "scenario"):
             raise unknown(f"key in {file or 'the study'}:", key, config)
-        if key == "runner" and keep_runner:
+        if value is None or (key == "runner" and keep_runner):  # an empty key means the default
             continue
         if key == "runner" and isinstance(value, dict):
             config[key] = config[key] | value

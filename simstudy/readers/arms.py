@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -11,18 +12,21 @@ from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.readers import cells
 from simstudy.readers.table import Column, SourceTable, fold
+from simstudy.readers.value_labels import code_text, describe_labels
 
 # 1/2 is not among them, because either number can be the treated arm.
 _STANDARD_CODINGS = ({0, 1}, {-1, 1})
+_CONTROL = re.compile(r"(no|none)$|untreated|placebo|control|sham|usual|standard", re.IGNORECASE)
 _MAX_ARMS_LISTED = 6
 
 
 @dataclass(frozen=True)
 class _Arm:
-    """One distinct value of the treatment column."""
+    """One distinct value of the treatment column. ``code`` is what a value label stands for."""
 
-    code: float | str
+    value: float | str
     label: str
+    code: float | str | None
     first_row: int
     size: int
 
@@ -33,16 +37,21 @@ def read_arms(table: SourceTable, column: Column, treated: object) -> tuple[Arra
     missing = cells.is_missing(column)
     spellings = {fold(label) for label in set(labels[~missing])}
     if spellings <= {"true", "false"} or cells.is_numeric(column):
-        codes = cells.numbers(table, column)
+        values = cells.numbers(table, column)
     else:
-        codes = labels
+        values = labels
+        if len(spellings) == 1:  # beside one other name, "null" is the second arm
+            missing = cells.lacks_label(column)
 
     # Largest first, so that a typing error is the value reported as a third arm.
-    sizes = Counter(codes[~missing].tolist())
+    sizes = Counter(values[~missing].tolist())
     arms = []
-    for code, size in sizes.most_common(_MAX_ARMS_LISTED):
-        first_row = int(np.argmax(codes == code))
-        arms.append(_Arm(code, labels[first_row], first_row, size))
+    for value, size in sizes.most_common(_MAX_ARMS_LISTED):
+        first_row = int(np.argmax(values == value))
+        code = None
+        if column.labels is not None:
+            code = column.labels.codes[first_row].as_py()
+        arms.append(_Arm(value, labels[first_row], code, first_row, size))
     listing = ", ".join(f"{arm.label!r} ({arm.size})" for arm in arms)
     if len(sizes) > len(arms):
         listing += ", ..."
@@ -53,22 +62,47 @@ def read_arms(table: SourceTable, column: Column, treated: object) -> tuple[Arra
         raise table.refusal(column, arms[2].first_row, reason)
     if len(arms) < 2:
         raise InputError(f"{place} must have two arms. Rows by value: {listing or 'none'}.")
-    if treated is None and set(sizes) not in _STANDARD_CODINGS:
-        raise InputError(f"{place} has the arms {listing}. Name the treated one: treated=LABEL.")
-
-    matches = _matching_arms(arms, treated)
+    if treated is None:
+        matches = _standard_treated_arm(arms)
+        if not matches:
+            raise InputError(
+                f"{place} has the arms {listing}. Name the treated one: treated=LABEL."
+            )
+    else:
+        matches = _named_arms(place, column, arms, treated)
     if len(matches) != 1:
         raise InputError(f"treated must be one arm of {place}, got {treated!r}. It has {listing}.")
     treated_arm = matches[0]
-    return np.where(missing, np.nan, codes == treated_arm.code), treated_arm.label
+    return np.where(missing, np.nan, values == treated_arm.value), treated_arm.label
 
 
-def _matching_arms(arms: list[_Arm], treated: object) -> list[_Arm]:
-    """Return the arms that ``treated`` names, by code or else by label."""
-    if treated is None:
-        treated = 1
+def _standard_treated_arm(arms: list[_Arm]) -> list[_Arm]:
+    """Return the arm that a standard coding marks as treated, or [] if there is none."""
+    if {arm.value for arm in arms} in _STANDARD_CODINGS:
+        return [arm for arm in arms if arm.value == 1]
+    have_words = all(isinstance(arm.value, str) for arm in arms)
+    if not have_words or {arm.code for arm in arms} not in _STANDARD_CODINGS:
+        return []
+    # With 1 = Placebo, the code and the label contradict each other.
+    return [arm for arm in arms if arm.code == 1 and not _CONTROL.match(arm.label)]
+
+
+def _named_arms(place: str, column: Column, arms: list[_Arm], treated: object) -> list[_Arm]:
+    """Return the arms that ``treated`` names, by value or label, or else by code."""
     # An exact match comes first, so that arms "a" and "A" can be told apart.
-    exact = [arm for arm in arms if arm.code == treated or arm.code == str(treated)]
-    if exact:
-        return exact
-    return [arm for arm in arms if fold(arm.label) == fold(str(treated))]
+    matches = [arm for arm in arms if arm.value in (treated, str(treated))]
+    if not matches:
+        matches = [arm for arm in arms if fold(arm.label) == fold(str(treated))]
+    if column.labels is None:
+        return matches
+
+    by_code = [arm for arm in arms if arm.code == treated or code_text(arm.code) == str(treated)]
+    # The codes of a factor such as factor(c(0, 1)) were never seen by its author.
+    is_factor = column.labels.are_positions and not isinstance(arms[0].value, str)
+    if matches and by_code and matches != by_code and not is_factor:
+        raise InputError(
+            f"treated={treated} is the label of one arm of {place} and the code of the other "
+            f"({describe_labels(column.labels)}). Name the arm by its code: "
+            f"codes=[{column.name}] treated=CODE."
+        )
+    return matches or by_code

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
 from simstudy.readers.table import Column, SourceTable, fold, tidy
+from simstudy.readers.value_labels import codes_for_numbers
 
-# Stata writes a missing value as a dot, or as .a to .z.
-_MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|null|\.[a-z]?)$"
+# Stata and SAS write a missing value as a dot, or as .a to .z. SPSS writes #NULL! in a workbook.
+_MISSING = r"(?i)^(|na|n/a|#n/a|<na>|nan|null|#null!|\.[a-z_]?)$"
+_NULL = r"(?i)^null$"
 _LOGICAL = r"(?i)^(true|false|yes|no)$"
 # Spaces and apostrophes can separate thousands with either decimal mark.
 _OTHER_SEPARATORS = " \xa0\u202f'’"
@@ -38,6 +40,25 @@ def is_missing(column: Column) -> Array:
     return _to_numpy(pc.is_null(column.cells, nan_is_null=True))
 
 
+def lacks_label(column: Column) -> Array:
+    """Return a mask of the missing cells in a column of names, among which "null" is a name."""
+    if column.is_text:
+        return np.asarray(is_missing(column) & ~column.matches(_NULL))
+    return is_missing(column)
+
+
+def is_logical(column: Column) -> bool:
+    """Return whether every cell is true, false, yes, no or missing."""
+    return column.is_text and bool((is_missing(column) | column.matches(_LOGICAL)).all())
+
+
+def has_only_words(column: Column) -> bool:
+    """Return whether a column is text with no number in it, and not numbers with a typing error."""
+    if not column.is_text or is_logical(column):
+        return False
+    return not any(column.matches(pattern).any() for pattern in _NUMBER.values())
+
+
 def is_numeric(column: Column) -> bool:
     """Return whether every cell is a number or missing."""
     return not column.is_text or bool(_possible_decimals(column))
@@ -48,8 +69,10 @@ def numbers(table: SourceTable, column: Column) -> Array:
     if not column.is_text:
         return _to_numpy(column.cells).astype(float)
     missing = is_missing(column)
-    if (missing | column.matches(_LOGICAL)).all():
+    if is_logical(column):
         return np.where(missing, np.nan, column.matches("^[tTyY]"))
+    if column.labels is not None and not is_numeric(column):
+        return numbers(table, codes_for_numbers(table, column, missing))
 
     mark, thousands = _MARKS[_decimal_of_column(table, column)]
     text = pc.if_else(missing, "nan", column.cells)
@@ -73,14 +96,11 @@ def numbers(table: SourceTable, column: Column) -> Array:
 
 
 def labels(column: Column) -> Array:
-    """Return a column as text, using Stata's value labels if any, with None for missing."""
-    shown = column.cells
-    if column.labels is not None:
-        shown = column.labels
+    """Return a column as text, with None for missing."""
     # tidy is slow, so it is applied once per distinct value.
-    coded = shown.cast(pa.string()).fill_null("").dictionary_encode()
+    coded = column.cells.cast(pa.string()).fill_null("").dictionary_encode()
     distinct = np.array([tidy(text) for text in coded.dictionary.to_pylist()], object)
-    return np.where(is_missing(column), np.array(None), distinct[_to_numpy(coded.indices)])
+    return np.where(lacks_label(column), np.array(None), distinct[_to_numpy(coded.indices)])
 
 
 def warn_of_similar_labels(table: SourceTable, column: Column, texts: Array) -> None:

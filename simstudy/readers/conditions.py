@@ -17,8 +17,9 @@ from simstudy.core.conditions import Row, condition_rows
 from simstudy.core.errors import InputError, require
 from simstudy.plugins.named import locate_objects
 from simstudy.readers import cells
-from simstudy.readers.files import read_table
+from simstudy.readers.files import Format, read_table
 from simstudy.readers.table import Column, SourceTable
+from simstudy.readers.text import read_bytes, unless_utf8
 from simstudy.readers.yaml_text import read_plain_yaml
 
 _INTEGER = re.compile(r"[-+]?\d+")
@@ -26,27 +27,29 @@ _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _LOGICAL = {"true": True, "false": False}
 
 
-def read_conditions(file: str | os.PathLike[str]) -> list[Row]:
+def read_conditions(file: str | os.PathLike[str], encoding: str | None = None) -> list[Row]:
     """Return the rows of a file, as a study file would list them."""
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(f"the conditions file {str(path)!r} does not exist.")
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
-        rows = read_plain_yaml(path)
+        rows = read_plain_yaml(path, encoding)
         if not isinstance(rows, list):
             raise InputError(f"{path} must contain a list of rows, such as `- {{n: 10, sd: 2}}`.")
     else:
-        rows = _rows_of_table(path)
+        rows = _rows_of_table(path, encoding)
     locate_objects(rows, path.parent)
     return condition_rows(rows)
 
 
-def _rows_of_table(path: Path) -> list[Row]:
+def _rows_of_table(path: Path, encoding: str | None) -> list[Row]:
+    if encoding is not None:
+        encoding = unless_utf8(read_bytes(path), encoding)
     try:
-        table = read_table(path)
+        table = read_table(path, stated=Format(encoding=encoding))
     except InputError as error:  # its advice may be an option that only data files have
         raise InputError(
-            f"{error} (A conditions file takes no options such as sheet or encoding: if one is "
+            f"{error} (A conditions file takes no options such as sheet or decimal: if one is "
             "needed, save the rows as a UTF-8 CSV file.)"
         ) from None
     names = [column.name for column in table.columns]

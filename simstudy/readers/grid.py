@@ -20,6 +20,8 @@ Row = tuple[int, Sequence[str]]
 HEADER_SEARCH_ROWS = 50
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|overall|pooled", re.IGNORECASE)
+# These can name a method, so they mark a row of totals only below a column of numbers.
+_STATISTIC = re.compile(r"(mean|average|median|sd):?", re.IGNORECASE)
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -82,9 +84,14 @@ def refuse_total(table: SourceTable) -> None:
     """Refuse a last row of totals, which would be analysed as one more observation."""
     for column in table.columns:
         last = column.cells[-1].as_py()
-        if not column.is_text or not _TOTAL.fullmatch(last):
+        if not column.is_text:
             continue
         # A label such as "pooled" that occurs in other rows too is an ordinary value.
-        occurrences = pc.sum(pc.equal(column.cells, last)).as_py()
-        if occurrences == 1:
+        is_total = _TOTAL.fullmatch(last) and pc.sum(pc.equal(column.cells, last)).as_py() == 1
+        is_statistic = (
+            _STATISTIC.fullmatch(last)
+            and len(table.rows) > 1
+            and column.matches(r"^\d+$")[:-1].all()
+        )
+        if is_total or is_statistic:
             raise table.refusal(column, -1, "looks like a row of totals. Remove or rename it.")

@@ -1,7 +1,8 @@
-"""Read replicates from other software, in long format: one row per estimate."""
+"""Read replicates from other software: one row per estimate, or one column per method."""
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,16 +15,24 @@ import pandas as pd
 from simstudy.aggregate.summary import SUMMARY_FIELDS
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, is_number, require, unknown
-from simstudy.core.outcomes import NUMBERS, OPTIONAL, RESERVED
+from simstudy.core.inference import Inference
+from simstudy.core.outcomes import RESERVED
 from simstudy.readers import cells
 from simstudy.readers.files import Format, read_table
-from simstudy.readers.table import Column, SourceTable
-
-_LABELS = ("scenario", "estimator", "estimand")
-#: The meanings that a column can have.
-_ROLES = (*_LABELS, "replicate", "truth", *NUMBERS, *OPTIONAL.values())
-# A column with more distinct values is assumed to be a result, not a design factor.
-_MAX_FACTOR_LEVELS = 20
+from simstudy.readers.grid import refuse_total
+from simstudy.readers.replicate_columns import (
+    LABELS,
+    ROLES,
+    SYNONYMS,
+    VALUES,
+    Sources,
+    columns_by_role,
+    find_synonym,
+    result_columns,
+    used_columns,
+)
+from simstudy.readers.replicate_labels import levels_of, names_of, replicate_numbers, warn_if_pooled
+from simstudy.readers.table import Column, SourceTable, as_names, describe_role, list_names
 
 
 @dataclass(frozen=True)
@@ -39,148 +48,167 @@ class Group:
 
 @dataclass(frozen=True)
 class Imported:
-    """A file's groups and design factors. ``is_paired`` is true if it has replicate numbers."""
+    """A file's groups and design factors.
+
+    ``is_paired`` is true if the estimates of one data set can be matched. ``account`` says which
+    columns were used.
+    """
 
     groups: Sequence[Group]
     by: list[str]
     is_paired: bool
+    account: str
 
 
 def read_replicates(
-    path: Path, columns: Mapping[str, Any], by: Sequence[Any], truth: object, stated: Format
+    source: Path | pd.DataFrame,
+    name: str,
+    columns: Mapping[str, Any],
+    by: Sequence[Any],
+    truth: object,
+    stated: Format,
+    inference: Inference,
 ) -> Imported:
-    """Return a file's replicates. ``truth`` is a number, one per estimand, or a column's name."""
+    """Return the replicates in a table. ``name`` is the scenario if no column has one.
+
+    ``truth`` is a number, one per estimand, or a column's name.
+    """
     if truth is not None and columns.get("truth") is not None:
         raise InputError("give one of truth and columns.truth, got both.")
+    if isinstance(truth, bool):  # truth=true on the command line
+        truth = str(truth).lower()
     if isinstance(truth, str):
         columns = {**columns, "truth": truth}
         truth = None
-    expected = [str(name) for name in (*_ROLES, *columns.values(), *by)]
-    table = read_table(path, expected, stated)
-    if truth is not None:
+    elif truth is not None:
         columns = {**columns, "truth": None}  # the given value overrides a column named truth
-    for role in OPTIONAL.values():
-        # A design factor may well be called df.
-        if role not in columns and role in [str(name).lower() for name in by]:
-            columns = {**columns, role: None}
-    sources = _columns_by_role(table, columns)
-    factors = _factor_columns(table, by, sources)
+    given_names = itertools.chain(*map(as_names, columns.values()))
+    expected = [*ROLES, *itertools.chain(*SYNONYMS.values()), *given_names, *by]
+    table = read_table(source, list(map(str, expected)), stated)
+    refuse_total(table)
+    factors = list(dict.fromkeys(table.column(each, "by") for each in by))
+    sources = columns_by_role(table, columns, factors, inference)
+    factors = _other_factors(factors, sources)
 
-    labels = _row_labels(table, sources, factors, default_scenario=path.stem)
-    group_ids = labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
+    labels = _row_labels(table, sources, factors, default_scenario=name)
+    row_groups = _group_ids(labels)
+    if "replicate" not in columns and "replicate" not in sources:
+        _find_replicate_column(table, sources, factors, row_groups)
+    replicate = replicate_numbers(table, sources.get("replicate", [None])[0], row_groups)
 
-    values = {"estimate": np.full(len(table.rows), np.nan)}
-    for role in ("truth", *NUMBERS, *OPTIONAL.values()):
-        if role in sources:
-            values[role] = _numbers(table, sources[role], role)
-    if np.isnan(values["estimate"]).all() and not _has_test(sources):
-        raise InputError(f"{table.name}, column {sources['estimate'].name!r} has no values.")
+    results = result_columns(sources)
+    labels = _with_methods(labels, sources, truth)
+    values = _values(table, sources)
+    values["replicate"] = np.tile(replicate, len(results))
     if truth is not None:
         values["truth"] = _true_values(truth, labels["estimand"])
     elif "truth" not in values and "estimate" in sources:
         message = "there is no true value, so no bias or coverage. Set truth=NUMBER or COLUMN."
         warnings.warn(message, stacklevel=1)
-    values["replicate"] = _replicate_numbers(table, sources.get("replicate"), group_ids)
 
+    used = [*factors, *used_columns(sources)]
+    unused = [column for column in table.columns if column not in used]
     # The truth column is checked too: if it varies within a group, a factor may be missing.
-    used = factors + [column for role, column in sources.items() if role != "truth"]
-    for column in table.columns:
-        if column not in used:
-            _warn_if_pooled(column, group_ids)
+    for column in [*unused, *filter(None, sources.get("truth", []))]:
+        if column not in factors and column is not find_synonym(table, "replicate", used):
+            warn_if_pooled(column, row_groups)
 
-    factor_names = list(dict.fromkeys(column.name for column in factors))
-    return Imported(_split(labels, values, group_ids), factor_names, "replicate" in sources)
-
-
-def _columns_by_role(table: SourceTable, columns: Mapping[str, Any]) -> dict[str, Column]:
-    """Return each role's column: the one that the user named, or else the one of its name."""
-    for role in columns:
-        if role not in _ROLES:
-            raise unknown("name in columns:", role, _ROLES)
-    sources = {}
-    for role, name in columns.items():
-        if name is not None:
-            sources[role] = table.column(name, f"columns.{role}")
-    for role in _ROLES:
-        if role in columns:
-            continue
-        column = table.find(role)
-        if column is not None and column not in sources.values():
-            sources[role] = column
-    if "estimate" not in sources and not _has_test(sources):
-        raise InputError(
-            f"{table.name} has no column 'estimate'. Name yours: columns.estimate=NAME, or "
-            f"columns.p_value=NAME for a test alone. {table.listing}"
-        )
-    return sources
+    # In a wide layout, the estimates in one row are from one data set.
+    is_paired = "replicate" in sources or (len(results) > 1 and "estimator" not in sources)
+    return Imported(
+        _split(labels, values, _group_ids(labels)),
+        list(dict.fromkeys(column.name for column in factors)),
+        is_paired,
+        _describe_reading(table, sources, factors, unused),
+    )
 
 
-def _has_test(sources: Mapping[str, Column]) -> bool:
-    return "p_value" in sources or "reject" in sources
-
-
-def _factor_columns(
-    table: SourceTable, by: Sequence[Any], sources: Mapping[str, Column]
-) -> list[Column]:
+def _other_factors(factors: Sequence[Column], sources: Sources) -> list[Column]:
     """Return the columns to group by, other than the scenario, estimator and estimand."""
-    label_columns = [sources.get(role) for role in _LABELS]
-    factors = []
-    for name in by:
-        column = table.column(name, "by")
-        if column not in label_columns and column not in factors:
-            factors.append(column)
-    for column in factors:
+    label_columns = []
+    for role in LABELS:
+        label_columns += sources.get(role, [])
+    others = [column for column in factors if column not in label_columns]
+    for column in others:
         is_free = column.name not in (*RESERVED, *SUMMARY_FIELDS.names)
         require(is_free, "each of by", column.name, "a name that the results do not use themselves")
-    return factors
+    return others
 
 
 def _row_labels(
-    table: SourceTable,
-    sources: Mapping[str, Column],
-    factors: Sequence[Column],
-    default_scenario: str,
+    table: SourceTable, sources: Sources, factors: Sequence[Column], default_scenario: str
 ) -> pd.DataFrame:
     """Return the scenario, estimator, estimand and factor levels of each row."""
-    result = sources.get("estimate") or sources.get("p_value") or sources["reject"]
     labels: dict[str, str | Array] = {
         "scenario": default_scenario,
-        "estimator": result.name,
+        "estimator": result_columns(sources)[0].name,
         "estimand": "estimate" if "estimate" in sources else "test",
     }
-    for role in _LABELS:
+    for role in LABELS:
         if role in sources:
-            column = sources[role]
-            reason = f"is a missing value, but every row needs the name of its {role}."
-            table.refuse_any(column, cells.is_missing(column), reason)
-            labels[role] = _texts(table, column)
+            labels[role] = names_of(table, sources[role], role)
     for column in factors:
-        labels[column.name] = _levels(table, column)
+        labels[column.name] = levels_of(table, column)
     # With dtype object, an integer factor that has missing values is not turned into floats.
     return pd.DataFrame(labels, range(len(table.rows)), dtype=object)
 
 
-def _texts(table: SourceTable, column: Column) -> Array:
-    texts = cells.labels(column)
-    cells.warn_of_similar_labels(table, column, texts)
-    return texts
+def _group_ids(labels: pd.DataFrame) -> Array:
+    return labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
 
 
-def _levels(table: SourceTable, column: Column) -> Array:
-    """Return the values of a factor as integers, floats or text, with None for missing."""
-    if column.labels is not None or not cells.is_numeric(column):
-        return _texts(table, column)
-    values = cells.numbers(table, column)
-    missing = np.isnan(values)
-    values = np.where(missing, 0, values)  # NaN cannot be cast to an integer
-    if _are_integers(values):
-        values = values.astype(int)
-    return np.where(missing, np.array(None), values)
+def _find_replicate_column(
+    table: SourceTable, sources: Sources, factors: Sequence[Column], group_ids: Array
+) -> None:
+    """Give the role to a column such as rep, if it numbers the rows of each group."""
+    column = find_synonym(table, "replicate", [*factors, *used_columns(sources)])
+    if column is None:
+        return
+    try:
+        replicate_numbers(table, column, group_ids)
+    except InputError as error:
+        warnings.warn(f"{column.name!r} was not read as the replicate: {error}", stacklevel=1)
+    else:
+        sources["replicate"] = [column]
 
 
-def _are_integers(values: Array) -> bool:
-    # From 2**53 on, every float is a whole number, and not every integer is a float.
-    return bool(((np.abs(values) < 2**53) & (values == np.floor(values))).all())
+def _with_methods(labels: pd.DataFrame, sources: Sources, truth: object) -> pd.DataFrame:
+    """Repeat the rows' labels for each column of a wide layout, whose name joins them."""
+    names = [column.name for column in result_columns(sources)]
+    if len(names) == 1:
+        return labels
+    has_own_truth = isinstance(truth, Mapping) and any(str(key) in names for key in truth)
+    are_estimands = "estimand" not in sources and ("estimator" in sources or has_own_truth)
+    parts = []
+    for name in names:
+        part = labels.copy()
+        if are_estimands:
+            part["estimand"] = name
+            if "estimator" not in sources:
+                part["estimator"] = "estimate"
+        elif "estimator" in sources:
+            part["estimator"] += f"/{name}"
+        else:
+            part["estimator"] = name
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
+
+
+def _values(table: SourceTable, sources: Sources) -> dict[str, Array]:
+    """Return the numbers of each role, with the columns of a wide layout end to end."""
+    results = result_columns(sources)
+    absent = np.full(len(table.rows), np.nan)
+    values = {"estimate": np.tile(absent, len(results))}
+    for role in VALUES:
+        if role not in sources:
+            continue
+        parts = []
+        for column in sources[role]:
+            parts.append(absent if column is None else _numbers(table, column, role))
+        values[role] = np.tile(np.concatenate(parts), len(results) // len(parts))
+    if np.isnan(values["estimate"]).all() and not sources.keys() & {"p_value", "reject"}:
+        raise InputError(f"{table.name}, column {results[0].name!r} has no values.")
+    return values
 
 
 def _numbers(table: SourceTable, column: Column, role: str) -> Array:
@@ -191,7 +219,8 @@ def _numbers(table: SourceTable, column: Column, role: str) -> Array:
         table.refuse_any(column, np.isinf(values), "is not a finite number.")
     if role == "reject":
         invalid = ~np.isin(values, (0, 1)) & ~missing
-        table.refuse_any(column, invalid, "is neither 0 nor 1, false nor true.")
+        reason = "is neither 0 nor 1, false nor true. For p-values, set columns.p_value=NAME."
+        table.refuse_any(column, invalid, reason)
     if role == "p_value":
         table.refuse_any(column, (values < 0) | (values > 1), "is not from 0 to 1.")
     if missing.any() and not missing.all():
@@ -222,49 +251,22 @@ def _true_values(truth: object, estimands: pd.Series[Any]) -> Array:
     return estimands.map(by_estimand).to_numpy(float)
 
 
-def _replicate_numbers(table: SourceTable, column: Column | None, group_ids: Array) -> Array:
-    """Return each row's replicate number. Without a column, rows are counted within groups."""
-    if column is None:
-        return pd.Series(group_ids).groupby(group_ids).cumcount().to_numpy()
-    table.refuse_any(column, cells.is_missing(column), "does not say which replicate this is.")
-    numbers = _integer_ids(table, column)
-    repeated = pd.DataFrame({"group": group_ids, "number": numbers}).duplicated().to_numpy()
-    if repeated.any():
-        index = int(repeated.argmax())
-        same = (group_ids == group_ids[index]) & (numbers == numbers[index])
-        reason = (
-            f"is in row {table.rows[same.argmax()]} too. Name the column that distinguishes them: "
-            "columns.estimator=NAME, columns.estimand=NAME or by=[NAME,NAME]."
-        )
-        raise table.refusal(column, index, reason)
-    return numbers
-
-
-def _integer_ids(table: SourceTable, column: Column) -> Array:
-    """Return a column of integers as it is, and number any other values in order of appearance."""
-    if cells.is_numeric(column):
-        values = cells.numbers(table, column)
-        if _are_integers(values):
-            return values.astype(np.int64)
-    return pd.factorize(cells.labels(column))[0]
-
-
-def _warn_if_pooled(column: Column, group_ids: Array) -> None:
-    """Warn if an unused column looks like a design factor, whose cells would be pooled."""
-    coded = column.cells.dictionary_encode(null_encoding="encode")
-    n_levels = len(coded.dictionary)
-    if not 1 < n_levels <= _MAX_FACTOR_LEVELS:
-        return
-    subgroup_ids = group_ids * n_levels + coded.indices.to_numpy()
-    _, sizes = np.unique(subgroup_ids, return_counts=True)
-    splits_a_group = len(sizes) > group_ids.max() + 1
-    # Each level of a factor has several replicates. A value that occurs once suggests a result.
-    if splits_a_group and sizes.min() > 1:
-        warnings.warn(
-            f"rows with different values of {column.name!r} were pooled. If it is a design "
-            "factor, add it to by=[...]. If it names the method, set columns.estimator.",
-            stacklevel=1,
-        )
+def _describe_reading(
+    table: SourceTable, sources: Sources, factors: Sequence[Column], unused: Sequence[Column]
+) -> str:
+    """Return sentences that say which column has each role, and which have none."""
+    parts = []
+    for role in ROLES:
+        columns = [column for column in sources.get(role, []) if column is not None]
+        if columns:
+            parts.append(describe_role(role, columns, " and "))
+    if factors:
+        parts.append(describe_role("by", factors, " and "))
+    rows = "1 row" if len(table.rows) == 1 else f"{len(table.rows):,} rows"
+    text = f"{table.name}: {rows}. Columns: {', '.join(parts)}."
+    if unused:
+        text += f" Not used: {list_names(unused)}."
+    return text
 
 
 def _split(labels: pd.DataFrame, values: Mapping[str, Array], group_ids: Array) -> list[Group]:

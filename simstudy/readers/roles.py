@@ -19,9 +19,16 @@ class Roles:
         The columns that apply to data with a treatment column.
     early_events : list of str
         The columns in which 1 marks an event that came before the other measurements.
+    declared : set of str
+        The columns that the estimators themselves declare.
+    all_take_trials : bool
+        Whether every estimator is one for a meta-analysis.
+    standard_errors : dict of str to str
+        The columns that can stand in for a declared variance, each with that variance's column.
     """
 
     def __init__(self, declared: Iterable[Columns] = ()) -> None:
+        declared = list(declared)
         conventional = [load(name) for name in catalog.conventions()["columns"]]
         self._designs: list[Columns] = [*conventional, *declared]
         added = self._with_rule("optional", "complete", "early_event")
@@ -29,6 +36,14 @@ class Roles:
         self.per_patient = list(dict.fromkeys(["z", "s", "y", "x", *added, "count"]))
         self.names = list(dict.fromkeys([*self.per_patient, *self._with_rule("per_trial")]))
         self.early_events = self._with_rule("early_event")
+        self.declared: set[str] = set().union(*declared)
+        take_trials = ["per_trial" in design.values() for design in declared]
+        self.all_take_trials = bool(declared) and all(take_trials)
+        self.standard_errors = {}
+        for name, variance in catalog.conventions()["standard_errors"].items():
+            is_per_trial = any(design.get(variance) == "per_trial" for design in declared)
+            if is_per_trial and name not in self.names:
+                self.standard_errors[name] = variance
 
     def required(self, present: Collection[str]) -> set[str]:
         """Return the columns that a row must have, given those that the data have."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,12 +24,21 @@ _MAX_ROWS_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
+class ValueLabels:
+    """Each row's code, the label of each code that occurs, and whether codes are 1, 2, 3, ..."""
+
+    codes: pa.Array
+    in_use: Mapping[Any, str]
+    are_positions: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Column:
-    """A named column. ``cells`` are text or numbers, and ``labels`` are Stata's value labels."""
+    """A named column of text or numbers. If it has ``labels``, its cells are those labels."""
 
     name: str
     cells: pa.Array
-    labels: pa.Array | None = None
+    labels: ValueLabels | None = None
     _matches: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -95,11 +105,7 @@ class SourceTable:
     @property
     def listing(self) -> str:
         """A sentence that lists the columns."""
-        listed = self.columns[:_MAX_COLUMNS_LISTED]
-        names = [repr(column.name[:_MAX_NAME_LENGTH]) for column in listed]
-        if len(self.columns) > len(listed):
-            names.append("...")
-        return f"Its columns are {', '.join(names)}."
+        return f"Its columns are {list_names(self.columns)}."
 
     def place(self, column: Column, index: int) -> str:
         """Return the file, row and column of a cell."""
@@ -132,6 +138,32 @@ class SourceTable:
         else:
             found = f"1 missing value, in row {listed}"
         return f"{self.name}, column {column.name!r}: {found}. {consequence}"
+
+
+def list_names(columns: Sequence[Column]) -> str:
+    """Return the names of columns for a message, cut short if they are long or many."""
+    listed = columns[:_MAX_COLUMNS_LISTED]
+    names = [repr(column.name[:_MAX_NAME_LENGTH]) for column in listed]
+    if len(columns) > len(listed):
+        names.append("...")
+    return ", ".join(names)
+
+
+def describe_role(role: str, columns: Sequence[Column], separator: str = " + ") -> str:
+    """Return "y = Week52" or "x = age + sex", or only the role if that is the column's name."""
+    names = [column.name for column in columns]
+    if names == [role]:
+        return role
+    return f"{role} = {separator.join(names)}"
+
+
+def as_names(names: object) -> list[Any]:
+    """Return what the user gave for a role as a list: None, one name, or several."""
+    if names is None:
+        return []
+    if isinstance(names, list | tuple):
+        return list(names)
+    return [names]
 
 
 def tidy(text: str) -> str:

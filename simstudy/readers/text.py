@@ -31,9 +31,20 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text, with the no-break spaces of text copied from the web made plain."""
-    return decode(read_bytes(path), str(path)).replace("\xa0", " ")
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Return the text of a YAML file. ``encoding`` applies if it is not UTF-8."""
+    content = read_bytes(path)
+    text = decode(content, str(path), unless_utf8(content, encoding))
+    return text.replace("\xa0", " ")  # text copied from the web has no-break spaces
+
+
+def unless_utf8(content: bytes, encoding: str | None) -> str | None:
+    """Return a study's encoding, or None for UTF-8. Its files can come from different programs."""
+    try:
+        content.decode("utf-8")
+    except UnicodeError:
+        return encoding
+    return None
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
@@ -70,14 +81,15 @@ def _decode_windows_1252(content: bytes, name: str) -> str:
     text = content.decode("utf-8", "surrogateescape")
     # Control characters near the start indicate a binary file.
     if re.search("[\x01-\x08]", text[:4096]):
-        raise InputError(f"{name} is not text, nor a Parquet, Stata or .xlsx file. Save it as CSV.")
+        raise InputError(f"{name} is not text, nor in a format that can be read. Save it as CSV.")
     translation = _windows_1252_translation()
     first = next(re.finditer("[\udc80-\udcff]", text)).start()
     word = re.split("[,;\t\r\n]", text[first : first + 20])[0].translate(translation)
     line = text.count("\n", 0, first) + 1
     warnings.warn(
         f"{name} is not UTF-8, so it was read in the encoding Windows-1252: line {line} has "
-        f"{word!r}. If that is garbled, save the file as UTF-8.",
+        f"{word!r}. If that is garbled, give its encoding, as in encoding=cp1251, or save it as "
+        "UTF-8.",
         stacklevel=1,
     )
     return text.translate(translation)

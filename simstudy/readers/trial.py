@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
 import warnings
@@ -15,18 +16,16 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.readers import cells, limits
 from simstudy.readers.arms import read_arms
+from simstudy.readers.assignment import Assignment, Sources, assign_roles
 from simstudy.readers.files import Format, read_table
 from simstudy.readers.grid import refuse_total
 from simstudy.readers.roles import Roles
-from simstudy.readers.table import Column, SourceTable, fold
+from simstudy.readers.table import Column, SourceTable, as_names, describe_role, fold
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _COUNT_SYNONYMS = ("n", "counts", "freq", "frequency", "patients")
-
-#: The table's columns for each role, such as "y". Covariates can have several.
-Sources = dict[str, list[Column]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Reading:
     #: Which rows of the table are in the data, and the columns that have a role.
     kept: Array
     roles: Collection[str]
+    #: Why a column was not given the role of its name, in case an estimator then fails.
+    doubts: list[str]
 
 
 def read_dataset(
@@ -58,13 +59,14 @@ def read_dataset(
     if columns is None:
         columns = {}
     require(isinstance(columns, Mapping), "columns", columns, "a mapping such as {z: Treat}")
-    given_names = {role: _as_list(names) for role, names in columns.items()}
-    expected = list(roles.names)
+    given_names = {role: as_names(names) for role, names in columns.items()}
+    expected = [*roles.names, *roles.standard_errors]
     for names in given_names.values():
         expected.extend(map(str, names))
     table = read_table(source, expected, stated)
     refuse_total(table)
-    sources = _columns_by_role(table, given_names, roles)
+    assignment = assign_roles(table, given_names, roles)
+    sources = assignment.sources
 
     values = {}
     treated_note = ""
@@ -72,6 +74,8 @@ def read_dataset(
         if role == "z":
             values[role], label = read_arms(table, role_columns[0], treated)
             treated_note = f" Treated: {role_columns[0].name} = {label}."
+        elif role in assignment.squared:
+            values[role] = _squared_standard_errors(table, role_columns[0], role, roles)
         elif len(role_columns) == 1:
             values[role] = _values(table, role_columns[0], role, roles)
         else:
@@ -82,10 +86,10 @@ def read_dataset(
     _warn_of_unused_counts(table, sources)
 
     kept = ~_unusable_rows(table, sources, values, complete, roles)
-    others = _other_columns(table, sources, given_names)
+    others = _other_columns(table, sources, {*given_names, *assignment.withheld})
     data = Dataset({name: column[kept] for name, column in (values | others).items()})
-    account = _describe_reading(table, sources, kept, values.get("count"))
-    return Reading(data, table, account + treated_note, kept, list(sources))
+    account = _describe_reading(table, assignment, kept, values.get("count"))
+    return Reading(data, table, account + treated_note, kept, list(sources), assignment.doubts)
 
 
 def frame_of(reading: Reading, source: object) -> pd.DataFrame:
@@ -109,74 +113,8 @@ def frame_of(reading: Reading, source: object) -> pd.DataFrame:
             continue
         with warnings.catch_warnings(action="ignore"):  # most of these columns are never used
             values = pd.Series(_numbers_or_text(reading.table, column)[rows])
-        frame[column.name] = values.mask(cells.is_missing(column)[rows])
+        frame[column.name] = values.mask(values == "")
     return frame
-
-
-def _as_list(names: object) -> list[Any]:
-    if names is None:
-        return []
-    if isinstance(names, list | tuple):
-        return list(names)
-    return [names]
-
-
-def _columns_by_role(
-    table: SourceTable, given_names: Mapping[str, list[Any]], roles: Roles
-) -> Sources:
-    """Return each role's columns: those that the user named, or else those of its name."""
-    sources = _named_columns(table, given_names, roles)
-    named = list(itertools.chain(*sources.values()))
-    for column in named:
-        if named.count(column) > 1:
-            raise InputError(f"columns names {column.name!r} twice. Each column has one meaning.")
-
-    # With arms, a row is a patient, and columns such as n and w lose their meta-analysis roles.
-    has_arms = bool(sources.get("z") or table.find("z"))
-    for role in roles.names:
-        if role in sources or (has_arms and role not in roles.per_patient):
-            continue
-        if role == "x" and has_arms:
-            found = _covariate_columns(table)
-        else:
-            found = _as_list(table.find(role))
-        sources[role] = [column for column in found if column not in named]
-    return {role: found for role, found in sources.items() if found}
-
-
-def _named_columns(
-    table: SourceTable, given_names: Mapping[str, list[Any]], roles: Roles
-) -> Sources:
-    """Return the columns that the user named. A role set to None has none."""
-    sources = {}
-    for role, names in given_names.items():
-        sources[role] = [table.column(name, f"columns.{role}") for name in names]
-    for role, names in given_names.items():
-        if role in roles.names and role != "x":
-            require(len(names) < 2, f"columns.{role}", names, "one column")
-    return sources
-
-
-def _covariate_columns(table: SourceTable) -> list[Column]:
-    """Return the column x, or else x1, x2 and so on, up to the first that is absent."""
-    column = table.find("x")
-    if column is not None and not _is_row_number(table, column):
-        return [column]
-    numbered: list[Column] = []
-    while True:
-        column = table.find(f"x{len(numbered) + 1}")
-        if column is None:
-            return numbered
-        numbered.append(column)
-
-
-def _is_row_number(table: SourceTable, column: Column) -> bool:
-    """Return whether this is the column X in which R's read.csv puts saved row names."""
-    if column.name != "X" or column is not table.columns[0] or not cells.is_numeric(column):
-        return False
-    values = cells.numbers(table, column)
-    are_distinct = len(set(values)) == len(values)
-    return are_distinct and bool((values == np.floor(values)).all())
 
 
 def _values(table: SourceTable, column: Column, role: str, roles: Roles) -> Array:
@@ -194,12 +132,22 @@ def _values(table: SourceTable, column: Column, role: str, roles: Roles) -> Arra
     return values
 
 
+def _squared_standard_errors(table: SourceTable, column: Column, role: str, roles: Roles) -> Array:
+    values = _values(table, column, role, roles)
+    table.refuse_any(column, values < 0, "is negative, so it is not a standard error.")
+    return values**2
+
+
 def _numbers_or_text(table: SourceTable, column: Column) -> Array:
     """Return a column that has no known role: as numbers if possible, or else as text."""
-    try:
-        return cells.numbers(table, column)
-    except InputError:
-        return np.where(cells.is_missing(column), "", cells.labels(column))
+    # As numbers, the codes of categories such as sites would enter a regression as a trend.
+    are_categories = column.labels is not None and not set(column.labels.in_use) <= {0, 1}
+    if not are_categories or cells.is_numeric(column) or cells.is_logical(column):
+        with contextlib.suppress(InputError):
+            return cells.numbers(table, column)
+    # A database writes a missing value as NULL, in capitals.
+    missing = cells.lacks_label(column) | column.matches("^NULL$")
+    return np.where(missing, "", cells.labels(column))
 
 
 def _other_columns(
@@ -258,6 +206,10 @@ def _unusable_rows(
     for role, role_columns in sources.items():
         for column in role_columns:
             missing = cells.is_missing(column)
+            if role == "z":
+                missing = np.isnan(values["z"])  # an arm can be named "null"
+            elif role not in roles.names:
+                missing = missing & (cells.lacks_label(column) | cells.is_numeric(column))
             if role not in required:
                 dropped = np.zeros_like(missing)
             elif missing.all():
@@ -283,22 +235,21 @@ def _warn_of_missing(table: SourceTable, column: Column, dropped: Array, kept: A
 
 
 def _describe_reading(
-    table: SourceTable, sources: Sources, kept: Array, counts: Array | None
+    table: SourceTable, assignment: Assignment, kept: Array, counts: Array | None
 ) -> str:
     """Return sentences that say how many rows were used, and which column has each role."""
     text = f"{table.name}: {_describe_size(kept, counts)}"
     if not kept.all():
         text += f", leaving out {_describe_size(~kept, counts)} with a missing value"
     text += "."
-    assignments = []
-    for role, role_columns in sources.items():
-        names = [column.name for column in role_columns]
-        if names == [role]:
-            assignments.append(role)
-        else:
-            assignments.append(f"{role} = {' + '.join(names)}")
-    if assignments:
-        text += f" Columns: {', '.join(assignments)}."
+    parts = []
+    for role, role_columns in assignment.sources.items():
+        part = describe_role(role, role_columns)
+        if role in assignment.squared:
+            part += " squared"
+        parts.append(part)
+    if parts:
+        text += f" Columns: {', '.join(parts)}."
     return text
 
 

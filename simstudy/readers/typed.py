@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
 import io
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -14,6 +14,7 @@ from simstudy.core.errors import InputError
 from simstudy.readers import limits
 from simstudy.readers.grid import trimmed
 from simstudy.readers.table import Column, SourceTable, tidy
+from simstudy.readers.value_labels import labelled_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,12 +29,12 @@ def read_parquet(name: str, content: bytes) -> SourceTable:
     for title, cells in zip(table.column_names, table.columns, strict=True):
         is_pandas_index = title.startswith("__index_level_")
         if not pa.types.is_nested(cells.type) and not is_pandas_index:
-            columns.append(Column(tidy(title), _cells(cells.combine_chunks())))
-    return _table(name, columns, len(table))
+            columns.append(Column(tidy(title), plain_cells(cells.combine_chunks())))
+    return table_of(name, columns, len(table))
 
 
 def read_stata(name: str, content: bytes) -> SourceTable:
-    """Return the table in a .dta file. A labelled column keeps its numbers and its labels."""
+    """Return the table in a .dta file. pandas returns NaN for the missing values .a to .z."""
     import pandas as pd
 
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
@@ -44,47 +45,47 @@ def read_stata(name: str, content: bytes) -> SourceTable:
     limits.check_cells(name, frame.size)
     columns = []
     for (title, series), set_name in zip(frame.items(), set_names, strict=True):
-        cells = _cells_of_series(series)
-        labels = None
-        if label_sets.get(set_name):
-            labels = _value_labels(cells, label_sets[set_name])
-        columns.append(Column(str(title), cells, labels))
-    return _table(name, columns, len(frame))
-
-
-def _value_labels(cells: pa.Array, label_set: Mapping[Any, str]) -> pa.Array:
-    """Return the label of each cell, or its number as text if it has no label."""
-    codes = cells.to_pylist()
-    texts = cells.cast(pa.string()).to_pylist()
-    labels = [label_set.get(code, text) for code, text in zip(codes, texts, strict=True)]
-    return trimmed(pa.array(labels, pa.string()))
+        cells = cells_of_series(series)
+        columns.append(labelled_column(str(title), cells, label_sets.get(set_name, {})))
+    return table_of(name, columns, len(frame))
 
 
 def read_frame(frame: pd.DataFrame) -> SourceTable:
     """Return a DataFrame as a table. Its rows are counted from 1."""
-    columns = [
-        Column(tidy(str(title)), _cells_of_series(series)) for title, series in frame.items()
-    ]
-    return _table("the DataFrame", columns, len(frame))
+    columns = [Column(tidy(str(title)), cells_of_series(series)) for title, series in frame.items()]
+    return table_of("the DataFrame", columns, len(frame))
 
 
-def _table(name: str, columns: list[Column], size: int) -> SourceTable:
+def import_reader(module: str, name: str, kind: str) -> Any:
+    """Import a library of the extra ``formats``, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{name} is {kind}. Save it as CSV, or install the extra `formats`: "
+            "pip install pyreadstat rdata"
+        ) from None
+
+
+def table_of(name: str, columns: list[Column], size: int) -> SourceTable:
+    """Return a table of ``size`` rows, which are counted from 1."""
     if not size or not columns:
         raise InputError(f"{name} has no rows of data.")
     return SourceTable(name, columns, np.arange(1, size + 1))
 
 
-def _cells_of_series(series: pd.Series[Any]) -> pa.Array:
+def cells_of_series(series: pd.Series[Any]) -> pa.Array:
+    """Return a pandas column as integers, 64-bit floats or text."""
     try:
         cells = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # numbers and text in one column
         cells = pa.array(series.astype(str).to_numpy(object), mask=series.isna().to_numpy())
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
-    return _cells(cells)
+    return plain_cells(cells)
 
 
-def _cells(cells: pa.Array) -> pa.Array:
+def plain_cells(cells: pa.Array) -> pa.Array:
     """Return a column as integers, 64-bit floats or text."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()

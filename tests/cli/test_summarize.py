@@ -100,7 +100,7 @@ def test_bias_is_omitted_without_a_true_value(summarize):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("b,se / 1,1", "", "no column 'estimate'. Name yours"),
+        ("theta,se / 1,1", "", "no column 'estimate'. Name yours"),
         ("estimate,se / ,1", "", "has no values"),
         ("estimate / 1", "columns.sd=estimate", "unknown name in columns"),
         ("estimate,t / 1,1", "truth=1 columns.truth=t", "give one of truth and columns.truth"),

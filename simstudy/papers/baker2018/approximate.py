@@ -39,8 +39,9 @@ def baker_approx(
     data : Dataset or Batch
         One row per previous trial, and at least two rows. The columns are ``x`` (the estimated
         effect on the surrogate), ``y`` (the estimated effect on the true endpoint), ``n``
-        (patients per arm) and ``w`` (the sampling variance of ``y``). Censored times are not
-        handled: the effects and ``w`` must already allow for any censoring.
+        (patients per arm) and ``w`` (the sampling variance of ``y``, which is the square of its
+        standard error). Censored times are not handled: the effects and ``w`` must already allow
+        for any censoring.
     x_new : float, optional
         The new trial's effect on the surrogate. The default is ``data.design["x_new"]`` if the
         generator set it, and otherwise the median of ``x``.

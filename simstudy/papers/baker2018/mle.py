@@ -54,8 +54,9 @@ def baker_mle(
     data : Dataset or Batch
         One row per previous trial, and at least two rows. The columns are ``x`` (the estimated
         effect on the surrogate), ``y`` (the estimated effect on the true endpoint), ``n``
-        (patients per arm) and ``w`` (the sampling variance of ``y``). Censored times are not
-        handled: the effects and ``w`` must already allow for any censoring.
+        (patients per arm) and ``w`` (the sampling variance of ``y``, which is the square of its
+        standard error). Censored times are not handled: the effects and ``w`` must already allow
+        for any censoring.
     reml : bool, default False
         Whether to use restricted maximum likelihood, which reduces the downward bias of σ.
     x_new : float, optional

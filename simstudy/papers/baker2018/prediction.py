@@ -62,7 +62,7 @@ class Trials:
         checks: Failures = {
             "at least two trials are needed": self.y.shape[1] < 2,
             "x, y, n or w is missing or infinite": ~np.isfinite(total),
-            "every n and w must be above 0": not_positive,
+            "every n and w must be above 0 (w is the variance of y)": not_positive,
             "every x is 0, so no slope can be fitted": ~np.any(self.x, axis=1),
         }
         return {message: applies for message, applies in checks.items() if np.any(applies)}

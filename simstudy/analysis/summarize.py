@@ -1,0 +1,199 @@
+"""Compute the performance measures of replicates from other software, or of a stored run."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.aggregate.summary import Scoring
+from simstudy.analysis.absent import absence_notes
+from simstudy.core.errors import InputError, require
+from simstudy.core.inference import Inference, checked_alpha
+from simstudy.core.study import Specs, labelled
+from simstudy.plugins.plugin import resolve
+from simstudy.readers.files import Format
+from simstudy.readers.replicates import read_replicates
+from simstudy.readers.table import as_names
+from simstudy.report.summary_text import chosen_measures
+from simstudy.report.terminal import paragraph
+from simstudy.runner.plan import build_measures
+from simstudy.store.folder import check_usable
+from simstudy.store.imported import KIND, score, write_scored
+from simstudy.store.results import Results, resummarize
+
+#: The options that apply to a results folder, whose study has already settled the others.
+FOLDER_OPTIONS = ("measures", "show")
+
+
+def summarize(
+    data: pd.DataFrame | str | os.PathLike[str],
+    *,
+    truth: float | str | Mapping[str, float] | None = None,
+    columns: Mapping[str, str | Sequence[str | None] | None] | None = None,
+    by: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    null_value: float | Mapping[str, float] | None = None,
+    alternative: str | None = None,
+    alpha: float | Sequence[float] | None = None,
+    reference: str | None = None,
+    measures: Specs | None = None,
+    show: str | Sequence[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    codes: Sequence[str] | None = None,
+) -> Results:
+    """Compute the performance measures of a table of replicates, as ``simstudy summarize`` does.
+
+    It prints to standard error which columns it used, and why a measure is absent.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        The replicates, with one row per estimate or one column per method. A file can be CSV,
+        TSV, Parquet, .xlsx, or from R, Stata, SPSS or SAS. For the results folder of a run, the
+        summary is computed again, and only ``measures`` and ``show`` apply.
+    truth : float, str or mapping of str to float, optional
+        The true value, the name of its column, or a value for each estimand.
+    columns : mapping, optional
+        Your column for any of ``estimate``, ``se``, ``df``, ``lower``, ``upper``, ``p_value``,
+        ``reject``, ``truth``, ``replicate``, ``estimator``, ``estimand`` and ``scenario``. These
+        names are found automatically, and so are those of broom, rsimsum and Stata's simsum. None
+        ignores a column. A list for ``estimate`` means one column per method, and ``se`` and the
+        others are then lists in the same order. A list for ``estimator`` joins several columns.
+    by : str or list of str, optional
+        More columns to group by, such as the factors of the design.
+    level : float, default 0.95
+        The confidence level of Wald intervals. Tests have size ``1 - level``.
+    null_value : float or mapping of str to float, optional
+        The null value of Wald tests, for all estimands or for each. The default is 0.
+    alternative : {"two-sided", "less", "greater"}, optional
+        The alternative hypothesis of Wald tests, two-sided by default.
+    alpha : float or list of float, optional
+        More test sizes. Each adds a measure such as ``power_at_0.01``.
+    reference : str, optional
+        The estimator that ``relative_precision`` and the paired differences compare with.
+    measures : mapping or list, optional
+        Your own measures, as in `Study`.
+    show : str or list of str, optional
+        Measures that you expect, so that it says why if one is absent. The results always have
+        every measure that the columns allow.
+    output : str or path-like, optional
+        A folder to store the results in, for `load` and the commands.
+    sheet : str, optional
+        The sheet to read from a workbook, or the data frame to read from an R file.
+    encoding : str, optional
+        The encoding of a file, such as "cp1252".
+    decimal : {"point", "comma"}, optional
+        The decimal separator in the data.
+    codes : list of str, optional
+        The columns with value labels that are to be read by their codes, not by their labels.
+
+    Returns
+    -------
+    Results
+        Its ``summary`` has each measure with its Monte Carlo standard error, and its
+        ``replicates`` has one row per estimate, as after `run`.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the data cannot be read or have no estimates and no tests.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy import summarize
+    >>> frame = pd.DataFrame({"b_cc": [0.7, 0.3, 0.8], "b_mi": [0.6, 0.4, 0.5]})
+    >>> results = summarize(frame, truth=0.5, columns={"estimate": ["b_cc", "b_mi"]})
+    >>> bias = results.summary.query("measure == 'bias'")
+    >>> bias[["estimator", "value", "mcse"]].round(3).values.tolist()
+    [['b_cc', 0.1, 0.153], ['b_mi', 0.0, 0.058]]
+    """
+    options = dict(locals())
+    specs = labelled("measures", measures or [])
+    custom = build_measures([resolve("measure", *entry) for entry in specs.items()])
+    source, name = _source(data)
+    if isinstance(source, Path) and is_folder(source):
+        return _summarize_folder(source, custom, options)
+
+    require(isinstance(columns, Mapping | None), "columns", columns, "a mapping like {se: SE}")
+    sizes = checked_alpha(alpha) or []
+    if reference is not None:
+        reference = str(reference)
+    inference = Inference(level, null_value, alternative)
+    scoring = Scoring(inference, reference, custom, sizes)
+    asked = []
+    if show is not None:
+        asked = chosen_measures(as_names(show), list(custom), sizes)
+    if "all" in as_names(show):
+        asked = []  # all that there are
+    folder = None
+    if output is not None:
+        folder = _checked_output(output, source)
+
+    stated = Format(sheet, encoding, decimal, as_names(codes))
+    factors = as_names(by)
+    imported = read_replicates(source, name, columns or {}, factors, truth, stated, inference)
+    scored = score(name, imported, scoring)
+    results = Results(folder or Path(), scored.manifest, scored.summary)
+    if folder is None:
+        results.path = None
+        results.replicates = scored.replicates.to_pandas()  # there is no folder to read them from
+    else:
+        write_scored(folder, scored)
+    for note in [imported.account, *absence_notes(imported, scoring, asked)]:
+        print(paragraph(note, rest="  "), file=sys.stderr)
+    return results
+
+
+def default_options() -> dict[str, Any]:
+    """Return the options of `summarize`, with their defaults."""
+    parameters = inspect.signature(summarize).parameters
+    return {name: each.default for name, each in parameters.items() if name != "data"}
+
+
+def is_folder(path: Path) -> bool:
+    """Return whether a path is meant as a folder. A missing one is, unless it has a suffix."""
+    return path.is_dir() or not (path.exists() or path.suffix)
+
+
+def _source(data: object) -> tuple[Path | pd.DataFrame, str]:
+    """Return the table or its path, and the name for the results."""
+    if isinstance(data, pd.DataFrame):
+        # groupby and concat leave labels in the index. Without them, groups would be pooled.
+        in_index = [name for name in data.index.names if name is not None and name not in data]
+        if in_index:
+            return data.reset_index(in_index), "replicates"
+        return data, "replicates"
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"data must be a DataFrame or a path, got {type(data).__name__!r}.")
+    path = Path(data).expanduser()
+    return path, path.stem
+
+
+def _summarize_folder(
+    folder: Path, custom: Mapping[str, Callable[..., Any]], options: Mapping[str, Any]
+) -> Results:
+    for name, default in default_options().items():
+        if name not in FOLDER_OPTIONS and options[name] != default:
+            raise InputError(f"{name} applies to a table of replicates, and {folder} is a folder.")
+    return resummarize(folder, custom)
+
+
+def _checked_output(name: str | os.PathLike[str], source: Path | pd.DataFrame) -> Path:
+    require(isinstance(name, str | os.PathLike) and name, "output", name, "a folder")
+    output = Path(name).expanduser()
+    check_usable(output, KIND)
+    if isinstance(source, pd.DataFrame):
+        return output
+    if source.resolve().parent == output.resolve() and source.suffix == ".parquet":
+        raise InputError(f"output {output} would replace {source}. Choose another folder.")
+    return output

@@ -1,0 +1,171 @@
+"""Rewrite YAML so that it means what its author typed.
+
+YAML 1.1 reads 050 as octal, 1:2 as a number in base 60, and a key such as null or no as something
+other than a name. These functions correct the parsed nodes, and return text for any YAML loader.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import yaml
+
+_TAG = "tag:yaml.org,2002:"
+_LEADING_ZERO = re.compile(r"([-+]?)0[0_]*(\d[\d_]*)")
+_PLUGIN_KEYS = ("scenarios", "estimators", "measures")
+_TEXT_KEYS = ("name", "description", "reference", "output")
+
+
+def with_plain_values(text: str) -> str:
+    """Return YAML in which 050 is fifty, 1:2 is text, and the key null is a name."""
+    return _rewrite(text, is_study=False)
+
+
+def with_plain_study(text: str) -> str:
+    """Do the same for a study file, whose labels are text and whose empty keys are left out."""
+    return _rewrite(text, is_study=True)
+
+
+def _rewrite(text: str, is_study: bool) -> str:
+    root = yaml.compose(text, yaml.SafeLoader)
+    if root is None:
+        return text
+    before = _snapshot(root)
+    if is_study:
+        _correct_study(root)
+    elif isinstance(root, yaml.SequenceNode):  # rows of conditions
+        _keys_as_text(root)
+    for node in _nodes(root):
+        if isinstance(node, yaml.ScalarNode):
+            _correct_number(node, text)
+        for key, _ in _pairs(node):
+            if key.tag == _TAG + "null":
+                _as_text(key)
+    if _snapshot(root) == before:
+        return text
+    _refuse_repeated_keys(root)
+    return str(yaml.serialize(root, Dumper=yaml.SafeDumper, allow_unicode=True))
+
+
+def _correct_study(root: yaml.Node) -> None:
+    for key, value in _pairs(root):
+        if key.value in _TEXT_KEYS and value.tag != _TAG + "null":
+            _as_text(value)
+        if key.value in _PLUGIN_KEYS:
+            _correct_plugins(value)
+        elif key.value in ("conditions", "exclude"):
+            _keys_as_text(value)
+            for name, item in _entries(value):
+                if key.value == "exclude" and name.value in ("scenario", "estimator"):
+                    _as_text(item)
+        elif key.value != "defaults":
+            _correct_parameters(value)
+
+
+def _correct_plugins(plugins: yaml.Node) -> None:
+    """Correct the plug-ins of one kind, which are a mapping by label or a list."""
+    for entry in _items(plugins):
+        names = [key.value for key, _ in _pairs(entry)]
+        if "use" in names or "_target_" in names:
+            _correct_parameters(entry)
+            continue
+        for label, spec in _pairs(entry):
+            _as_text(label)
+            _correct_parameters(spec)
+    for _, spec in _entries(plugins):
+        for name, value in _pairs(spec):
+            if name.value == "scenarios" and isinstance(value, yaml.SequenceNode):
+                for label in value.value:  # those that an estimator is limited to
+                    _as_text(label)
+
+
+def _correct_parameters(node: yaml.Node) -> None:
+    """Make the keys of a mapping names, and drop those with nothing after the colon."""
+    if not isinstance(node, yaml.MappingNode):
+        return
+    _keys_as_text(node)
+    node.value = [(key, value) for key, value in node.value if not _is_empty(value)]
+
+
+def _correct_number(node: yaml.ScalarNode, text: str) -> None:
+    # Quotes or a tag, as in !!str 050, say what the author meant.
+    has_tag = "!" in text[node.start_mark.index : node.end_mark.index]
+    if node.style is not None or has_tag:
+        return
+    padded = _LEADING_ZERO.fullmatch(node.value)
+    if padded:
+        node.tag = _TAG + "int"
+        node.value = padded[1] + padded[2]
+    elif ":" in node.value and node.tag in (_TAG + "int", _TAG + "float"):
+        _as_text(node)
+
+
+def _as_text(node: yaml.Node) -> None:
+    if isinstance(node, yaml.ScalarNode) and not _is_empty(node) and node.tag != _TAG + "merge":
+        is_plain_text = node.tag == _TAG + "str" and not node.value[:1].isdigit()
+        if not is_plain_text:
+            node.tag = _TAG + "str"
+            node.style = "'"
+
+
+def _keys_as_text(node: yaml.Node) -> None:
+    for key, _ in _entries(node):
+        _as_text(key)
+
+
+def _is_empty(node: yaml.Node) -> bool:
+    return node.tag == _TAG + "null" and node.value == ""
+
+
+def _refuse_repeated_keys(root: yaml.Node) -> None:
+    """Refuse a repeated key here, since the lines of the rewritten text are not the author's."""
+    for node in _nodes(root):
+        seen = set()
+        for key, _ in _pairs(node):
+            if key.tag != _TAG + "str":
+                continue
+            if key.value in seen:
+                problem = f"found duplicate key {key.value}"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(key.value)
+
+
+def _snapshot(root: yaml.Node) -> list[tuple[str, str]]:
+    return [(node.tag, node.value) for node in _nodes(root) if isinstance(node, yaml.ScalarNode)]
+
+
+def _pairs(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+    """Return the keys and values of a mapping, or [] for any other node."""
+    if isinstance(node, yaml.MappingNode):
+        return list(node.value)
+    return []
+
+
+def _items(node: yaml.Node) -> list[yaml.Node]:
+    """Return the items of a list, or any other node as the only item."""
+    if isinstance(node, yaml.SequenceNode):
+        return list(node.value)
+    return [node]
+
+
+def _entries(node: yaml.Node) -> Iterator[tuple[yaml.Node, yaml.Node]]:
+    """Yield the keys and values of a mapping, or of each mapping in a list."""
+    for item in _items(node):
+        yield from _pairs(item)
+
+
+def _nodes(root: yaml.Node) -> Iterator[yaml.Node]:
+    """Yield each node once, however many aliases refer to it."""
+    seen = set()
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if id(node) in seen:
+            continue
+        seen.add(id(node))
+        yield node
+        if isinstance(node, yaml.SequenceNode):
+            pending.extend(node.value)
+        for pair in _pairs(node):
+            pending.extend(pair)

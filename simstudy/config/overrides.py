@@ -156,6 +156,8 @@ def _parse(argument: str) -> Override:
         reason = str(error).splitlines()[0]
         raise InputError(f"cannot read the argument {argument!r}: {reason}.") from None
     value = parsed._value
+    if key in _LABEL_KEYS and isinstance(value, bool | None):
+        value = text  # only a label makes sense here
     are_names = bool(_NAME_KEYS.fullmatch(key))
     if isinstance(value, RangeSweep):
         _check_range(value, argument)

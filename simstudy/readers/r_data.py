@@ -48,7 +48,12 @@ def _parse(name: str, content: bytes, encoding: str | None) -> RObject:
     rdata = typed.import_reader("rdata", name, "an R file")
     try:
         with warnings.catch_warnings(action="ignore"):  # it warns of the file's extension
-            parsed = rdata.parser.parse_data(content, expand_altrep=False)
+            try:
+                parsed = rdata.parser.parse_data(content, expand_altrep=False)
+            except (ValueError, NotImplementedError):  # a type of object that it does not know
+                from simstudy.readers.r_parser import parse_leniently
+
+                parsed = parse_leniently(content)
     except Exception as error:  # the parser has no error class of its own
         raise InputError(
             f"{name} is damaged, or has an R object that cannot be read ({describe(error)}). "

@@ -16,6 +16,7 @@ from simstudy.readers import limits, typed
 from simstudy.readers.table import SourceTable, tidy
 from simstudy.readers.value_labels import labelled_column
 
+_TRANSPORT_RECORD = 80
 _TRANSPORT_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB")
 # The width and decimals that follow the name of a SAS format, as in ARMF8. or BEST12.2.
 _FORMAT_WIDTH = re.compile(r"\d*(\.\d*)?$")
@@ -34,6 +35,9 @@ def read_sas(name: str, content: bytes, encoding: str | None, path: Path) -> Sou
     reader = pyreadstat.read_sas7bdat
     if content.startswith(b"HEADER RECORD"):
         reader = pyreadstat.read_xport
+        # The format has no count of rows, but is padded to whole records.
+        if len(content) % _TRANSPORT_RECORD:
+            raise InputError(f"{name} is damaged: it ends in the middle of a record.")
         # The library would read the later data sets as more rows of the first.
         if len(_TRANSPORT_MEMBER.findall(content)) > 1:
             raise InputError(f"{name} contains several data sets. Export the one you need alone.")
@@ -49,11 +53,15 @@ def read_sas(name: str, content: bytes, encoding: str | None, path: Path) -> Sou
             f"cannot read {catalog}, which has the value labels of {name}: {describe(error)}. "
             "To read the codes alone, move it to another folder."
         ) from error
-    formats = {title.upper(): labels for title, labels in formats.items()}
+    formats = {_format_name(title): labels for title, labels in formats.items()}
     label_sets = {}
     for title, sas_format in metadata.original_variable_types.items():
-        label_sets[title] = formats.get(_FORMAT_WIDTH.sub("", sas_format or "").upper(), {})
+        label_sets[title] = formats.get(_format_name(sas_format or ""), {})
     return _table(name, frame, label_sets)
+
+
+def _format_name(sas_format: str) -> str:
+    return _FORMAT_WIDTH.sub("", sas_format).upper()
 
 
 def _find_catalog(path: Path) -> Path | None:

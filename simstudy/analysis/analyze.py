@@ -26,6 +26,7 @@ from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
+from simstudy.readers.table import list_names
 from simstudy.readers.trial import Reading, frame_of, read_dataset
 from simstudy.runner.grid import count_settings, make_axes, settings
 
@@ -184,6 +185,8 @@ def analyze(
         for name in (columns or {}).keys() - set(known):
             raise unknown("name in columns:", name, known)
         _warn_of_censoring(reading)
+    else:
+        _warn_of_value_labels(reading)
     findings = []
     for given, swept in variants:
         table = frame_of(reading, data) if wants_frame(given.build()) else reading.data
@@ -209,6 +212,21 @@ def _warn_of_censoring(reading: Reading) -> None:
                 "wrong: no built-in method handles censoring.",
                 stacklevel=3,
             )
+
+
+def _warn_of_value_labels(reading: Reading) -> None:
+    """Warn of labelled columns that are passed as text, where a test such as == 2 never holds."""
+    as_text = []
+    for column in reading.table.columns:
+        is_passed = column.labels is not None and column.name in reading.data
+        if is_passed and reading.data.rows(column.name).dtype.kind != "f":
+            as_text.append(column)
+    if as_text:
+        warnings.warn(
+            f"estimators get the value labels of {list_names(as_text)}, as text. For the codes, "
+            f"set codes=[{as_text[0].name}].",
+            stacklevel=3,
+        )
 
 
 def _same(table: Any, replicate: int) -> Any:

@@ -79,7 +79,7 @@ def _filtered(results: Results, where: Mapping[str, Any]) -> Results:
 
 
 def _summarize_file(path: Path, given: Arguments) -> None:
-    defaults = default_options() | {"columns": {}}
+    defaults: dict[str, Any] = default_options() | {"columns": {}}
     for override in given.overrides:
         # A key such as truth.slope gives one value per estimand, so that option is a mapping.
         option, dot, _ = override.key.partition(".")

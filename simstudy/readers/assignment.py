@@ -49,8 +49,9 @@ def assign_roles(
     doubts = []
     if _is_meta_analysis(table, sources, roles):
         # These would change the analysis: z stratifies the bootstrap, and count repeats rows.
-        withheld = {"z", "count", *roles.early_events} - roles.declared - sources.keys()
-        candidates = [role for role in roles.names if role in {"y", *roles.declared}]
+        withheld = {"z", "count"} - roles.declared - sources.keys()
+        wanted = {*roles.per_trial, *roles.declared}
+        candidates = [role for role in roles.names if role in wanted]
         has_arms = False
     else:
         arms = None if "z" in sources else table.find("z")

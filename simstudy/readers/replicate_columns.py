@@ -57,9 +57,12 @@ def columns_by_role(
 
     for role in roles:
         column = table.find(role)
-        is_factor = column in factors and role in OPTIONAL.values()  # one may well be called df
-        if column is not None and not is_factor and column not in used_columns(sources):
-            sources[role] = [column]
+        if column is None or column in used_columns(sources):
+            continue
+        # A design factor may well be called df, and p-values can be text such as <0.001.
+        if role in OPTIONAL.values() and (column in factors or not _is_usable(table, column, role)):
+            continue
+        sources[role] = [column]
     by_synonym = {}
     for role in roles:
         if role not in sources and role != "replicate":
@@ -163,7 +166,8 @@ def _read_rejections_as_p_values(table: SourceTable, sources: Sources) -> None:
 def _can_be(table: SourceTable, column: Column, role: str) -> bool:
     """Return whether a column's values suit the role that its name suggests."""
     if role in LABELS:
-        return not cells.lacks_label(column).any()
+        # Several methods must not be pooled for a gap in their column, which is reported later.
+        return not cells.lacks_label(column).any() or len(set(cells.labels(column)) - {None}) > 1
     if cells.has_only_words(column) or cells.is_missing(column).all():
         return False
     if role == "df":
@@ -171,6 +175,9 @@ def _can_be(table: SourceTable, column: Column, role: str) -> bool:
         method = table.find("method")
         is_t_test = method is not None and method.is_text and method.matches("t-test").all()
         return bool(is_t_test)
+    # Nothing can be done without the estimate, so a fault in its column is an error later.
+    if role != "estimate" and not _is_usable(table, column, role):
+        return False
     if len(column.name) > 1:
         return True
 
@@ -181,6 +188,17 @@ def _can_be(table: SourceTable, column: Column, role: str) -> bool:
         return False
     _, counts = np.unique(values, return_counts=True)
     return bool(counts.min() == 1)
+
+
+def _is_usable(table: SourceTable, column: Column, role: str) -> bool:
+    """Return whether a column that the user did not name is numeric, and warn if it is not."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are given when the column is used
+            cells.numbers(table, column)
+    except InputError as error:
+        warnings.warn(f"{column.name!r} was not read as {role}: {error}", stacklevel=1)
+        return False
+    return True
 
 
 def _check_widths(sources: Sources) -> None:

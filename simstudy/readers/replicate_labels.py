@@ -69,8 +69,11 @@ def warn_if_pooled(column: Column, group_ids: Array) -> None:
     subgroup_ids = group_ids * len(coded.dictionary) + coded.indices.to_numpy()
     _, sizes = np.unique(subgroup_ids, return_counts=True)
     splits_a_group = len(sizes) > group_ids.max() + 1
-    # Each level of a factor has several replicates. A value that occurs once suggests a result.
-    if splits_a_group and sizes.min() > 1:
+    # Each level of a factor has several replicates. A value that occurs once suggests a result,
+    # unless the rows of each group come in one block per value.
+    in_order = subgroup_ids[np.argsort(group_ids, kind="stable")]
+    is_in_blocks = np.count_nonzero(np.diff(in_order)) + 1 == len(sizes) and np.median(sizes) > 2
+    if splits_a_group and (sizes.min() > 1 or is_in_blocks):
         warnings.warn(
             f"rows with different values of {column.name!r} were pooled. If it is a design "
             "factor, add it to by=[...]. If it names the method, set columns.estimator.",

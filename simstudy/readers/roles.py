@@ -17,6 +17,8 @@ class Roles:
         All known columns, in reporting order. They are numeric, except that ``z`` can be text.
     per_patient : list of str
         The columns that apply to data with a treatment column.
+    per_trial : list of str
+        The columns of a meta-analysis.
     early_events : list of str
         The columns in which 1 marks an event that came before the other measurements.
     declared : set of str
@@ -34,7 +36,8 @@ class Roles:
         added = self._with_rule("optional", "complete", "early_event")
         # Designs can share a column. dict.fromkeys drops the repeats and keeps the order.
         self.per_patient = list(dict.fromkeys(["z", "s", "y", "x", *added, "count"]))
-        self.names = list(dict.fromkeys([*self.per_patient, *self._with_rule("per_trial")]))
+        self.per_trial = self._with_rule("per_trial")
+        self.names = list(dict.fromkeys([*self.per_patient, *self.per_trial]))
         self.early_events = self._with_rule("early_event")
         self.declared: set[str] = set().union(*declared)
         take_trials = ["per_trial" in design.values() for design in declared]

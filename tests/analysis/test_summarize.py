@@ -103,6 +103,15 @@ def test_a_column_p_that_is_no_p_value_does_not_decide_the_test(text):
     assert values(summarize(frame_of(text), truth=0), "power") == {"estimate": 0}
 
 
+@pytest.mark.parametrize("name", ["p", "p.value"])
+def test_p_values_as_text_are_set_aside_unless_they_are_named(name):
+    frame = frame_of(f"estimate,se,{name} / 9,1,<0.001 / 1,1,0.32")
+    with pytest.warns(UserWarning, match="was not read as p_value.*'<0.001' is not a number"):
+        assert values(summarize(frame, truth=0), "power") == {"estimate": 0.5}
+    with pytest.raises(InputError, match="is not a number"):
+        summarize(frame, truth=0, columns={"p_value": name})
+
+
 def test_p_values_named_as_reject_are_read_as_p_values():
     frame = frame_of("estimate,p / 1,0.01 / 2,0.2 / 3,0.03")
     with pytest.warns(UserWarning, match="read as p-values"):
@@ -110,8 +119,9 @@ def test_p_values_named_as_reject_are_read_as_p_values():
     assert values(results, "power") == {"estimate": pytest.approx(2 / 3)}
 
 
-def test_a_factor_with_many_levels_is_not_pooled_in_silence():
-    frame = pd.DataFrame({"dgm": list(range(24)) * 3, "estimate": range(72)})
+@pytest.mark.parametrize("levels", [list(range(24)) * 3, [1, 1, 1, 2, 2, 2, 3]])
+def test_a_factor_with_many_levels_or_a_lone_row_is_not_pooled_in_silence(levels):
+    frame = pd.DataFrame({"dgm": levels, "estimate": range(len(levels))})
     with pytest.warns(UserWarning, match="values of 'dgm' were pooled"):
         summarize(frame, truth=0)
 
@@ -140,6 +150,7 @@ def test_it_says_why_a_measure_is_absent(capsys):
         (WIDE, {"columns": {"estimate": ["b_cc", "b_cc"]}}, "must be distinct"),
         (WIDE, {"columns": ["b_cc"]}, "columns must be a mapping"),
         ("estimator,estimate / a,1 / a,2 / Total,3", {}, "'Total' looks like a row of totals"),
+        ("method,estimate / a,1 / b,2 / ,3", {}, "every row needs the name of its estimator"),
         ("rep,estimate / 1,1 / 2,2 / Mean,1.5", {}, "'Mean' looks like a row of totals"),
         ("a,c,estimate / x,,1 / ,x,2", {"columns": {"estimator": ["a", "c"]}}, "the same name"),
     ],

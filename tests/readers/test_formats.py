@@ -205,6 +205,7 @@ def test_an_estimator_that_takes_a_frame_gets_categories_as_text():
         frames.append(frame)
         return {"rows": len(frame)}
 
-    simstudy.analyze(FOLDER / "trial.sav", [keep])
+    with pytest.warns(UserWarning, match="the value labels of 'arm', 'site', as text"):
+        simstudy.analyze(FOLDER / "trial.sav", [keep])
     assert frames[0]["site"].tolist()[:3] == ["Zürich", "Oslo", "Rome"]
     assert np.isnan(frames[0]["cured"].iloc[-1])

@@ -35,6 +35,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """Return the error for a name that is not among ``choices``, with the closest matches."""
     valid = sorted(map(str, choices))
     nearest = difflib.get_close_matches(str(name), valid, n=3)
+    # Names such as N and n have no letter in common, so difflib would not match them.
+    nearest = [choice for choice in valid if choice.lower() == str(name).lower()] or nearest
     hint = ""
     if nearest:
         hint = f" Did you mean {' or '.join(map(repr, nearest))}?"

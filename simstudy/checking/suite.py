@@ -21,7 +21,7 @@ from simstudy.core.evaluation import FAILURES
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
 from simstudy.plugins import catalog
-from simstudy.plugins.loading import find
+from simstudy.plugins.loading import find, is_in_r
 from simstudy.plugins.measure import Measure
 from simstudy.plugins.method import Method, make_method, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
@@ -106,6 +106,8 @@ def _kind_of(name: str, stated: str | None) -> catalog.Kind:
             return kind
     if stated is not None:
         raise unknown("kind", stated, KINDS)
+    if is_in_r(name):
+        return "estimator"
     # Built-in scenarios have a slash, so a misspelt one gets suggestions of the right kind.
     looks_like_scenario = "/" in name and ".py" not in name
     target, _ = find("scenario" if looks_like_scenario else "estimator", name, {})

@@ -1,6 +1,6 @@
 """Check an estimator, scenario or measure for common mistakes. Exits with 1 if a check fails.
 
-usage: simstudy check FILE.py:FUNCTION|NAME ... [key=value ...]
+usage: simstudy check FILE.py:FUNCTION|FILE.R:FUNCTION|NAME ... [key=value ...]
 
   parameters.NAME=1          set a parameter of the plug-in
   scenario=NAME scenario.n=50

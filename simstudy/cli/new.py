@@ -2,12 +2,14 @@
 
 usage: simstudy new estimator|scenario|measure|study NAME
 
-The file is NAME.py, or NAME.yaml for a study, in the current folder.
+The file is NAME.py, or NAME.yaml for a study, in the current folder. For an estimator in R, give
+the name as NAME.R.
 """
 
 from __future__ import annotations
 
 import keyword
+import re
 import sys
 from importlib import resources
 from pathlib import Path
@@ -18,6 +20,7 @@ from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.width import command_lines
 from simstudy.plugins import catalog
+from simstudy.plugins.loading import R_SUFFIXES
 
 #: For each kind, the arguments of `run` that try out the new file.
 _RUN_ARGUMENTS = {
@@ -28,6 +31,12 @@ _RUN_ARGUMENTS = {
 }
 #: Names that the templates use, which a function of the same name would shadow.
 _TEMPLATE_NAMES = ("np", "Dataset", "Estimate", "NormalDist", "abs", "len")
+#: Likewise in R, with its reserved words.
+_R_NAMES = (
+    *("outer", "sign", "mean", "var", "sqrt", "rowMeans", "colMeans", "length", "list", "abs"),
+    *("pnorm", "if", "else", "repeat", "while", "function", "for", "in", "next", "break"),
+    *("TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"),
+)
 
 
 def main(arguments: list[str]) -> int:
@@ -38,9 +47,16 @@ def main(arguments: list[str]) -> int:
     if kind not in _RUN_ARGUMENTS:
         raise unknown("kind", kind, _RUN_ARGUMENTS)
     suffix = ".yaml" if kind == "study" else ".py"
-    path = Path(name.removesuffix(suffix) + suffix).expanduser()
-    _check_name(kind, path.name.removesuffix(suffix))
-    template = resources.files("simstudy.checking") / "templates" / f"{kind}.txt"
+    template_name = f"{kind}.txt"
+    if name.endswith(R_SUFFIXES):
+        require(kind == "estimator", "the kind of a file in R", kind, "estimator")
+        path = Path(name).expanduser()
+        _check_r_name(path.stem)
+        template_name = "estimator_in_r.txt"
+    else:
+        path = Path(name.removesuffix(suffix) + suffix).expanduser()
+        _check_name(kind, path.name.removesuffix(suffix))
+    template = resources.files("simstudy.checking") / "templates" / template_name
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("x", encoding="utf-8") as file:
@@ -55,6 +71,12 @@ def main(arguments: list[str]) -> int:
     words = [word.format(source) for word in _RUN_ARGUMENTS[kind]]
     print(*command_lines(["simstudy", "run", *words], sys.stdout, "  "), sep="\n")
     return 0
+
+
+def _check_r_name(name: str) -> None:
+    require(re.fullmatch(r"[A-Za-z][\w.]*", name), "NAME", name, "an R name, such as my_method")
+    is_free = name not in (*_R_NAMES, *catalog.shipped("estimator"))
+    require(is_free, "NAME", name, f"one that R and simstudy do not use, such as my_{name}")
 
 
 def _check_name(kind: str, name: str) -> None:

@@ -3,7 +3,7 @@
 usage: simstudy replay DIR scenario=NAME estimator=NAME replicate=17 [PARAMETER=VALUE] [save=FILE]
 
 Give the swept parameters too, as in n=50. A key with only one possible value can be omitted.
-An exception shows its full traceback, and breakpoint() works.
+An exception shows its full traceback, and breakpoint() works. An error in R shows R's calls.
 save=FILE first writes the data, one row per patient, as .csv or .parquet.
 
 This runs the code that DIR/study.yaml names. Replay only folders that you trust.
@@ -22,13 +22,14 @@ import pandas as pd
 
 from simstudy.cli._arguments import parse
 from simstudy.config.request import make_request
-from simstudy.core.errors import InputError, require, whole_number
+from simstudy.core.errors import Crash, InputError, describe, require, whole_number
 from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.frames import as_frame
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
+from simstudy.rbridge.function import RError
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.runner.generating import GENERATOR
@@ -77,6 +78,9 @@ def main(arguments: list[str]) -> int:
         _save(data, Path(save).expanduser())
     try:
         job.methods[0].call(data, job.scenario.streams, index)
+    except (RError, Crash) as error:  # Python's own frames would say nothing about these
+        print(describe(error), *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        return 1
     except FAILURES:
         traceback.print_exc()
         return 1

@@ -3,6 +3,7 @@
 import difflib
 import math
 import operator
+import signal
 from collections.abc import Iterable
 from numbers import Real
 
@@ -29,6 +30,20 @@ class MissingColumnError(InputError, KeyError):
     """An estimator asked for a column that the data do not have."""
 
     __str__ = BaseException.__str__  # KeyError would put the sentence in quotes
+
+
+class Crash(Exception):
+    """The process that computes for an estimator has ended. A negative ``code`` is a signal."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(code)
+        self.code = code
+
+    def __str__(self) -> str:
+        if self.code < 0:
+            name = signal.strsignal(-self.code)
+            return f"the process was killed by signal {-self.code} ({name})"
+        return f"the process exited with code {self.code}"
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

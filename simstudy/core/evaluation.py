@@ -41,6 +41,9 @@ class Estimator:
     wants_frame: bool = False
     #: Whether it needs named columns, as a built-in estimator does.
     wants_dataset: bool = False
+    #: For an estimator in another process: computes many data sets in one exchange. ``function``
+    #: then gets each of its replies in place of the data set.
+    call_on_all: Callable[[Sequence[Any], RandomSource], Sequence[Any]] | None = None
 
     def call(self, data: Any, rng: RandomSource, first: int = 0) -> dict[str, Estimate]:
         """Call the estimator on data that start at position ``first``. Exceptions propagate."""
@@ -59,6 +62,8 @@ class Estimator:
         return estimates
 
     def _own_copy(self, data: Any) -> Any:
+        if self.call_on_all is not None:  # the other process has a copy
+            return data
         if self.is_batched:
             return stack_one(as_dataset(data))
         if self.wants_dataset:
@@ -87,7 +92,10 @@ def evaluate(estimator: Estimator, data: Data, rng: RandomSource) -> Outcomes:
     with caught_warnings() as caught:
         if estimator.is_batched:
             return _in_batches(estimator, data, rng, 0, caught)
-        return _one_by_one(estimator, datasets_of(data), rng, caught)
+        datasets = datasets_of(data)
+        if estimator.call_on_all is not None:
+            datasets = estimator.call_on_all(datasets, rng)
+        return _one_by_one(estimator, datasets, rng, caught)
 
 
 @contextmanager

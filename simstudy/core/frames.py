@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Target = TypeVar("Target")
 
-_TAKES_FRAME = "_simstudy_takes_frame"
+TAKES_FRAME = "_simstudy_takes_frame"
 _FRAME_LIBRARIES = ("pandas", "patsy", "formulaic", "statsmodels", "lifelines", "narwhals")
 _NOT_A_FRAME = (
     "The estimator got a Dataset, whose columns are NumPy arrays, and seems to expect a DataFrame. "
@@ -64,7 +64,7 @@ def takes_frame(estimator: Target) -> Target:
         estimator.__call__ = takes_frame(estimator.__call__)  # type: ignore[method-assign]
         return estimator
     wrapper = converting(estimator, _is_ours, as_frame)
-    setattr(wrapper, _TAKES_FRAME, True)
+    setattr(wrapper, TAKES_FRAME, True)
     return wrapper  # type: ignore[no-any-return]
 
 
@@ -72,7 +72,7 @@ def wants_frame(estimator: object) -> bool:
     """Return whether an estimator is marked with `takes_frame`."""
     while isinstance(estimator, functools.partial):
         estimator = estimator.func
-    return hasattr(estimator, _TAKES_FRAME) or hasattr(type(estimator).__call__, _TAKES_FRAME)
+    return hasattr(estimator, TAKES_FRAME) or hasattr(type(estimator).__call__, TAKES_FRAME)
 
 
 def converting(function: Any, applies: Callable[[Any], bool], convert: Callable[[Any], Any]) -> Any:

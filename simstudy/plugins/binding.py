@@ -14,6 +14,7 @@ from simstudy.plugins.mutation import ProtectedParameters, protected
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.randomness import OtherRandomness
 from simstudy.plugins.top_level import Strictness, strictness_of
+from simstudy.rbridge.function import RFunction
 
 Result = TypeVar("Result")
 
@@ -75,6 +76,8 @@ def bind(
     # An instance may hold more than its parameters, such as a table that it read when it was made.
     instance = function if isinstance(plugin.target, type) else None
     found = (fingerprinter or Fingerprinter()).take(plugin.target, instance, plugin.own_values)
+    if isinstance(function, RFunction):  # which has only copies of its parameters
+        return Binding(function, OtherRandomness()), found
     parameters = ProtectedParameters(plugin.arguments, plugin.target, instance)
     binding = Binding(
         function,

@@ -31,6 +31,7 @@ from simstudy.plugins.bytecode import usage_of
 from simstudy.plugins.loading import import_for
 from simstudy.plugins.parameters import name_of
 from simstudy.plugins.randomness import GLOBAL_GENERATORS, has_chosen_seed, is_generator, state_of
+from simstudy.rbridge.function import RFunction
 
 Namespace = dict[str, Any]
 CACHED_FUNCTION = type(functools.cache(len))
@@ -55,6 +56,7 @@ class Content:
     #: The globals that it uses, as a namespace and a name.
     references: list[tuple[Namespace, str]] = field(default_factory=list)
     functions: list[types.FunctionType] = field(default_factory=list)
+    r_functions: list[RFunction] = field(default_factory=list)
     generators: list[Any] = field(default_factory=list)
     built_ins: list[str] = field(default_factory=list)
     caches: list[Any] = field(default_factory=list)
@@ -162,6 +164,10 @@ class _Walk:
             self._module(value)
         elif isinstance(value, types.FunctionType | type | CACHED_FUNCTION):
             self._definition(value)
+        elif isinstance(value, RFunction):
+            self._write(value.recipe)
+            self._found.strings.extend(value.strings)
+            self._found.r_functions.append(value)
         elif is_generator(value):
             self._generator(value)
         else:

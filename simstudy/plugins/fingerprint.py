@@ -98,6 +98,8 @@ class Fingerprint:
         for each in self.globals:
             if not (callable(each.value) or isinstance(each.value, types.ModuleType)):
                 parts[each.name] = parts.get(each.name, "") + each.content.digest
+        for function in self.gathered("r_functions"):
+            parts |= function.parts
         parts["a library setting"] = _settings_digest(self.settings)
         return parts
 

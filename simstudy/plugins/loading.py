@@ -1,8 +1,9 @@
-"""Find the callable that a name, a ``file.py:function`` or a dotted path stands for."""
+"""Find the callable behind a name, ``file.py:function``, ``file.R:function`` or a dotted path."""
 
 from __future__ import annotations
 
 import importlib
+import os
 import pkgutil
 import sys
 import traceback
@@ -20,24 +21,34 @@ from simstudy.plugins.importing import importing_from_source, module_name
 from simstudy.plugins.modules import FILE_MODULE, file_of
 from simstudy.plugins.randomness import preserved_global_state
 from simstudy.plugins.scripts import require_defined
+from simstudy.rbridge.function import RFunction
+from simstudy.rbridge.session import Session, open_session
 
 #: What study.yaml says of a plug-in that no name can find again.
 NOT_IN_A_FILE = "only in Python: "
 #: The files that one study has loaded, so that each runs once.
-Loaded = dict[Path, ModuleType]
+Loaded = dict[Path, ModuleType | Session]
+R_SUFFIXES = (".R", ".r")
 
 # Marks a module that a plug-in file imported from its own folder.
 _HELPER = "__simstudy_helper__"
 
 
 def split_file(name: str) -> tuple[str, str] | None:
-    """Return the path and the function of ``file.py:function``, or None for another name."""
+    """Return the path and the function of ``file.py:name`` or ``file.R:name``, or else None."""
     path, _, attribute = name.rpartition(":")
-    if path.endswith(".py"):
+    if path.endswith((".py", *R_SUFFIXES)):
         return path, attribute
-    if name.endswith(".py"):
+    # A dotted path can end in .r too, as my_package.r does.
+    if name.endswith(".py") or (name.endswith(R_SUFFIXES) and os.path.isfile(name)):
         return name, ""
     return None
+
+
+def is_in_r(name: str) -> bool:
+    """Say whether a name is of the form ``file.R:function``."""
+    in_file = split_file(name)
+    return in_file is not None and in_file[0].endswith(R_SUFFIXES)
 
 
 def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, Any]]:
@@ -47,6 +58,8 @@ def find(kind: catalog.Kind, name: str, loaded: Loaded) -> tuple[Any, dict[str, 
             f"the {kind} {name.removeprefix(NOT_IN_A_FILE)!r}, or a parameter of it, was a Python "
             "object that no file defines. Run the study from Python, or name it as file.py:name."
         )
+    if kind != "estimator" and is_in_r(name):
+        raise InputError(f"only an estimator can be written in R, so {name!r} cannot be used here.")
     if in_file := split_file(name):
         return _from_file(Path(in_file[0]).expanduser(), in_file[1], loaded), {}
     if path := catalog.built_in_file(kind, name):
@@ -77,11 +90,17 @@ def _from_module(name: str) -> Any:
 def _from_file(path: Path, attribute: str, loaded: Loaded) -> Any:
     if not path.is_file():
         raise InputError(f"the plug-in file {str(path)!r} does not exist.")
+    is_r = path.name.endswith(R_SUFFIXES)
     path = path.resolve()
-    if path not in loaded:
-        _forget_helpers(path.parent, is_first_file=not loaded)
+    if path not in loaded and is_r:
+        loaded[path] = open_session(path)
+    elif path not in loaded:
+        is_first_file = not any(isinstance(each, ModuleType) for each in loaded.values())
+        _forget_helpers(path.parent, is_first_file=is_first_file)
         loaded[path] = _load_file(path)
     module = loaded[path]
+    if isinstance(module, Session):
+        return RFunction(module, attribute)
     require_defined(vars(module), attribute)
     if not hasattr(module, attribute):
         own = []

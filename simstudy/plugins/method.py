@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
+import signal
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,17 +15,18 @@ from simstudy.core.batching import block_size
 from simstudy.core.dataset import Array, Batch, Dataset, part_of, stack_one
 from simstudy.core.declarations import declaration_of
 from simstudy.core.default_tests import add_defaults
-from simstudy.core.errors import InputError, describe
+from simstudy.core.errors import Crash, InputError, describe
 from simstudy.core.estimate import Estimate
 from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
 from simstudy.core.frames import as_dataset, is_frame, wants_frame
 from simstudy.core.inference import Inference
-from simstudy.core.outcomes import WHOLE, Outcomes, concatenate
+from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.streams import Streams
 from simstudy.plugins import catalog
 from simstudy.plugins.binding import Binding, bind, isolated
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng
 from simstudy.plugins.whole_floats import Names, fewest_ints
+from simstudy.rbridge.function import RFunction
 
 if TYPE_CHECKING:
     from simstudy.bootstrap.bootstrap import Bootstrap
@@ -75,12 +77,21 @@ class Method:
         The caller applies the binding's safeguards.
         """
         if not self.binding.needs_seeds:
-            return self._estimate(data, streams, first)
+            try:
+                return self._estimate(data, streams, first)
+            except Crash:
+                pass
+        # One at a time, since they share the seeded generators, or to find which one ends R.
         parts = []
-        for row in range(size_of(data)):  # one at a time, since they share the seeded generators
+        for row in range(size_of(data)):
             self.seed(streams, first + row)
             one = part_of(data, row, row + 1) if isinstance(data, Batch) else data[row : row + 1]
-            parts.append(self._estimate(one, streams, first + row))
+            try:
+                parts.append(self._estimate(one, streams, first + row))
+            except Crash as crash:
+                # A machine that is short of memory sends signal 9, so a resumed run tries again.
+                status = "system_error" if crash.code == -signal.SIGKILL else "crashed"
+                parts.append(failed(1, status, str(crash)))
         return concatenate(parts)
 
     def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
@@ -140,6 +151,8 @@ def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Meth
         wants_frame=takes_frame,
         wants_dataset=plugin.is_built_in,
     )
+    if isinstance(binding.function, RFunction):
+        estimator = replace(estimator, call_on_all=binding.function.call_on_all)
     return Method(
         binding, estimator, plugin.identity, inference, _bootstrap(plugin), _ignored(plugin)
     )

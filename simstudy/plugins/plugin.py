@@ -31,6 +31,7 @@ from simstudy.plugins.parameters import (
 )
 from simstudy.plugins.randomness import fixed_global_state
 from simstudy.plugins.whole_floats import subsets
+from simstudy.rbridge.function import RFunction
 
 #: Keys that every estimator takes, and the field of `Bootstrap` that each sets.
 BOOTSTRAP_KEYS = {
@@ -124,6 +125,8 @@ class Plugin:
     @property
     def whole_floats(self) -> list[str]:
         """The arguments that are floats such as 1e4, and that it might need as ints."""
+        if isinstance(self.target, RFunction):  # R gets a double either way
+            return []
         names = []
         for name, value in self.newly_set.items():
             if self.parameters.get(name, Parameter(name)).may_need_int(value):
@@ -169,6 +172,8 @@ class Plugin:
 
     def with_values(self, values: Mapping[str, Any]) -> Plugin:
         """Return the plug-in with more parameters set."""
+        if isinstance(self.target, RFunction):
+            values = {self.target.parameter_of(name): value for name, value in values.items()}
         given = dict(self.given)
         named = {name: value for name, value in self.named.items() if name not in values}
         try:
@@ -195,6 +200,11 @@ class Plugin:
                 f"{self.title} needs a value for {', '.join(lacking)}. Set it, or give it a "
                 f"default: only {_FIRST_ARGUMENT[self.kind]} is passed without being set."
             )
+        elif isinstance(self.target, RFunction):
+            try:
+                built = self.target.with_arguments(self.arguments)
+            except InputError as error:
+                raise InputError(f"{self.title}: {error}") from None
         elif inspect.isclass(self.target):
             built = self._new_instance()
         elif self.arguments:
@@ -258,7 +268,12 @@ def resolve(kind: Kind, label: str, spec: Spec, loaded: Loaded | None = None) ->
     instance, fields = None, {}
     if instances.is_dataclass_instance(target):
         instance, fields, target = target, instances.init_fields(target), type(target)
-    if inspect.isclass(target):  # its parameters are those of the constructor
+    if isinstance(target, RFunction):
+        takes_any = target.takes_any
+        parameters = {}
+        for name in target.parameters:
+            parameters[name] = Parameter(name, target.defaults.get(name, REQUIRED))
+    elif inspect.isclass(target):  # its parameters are those of the constructor
         parameters, takes_any = parameters_of(target, 0)
     else:
         parameters, takes_any = parameters_of(target, len(_leading(kind, target)))

@@ -7,7 +7,7 @@ base::local(envir = base::new.env(parent = base::baseenv()), {
   for (part in c("values.R", "files.R", "loading.R", "estimating.R")) {
     sys.source(file.path(Sys.getenv("SIMSTUDY_R_CODE"), part), environment())
   }
-  pipes <- file.path("/dev/fd", commandArgs(trailingOnly = TRUE))
+  pipes <- file.path("/dev/fd", Sys.getenv(c("SIMSTUDY_R_REQUESTS", "SIMSTUDY_R_REPLIES")))
 
   # Each message has a connection of its own, since the user may call closeAllConnections().
   receive <- function() {

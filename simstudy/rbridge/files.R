@@ -47,7 +47,7 @@ on_open <- function(path, mode) {
   } else if (!is.null(watched$copies[[whole]])) {
     return(watched$copies[[whole]])
   } else if (is.null(watched$read[[whole]])) {
-    watched$read[[whole]] <- file.mtime(whole)
+    watched$read[[whole]] <- as.double(file.mtime(whole))
   }
   path
 }
@@ -69,8 +69,9 @@ files_read <- function() {
   watched$read <- new.env()
   paths <- names(times)
   # A connection that is made without a mode shows only afterwards that it was written to.
-  is_unchanged <- as.double(file.mtime(paths)) == unlist(times)
-  paths <- paths[is_file(paths) & is_unchanged %in% TRUE & !endsWith(paths, ".log")]
+  is_unchanged <- mapply(identical, as.double(file.mtime(paths)), times)
+  # A file that is missing counts, so that supplying it recomputes the replicates that failed.
+  paths <- paths[is_unchanged & !dir.exists(paths) & !endsWith(paths, ".log")]
   paths <- setdiff(paths, names(watched$written))
   if (length(paths)) paths <- paths[!is_not_users(paths)]
   text_of(paths)

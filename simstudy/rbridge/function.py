@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -178,9 +176,7 @@ class RFunction:
             replicates=r.unnamed_list(replicates),
             with_calls=r.logicals([with_calls]),
         ).items
-        # A run learns a plug-in's data files from this event, which Python's own open() raises.
-        for path in files.items:
-            sys.audit("open", path, "r", os.O_RDONLY)
+        self._session.announce_files(files.items)
         return [_reply(*outcome.items) for outcome in outcomes.items]
 
 

@@ -41,10 +41,13 @@ class Process:
         self.close = weakref.finalize(self, _end, os.getpid(), children, pipes, self.folder)
         environment = os.environ | dict.fromkeys(_THREADS, "1")
         environment["TMPDIR"] = str(self.folder)
+        # Not as arguments, which a script that reads commandArgs() would take for its own.
         environment["SIMSTUDY_R_CODE"] = str(_DRIVER.parent)
+        environment["SIMSTUDY_R_REQUESTS"] = str(its_input)
+        environment["SIMSTUDY_R_REPLIES"] = str(its_output)
         try:
             self._r = subprocess.Popen(
-                [rscript, _DRIVER, str(its_input), str(its_output)],
+                [rscript, _DRIVER],
                 stdin=subprocess.DEVNULL,
                 stdout=2,
                 pass_fds=(its_input, its_output),

@@ -6,6 +6,7 @@ import faulthandler
 import hashlib
 import os
 import signal
+import sys
 import uuid
 import weakref
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from typing import Any, NoReturn
 from simstudy.core.errors import Crash, InputError
 from simstudy.rbridge import serialization as r
 from simstudy.rbridge.process import Process
+
+# A function may read another file on every replicate.
+_MOST_FILES = 100
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Session:
         self.program = program
         self._process = process
         self._token = token
+        self._first_files: set[str] = set()
         self._is_in_worker = process is None
         if earlier := _latest.get(program.path):
             earlier.close()
@@ -66,6 +71,16 @@ class Session:
             if self._is_in_worker:
                 _die_too(crash.code)
             raise
+
+    def announce_files(self, paths: list[str]) -> None:
+        """Raise the audit event of Python's ``open``, from which a run learns of data files.
+
+        Earlier files are announced again: one function may have cached them for another.
+        """
+        for path in self._first_files.union(paths):
+            sys.audit("open", path, "r", os.O_RDONLY)
+        if len(self._first_files) < _MOST_FILES:
+            self._first_files.update(paths)
 
     def close(self) -> None:
         """End R, until it is needed again."""
@@ -114,7 +129,7 @@ def _die_too(code: int) -> NoReturn:
 
 def _load(process: Process, path: str, snapshot: Program | None) -> Program:
     """Have R run a file: from disk, or from the copies in an earlier ``snapshot``."""
-    copies = {}
+    copies: dict[str, bytes] = {}
     for original, content in snapshot.sources.items() if snapshot else ():
         copy = process.folder / f"{len(copies)}.R"
         copy.write_bytes(content)

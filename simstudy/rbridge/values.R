@@ -16,7 +16,9 @@ plain <- function(value, depth = 0) {
     if (isS4(value) && inherits(value, "Matrix")) {
       value <- Matrix::as.matrix(value)
     } else if (is.data.frame(value)) {
+      rows <- attr(value, "row.names")
       value <- as.list(value)
+      if (is.character(rows)) value <- lapply(value, `names<-`, rows)
     } else if (!is.numeric(value) && !is.character(value) && !is.logical(value)) {
       # A factor's codes or a date's days would pass for numbers, and a fit's parts for estimands.
       return(opaque(paste("an object of class", class(value)[1])))

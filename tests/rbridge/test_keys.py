@@ -53,6 +53,23 @@ def test_an_edit_of_any_file_recomputes_and_a_comment_does_not(write, capsys):
         assert Path(name).name in messages
 
 
+def test_a_file_counts_if_it_is_missing_or_if_another_function_cached_it(write, go):
+    write(
+        "a.R",
+        """kept <- NULL
+        one <- two <- function(data) {
+          if (is.null(kept)) kept <<- scan(paste0("x", ".txt"), quiet = TRUE)
+          c(x = kept)
+        }""",
+    )
+    without = go([constant], ["a.R:one", "a.R:two"], replicates=1, output="out")
+    assert set(without.replicates["status"]) == {"error"}
+    for value in (1, 22):
+        write("x.txt", f"{value}\n")
+        results = go([constant], ["a.R:one", "a.R:two"], replicates=1, output="out")
+        assert list(results.replicates["estimate"]) == [value, value]
+
+
 def test_the_version_of_a_package_that_is_used_only_in_a_call_counts(write, monkeypatch):
     write("tiny/DESCRIPTION", "Package: tiny\nVersion: 1.0\n")
     write("tiny/NAMESPACE", "")

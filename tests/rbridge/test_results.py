@@ -25,6 +25,7 @@ NUMBERED = [Dataset(y=[float(i)]) for i in range(4)]
         ("list(value = c(a = 1, b = 2), se = c(b = 4, x = 0, a = 3))", {"a": (1, 3), "b": (2, 4)}),
         ("list(value = c(a = 1, b = 2), se = c(3, 4))", {"a": (1, 3), "b": (2, 4)}),
         ("list(value = c(z = 1), se = matrix(2))", {"z": (1, 2)}),
+        ("data.frame(value = c(a = 1, b = 2), se = c(3, 4))", {"a": (1, 3), "b": (2, 4)}),
         ("list(value = 1)", {"value": (1, None)}),
         (
             "list(m = list(a = 1), k = list(a = c(value = 2, se = 3)))",

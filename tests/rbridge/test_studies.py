@@ -56,7 +56,7 @@ def test_parameters_come_from_the_signature(write, go):
         "p.R",
         """c <- list <- NULL  # the driver has its own
         fit <- function(data, lambda, conf.level = 0.9, k = 2L, d = nrow(data), level = 0.95, w) {
-          stopifnot(is.double(lambda), is.integer(k), missing(w))
+          stopifnot(is.double(lambda), is.integer(k), missing(w), !length(commandArgs(TRUE)))
           base::c(lambda = lambda, conf = conf.level, k = k, d = d, level = level)
         }
         dots <- function(data, ...) unlist(base::list(...))""",
@@ -67,7 +67,7 @@ def test_parameters_come_from_the_signature(write, go):
     }
     table = go([normal], estimators, grid={"lambda": [1, 2]}, level=0.8, replicates=1).replicates
     assert list(table["estimate"]) == [1, 0.5, 3, 10, 0.8, 2, 0.5, 3, 10, 0.8, 7, 8]
-    with pytest.raises(InputError, match="unknown parameter 'lamda'. Did you mean 'lambda'"):
+    with pytest.raises(InputError, match=r"unknown parameter 'lamda'\. Did you mean 'lambda'"):
         go([normal], [{"use": "p.R:fit", "lamda": 1}])
     with pytest.raises(InputError, match="needs a value for lambda"):
         go([normal], ["p.R:fit"])

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,9 +28,19 @@ def steps(page):
     return [block for block in blocks if block[1] or block[0] in ("sh", "python")]
 
 
+def has_r_with_survival():
+    if shutil.which("Rscript") is None:
+        return False
+    command = ["Rscript", "-e", "find.package('survival')"]
+    return subprocess.run(command, capture_output=True).returncode == 0
+
+
 @pytest.mark.skipif(os.name != "posix", reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if steps(page)], ids=name)
 def test_the_examples_run(page, tmp_path):
+    uses_r = any(".R:" in text for _, _, text in steps(page))
+    if uses_r and not has_r_with_survival():
+        pytest.skip("needs Rscript and the R package survival")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, file, text in steps(page):
         if file:

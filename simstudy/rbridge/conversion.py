@@ -119,7 +119,8 @@ def _column(values: Any, attributes: Attributes) -> bytes:
     """Convert an array, or a pandas column of any dtype."""
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
-        return _array(np.asarray(values), attributes)
+        # On a Series, np.asarray takes longer than all the rest of the conversion.
+        return _array(getattr(values, "values", values), attributes)
     values = getattr(values, "array", values)
     if dtype.name == "category":
         return _factor(values, attributes)
@@ -139,7 +140,7 @@ def _column(values: Any, attributes: Attributes) -> bytes:
 def _array(array: Array, attributes: Attributes) -> bytes:
     kind = array.dtype.kind
     if kind in "biuf":
-        missing = np.isnan(array) if kind == "f" else np.False_
+        missing = np.isnan(array) if kind == "f" else None
         return _numbers(array, missing, attributes)
     if kind == "M" and np.datetime_data(array.dtype)[0] in ("Y", "M", "W", "D"):
         days = (array - np.datetime64(0, "D")) / np.timedelta64(1, "D")
@@ -162,15 +163,20 @@ def _array(array: Array, attributes: Attributes) -> bytes:
 
 
 def _numbers(array: Array, missing: Any, attributes: Attributes) -> bytes:
+    has_missing = missing is not None and missing.any()
     if array.dtype.kind == "b":
-        return r.logicals(np.where(missing, r.NA_INTEGER, array), attributes)
+        codes = np.where(missing, r.NA_INTEGER, array) if has_missing else array
+        return r.logicals(codes, attributes)
     if array.dtype.kind in "iu":
         largest = max(int(array.max(initial=0)), -int(array.min(initial=0)))
         if largest <= _LARGEST_INTEGER:
-            return r.integers(np.where(missing, r.NA_INTEGER, array.astype(np.int32)), attributes)
+            codes = array.astype(np.int32)
+            if has_missing:
+                codes[missing] = r.NA_INTEGER
+            return r.integers(codes, attributes)
         if largest > _LARGEST_EXACT_DOUBLE:
             raise InputError(f"R cannot hold an integer as large as {largest}. Make it text.")
-    if missing.any():
+    if has_missing:
         array = array.astype(np.float64)
         array.view(np.uint64)[missing] = r.NA_REAL_BITS
     return r.doubles(array, attributes)

@@ -6,6 +6,7 @@ reads it in compiled code, so a data frame costs it no more than a copy.
 
 from __future__ import annotations
 
+import functools
 import io
 import struct
 from collections.abc import Iterable, Mapping, Sequence
@@ -68,7 +69,19 @@ def unnamed_list(items: Sequence[bytes], attributes: Attributes | None = None) -
 
 def named_list(items: Mapping[str, bytes], attributes: Attributes | None = None) -> bytes:
     """Return a list with names, of values that are serialized already."""
-    return unnamed_list(list(items.values()), {"names": strings(items), **(attributes or {})})
+    names = _names(tuple(items))
+    return unnamed_list(list(items.values()), {"names": names, **(attributes or {})})
+
+
+# Every data set of a study has the same names and attributes.
+@functools.lru_cache(maxsize=64)
+def _names(names: tuple[str, ...]) -> bytes:
+    return strings(names)
+
+
+@functools.cache
+def _tag(name: str) -> bytes:
+    return _TWO.pack(_PAIR | _HAS_TAG, _SYMBOL) + _text(name)
 
 
 def _vector(kind: int, length: int, content: bytes, attributes: Attributes | None) -> bytes:
@@ -79,7 +92,7 @@ def _vector(kind: int, length: int, content: bytes, attributes: Attributes | Non
         flags |= _IS_OBJECT
     parts = [_TWO.pack(flags, length), content]
     for name, value in attributes.items():
-        parts += [_TWO.pack(_PAIR | _HAS_TAG, _SYMBOL), _text(name), value]
+        parts += [_tag(name), value]
     parts.append(NULL)
     return b"".join(parts)
 

@@ -16,6 +16,7 @@ nav:
       - docs/config.md
       - docs/plugins.md
       - docs/code.md
+      - docs/r.md
       - docs/own-data.md
       - docs/bootstrap.md
       - docs/long-runs.md

@@ -7,7 +7,7 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads, so that the baselines have one core too
 
-from benchmarks import commands, methods, models, report, studies  # noqa: E402
+from benchmarks import commands, methods, models, r_plugin, report, studies  # noqa: E402
 
 BENCHMARKS = {
     function.__name__: function
@@ -21,6 +21,7 @@ BENCHMARKS = {
         models.against_r,
         models.against_python,
         models.memory,
+        r_plugin.coxph,
         commands.start,
         report.report,
         commands.reproduce,

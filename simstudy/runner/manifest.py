@@ -41,13 +41,16 @@ def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
         if getattr(plugin.target, "__module__", None) == "__main__":
             fingerprints[_SCRIPT + plugin.title] = _source_digest(plugin)
     used: set[str] = set()
+    r_versions: dict[str, str] = {}
     for step in plan.steps:
         if step.fingerprint is not None:
             used.update(step.fingerprint.gathered("libraries"))
+            for function in step.fingerprint.gathered("r_functions"):
+                r_versions |= function.versions
             for name, digest in step.fingerprint.parts.items():
                 fingerprints[f"{step.plugin.title}: {name}"] = digest
     versions = {"simstudy": simstudy.__version__, "python": platform.python_version()}
-    versions |= libraries | {"pyarrow": pa.__version__}
+    versions |= libraries | {"pyarrow": pa.__version__} | r_versions
     for library in sorted(used):
         versions = versions | _versions_of(library) | versions
     caveats = [f"{plugin.label}: {plugin.caveat}" for plugin in plan.plugins if plugin.caveat]

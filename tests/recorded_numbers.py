@@ -93,7 +93,7 @@ def studies():
             keys += [key for k, s in scenarios.items() for key in resolve("scenario", k, s).keys]
             grid = {k: v[-1:] for k, v in study.grid.items() if k.rpartition(".")[2] in keys}
             found[f"{label} in {name}"] = dataclasses.replace(
-                study, scenarios=scenarios, estimators={label: spec}, grid=grid
+                study, scenarios=scenarios, estimators={label: spec}, grid=grid, exclude=()
             )
     return found
 

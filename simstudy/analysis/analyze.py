@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Dataset
-from simstudy.core.declarations import declaration_of, load
+from simstudy.core.declarations import columns_read, declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, require, unknown, whole_number
 from simstudy.core.frames import wants_frame
 from simstudy.core.inference import Inference
@@ -109,7 +109,7 @@ def analyze(
     estimators : mapping or list
         Estimators by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
         dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
-        the names serve as labels.
+        the names serve as labels. An estimator can also be in R, as ``"file.R:function"``.
     columns : mapping, optional
         Maps simstudy's column names to those in the data, as in ``{"z": "Treat"}``. ``x`` takes
         a list of covariates. None ignores a column. A meta-analysis takes the variance ``w`` of
@@ -176,15 +176,21 @@ def analyze(
         make_method(plugin, inference)  # report an invalid parameter before reading the file
     if isinstance(complete, str):
         complete = [complete]
-    roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
+    roles = Roles(
+        [declaration_of(plugin.target).columns for plugin, _ in variants],
+        [columns_read(plugin.target, plugin.values) for plugin, _ in variants],
+    )
     file_format = Format(sheet, encoding, decimal, codes)
     reading = read_dataset(data, columns, treated, complete, file_format, roles)
     # A user's estimator may read any column, so only for built-ins is an unknown name an error.
     if all(plugin.is_built_in for plugin, _ in variants):
-        known = [*roles.names, *roles.standard_errors]
+        known = [*roles.names, *roles.standard_errors, *roles.in_formulas]
+        if "x1" in known:
+            known.append("x")  # as a list of covariates
         for name in (columns or {}).keys() - set(known):
             raise unknown("name in columns:", name, known)
-        _warn_of_censoring(reading)
+        if not roles.only_formulas:
+            _warn_of_censoring(reading)
     else:
         _warn_of_value_labels(reading)
     findings = []
@@ -209,7 +215,7 @@ def _warn_of_censoring(reading: Reading) -> None:
         if name not in reading.roles and _CENSORING.search(name):
             warnings.warn(
                 f"the column {name!r} was not used. If it marks censored times, the results are "
-                "wrong: no built-in method handles censoring.",
+                "wrong: only cox, weibull and exponential handle censoring.",
                 stacklevel=3,
             )
 
@@ -293,7 +299,9 @@ def _raise_input_error(fit: Fit, reading: Reading) -> None:
             warnings.warn(" ".join(reading.doubts), stacklevel=3)
         return
     sentences = [str(error)]
-    if isinstance(error, MissingColumnError):
+    if isinstance(error, MissingColumnError) and "formula" in fit.parameters:
+        sentences.append("Name the columns in formula, or map them, as in columns.z=Arm.")
+    elif isinstance(error, MissingColumnError):
         sentences += _advice_on_columns(fit)
     reason = " ".join([*sentences, *reading.doubts])
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")

@@ -15,6 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
+from simstudy.core.brackets import split_at_commas
 from simstudy.core.errors import InputError, is_number, unknown
 from simstudy.core.study import check_size
 
@@ -150,6 +151,12 @@ def _parse(argument: str) -> Override:
     try:
         parsed = OverridesParser.create().parse_overrides([f"key={_quote_non_ascii(text)}"])[0]
     except HydraException as error:
+        if "~" in text and not text.startswith(("[", "{", "'", '"')):
+            # A formula's own commas are inside brackets. Any others separate a sweep.
+            formulas = [part.strip() for part in split_at_commas(text)]
+            if len(formulas) == 1:
+                return Override(key, text, prefix=prefix)
+            return Override(key, formulas, is_sweep=True, prefix=prefix)
         has_hydra_syntax = re.search(r"""[][{}'",]|^(range|glob|choice)\(""", text)
         if not has_hydra_syntax:
             return Override(key, text, prefix=prefix)  # plain text, such as "Weight (kg)"

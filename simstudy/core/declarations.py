@@ -17,6 +17,7 @@ Columns = Mapping[str, str]
 _COLUMN_RULES = ("optional", "complete", "early_event", "per_trial")
 _DEFAULT_FIGURE_SIZE = (7.5, 3.6)
 _ATTRIBUTE = "_simstudy_declaration"
+_READS_ATTRIBUTE = "_simstudy_reads"
 
 Target = TypeVar("Target")
 
@@ -128,6 +129,24 @@ def declaration_of(estimator: object) -> Declaration:
     A subclass inherits the declaration, and so does a wrapper made with functools.wraps.
     """
     return getattr(estimator, _ATTRIBUTE, Declaration())
+
+
+def reads(columns_of: Callable[[Mapping[str, Any]], list[str]]) -> Callable[[Target], Target]:
+    """Mark an estimator that reads only the columns that its parameters name, as in a formula."""
+
+    def decorate(target: Target) -> Target:
+        setattr(target, _READS_ATTRIBUTE, columns_of)
+        return target
+
+    return decorate
+
+
+def columns_read(estimator: object, parameters: Mapping[str, Any]) -> list[str] | None:
+    """Return the columns that an estimator reads, or None if it is not marked with `reads`."""
+    columns_of = getattr(estimator, _READS_ATTRIBUTE, None)
+    if columns_of is None:
+        return None
+    return list(columns_of(parameters))
 
 
 def load(reference: object) -> Any:

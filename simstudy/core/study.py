@@ -32,7 +32,7 @@ class Study:
     scenarios, estimators : mapping or list
         Plug-ins by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
         dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
-        the names serve as labels.
+        the names serve as labels. An estimator can also be in R, as ``"file.R:function"``.
     grid : mapping of str to list, optional
         Parameters to sweep, in every combination. ``"n"`` applies to all plug-ins that have
         that parameter; ``"scenario.n"`` and ``"estimators.LABEL.draws"`` are explicit. `Named`

@@ -8,19 +8,20 @@ import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
-from simstudy.core.errors import require
+from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
 from simstudy.models.design import Design
 from simstudy.models.fitting import Fit, choose, estimates, fit_of, sandwich
-from simstudy.models.formula import Formula, parse_formula
+from simstudy.models.formula import Formula, model_columns, parse_formula, strata_names
 from simstudy.models.newton import maximize
 from simstudy.models.risk_sets import RiskSets, sort_patients, take_rows
 from simstudy.models.survival import MONOTONE, times_and_events
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def cox(
     data: Batch,
@@ -74,9 +75,7 @@ def cox(
     """
     choose("ties", ties, ("efron", "breslow"))
     choose("se", se, ("model", "HC0"))
-    names: Any = [strata] if isinstance(strata, str) else strata or []
-    is_valid = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-    require(is_valid, "strata", strata, "the name of a column, or a list of names")
+    names = strata_names(strata)
     parsed = parse_formula(formula, survival=True)
     model = functools.partial(_fit_cox, formula=parsed, is_efron=ties == "efron", se=se)
     return estimates(data, parsed, model, names, needs_patients=True)

@@ -83,6 +83,12 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
     for each in formula.expressions:
         if each.handles_missing:
             optional.update(each.columns)
+        has_labels = any(isinstance(columns[name], Factor) for name in each.columns)
+        if each.compared_text is not None and not has_labels:
+            raise InputError(
+                f"{each.text} compares numbers with {each.compared_text!r}, so it is never true. "
+                "In a data file, yes and no are read as 1 and 0."
+            )
     for name, column in columns.items():
         if name not in optional:
             is_used &= ~is_missing(column)
@@ -102,7 +108,7 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
         if stratum is not None:
             design.strata = stratum[design.positions]
         design.warnings[_LEFT_OUT] = np.any((own_counts > 0) & (design.weights == 0), axis=1)
-        design.failures["no row is complete"] = ~design.weights.any(axis=1)
+        design.failures["no row is complete"] = np.all(design.weights == 0, axis=1)
         if batch.has_counts:
             design.weights *= own_counts
         _fail_non_finite(design, formula)

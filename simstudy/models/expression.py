@@ -58,6 +58,8 @@ class Expression:
         The column that it makes a factor, if it is ``C(column, ...)``.
     handles_missing : bool
         Whether it looks at missing values itself, as ``x.fillna(0)`` does.
+    compared_text : str or None
+        A label that it compares something with, as ``g == "b"`` does.
     """
 
     text: str
@@ -65,6 +67,7 @@ class Expression:
     is_elementwise: bool = True
     factor: str | None = None
     handles_missing: bool = False
+    compared_text: str | None = None
     code: CodeType | None = None
     #: The variable that stands for each column in ``code``.
     variables: tuple[str, ...] = ()
@@ -120,6 +123,7 @@ def parse_expression(text: str) -> Expression:
         is_elementwise=is_factor or _is_elementwise(tree.body),
         factor=columns[0] if is_factor else None,
         handles_missing=bool(attributes & _HANDLES_MISSING),
+        compared_text=_compared_text(nodes),
         code=compile(tree, "<formula>", "eval"),
         variables=variables,
     )
@@ -136,6 +140,15 @@ def _variables(nodes: list[ast.AST]) -> tuple[str, ...]:
             continue  # as in x.astype(float)
         names.append(node.id)
     return tuple(dict.fromkeys(names))
+
+
+def _compared_text(nodes: list[ast.AST]) -> str | None:
+    for node in nodes:
+        if isinstance(node, ast.Compare) and isinstance(node.left, ast.Name):
+            other = node.comparators[0]
+            if isinstance(other, ast.Constant) and isinstance(other.value, str):
+                return other.value
+    return None
 
 
 def _is_factor_of_column(node: ast.expr, variables: tuple[str, ...]) -> bool:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from simstudy.core.brackets import split_at_commas
 from simstudy.core.errors import InputError, require
 from simstudy.models.expression import Expression, column, parse_expression
 
@@ -15,8 +17,6 @@ INTERCEPT = "Intercept"
 _NAME = r"\s*[A-Za-z_][A-Za-z0-9_]*\s*"
 _SUM_OF_COLUMNS = re.compile(rf"{_NAME}(\+{_NAME})*")
 _SURV = re.compile(r"\s*Surv\s*\((.*)\)\s*", re.DOTALL)
-# A comma outside brackets and quotes. The other alternatives consume what has to be skipped.
-_TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[()\[\],]")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,22 @@ def parse_formula(text: str, *, survival: bool = False, exposure: str | None = N
     return _parse(text, survival, exposure)
 
 
+def strata_names(strata: object) -> list[str]:
+    """Return the columns that the parameter ``strata`` names."""
+    names: Any = [strata] if isinstance(strata, str) else strata or []
+    is_valid = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    require(is_valid, "strata", strata, "the name of a column, or a list of names")
+    return list(names)
+
+
+def model_columns(parameters: Mapping[str, Any]) -> list[str]:
+    """Return the columns that a model with these parameters reads."""
+    text = parameters["formula"]
+    survival = bool(_SURV.fullmatch(str(text).partition("~")[0]))
+    formula = parse_formula(text, survival=survival, exposure=parameters.get("exposure"))
+    return [*formula.columns, *strata_names(parameters.get("strata"))]
+
+
 @functools.lru_cache(maxsize=256)
 def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
     left, _, right = text.partition("~")
@@ -113,27 +129,13 @@ def _outcomes(left: str, survival: bool) -> list[Expression]:
         if match:
             raise InputError(f"{left.strip()} needs cox, weibull or exponential.")
         return [parse_expression(left)]
-    arguments = _split_arguments(match[1]) if match else []
+    arguments = split_at_commas(match[1]) if match else []
     if len(arguments) != 2:
         raise InputError(
             f"the formula must begin with Surv(time, event), got {left.strip()!r}. Only right "
             "censoring is supported."
         )
     return [parse_expression(argument) for argument in arguments]
-
-
-def _split_arguments(text: str) -> list[str]:
-    arguments = []
-    depth = start = 0
-    for token in _TOKEN.finditer(text):
-        if token[0] in "([":
-            depth += 1
-        elif token[0] in ")]":
-            depth -= 1
-        elif token[0] == "," and depth == 0:
-            arguments.append(text[start : token.start()])
-            start = token.end()
-    return [*arguments, text[start:]]
 
 
 @functools.lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
+from simstudy.core.declarations import reads
 from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
@@ -20,11 +21,12 @@ from simstudy.models.fitting import (
     require_binary,
     robust_covariance,
 )
-from simstudy.models.formula import Formula, parse_formula
+from simstudy.models.formula import Formula, model_columns, parse_formula
 from simstudy.models.newton import maximize
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def logistic(
     data: Batch, *, formula: str = "y ~ z", se: Literal["model", "HC0", "HC3"] = "model"
@@ -70,6 +72,7 @@ def logistic(
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def poisson(
     data: Batch,

@@ -7,15 +7,17 @@ import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Batch
+from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, inverse, predictor, times
 from simstudy.models.design import Design
 from simstudy.models.fitting import Fit, choose, estimates, robust_covariance
-from simstudy.models.formula import parse_formula
+from simstudy.models.formula import model_columns, parse_formula
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def linear(
     data: Batch, *, formula: str = "y ~ z", se: Literal["model", "HC0", "HC3"] = "model"

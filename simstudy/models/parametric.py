@@ -12,18 +12,20 @@ import numpy as np
 
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
+from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, predictor, times
 from simstudy.models.design import Design
 from simstudy.models.fitting import Fit, choose, estimates, fit_of, sandwich
-from simstudy.models.formula import Formula, parse_formula
+from simstudy.models.formula import Formula, model_columns, parse_formula
 from simstudy.models.glm import constant_rate, poisson_likelihood
 from simstudy.models.newton import maximize
 from simstudy.models.survival import MONOTONE, times_and_events
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def exponential(
     data: Batch, *, formula: str = "Surv(time, event) ~ z", se: Literal["model", "HC0"] = "model"
@@ -65,6 +67,7 @@ def exponential(
 
 
 @built_in(version=1)
+@reads(model_columns)
 @batched
 def weibull(
     data: Batch, *, formula: str = "Surv(time, event) ~ z", se: Literal["model", "HC0"] = "model"

@@ -43,6 +43,8 @@ def assign_roles(
     """Return each role's columns: those that the user named, or else those of its name."""
     sources = _named_columns(table, given_names, roles)
     named = list(itertools.chain(*sources.values()))
+    if roles.only_formulas:
+        return _of_formulas(table, sources, roles)
     squared = _use_standard_errors(table, sources, roles)
 
     withheld = set()
@@ -75,8 +77,32 @@ def assign_roles(
                 withheld.add(role)
             continue
         sources[role] = found
+    _add_formula_columns(table, sources, roles)
     sources = {role: found for role, found in sources.items() if found}
     return Assignment(sources, squared, withheld, doubts)
+
+
+def _of_formulas(table: SourceTable, sources: Sources, roles: Roles) -> Assignment:
+    """Return the columns of models that read only what their formulas name."""
+    counts = table.find("count")
+    is_free = counts is not None and counts not in itertools.chain(*sources.values())
+    withheld = set()
+    if counts is not None and is_free and "count" in roles.names and "count" not in sources:
+        if _is_text_only(counts):
+            withheld.add("count")
+        else:
+            sources["count"] = [counts]
+    _add_formula_columns(table, sources, roles)
+    return Assignment({role: found for role, found in sources.items() if found}, {}, withheld, [])
+
+
+def _add_formula_columns(table: SourceTable, sources: Sources, roles: Roles) -> None:
+    """Add each column that a formula names, even if it has another role as well."""
+    for name in roles.in_formulas:
+        column = None if name in sources else table.find(name)
+        if column is None or (name == "x" and _is_row_number(table, column, True, roles)):
+            continue
+        sources[name] = [column]
 
 
 def _named_columns(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from simstudy.core.declarations import Columns, load
 from simstudy.plugins import catalog
@@ -27,15 +27,29 @@ class Roles:
         Whether every estimator is one for a meta-analysis.
     standard_errors : dict of str to str
         The columns that can stand in for a declared variance, each with that variance's column.
+    in_formulas : list of str
+        The columns that the estimators' formulas name. They can be numbers or labels.
+    only_formulas : bool
+        Whether no estimator reads any other. Then only ``z`` and ``count`` can have a role.
     """
 
-    def __init__(self, declared: Iterable[Columns] = ()) -> None:
+    def __init__(
+        self, declared: Iterable[Columns] = (), formulas: Sequence[list[str] | None] = ()
+    ) -> None:
         declared = list(declared)
+        self.in_formulas = list(dict.fromkeys(name for each in formulas for name in each or ()))
+        self.only_formulas = bool(formulas) and None not in formulas
         conventional = [load(name) for name in catalog.conventions()["columns"]]
+        if self.only_formulas:
+            conventional = []
         self._designs: list[Columns] = [*conventional, *declared]
         added = self._with_rule("optional", "complete", "early_event")
         # Designs can share a column. dict.fromkeys drops the repeats and keeps the order.
         self.per_patient = list(dict.fromkeys(["z", "s", "y", "x", *added, "count"]))
+        if self.only_formulas:
+            self.per_patient = ["z", "count"] if "z" in self.in_formulas else ["count"]
+        if "count" in self.in_formulas:  # it is an outcome, and not the number of patients
+            self.per_patient.remove("count")
         self.per_trial = self._with_rule("per_trial")
         self.names = list(dict.fromkeys([*self.per_patient, *self.per_trial]))
         self.early_events = self._with_rule("early_event")
@@ -50,6 +64,8 @@ class Roles:
 
     def required(self, present: Collection[str]) -> set[str]:
         """Return the columns that a row must have, given those that the data have."""
+        if self.only_formulas:  # each model leaves out the rows that lack its own columns
+            return set()
         required = {"z", "y", *self._with_rule("complete")}
         for design in self._designs:
             per_trial = {name for name, rule in design.items() if rule == "per_trial"}

@@ -14,6 +14,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
+from simstudy.core.frames import as_dataset, as_frame, is_frame
 from simstudy.readers import cells, limits
 from simstudy.readers.arms import read_arms
 from simstudy.readers.assignment import Assignment, Sources, assign_roles
@@ -60,7 +61,7 @@ def read_dataset(
         columns = {}
     require(isinstance(columns, Mapping), "columns", columns, "a mapping such as {z: Treat}")
     given_names = {role: as_names(names) for role, names in columns.items()}
-    expected = [*roles.names, *roles.standard_errors]
+    expected = [*roles.names, *roles.standard_errors, *roles.in_formulas]
     for names in given_names.values():
         expected.extend(map(str, names))
     table = read_table(source, expected, stated)
@@ -71,11 +72,13 @@ def read_dataset(
     values = {}
     treated_note = ""
     for role, role_columns in sources.items():
-        if role == "z":
+        if role == "z" and _are_arms(role_columns[0], treated, roles):
             values[role], label = read_arms(table, role_columns[0], treated)
             treated_note = f" Treated: {role_columns[0].name} = {label}."
         elif role in assignment.squared:
             values[role] = _squared_standard_errors(table, role_columns[0], role, roles)
+        elif _is_term(role, roles) and len(role_columns) == 1:
+            values[role] = _term_values(table, role_columns[0], source)
         elif len(role_columns) == 1:
             values[role] = _values(table, role_columns[0], role, roles)
         else:
@@ -87,8 +90,12 @@ def read_dataset(
 
     kept = ~_unusable_rows(table, sources, values, complete, roles)
     others = _other_columns(table, sources, {*given_names, *assignment.withheld})
-    data = Dataset({name: column[kept] for name, column in (values | others).items()})
-    account = _describe_reading(table, assignment, kept, values.get("count"))
+    kept_values = {name: column[kept] for name, column in (values | others).items()}
+    if "count" in roles.names:
+        data, counts = Dataset(kept_values), values.get("count")
+    else:
+        data, counts = as_dataset(kept_values), None
+    account = _describe_reading(table, assignment, kept, counts)
     return Reading(data, table, account + treated_note, kept, list(sources), assignment.doubts)
 
 
@@ -99,7 +106,7 @@ def frame_of(reading: Reading, source: object) -> pd.DataFrame:
     """
     import pandas as pd
 
-    frame = reading.data.to_frame()
+    frame = as_frame(reading.data)
     rows = np.flatnonzero(reading.kept).repeat(reading.data.counts)
     original: Any = {}
     if isinstance(source, pd.DataFrame) and len(source) == len(reading.kept):
@@ -115,6 +122,37 @@ def frame_of(reading: Reading, source: object) -> pd.DataFrame:
             values = pd.Series(_numbers_or_text(reading.table, column)[rows])
         frame[column.name] = values.mask(values == "")
     return frame
+
+
+def _are_arms(column: Column, treated: object, roles: Roles) -> bool:
+    """Say whether ``z`` is to be read as two arms. In a formula, it can also be doses or labels."""
+    if not roles.only_formulas or treated is not None:
+        return True
+    values = set(cells.labels(column)[~cells.is_missing(column)])
+    if len(values) > 2 and cells.is_numeric(column):
+        warnings.warn(
+            f"{column.name!r} has {len(values)} values, so z enters the model as a number. For "
+            "several arms, write C(z).",
+            stacklevel=1,
+        )
+    return len(values) <= 2
+
+
+def _is_term(name: str, roles: Roles) -> bool:
+    return name in roles.in_formulas and (name == "z" or name not in roles.names)
+
+
+def _term_values(table: SourceTable, column: Column, source: Any) -> Any:
+    """Return a column that a formula names. A DataFrame's categorical keeps its levels."""
+    if is_frame(source) and hasattr(source.get(column.name), "cat"):
+        return source[column.name].array
+    values = _numbers_or_text(table, column)
+    if values.dtype.kind != "f" and column.labels is None and not cells.has_only_words(column):
+        try:
+            cells.numbers(table, column)
+        except InputError as error:  # one typing error would make each number a level
+            warnings.warn(f"{column.name!r} was read as a factor, since {error}", stacklevel=1)
+    return values
 
 
 def _values(table: SourceTable, column: Column, role: str, roles: Roles) -> Array:
@@ -173,7 +211,7 @@ def _warn_of_unused_counts(table: SourceTable, sources: Sources) -> None:
     if "z" not in sources or "count" in sources:
         return
     for column in table.columns:
-        if fold(column.name) in _COUNT_SYNONYMS:
+        if fold(column.name) in _COUNT_SYNONYMS and column.name not in sources:
             warnings.warn(
                 f"each row of {table.name} was taken as one patient. If {column.name!r} is the "
                 f"number of patients per row, set columns.count={column.name}.",
@@ -206,9 +244,9 @@ def _unusable_rows(
     for role, role_columns in sources.items():
         for column in role_columns:
             missing = cells.is_missing(column)
-            if role == "z":
+            if role == "z" and values["z"].dtype.kind == "f":
                 missing = np.isnan(values["z"])  # an arm can be named "null"
-            elif role not in roles.names:
+            elif role not in roles.names or role == "z":
                 missing = missing & (cells.lacks_label(column) | cells.is_numeric(column))
             if role not in required:
                 dropped = np.zeros_like(missing)

@@ -17,8 +17,7 @@ _NOTES = {
     MARK: MARK_NOTE,
     _FEWER: f"{_FEWER} Based on fewer replicates, as some lack a value such as a standard error.",
     _STANDS_OUT: (
-        f"{_STANDS_OUT} Differs from its nominal value by more than Monte Carlo error, allowing "
-        "for the number of cells."
+        f"{_STANDS_OUT} Stands out beyond Monte Carlo error, allowing for the number of cells."
     ),
 }
 

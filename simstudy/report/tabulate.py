@@ -12,6 +12,7 @@ from typing import Any
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.report import comparison_tables
 from simstudy.report.csv_text import csv_text
+from simstudy.report.findings import marked_rows
 from simstudy.report.latex import latex_tables
 from simstudy.report.markdown import markdown_table
 from simstudy.report.saving import check_file_path, save_bytes
@@ -43,53 +44,7 @@ class Table:
 
 
 def table_text(results: Source, /, **options: Any) -> str:
-    """Return the summary of a study as a table, as `simstudy table` does.
-
-    Parameters
-    ----------
-    results : Results or path-like
-        The results of a study, or their folder. For the folder of a reproduction, only
-        ``format`` and ``output`` apply.
-    format : {"markdown", "latex", "csv"}
-        LaTeX needs the package booktabs. CSV keeps the measures' names and every digit, whatever
-        ``labels``, ``percent``, ``caption`` and ``marks`` say.
-    measures : str or list of str, optional
-        The measures and counts to show, or ``"all"``.
-    rows, columns : str or list of str, optional
-        ``"scenario"``, swept parameters, ``"estimator"``, ``"estimand"`` or ``"measure"``. Any
-        others are placed automatically.
-    digits : int, optional
-        Decimal places. By default, as many as each measure's Monte Carlo error supports.
-    labels : mapping of str to str, optional
-        Your words for measures, parameters, scenarios, estimators and estimands, by name.
-    percent : bool, default False
-        Whether to show proportions and their differences as percentages.
-    caption : str, optional
-        The title, as plain text.
-    label : str, optional
-        The key by which a LaTeX document refers to the table.
-    marks : bool, default True
-        Whether to mark the results that stand out.
-    output : path-like, optional
-        A file to write the table to as well.
-    where : mapping, optional
-        Filters, for a parameter that has the name of an option.
-    **options
-        Any other keyword is a filter, such as ``estimand="slope"`` or ``n=[50, 100]``.
-
-    Returns
-    -------
-    str
-
-    Examples
-    --------
-    >>> from simstudy import Study, run
-    >>> study = Study(["baker/linear"], ["baker_approx"], replicates=20)
-    >>> results = run(study, n_jobs=1, progress=False)
-    >>> text = table_text(results, estimand="slope", measures="coverage", percent=True)
-    >>> print(text.splitlines()[2])
-    | Coverage (%) |
-    """
+    """Return a table, with the options of `Results.table`. ``results`` can also be a folder."""
     return make_table(open_source(results), options).text
 
 
@@ -160,7 +115,7 @@ def _study_text(
         if options["labels"] or options["percent"]:
             remarks.append("CSV keeps its names and digits, so labels and percent have no effect.")
         return csv_text(summary_records(selection, arrangement)), remarks
-    tables = summary_tables(selection, arrangement)
+    tables = summary_tables(selection, arrangement, marked_rows(whole.results))
     if options["format"] == "latex":
         return latex_tables(tables, options["label"], width) + "\n", remarks
     return "\n\n".join(markdown_table(table, width) for table in tables) + "\n", remarks

@@ -100,6 +100,53 @@ class Results:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
         return _filter_and_select(table, filters, columns)
 
+    def table(self, /, **options: Any) -> str:
+        """Return the summary as a table, as ``simstudy table`` does.
+
+        Parameters
+        ----------
+        format : {"markdown", "latex", "csv"}
+            LaTeX needs the package booktabs. CSV keeps the measures' names and every digit,
+            whatever ``labels``, ``percent``, ``caption`` and ``marks`` say.
+        measures : str or list of str, optional
+            The measures and counts to show, or ``"all"``.
+        rows, columns : str or list of str, optional
+            ``"scenario"``, swept parameters, ``"estimator"``, ``"estimand"`` or ``"measure"``. Any
+            others are placed automatically.
+        digits : int, optional
+            Decimal places. By default, as many as each measure's Monte Carlo error supports.
+        labels : mapping of str to str, optional
+            Your words for measures, parameters, scenarios, estimators and estimands, by name.
+        percent : bool, default False
+            Whether to show proportions and their differences as percentages.
+        caption : str, optional
+            The title, as plain text.
+        label : str, optional
+            The key by which a LaTeX document refers to the table.
+        marks : bool, default True
+            Whether to mark the results that stand out.
+        output : path-like, optional
+            A file to write the table to as well.
+        where : mapping, optional
+            Filters, for a parameter that has the name of an option.
+        **options
+            Any other keyword is a filter, such as ``estimand="slope"`` or ``n=[50, 100]``.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from simstudy import Study, run
+        >>> study = Study(["baker/linear"], ["baker_approx"], replicates=20)
+        >>> results = run(study, n_jobs=1, progress=False)
+        >>> text = results.table(estimand="slope", measures="coverage", percent=True)
+        >>> print(text.splitlines()[2])
+        | Coverage (%) |
+        """
+        return str(from_above("report.tabulate", "table_text")(self, **options))
+
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the findings, design, tables and plots as one self-contained HTML file.
 

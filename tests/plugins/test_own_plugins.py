@@ -29,6 +29,7 @@ ENTRY_POINTS = """\
 tiny_steps = tiny:steps
 [simstudy.estimators]
 tiny_twice = tiny:twice
+cox = tiny:twice
 [simstudy.measures]
 tiny_largest = tiny:largest
 """
@@ -88,4 +89,6 @@ def test_an_installed_package_is_listed_and_used_by_name(cli, folder, monkeypatc
     assert largest(cli, *names, "estimators.tiny_twice.add=1", "n_jobs=2") == [5]
     Path("d.csv").write_text("y\n3\n4\n")
     assert "mean,7.0" in cli("analyze", "d.csv", "estimators=tiny_twice", "format=csv").out
+    assert largest(cli, names[0], "estimators=cox", names[2], "n_jobs=1") == [4]  # not the built-in
+    assert "(installed: tiny:twice)" in cli("list", "cox").out
     assert cli("check", "tiny_twice", "tiny_largest").code == 0

@@ -1,0 +1,21 @@
+"""Split text, such as a formula's arguments, without breaking what is in brackets or quotes."""
+
+import re
+
+# Quoted text is matched so that the brackets and commas inside it are skipped.
+_TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[()\[\]{},]")
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Return the parts between the commas that are outside all brackets and quotes."""
+    parts = []
+    depth = start = 0
+    for token in _TOKEN.finditer(text):
+        if token[0] in "([{":
+            depth += 1
+        elif token[0] in ")]}":
+            depth -= 1
+        elif token[0] == "," and depth == 0:
+            parts.append(text[start : token.start()])
+            start = token.end()
+    return [*parts, text[start:]]

@@ -12,6 +12,7 @@ nav:
   - Home: README.md
   - User guide:
       - docs/first-study.md
+      - docs/from-r.md
       - docs/models.md
       - docs/config.md
       - docs/plugins.md
@@ -24,7 +25,6 @@ nav:
       - docs/solve.md
       - docs/calibration.md
       - docs/results.md
-      - docs/findings.md
       - docs/reports.md
       - docs/tables.md
       - docs/plots.md

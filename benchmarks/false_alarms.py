@@ -1,6 +1,6 @@
 """How often the findings raise a false alarm in studies whose estimators are exactly sound.
 
-`python -m benchmarks.false_alarms [NAME ...]` prints the figures in docs/findings.md. The studies
+`python -m benchmarks.false_alarms [NAME ...]` prints the figures in docs/reports.md. The studies
 are summarised in memory, since `run` would spend most of its time storing their many small cells.
 The exit code is 1 if a rate is significantly above 5%.
 """

@@ -2,7 +2,7 @@
 
 usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
 
-  estimators=[A,B]           built-in names, or FILE.py:FUNCTION
+  estimators=[A,B]           built-in names, FILE.py:FUNCTION or FILE.R:FUNCTION
   estimators.A.PARAMETER=1   set a parameter, or sweep it: 1,2
   bootstrap=1000 seed=1      resamples for every estimator, and the seed of all random numbers
   columns.z=Treat            your column for z, s, y, early, count, ...; columns.x=[age,sex]

@@ -91,17 +91,6 @@ class Selection:
         """Return the labels that have more than one value, apart from ``excluded``."""
         return [name for name in self.names if name not in excluded and len(self.levels(name)) > 1]
 
-    def describe_constants(self) -> str:
-        """Describe the labels that are the same in all groups, starting with the estimand."""
-        parts = []
-        for name in estimand_first(self.names):
-            levels = self.levels(name)
-            if len(levels) != 1 or not label(levels[0]):
-                continue
-            separator = " " if name in NAME_LABELS else "="
-            parts.append(f"{name}{separator}{label(levels[0])}")
-        return ", ".join(parts)
-
     def subset(self, groups: Container[Group]) -> Selection:
         """Keep only these groups, in the study's order."""
         return replace(self, groups=[group for group in self.groups if group in groups])

@@ -1,6 +1,6 @@
 """What stands out in a summary, beyond what Monte Carlo error explains in so many cells.
 
-Only the summary and the manifest are used, so no file is read. docs/findings.md has the rules.
+Only the summary and the manifest are used, so no file is read. docs/reports.md has the rules.
 """
 
 from __future__ import annotations

@@ -12,9 +12,12 @@ nav:
   - Home: README.md
   - User guide:
       - docs/first-study.md
+      - docs/from-r.md
+      - docs/models.md
       - docs/config.md
       - docs/plugins.md
       - docs/code.md
+      - docs/r.md
       - docs/own-data.md
       - docs/bootstrap.md
       - docs/long-runs.md
@@ -24,6 +27,8 @@ nav:
       - docs/calibration.md
       - docs/results.md
       - docs/reports.md
+      - docs/tables.md
+      - docs/plots.md
       - docs/reproduce.md
       - docs/packaging.md
       - docs/upgrading.md

@@ -65,6 +65,11 @@ def other_parameters():
     yield "henn/crossover", {"use": "bounds"}
     yield "henn/continuous", {"use": "estimated_likelihood", "link": "probit"}
     yield "henn/continuous", {"use": "estimated_likelihood", "marker": "empirical"}
+    yield "trial/continuous", {"use": "linear", "formula": "y ~ C(z) * x + I(x - x.mean() > 0)"}
+    yield (
+        "trial/survival",
+        {"use": "cox", "formula": "Surv(np.ceil(time), event) ~ x", "strata": "z"},
+    )
 
 
 def studies():
@@ -88,7 +93,7 @@ def studies():
             keys += [key for k, s in scenarios.items() for key in resolve("scenario", k, s).keys]
             grid = {k: v[-1:] for k, v in study.grid.items() if k.rpartition(".")[2] in keys}
             found[f"{label} in {name}"] = dataclasses.replace(
-                study, scenarios=scenarios, estimators={label: spec}, grid=grid
+                study, scenarios=scenarios, estimators={label: spec}, grid=grid, exclude=()
             )
     return found
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Dataset
-from simstudy.core.declarations import declaration_of, load
+from simstudy.core.declarations import columns_read, declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, require, unknown, whole_number
 from simstudy.core.frames import wants_frame
 from simstudy.core.inference import Inference
@@ -26,6 +26,7 @@ from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
+from simstudy.readers.table import list_names
 from simstudy.readers.trial import Reading, frame_of, read_dataset
 from simstudy.runner.grid import count_settings, make_axes, settings
 
@@ -96,21 +97,23 @@ def analyze(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    codes: Sequence[str] = (),
 ) -> Analysis:
     """Run estimators on one data set. Missing values are reported as warnings.
 
     Parameters
     ----------
     data : DataFrame, path or name
-        The data, or a CSV, TSV, Parquet, Stata or .xlsx file, or the name of a shipped data set
-        such as "baker/table1".
+        The data, or a CSV, TSV, Parquet, .xlsx, R, Stata, SPSS or SAS file, or the name of a
+        shipped data set such as "baker/table1".
     estimators : mapping or list
         Estimators by label. Each is a callable, a built-in name, ``"file.py:function"``, or a
         dict of parameters with one of those under ``"use"`` (by default, the label). In a list,
-        the names serve as labels.
+        the names serve as labels. An estimator can also be in R, as ``"file.R:function"``.
     columns : mapping, optional
         Maps simstudy's column names to those in the data, as in ``{"z": "Treat"}``. ``x`` takes
-        a list of covariates. None ignores a column.
+        a list of covariates. None ignores a column. A meta-analysis takes the variance ``w`` of
+        ``y``, or its standard error ``se``.
     treated : str, number or bool, optional
         The value that marks the treated arm. Not needed for 0/1, -1/1 or false/true.
     complete : list of str, optional
@@ -135,11 +138,13 @@ def analyze(
         Your judgement of Baker's criteria ``similar_mechanism``, ``similar_secondary_treatment``
         and ``no_late_harm``: each "yes", "no" or "unknown".
     sheet : str, optional
-        The sheet to read from a workbook.
+        The sheet to read from a workbook, or the data frame to read from an R file.
     encoding : str, optional
         The encoding of a text file, such as "cp1252".
     decimal : {"point", "comma"}, optional
         The decimal separator in the data.
+    codes : list of str, optional
+        The columns with value labels that are to be read by their codes, not by their labels.
 
     Returns
     -------
@@ -171,14 +176,23 @@ def analyze(
         make_method(plugin, inference)  # report an invalid parameter before reading the file
     if isinstance(complete, str):
         complete = [complete]
-    roles = Roles(declaration_of(plugin.target).columns for plugin, _ in variants)
-    file_format = Format(sheet, encoding, decimal)
+    roles = Roles(
+        [declaration_of(plugin.target).columns for plugin, _ in variants],
+        [columns_read(plugin.target, plugin.values) for plugin, _ in variants],
+    )
+    file_format = Format(sheet, encoding, decimal, codes)
     reading = read_dataset(data, columns, treated, complete, file_format, roles)
     # A user's estimator may read any column, so only for built-ins is an unknown name an error.
     if all(plugin.is_built_in for plugin, _ in variants):
-        for name in (columns or {}).keys() - set(roles.names):
-            raise unknown("name in columns:", name, roles.names)
-        _warn_of_censoring(reading)
+        known = [*roles.names, *roles.standard_errors, *roles.in_formulas]
+        if "x1" in known:
+            known.append("x")  # as a list of covariates
+        for name in (columns or {}).keys() - set(known):
+            raise unknown("name in columns:", name, known)
+        if not roles.only_formulas:
+            _warn_of_censoring(reading)
+    else:
+        _warn_of_value_labels(reading)
     findings = []
     for given, swept in variants:
         table = frame_of(reading, data) if wants_frame(given.build()) else reading.data
@@ -201,9 +215,24 @@ def _warn_of_censoring(reading: Reading) -> None:
         if name not in reading.roles and _CENSORING.search(name):
             warnings.warn(
                 f"the column {name!r} was not used. If it marks censored times, the results are "
-                "wrong: no built-in method handles censoring.",
+                "wrong: only cox, weibull and exponential handle censoring.",
                 stacklevel=3,
             )
+
+
+def _warn_of_value_labels(reading: Reading) -> None:
+    """Warn of labelled columns that are passed as text, where a test such as == 2 never holds."""
+    as_text = []
+    for column in reading.table.columns:
+        is_passed = column.labels is not None and column.name in reading.data
+        if is_passed and reading.data.rows(column.name).dtype.kind != "f":
+            as_text.append(column)
+    if as_text:
+        warnings.warn(
+            f"estimators get the value labels of {list_names(as_text)}, as text. For the codes, "
+            f"set codes=[{as_text[0].name}].",
+            stacklevel=3,
+        )
 
 
 def _same(table: Any, replicate: int) -> Any:
@@ -266,11 +295,27 @@ def _variants(
 def _raise_input_error(fit: Fit, reading: Reading) -> None:
     error = fit.outcomes.input_error
     if error is None:
+        if not fit.has_estimates and reading.doubts:
+            warnings.warn(" ".join(reading.doubts), stacklevel=3)
         return
-    reason = str(error)
-    if isinstance(error, MissingColumnError):
-        reason += " Say which column of your data to use, as in columns.y=Outcome."
+    sentences = [str(error)]
+    if isinstance(error, MissingColumnError) and "formula" in fit.parameters:
+        sentences.append("Name the columns in formula, or map them, as in columns.z=Arm.")
+    elif isinstance(error, MissingColumnError):
+        sentences += _advice_on_columns(fit)
+    reason = " ".join([*sentences, *reading.doubts])
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
+
+
+def _advice_on_columns(fit: Fit) -> list[str]:
+    """Return sentences on how to name the columns that an estimator did not find."""
+    hints = []
+    for name, hint in catalog.conventions()["per_trial_hints"].items():
+        if fit.declaration.columns.get(name) == "per_trial" and name not in fit.data:
+            hints.append(hint)
+    if hints:
+        return ["Say which column of your data to use:", *hints]
+    return ["Say which column of your data to use, as in columns.y=Outcome."]
 
 
 def _sentences(fit: Fit) -> list[str]:

@@ -8,9 +8,11 @@ It also merges the current study's chunks into as few files as possible.
 
 import contextlib
 import shutil
+import sys
 
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
+from simstudy.core.width import fitted
 from simstudy.store.chunks import list_chunks
 from simstudy.store.folder import HISTORY, claim, remove_abandoned
 from simstudy.store.history import unused
@@ -37,8 +39,9 @@ def main(arguments: list[str]) -> int:
                 write_merged(folder, key, list_chunks(folder, key))
     studies = sum(path.parent.name == HISTORY for path in paths)
     action = "Would remove" if given.flags.dry_run else "Removed"
-    print(
+    line = (
         f"{action} {studies} earlier study file(s) "
         f"and {len(paths) - studies} unused folder(s) of work, {size / 1e6:.1f} MB."
     )
+    print(fitted(line, sys.stdout))
     return 0

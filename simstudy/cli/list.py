@@ -1,17 +1,19 @@
 """List everything that is available by name, with parameters and their defaults.
 
-usage: simstudy list [studies|scenarios|estimators|measures|papers|data|NAME ...]
+usage: simstudy list [KIND|NAME ...]
+
+KIND is studies, scenarios, estimators, measures, papers or data.
 """
 
 from __future__ import annotations
 
 import itertools
 import json
-import sys
 from collections.abc import Iterator
 
 from simstudy.aggregate import measure_names
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.width import say
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve
@@ -57,7 +59,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _entry(kind: str, name: str) -> Iterator[str]:
-    path = catalog.shipped(kind).get(name)
+    path = catalog.built_in_file(kind, name)
     texts = []
     if path and kind != "data":
         content = catalog.read_shipped(path)
@@ -75,7 +77,7 @@ def _describe_plugin(kind: catalog.Kind, name: str, *, is_shipped: bool) -> list
     try:
         plugin = resolve(kind, name, None)
     except InputError as error:  # one broken package must not hide the rest
-        print(f"Warning: {error}", file=sys.stderr)
+        say(f"Warning: {error}")
         return []
     if is_shipped:
         return [_parameters(plugin)]

@@ -3,6 +3,7 @@
 import difflib
 import math
 import operator
+import signal
 from collections.abc import Iterable
 from numbers import Real
 
@@ -31,10 +32,26 @@ class MissingColumnError(InputError, KeyError):
     __str__ = BaseException.__str__  # KeyError would put the sentence in quotes
 
 
+class Crash(Exception):
+    """The process that computes for an estimator has ended. A negative ``code`` is a signal."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(code)
+        self.code = code
+
+    def __str__(self) -> str:
+        if self.code < 0:
+            name = signal.strsignal(-self.code)
+            return f"the process was killed by signal {-self.code} ({name})"
+        return f"the process exited with code {self.code}"
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """Return the error for a name that is not among ``choices``, with the closest matches."""
     valid = sorted(map(str, choices))
     nearest = difflib.get_close_matches(str(name), valid, n=3)
+    # Names such as N and n have no letter in common, so difflib would not match them.
+    nearest = [choice for choice in valid if choice.lower() == str(name).lower()] or nearest
     hint = ""
     if nearest:
         hint = f" Did you mean {' or '.join(map(repr, nearest))}?"

@@ -26,8 +26,8 @@ Key = tuple[Any, ...]
 
 COUNTS = ("n_ok", "n_warned", "n_failed")
 PARTIAL = "PARTIAL RESULTS: the run has not finished."
-# The values of these labels are names, which are clear without "label=" in front.
-_NAME_LABELS = ("scenario", "estimator", "estimand")
+#: The values of these labels are names, which are clear without "label=" in front.
+NAME_LABELS = ("scenario", "estimator", "estimand")
 # Replicates are read in parts of at most about this many rows, to bound memory.
 _ROWS_AT_ONCE = 4_000_000
 
@@ -37,11 +37,13 @@ class Group:
     """The summary for one estimand, one estimator and one cell. Groups compare by identity.
 
     The label of a swept parameter is None if the parameter does not apply to this group.
+    ``summary_rows`` has the position of each measure's row in ``results.summary``.
     """
 
     labels: dict[str, Any]
     counts: dict[str, int]
     measures: dict[str, Measured] = field(default_factory=dict)
+    summary_rows: dict[str, int] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -88,17 +90,6 @@ class Selection:
     def varying(self, *excluded: str) -> list[str]:
         """Return the labels that have more than one value, apart from ``excluded``."""
         return [name for name in self.names if name not in excluded and len(self.levels(name)) > 1]
-
-    def describe_constants(self) -> str:
-        """Describe the labels that are the same in all groups, starting with the estimand."""
-        parts = []
-        for name in estimand_first(self.names):
-            levels = self.levels(name)
-            if len(levels) != 1 or not label(levels[0]):
-                continue
-            separator = " " if name in _NAME_LABELS else "="
-            parts.append(f"{name}{separator}{label(levels[0])}")
-        return ", ".join(parts)
 
     def subset(self, groups: Container[Group]) -> Selection:
         """Keep only these groups, in the study's order."""
@@ -218,15 +209,19 @@ def select_all(source: Source) -> Selection:
         mcse = columns["mcse"][row]
         if mcse is None:
             mcse = math.nan
-        groups[key].measures[columns["measure"][row]] = Measured(
-            value, mcse, columns["n_used"][row]
-        )
+        measure = columns["measure"][row]
+        groups[key].measures[measure] = Measured(value, mcse, columns["n_used"][row])
+        groups[key].summary_rows[measure] = row
     return Selection(results, names, list(groups.values()), Rejections(manifest_of(results)))
 
 
 def select(source: Source, where: Where = None) -> Selection:
     """Select the groups whose labels have the values in ``where``."""
-    whole = select_all(source)
+    return filtered(select_all(source), where)
+
+
+def filtered(whole: Selection, where: Where) -> Selection:
+    """Keep the groups of a whole run whose labels have the values in ``where``."""
     if not whole.groups:
         raise InputError("no replicate has finished, so there is nothing to show yet.")
     if where is None:
@@ -279,7 +274,7 @@ def describe_labels(names: Sequence[str], values: Key) -> str:
         text = label(value)
         if not text:
             continue
-        if name not in _NAME_LABELS:
+        if name not in NAME_LABELS:
             text = f"{name}={text}"
         parts.append(text)
     return ", ".join(parts)

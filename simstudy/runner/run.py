@@ -134,13 +134,20 @@ def _failure_warning(manifest: Manifest) -> str | None:
 
 
 def execute(
-    plan: Plan, folder: Path, resources: Resources, progress: Progress, *, is_kept: bool = True
+    plan: Plan,
+    folder: Path,
+    resources: Resources,
+    progress: Progress,
+    *,
+    is_kept: bool = True,
+    lists_problems: bool = True,
 ) -> Results:
     """Do the work of a plan that a folder lacks, and write its tables."""
     with _execution(plan, folder, resources, progress, is_kept=is_kept) as execution:
         results = execution.complete()
-    for line in problem_lines(manifest_of(results), folder if is_kept else None):
-        progress.say(line)
+    if lists_problems:
+        for line in problem_lines(manifest_of(results), folder if is_kept else None):
+            progress.say(line)
     return results
 
 

@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 from simstudy.aggregate import measure_names
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.core.errors import InputError
+from simstudy.core.lazy import from_above
 from simstudy.store.assembly import Layout
-from simstudy.store.folder import REPLICATES, SUMMARY, claim
+from simstudy.store.folder import REPLICATES, REPORT, SUMMARY, claim
 from simstudy.store.imported import is_imported, read_scored
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.tables import (
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 
 class Results:
     """The results of a study. `run` and `load` return one, so there is no need to construct it.
+
+    In a terminal or a notebook, it shows its findings and the first rows of its summary.
 
     Parameters
     ----------
@@ -97,9 +100,107 @@ class Results:
             raise InputError(f"a later run has replaced the replicates in {folder}.")
         return _filter_and_select(table, filters, columns)
 
+    def table(self, /, **options: Any) -> str:
+        """Return the summary as a table, as ``simstudy table`` does.
+
+        Parameters
+        ----------
+        format : {"markdown", "latex", "csv"}
+            LaTeX needs the package booktabs. CSV keeps the measures' names and every digit,
+            whatever ``labels``, ``percent``, ``caption`` and ``marks`` say.
+        measures : str or list of str, optional
+            The measures and counts to show, or ``"all"``.
+        rows, columns : str or list of str, optional
+            ``"scenario"``, swept parameters, ``"estimator"``, ``"estimand"`` or ``"measure"``. Any
+            others are placed automatically.
+        digits : int, optional
+            Decimal places. By default, as many as each measure's Monte Carlo error supports.
+        labels : mapping of str to str, optional
+            Your words for measures, parameters, scenarios, estimators and estimands, by name.
+        percent : bool, default False
+            Whether to show proportions and their differences as percentages.
+        caption : str, optional
+            The title, as plain text.
+        label : str, optional
+            The key by which a LaTeX document refers to the table.
+        marks : bool, default True
+            Whether to mark the results that stand out.
+        output : path-like, optional
+            A file to write the table to as well.
+        where : mapping, optional
+            Filters, for a parameter that has the name of an option.
+        **options
+            Any other keyword is a filter, such as ``estimand="slope"`` or ``n=[50, 100]``.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from simstudy import Study, run
+        >>> study = Study(["baker/linear"], ["baker_approx"], replicates=20)
+        >>> results = run(study, n_jobs=1, progress=False)
+        >>> text = results.table(estimand="slope", measures="coverage", percent=True)
+        >>> print(text.splitlines()[2])
+        | Coverage (%) |
+        """
+        return str(from_above("report.tabulate", "table_text")(self, **options))
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the findings, design, tables and plots as one self-contained HTML file.
+
+        This is the report of ``simstudy report``. An unfinished run is labelled as partial.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            A file that ends in ``.html`` or ``.htm``. It is replaced if it exists. The default is
+            ``report.html`` in the results folder.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        InputError
+            If ``path`` is not such a file, or is omitted for results that have no folder.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from simstudy import Study, run
+        >>> def normal(rng):
+        ...     return rng.standard_normal(10)
+        >>> def mean(y):
+        ...     return {"mean": y.mean()}
+        >>> results = run(Study([normal], [mean], replicates=20), n_jobs=1, progress=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results.report(f"{folder}/mean.html").name
+        'mean.html'
+        """
+        if path is None:
+            if self.path is None:
+                raise InputError('these results have no folder, so give a path: report("a.html").')
+            path = self._folder / REPORT
+        written: Path = from_above("report.html", "write_report")(self, path)
+        return written
+
     def __repr__(self) -> str:
-        state = "complete" if self.complete else "partial"
-        return f"<Results of {self._manifest.study['name']!r}, {state}: .summary, .replicates>"
+        try:
+            return str(from_above("report.display", "results_text")(self))
+        except Exception:
+            # `summary` is the user's to edit, and a debugger or a traceback must still show this.
+            state = "complete" if self.complete else "partial"
+            return f"<Results of {self._manifest.study['name']!r}, {state}: .summary, .replicates>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return str(from_above("report.display", "results_html")(self))
+        except Exception:
+            return None  # Jupyter then shows the text
 
 
 def load(path: str | os.PathLike[str]) -> Results:

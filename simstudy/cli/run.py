@@ -5,7 +5,7 @@ usage: simstudy run [STUDY.yaml] [key=value ...] [--dry-run] [--cfg job] [--conf
   study=NAME                 a built-in study (see `simstudy list`)
   scenario=A,B               scenarios: built-in names, or FILE.py:FUNCTION
   scenario.PARAMETER=1,2     set or sweep a parameter; range(1,9,2) and glob(*) sweep too
-  estimators=[A,B]           estimators, named in the same way; +estimators=[C] adds one
+  estimators=[A,B]           estimators, likewise or FILE.R:FUNCTION; +estimators=[C] adds one
   estimators.A.PARAMETER=1   set or sweep a parameter; every estimator accepts bootstrap=200
   scenarios.A.PARAMETER=1    set a parameter of one scenario
   conditions=FILE.csv        rows of parameter values, crossed with the sweeps; or [{n:10},{n:20}]

@@ -26,6 +26,7 @@ base::local(envir = base::new.env(parent = base::baseenv()), {
   }
 
   actions <- list(load = load_file, describe = describe_function, estimate = estimate_all)
+  actions$versions <- function(request) versions_of(request$packages)
   repeat {
     request <- receive()
     if (is.null(request)) break

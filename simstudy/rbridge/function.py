@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from simstudy.core.evaluation import RandomSource
 from simstudy.core.frames import TAKES_FRAME
 from simstudy.rbridge import serialization as r
 from simstudy.rbridge.conversion import data_for_r, value_for_r
+from simstudy.rbridge.process import Process
 from simstudy.rbridge.results import from_r, is_na
 from simstudy.rbridge.session import Session
 
@@ -99,6 +101,12 @@ class RFunction:
         return self._session.program.versions
 
     @property
+    def _simstudy_versions(self) -> Callable[[], dict[str, str]]:
+        """A function that finds those versions on the machine of a Dask worker."""
+        packages = [name.removeprefix("R package ") for name in self.versions]
+        return functools.partial(_installed_versions, packages)
+
+    @property
     def strings(self) -> list[str]:
         """The strings in its code, which may name data files."""
         return self._session.program.strings
@@ -178,6 +186,14 @@ class RFunction:
         ).items
         self._session.announce_files(files.items)
         return [_reply(*outcome.items) for outcome in outcomes.items]
+
+
+def _installed_versions(packages: list[str]) -> dict[str, str]:
+    process = Process()
+    try:
+        return dict(process.ask("versions", packages=r.strings(packages)).by_name())
+    finally:
+        process.close()
 
 
 def _replicate(data: Any, rng: np.random.Generator) -> bytes:

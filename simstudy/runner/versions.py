@@ -52,6 +52,8 @@ def requirements_of(plan: Plan) -> Requirements:
     for step in plan.steps:
         if step.fingerprint is not None:
             libraries.update(step.fingerprint.gathered("libraries"))
+        if step.plugin.is_built_in and "formula" in step.plugin.parameters:
+            libraries.add("formulaic")
         packages.add(str(getattr(step.plugin.target, "__module__", "")).partition(".")[0])
         if source := getattr(step.plugin.target, "_simstudy_versions", None):
             others[pickle.dumps(source)] = source

@@ -1,6 +1,7 @@
 """Stored work is recomputed when anything that an R function depends on changes, and only then."""
 
 import pickle
+import re
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 from simstudy import Dataset, InputError, Study, run
 from simstudy.plugins.fingerprint import fingerprint
 from simstudy.plugins.loading import find
+from simstudy.runner import versions
+from simstudy.runner.plan import make_plan
 
 
 def constant(rng):
@@ -99,3 +102,12 @@ def test_a_worker_runs_the_code_as_it_was_and_refuses_other_data(write):
     write("x.txt", "20\n")
     with pytest.raises(InputError, match=r"x\.txt, which a\.R reads, has changed"):
         pickle.loads(sent)
+
+
+def test_a_dask_worker_is_asked_for_its_versions_of_r_and_the_packages(write):
+    write("fit.R", "library(survival)\nfit <- function(data) list(z = 1)")
+    required = versions.requirements_of(make_plan(Study(["trial/binary"], ["fit.R:fit"])))
+    assert versions.differences(required) == []
+    required.of_plugins["R package survival"] = "0.1"
+    (difference,) = versions.differences(required)
+    assert re.fullmatch(r"it has R package survival 3\S+, and this machine has 0.1", difference)

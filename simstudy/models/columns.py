@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.dataset import Array, Batch, compact, declared_levels
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, MissingColumnError
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,13 @@ def read_columns(batch: Batch, names: Sequence[str]) -> dict[str, Column]:
             if 1 <= number <= batch.rows(matrix).shape[2]:
                 columns[name] = batch.rows(matrix)[..., number - 1].astype(float)
                 continue
+        if name not in batch:
+            for other in batch.columns:
+                if other.startswith(f"{name}."):
+                    raise MissingColumnError(
+                        f"the data have no column {name!r}. Inside a function, write {other} in "
+                        f"backticks: `{other}`."
+                    )
         columns[name] = read_column(batch, name)
     return columns
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.core.dataset import Array, Batch, part_of, patients_of
-from simstudy.core.errors import InputError, describe
+from simstudy.core.errors import InputError
 from simstudy.models.columns import Column, Factor, codes_of, is_missing, read_columns
 from simstudy.models.formula import INTERCEPT, Formula
 
@@ -83,12 +83,8 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
     for each in formula.expressions:
         if each.handles_missing:
             optional.update(each.columns)
-        has_labels = any(isinstance(columns[name], Factor) for name in each.columns)
-        if each.compared_text is not None and not has_labels:
-            raise InputError(
-                f"{each.text} compares numbers with {each.compared_text!r}, so it is never true. "
-                "In a data file, yes and no are read as 1 and 0."
-            )
+        for name, constant in each.comparisons:
+            _require_comparable(each.text, name, columns[name], constant)
     for name, column in columns.items():
         if name not in optional:
             is_used &= ~is_missing(column)
@@ -115,6 +111,21 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
         yield design
 
 
+def _require_comparable(text: str, name: str, column: Column, constant: object) -> None:
+    """Refuse to compare labels with a number, or the reverse, which no row could ever equal."""
+    if not isinstance(column, Factor):
+        if isinstance(constant, str):
+            raise InputError(
+                f"{text} compares numbers with {constant!r}. In a data file, yes and no are read "
+                "as 1 and 0."
+            )
+    elif not isinstance(constant, str) and all(isinstance(each, str) for each in column.levels):
+        raise InputError(
+            f"{text} compares labels, such as {column.levels[0]!r}, with {constant!r}. Compare "
+            f"with a label. For a file's codes, give analyze codes=[{name}]."
+        )
+
+
 def _is_numeric(formula: Formula, columns: dict[str, Column]) -> bool:
     """Say whether the terms are products of numbers, which need no formulaic."""
     for each in formula.expressions:
@@ -127,10 +138,7 @@ def _numeric_design(formula: Formula, columns: dict[str, Column], is_used: Array
     size, rows = is_used.shape
     values = {}
     for each in formula.expressions:
-        try:
-            values[each.text] = np.broadcast_to(each.evaluate(columns), is_used.shape)
-        except Exception as error:
-            raise InputError(f"cannot evaluate {each.text}: {describe(error)}") from error
+        values[each.text] = np.broadcast_to(each.evaluate(columns), is_used.shape)
 
     names = []
     matrix = np.empty((size, len(formula.terms), rows))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, describe
+from simstudy.models.logic import HELPERS, with_r_logic
 
 #: What an elementwise expression may call without ``np.``.
 FUNCTIONS: dict[str, Any] = {
@@ -32,6 +34,8 @@ _QUOTED_NAME = re.compile(r"`([^`]+)`|\bQ\((['\"])(.+?)\2\)")
 _R_FUNCTIONS = {
     "factor": "Write C(g).",
     "as.factor": "Write C(g).",
+    "as.numeric": "A condition is already 0 or 1.",
+    "ns": "Write cr(x, df=3, constraints='center') for a natural spline.",
     "relevel": "Write C(g, contr.treatment('b')).",
     "offset": "Give poisson the parameter exposure, which is not on the log scale.",
     "strata": "Give cox the parameter strata.",
@@ -58,8 +62,8 @@ class Expression:
         The column that it makes a factor, if it is ``C(column, ...)``.
     handles_missing : bool
         Whether it looks at missing values itself, as ``x.fillna(0)`` does.
-    compared_text : str or None
-        A label that it compares something with, as ``g == "b"`` does.
+    comparisons : tuple of (str, object)
+        Each column that it compares with a constant, and that constant, as in ``g == "b"``.
     """
 
     text: str
@@ -67,7 +71,7 @@ class Expression:
     is_elementwise: bool = True
     factor: str | None = None
     handles_missing: bool = False
-    compared_text: str | None = None
+    comparisons: tuple[tuple[str, object], ...] = ()
     code: CodeType | None = None
     #: The variable that stands for each column in ``code``.
     variables: tuple[str, ...] = ()
@@ -81,8 +85,16 @@ class Expression:
         """Return its value on the columns in ``data``."""
         if self.code is None:
             return data[self.text]
-        values = [data[column] for column in self.columns]
-        return eval(self.code, {**functions, **dict(zip(self.variables, values, strict=True))})
+        namespace = {**functions, **HELPERS}
+        for variable, name in zip(self.variables, self.columns, strict=True):
+            namespace[variable] = data[name]
+        try:
+            return eval(self.code, namespace)
+        except (NameError, TypeError, AttributeError) as error:  # which no other data would mend
+            message = f"cannot evaluate {self.text}: {describe(error).rstrip('.')}."
+            if isinstance(error, NameError):
+                message += " A formula knows only np and formulaic's functions."
+            raise InputError(message) from error
 
 
 def column(name: str) -> Expression:
@@ -102,31 +114,37 @@ def parse_expression(text: str) -> Expression:
     text = text.strip()
     if re.fullmatch(r"[^\W\d][\w.]*", text):
         return column(text)
-    for name, advice in _R_FUNCTIONS.items():
-        if text.startswith(f"{name}("):
-            raise InputError(f"a formula has no {name}(). {advice}")
+    refuse_r_functions(text)
     try:
         tree = ast.parse(_QUOTED_NAME.sub(alias, text), mode="eval")
     except SyntaxError:
         raise InputError(f"cannot read {text!r} in the formula: it is not valid Python.") from None
     nodes = list(ast.walk(tree))
-    if any(isinstance(node, ast.BitXor) for node in nodes):
-        raise InputError(f"^ is not a power in {text!r}. Write **.")
-
     variables = _variables(nodes)
     columns = tuple(quoted.get(variable, variable) for variable in variables)
     is_factor = _is_factor_of_column(tree.body, variables)
     attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    is_elementwise = is_factor or _is_elementwise(tree.body)
+    comparisons = []
+    for variable, constant in _comparisons(nodes):
+        comparisons.append((quoted.get(variable, variable), constant))
     return Expression(
         text,
         columns,
-        is_elementwise=is_factor or _is_elementwise(tree.body),
+        is_elementwise=is_elementwise,
         factor=columns[0] if is_factor else None,
         handles_missing=bool(attributes & _HANDLES_MISSING),
-        compared_text=_compared_text(nodes),
-        code=compile(tree, "<formula>", "eval"),
+        comparisons=tuple(comparisons),
+        code=compile(with_r_logic(tree, text), "<formula>", "eval"),
         variables=variables,
     )
+
+
+def refuse_r_functions(text: str) -> None:
+    """Refuse a function that only R's formulas have, and say what to write."""
+    for name, advice in _R_FUNCTIONS.items():
+        if re.search(rf"(?<![\w.]){re.escape(name)}\(", text):
+            raise InputError(f"a formula has no {name}(). {advice}")
 
 
 def _variables(nodes: list[ast.AST]) -> tuple[str, ...]:
@@ -142,13 +160,12 @@ def _variables(nodes: list[ast.AST]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def _compared_text(nodes: list[ast.AST]) -> str | None:
+def _comparisons(nodes: list[ast.AST]) -> Iterator[tuple[str, object]]:
     for node in nodes:
-        if isinstance(node, ast.Compare) and isinstance(node.left, ast.Name):
-            other = node.comparators[0]
-            if isinstance(other, ast.Constant) and isinstance(other.value, str):
-                return other.value
-    return None
+        if isinstance(node, ast.Compare):
+            for one, other in itertools.permutations([node.left, node.comparators[0]]):
+                if isinstance(one, ast.Name) and isinstance(other, ast.Constant):
+                    yield one.id, other.value
 
 
 def _is_factor_of_column(node: ast.expr, variables: tuple[str, ...]) -> bool:
@@ -172,7 +189,7 @@ def _is_elementwise(node: ast.AST) -> bool:
             return False
         return all(map(_is_elementwise, node.args))
     if isinstance(node, ast.Compare):
-        if len(node.ops) > 1 or isinstance(node.ops[0], ast.In | ast.NotIn | ast.Is | ast.IsNot):
+        if isinstance(node.ops[0], ast.In | ast.NotIn | ast.Is | ast.IsNot):
             return False
         sides = (node.left, *node.comparators)
         return all(isinstance(side, ast.Constant) or _is_elementwise(side) for side in sides)

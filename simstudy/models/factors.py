@@ -2,25 +2,42 @@
 
 from __future__ import annotations
 
+import functools
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
 
+import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FactorEvaluationError
+from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms.contrasts import TreatmentContrasts
 
 from simstudy.core.dataset import Array
-from simstudy.core.errors import InputError, describe
+from simstudy.core.errors import InputError
 from simstudy.models.columns import Column, Factor, as_factor
 from simstudy.models.design import Design
 from simstudy.models.expression import FUNCTIONS, Expression
 from simstudy.models.formula import Formula
 
-_FUNCTIONS = FUNCTIONS | TRANSFORMS
+# formulaic gets the value of each expression under such a name, and codes and combines them. It
+# does not evaluate them itself, so that conditions work as they do without it.
+_PLACEHOLDER = "_factor_{}_"
+
+
+def _factor_with_base(values: Any, contrasts: Any = None, **options: Any) -> Any:
+    """Do as formulaic's C(), but keep a stated reference level that has no rows."""
+    base = getattr(contrasts, "base", None)
+    is_stated = isinstance(base, str | int | float) and "levels" not in options
+    if is_stated and not hasattr(values, "cat") and not (values == base).any():
+        options["levels"] = [base, *pd.Categorical(values).categories]
+    return TRANSFORMS["C"](values, contrasts, **options)
+
+
+_FUNCTIONS = FUNCTIONS | TRANSFORMS | {"C": _factor_with_base}
 
 
 def factor_designs(
@@ -51,7 +68,7 @@ def factor_designs(
                 is_there = occurs[name][members[0]]
                 observed[name] = np.array(factors[name].levels, object)[is_there].tolist()
             if isinstance(column, Factor):
-                frame[name] = _categorical(column, column.codes[positions][used], observed[name])
+                frame[name] = _labels(column, column.codes[positions][used])
             else:
                 frame[name] = _numbers(column[positions][used], is_factor=name in factors)
         yield _design(formula, pd.DataFrame(frame), positions, used, observed)
@@ -78,11 +95,10 @@ def _occurring_levels(factor: Factor, is_used: Array) -> Array:
     return occurs[:, :-1]
 
 
-def _categorical(factor: Factor, codes: Array, observed: list[Any]) -> Any:
-    values = pd.Categorical.from_codes(codes, pd.Index(factor.levels))
+def _labels(factor: Factor, codes: Array) -> Any:
     if factor.is_declared:
-        return values
-    return values.set_categories(observed)
+        return pd.Categorical.from_codes(codes, pd.Index(factor.levels), ordered=True)
+    return pd.Series(np.array([*factor.levels, None], object)[codes], dtype=object)
 
 
 def _numbers(values: Array, *, is_factor: bool) -> Array:
@@ -100,12 +116,17 @@ def _design(
     observed: dict[str, list[Any]],
 ) -> Design:
     """Build the design of the stacked rows in ``frame``, which are those where ``is_used``."""
-    stacked = _model_matrix(formula, frame)
+    columns = {name: frame[name] for name in formula.columns}
+    evaluated = [_as_term(each.evaluate(columns, _FUNCTIONS)) for each in formula.factors]
+    stacked = _model_matrix(formula, evaluated, len(frame))
     spec = stacked.model_spec
-    values = np.column_stack([stacked, *(_outcome(each, frame) for each in formula.outcomes)])
-    values = values.astype(float, copy=False)
+    outcomes = [_outcome(each, columns, len(frame)) for each in formula.outcomes]
+    values = np.column_stack([stacked, *outcomes]).astype(float, copy=False)
     # Rows that are still here with a missing value are for terms such as x.fillna(0) to handle.
     is_left_out = frame.isna().any(axis=1).to_numpy() & np.isnan(values).any(axis=1)
+    for factor, value in zip(formula.factors, evaluated, strict=True):
+        if _levels_of(formula, factor, spec) is not None:  # it would be coded as the reference
+            is_left_out |= np.asarray(pd.isna(getattr(value, "__wrapped__", value)))
     values[is_left_out] = 0
 
     size, rows = is_used.shape
@@ -114,40 +135,59 @@ def _design(
     spread = spread.transpose(0, 2, 1)
     weights = np.zeros((size, rows))
     weights[is_used] = ~is_left_out
-    names = list(spec.column_names)
+    names = [_with_texts(formula, name) for name in spec.column_names]
     outcomes = [spread[:, number].copy() for number in range(len(names), values.shape[1])]
     design = Design(positions, names, spread[:, : len(names)].copy(), outcomes, weights)
     _describe_levels(design, formula, spec, observed)
     return design
 
 
-def _model_matrix(formula: Formula, frame: pd.DataFrame) -> Any:
+def _as_term(values: Any) -> Any:
+    """Make text a factor, such as that of np.where(x > 0, "high", "low")."""
+    if type(values) in (np.ndarray, pd.Series) and values.dtype.kind in "OUT":
+        return pd.Series(values).astype("category")
+    return values
+
+
+def _model_matrix(formula: Formula, evaluated: list[Any], rows: int) -> Any:
+    context = {_PLACEHOLDER.format(number): value for number, value in enumerate(evaluated)}
     try:
         # Otherwise, a label that C(g, levels=[...]) lacks would be taken for the reference.
         with warnings.catch_warnings(action="error", category=DataMismatchWarning):
-            return formula.for_formulaic().get_model_matrix(
-                frame, context=_FUNCTIONS, output="numpy", na_action="ignore"
+            return _in_placeholders(formula).get_model_matrix(
+                pd.DataFrame(index=range(rows)), context=context, output="numpy", na_action="ignore"
             )
     except DataMismatchWarning as warning:
         raise InputError(f"in {formula.text!r}: {warning}".partition(" They are")[0]) from None
-    except FactorEvaluationError as error:
-        if isinstance(error.__cause__, NameError | TypeError | AttributeError):
-            raise _cannot_evaluate(repr(formula.text), error.__cause__) from error
-        raise
 
 
-def _cannot_evaluate(text: str, error: BaseException) -> InputError:
-    message = f"cannot evaluate {text}: {describe(error)}."
-    if isinstance(error, NameError):
-        message += " A formula knows np and formulaic's functions. Make other columns beforehand."
-    return InputError(message)
+@functools.lru_cache(maxsize=256)
+def _in_placeholders(formula: Formula) -> Any:
+    terms = ["1" if formula.has_intercept else "0"]
+    for term in filter(None, formula.terms):
+        terms.append(":".join(_placeholder(formula, factor) for factor in term))
+    return formulaic.Formula(" + ".join(terms))
 
 
-def _outcome(outcome: Expression, frame: pd.DataFrame) -> Array:
-    try:
-        values = outcome.evaluate({name: frame[name] for name in outcome.columns}, _FUNCTIONS)
-    except (NameError, TypeError, AttributeError) as error:
-        raise _cannot_evaluate(outcome.text, error) from error
+def _placeholder(formula: Formula, factor: Expression) -> str:
+    return _PLACEHOLDER.format([each.text for each in formula.factors].index(factor.text))
+
+
+def _with_texts(formula: Formula, name: str) -> str:
+    """Put each expression back in the place of its placeholder."""
+    return re.sub(_PLACEHOLDER.format(r"(\d+)"), lambda m: formula.factors[int(m[1])].text, name)
+
+
+def _levels_of(formula: Formula, factor: Expression, spec: Any) -> tuple[list[Any], Any] | None:
+    """Return the levels and the contrasts with which a factor was coded, or None for a number."""
+    _, state = spec.encoder_state.get(_placeholder(formula, factor), (None, {}))
+    if "categories" not in state:
+        return None
+    return list(state["categories"]), state["contrasts"].contrasts
+
+
+def _outcome(outcome: Expression, columns: dict[str, Any], rows: int) -> Array:
+    values = outcome.evaluate(columns, _FUNCTIONS)
     # Even numbers are refused if they are categories, since their codes might be meant.
     array = np.asarray(values)
     if array.dtype.kind not in "biuf" or hasattr(values, "cat"):
@@ -155,7 +195,7 @@ def _outcome(outcome: Expression, frame: pd.DataFrame) -> Array:
             f"{outcome.text} must be numbers, and is a factor. To make it 0 or 1, compare it in "
             f"the formula, as in {outcome.text} == {array.tolist()[0]!r}."
         )
-    if array.shape != (len(frame),):
+    if array.shape != (rows,):
         raise InputError(f"{outcome.text} must be one number per row, got shape {array.shape}.")
     return array
 
@@ -167,10 +207,10 @@ def _describe_levels(
     everywhere = np.ones(len(design.positions), bool)
     bases = {}
     for factor in formula.factors:
-        _, state = spec.encoder_state.get(factor.text, (None, {}))
-        if "categories" not in state:
+        coded = _levels_of(formula, factor, spec)
+        if coded is None:
             continue
-        levels = list(state["categories"])
+        levels, contrasts = coded
         design.levels += len(levels)
         name = factor.factor or factor.text
         for level in levels:
@@ -178,11 +218,15 @@ def _describe_levels(
                 design.warnings[f"the level {level!r} of {name} has no rows"] = everywhere
         if len(levels) == 1:
             design.warnings[f"{name} has only the level {levels[0]!r}"] = everywhere
-        bases[factor.text] = _basis_of_contrasts(state["contrasts"].contrasts, levels)
+        bases[factor.text] = _basis_of_contrasts(contrasts, levels)
+    for each in formula.expressions:
+        for name, label in each.comparisons:  # it may be mistyped
+            if isinstance(label, str) and label not in observed[name]:
+                design.warnings[f"the level {label!r} of {name} has no rows"] = everywhere
 
     texts = [{factor.text for factor in term} for term in formula.terms]
     for term, numbers in spec.term_indices.items():
-        own = {factor.expr for factor in term.factors} - {"1"}
+        own = {_with_texts(formula, factor.expr) for factor in term.factors} - {"1"}
         # In z * g, the coefficient of z is the effect at g's reference level.
         related = set().union(*(other for other in texts if other >= own))
         basis = [(text, bases[text]) for text in sorted(related & bases.keys())]

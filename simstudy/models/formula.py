@@ -10,7 +10,7 @@ from typing import Any
 
 from simstudy.core.brackets import split_at_commas
 from simstudy.core.errors import InputError, require
-from simstudy.models.expression import Expression, column, parse_expression
+from simstudy.models.expression import Expression, column, parse_expression, refuse_r_functions
 
 INTERCEPT = "Intercept"
 
@@ -29,14 +29,11 @@ class Formula:
         The left side: the outcome, or the time and the event. An exposure is appended to them.
     terms : tuple of tuple of Expression
         The factors of each term. The intercept has none, and comes first.
-    parsed : formulaic.SimpleFormula or None
-        The right side, if it was too complex to read without formulaic.
     """
 
     text: str
     outcomes: tuple[Expression, ...]
     terms: tuple[tuple[Expression, ...], ...]
-    parsed: Any = None
 
     @property
     def has_intercept(self) -> bool:
@@ -63,12 +60,6 @@ class Formula:
     def is_elementwise(self) -> bool:
         """Whether data sets may be evaluated together."""
         return all(each.is_elementwise for each in self.expressions)
-
-    def for_formulaic(self) -> Any:
-        """Return the right side as formulaic's object."""
-        if self.parsed is None:
-            return _parse_with_formulaic(self.text.partition("~")[2])
-        return self.parsed
 
 
 def parse_formula(text: str, *, survival: bool = False, exposure: str | None = None) -> Formula:
@@ -103,12 +94,13 @@ def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
     if exposure is not None:
         outcomes.append(column(exposure))
 
+    terms: tuple[tuple[Expression, ...], ...]
     if _SUM_OF_COLUMNS.fullmatch(right):  # importing formulaic takes as long as many studies
         names = dict.fromkeys(name.strip() for name in right.split("+"))
-        formula = Formula(text, tuple(outcomes), ((), *[(column(name),) for name in names]))
+        terms = ((), *[(column(name),) for name in names])
     else:
-        parsed = _parse_with_formulaic(right)
-        formula = Formula(text, tuple(outcomes), tuple(map(_factors, parsed)), parsed)
+        terms = tuple(map(_factors, _parse_with_formulaic(right)))
+    formula = Formula(text, tuple(outcomes), terms)
 
     if survival and not formula.has_intercept:
         raise InputError(
@@ -138,11 +130,11 @@ def _outcomes(left: str, survival: bool) -> list[Expression]:
     return [parse_expression(argument) for argument in arguments]
 
 
-@functools.lru_cache(maxsize=256)
 def _parse_with_formulaic(right: str) -> Any:
     import formulaic
 
     code = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "name", right)
+    refuse_r_functions(code)
     if re.search(r"(^|[\s+(])\.($|[\s+)])", code):
         raise InputError("a formula cannot use . for all other columns. Name the terms.")
     if re.search(r"\(\s*[01][\w\s+]*\|", code):

@@ -1,12 +1,23 @@
 # Call the user's function on each data set, with its own random numbers, warnings and error.
 
 generator <- new.env()
+targets <- new.env()
 
 # The file may have chosen other kinds with RNGkind(). Every replicate starts with those.
 remember_generator <- function() {
   set.seed(1)
   generator$state <- globalenv()$.Random.seed
   generator$kind <- RNGkind()[1]
+}
+
+# A package that sets the seed usually restores it, so only the user's own code is warned.
+on_set_seed <- function(caller) {
+  if (isTRUE(generator$is_in_call) && identical(topenv(caller), globalenv())) {
+    warning(
+      "set.seed() was called inside the function, so the replicates may all draw the same ",
+      "numbers. Remove it: each replicate is already seeded", call. = FALSE
+    )
+  }
 }
 
 seed_replicate <- function(words) {
@@ -23,7 +34,11 @@ seed_replicate <- function(words) {
 }
 
 estimate_all <- function(request) {
-  target <- get(request$name, globalenv(), mode = "function")
+  # Kept here, in case the function clears the global environment.
+  if (is.null(targets[[request$name]])) {
+    targets[[request$name]] <- get(request$name, globalenv(), mode = "function")
+  }
+  target <- targets[[request$name]]
   # The data go by a variable, or every message and match.call() would spell them out. They go
   # by the argument's name, or a parameter that abbreviates that name would take their place.
   data <- list(quote(data))
@@ -47,8 +62,11 @@ estimate_one <- function(replicate, call, with_calls) {
     if (with_calls) calls <<- sys.calls()
   }
   caller <- new.env(parent = globalenv())
+  caller[[as.character(call[[1]])]] <- targets[[as.character(call[[1]])]]
   caller$data <- replicate[[1]]
   seed_replicate(replicate[[2]])
+  generator$is_in_call <- TRUE
+  on.exit(generator$is_in_call <- FALSE)
   result <- tryCatch(
     withCallingHandlers(plain(eval(call, caller)), warning = on_warning, error = on_error),
     error = function(error) {

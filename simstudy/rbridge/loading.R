@@ -10,6 +10,7 @@ load_file <- function(request) {
   watched$is_loading <- TRUE
   on.exit(watched$is_loading <- FALSE)
   watch_files()
+  prepend("set.seed", bquote(.(on_set_seed)(parent.frame())))
 
   set.seed(1)  # what the top level draws is then the same in every process
   failure <- run_top_level(request$path)

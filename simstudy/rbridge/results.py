@@ -133,14 +133,20 @@ def _by_label(entries: dict[str, Any], labels: list[str]) -> dict[str, Estimate]
     """Split fields that are vectors. They are matched by name, or without names by position."""
     if "" in labels or len(set(labels)) < len(labels):
         raise InputError(f"a vector of estimates needs distinct names, got {short_repr(labels)}.")
+    # summary(fit) has no row for an aliased coefficient, whose value is NA.
+    needed = set(labels)
+    if "value" in entries:
+        values = _numbers(entries["value"], "value")
+        needed = {label for label, value in zip(labels, values, strict=True) if value == value}
     columns = {}
     for name in _NUMERIC_FIELDS:
         if entries.get(name) is None:
             continue
         numbers = _numbers(entries[name], name)
         names = _labels(entries[name])
-        if set(labels) <= set(names):
-            columns[name] = [numbers[names.index(label)] for label in labels]
+        if needed <= set(names) and names:
+            by_name = dict(zip(names, numbers, strict=True))
+            columns[name] = [by_name.get(label, math.nan) for label in labels]
         elif len(numbers) == 1 and (name == "df" or len(labels) == 1):
             columns[name] = numbers * len(labels)
         elif len(numbers) == len(labels) and not names:

@@ -48,6 +48,8 @@ def trial(seed=1, n=50):
         "I(x - x.mean()) * z",
         "I(x - np.mean(x)) + I(x / x.max()):z",
         "np.cumsum(x)",
+        "z * I(x - x[old].mean())",
+        "I(old | (x > 3.5)) + I(~old):x",
     ],
 )
 def test_each_data_set_of_a_batch_has_formulaics_own_terms(terms):
@@ -66,7 +68,7 @@ def test_each_data_set_of_a_batch_has_formulaics_own_terms(terms):
 
 @pytest.mark.parametrize(
     "text",
-    ["x[::-1]", "x @ x", "np.matmul(x, x)", "np.add.accumulate(x)", "lag(x)", "1 < x < 2"],
+    ["x[::-1]", "x @ x", "np.matmul(x, x)", "np.add.accumulate(x)", "lag(x)"],
 )
 def test_only_what_is_known_to_be_elementwise_is_stacked(text):
     assert not parse_expression(text).is_elementwise
@@ -89,6 +91,56 @@ def test_the_first_category_is_the_reference(convert):
     same = takes_frame(lambda frame: frame)(Dataset(frame))
     assert list(same["g"].cat.categories) == ["c", "b", "a"]
     assert same.attrs == {}
+
+
+@pytest.mark.parametrize("other", ["z", "g"])  # without formulaic, and with it
+def test_a_sum_of_conditions_counts_them(other):
+    frame = trial()
+    frame["score"] = frame["old"].astype(int) + (frame["x"] > 3) + (frame["dose"] > 1)
+    expected = linear(frame, formula=f"y ~ score + {other}")["score"].value
+    fit = linear(frame, formula=f"y ~ I(old + (x > 3) + (dose > 1)) + {other}")
+    assert list(fit.values())[1].value == pytest.approx(expected)
+
+
+def test_columns_of_0_and_1_can_be_joined_into_an_event():
+    frame = trial()
+    expected = cox(
+        frame.assign(event=frame["old"] | (frame["z"] == 1)), formula="Surv(x, event) ~ y"
+    )
+    assert cox(frame, formula="Surv(x, old | z) ~ y")["y"].value == expected["y"].value
+
+
+def test_expressions_can_make_and_order_labels():
+    frame = trial()
+    frame["stage"] = pd.Categorical(frame["g"], ["c", "b", "a"], ordered=True)
+    frame["known"] = frame["g"].where(frame["g"] != "c")
+    expected = linear(frame, formula="y ~ I(g != 'c')")["I(g != 'c')"].value
+    for term in ("I(stage > 'c')", "np.where(g == 'c', 'a', 'b')", "C(known.fillna('x') != 'x')"):
+        _, effect = linear(frame, formula=f"y ~ {term}").values()
+        assert effect.value == pytest.approx(expected)
+
+
+def test_a_label_that_an_expression_leaves_missing_is_not_the_reference():
+    frame = trial()
+    _, effect = linear(frame, formula="y ~ C(g.where(g != 'c'))").values()
+    expected = linear(frame[frame["g"] != "c"], formula="y ~ g")["g[T.b]"]
+    assert effect.value == pytest.approx(expected.value)
+    assert "left out" in effect.warning
+
+
+def test_a_label_that_no_row_has_is_named():
+    frame = trial()
+    assert "'A' of g has no rows" in cox(frame, formula="Surv(x, g != 'A') ~ z")["z"].warning
+    without_a = frame[frame["g"] != "a"]
+    fit = linear(without_a, formula="y ~ z + C(g, contr.treatment('a'))")
+    assert fit["z"].value == pytest.approx(linear(without_a, formula="y ~ z + g")["z"].value)
+    assert "'a' of g has no rows" in fit["z"].warning
+    assert fit["C(g, contr.treatment('a'))[T.c]"].failure
+
+
+def test_a_natural_spline_has_the_terms_that_the_advice_for_ns_promises():
+    fit = linear(trial(), formula="y ~ cr(x, df=3, constraints='center')")
+    assert [term.failure for term in fit.values()] == [None] * 4
 
 
 def test_a_missing_value_does_not_rename_the_levels_of_a_number():
@@ -135,6 +187,12 @@ def test_the_columns_of_a_matrix_have_numbered_names():
         (linear, {"formula": "y ~ C(g, levels=['a', 'b'])"}, "'c'"),
         (linear, {"formula": "g ~ z"}, "is a factor"),
         (linear, {"formula": "Surv(x, z) ~ z"}, "needs cox"),
+        (linear, {"formula": "y ~ as.factor(g)"}, "Write C"),
+        (linear, {"formula": "y ~ I(x > 0 & z == 1)"}, "put each in brackets"),
+        (linear, {"formula": "y ~ I(x > 0 and old)"}, "join conditions"),
+        (linear, {"formula": "y ~ I(dose | old)"}, "column of 0 and 1"),
+        (linear, {"formula": "y ~ exp(age.group)"}, "in backticks"),
+        (cox, {"formula": "Surv(x, g != 0) ~ z"}, "compares labels.*codes="),
         (linear, {"se": "HC1"}, "HC0, HC3, model"),
         (logistic, {"formula": "dose ~ z"}, "dose must be 0 or 1"),
         (poisson, {}, "y must be at least 0"),

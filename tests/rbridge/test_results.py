@@ -139,3 +139,22 @@ def test_quitting_fails_one_replicate(in_r):
     assert list(status) == ["ok", "crashed", "ok", "ok"]
     assert message[1] == "the process exited with code 3"
     np.testing.assert_array_equal(outcomes.get("a", "estimate"), [0, np.nan, 2, 3])
+
+
+def test_an_aliased_coefficient_fails_alone(in_r):
+    code = """m <- lm(y ~ x + I(2 * x), data); list(value = coef(m), se = coef(summary(m))[, 2])"""
+    outcomes = in_r(code, {"x": [0.0, 0.0, 1.0, 1.0], "y": [1.0, 3.0, 5.0, 7.0]})
+    assert outcomes.usable(0) == ["(Intercept)", "x"]
+    assert outcomes.get("x", "se")[0] == pytest.approx(2**0.5)
+
+
+def test_setting_the_seed_inside_the_function_gives_a_warning(in_r):
+    _, messages = in_r("set.seed(1); list(a = runif(1))").verdicts("a")
+    assert "set.seed() was called" in messages[0]
+    assert in_r("list(a = runif(1))").verdicts("a")[1][0] is None
+
+
+def test_a_function_can_clear_the_global_environment(in_r):
+    for _ in range(2):
+        outcomes = in_r("rm(list = ls(globalenv()), envir = globalenv()); list(a = 1)")
+        assert outcomes.usable(0) == ["a"]

@@ -28,6 +28,7 @@ from simstudy.readers.files import Format
 from simstudy.readers.roles import Roles
 from simstudy.readers.table import list_names
 from simstudy.readers.trial import Reading, frame_of, read_dataset
+from simstudy.readers.value_labels import describe_labels
 from simstudy.runner.grid import count_settings, make_axes, settings
 
 if TYPE_CHECKING:
@@ -211,8 +212,9 @@ def analyze(
 
 def _warn_of_censoring(reading: Reading) -> None:
     """Warn if a column that no built-in estimator reads looks like a censoring indicator."""
-    for name in reading.data.columns:
-        if name not in reading.roles and _CENSORING.search(name):
+    for column in reading.table.columns:
+        name = column.name
+        if name in reading.data and name not in reading.roles and _CENSORING.search(name):
             warnings.warn(
                 f"the column {name!r} was not used. If it marks censored times, the results are "
                 "wrong: only cox, weibull and exponential handle censoring.",
@@ -303,8 +305,23 @@ def _raise_input_error(fit: Fit, reading: Reading) -> None:
         sentences.append("Name the columns in formula, or map them, as in columns.z=Arm.")
     elif isinstance(error, MissingColumnError):
         sentences += _advice_on_columns(fit)
+    else:
+        sentences += _advice_on_labels(fit, reading)
     reason = " ".join([*sentences, *reading.doubts])
     raise InputError(f"{fit.plugin.title} on {reading.table.name}: {reason}")
+
+
+def _advice_on_labels(fit: Fit, reading: Reading) -> list[str]:
+    """Return a sentence for each labelled column that a model got as a factor."""
+    sentences = []
+    for name in columns_read(fit.plugin.target, fit.plugin.values) or []:
+        for column in reading.roles.get(name, []):
+            if column.labels is not None and reading.data.rows(name).dtype.kind != "f":
+                sentences.append(
+                    f"{column.name!r} was read by its labels ({describe_labels(column.labels)}). "
+                    f"For its codes, set codes=[{column.name}]."
+                )
+    return sentences
 
 
 def _advice_on_columns(fit: Fit) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import os
 import sys
@@ -19,7 +20,7 @@ from simstudy.core.study import Specs, labelled
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
 from simstudy.readers.replicates import read_replicates
-from simstudy.readers.table import as_names
+from simstudy.readers.table import NULL_LABEL, as_names
 from simstudy.report.summary_text import chosen_measures
 from simstudy.report.terminal import paragraph
 from simstudy.runner.plan import build_measures
@@ -126,7 +127,7 @@ def summarize(
 
     require(isinstance(columns, Mapping | None), "columns", columns, "a mapping like {se: SE}")
     sizes = checked_alpha(alpha) or []
-    if reference is not None:
+    if not isinstance(reference, str | None):
         reference = str(reference)
     inference = Inference(level, null_value, alternative)
     scoring = Scoring(inference, reference, custom, sizes)
@@ -142,6 +143,9 @@ def summarize(
     stated = Format(sheet, encoding, decimal, as_names(codes))
     factors = as_names(by)
     imported = read_replicates(source, name, columns or {}, factors, truth, stated, inference)
+    if reference is NULL_LABEL:
+        is_label = any(group.labels["estimator"] == "null" for group in imported.groups)
+        scoring = dataclasses.replace(scoring, reference="null" if is_label else None)
     scored = score(name, imported, scoring)
     results = Results(folder or Path(), scored.manifest, scored.summary)
     if folder is None:

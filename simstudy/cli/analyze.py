@@ -34,8 +34,9 @@ from simstudy.analysis.analyze import Analysis, account_of, analyze, findings_of
 from simstudy.analysis.text import analysis_text
 from simstudy.cli._arguments import parse
 from simstudy.config import editing
-from simstudy.config.overrides import Override, take_options, with_column_lists
+from simstudy.config.overrides import Override, is_typed_null, take_options, with_column_lists
 from simstudy.core.errors import unknown
+from simstudy.readers.table import NULL_LABEL
 from simstudy.report.csv_text import csv_text
 from simstudy.report.saving import check_figure_path
 from simstudy.report.terminal import paragraph
@@ -94,6 +95,8 @@ def _options(overrides: list[Override]) -> dict[str, Any]:
             defaults[name] = parameter.default
     defaults |= {"columns": {}, "criteria": {}, "format": "table", "plot": None}
     options = take_options(with_column_lists(other_overrides), defaults, ["complete", "codes"])
+    if is_typed_null(overrides, "treated"):
+        options["treated"] = NULL_LABEL
     for key in _STUDY_KEYS:
         options[key] = study[key]
     return options

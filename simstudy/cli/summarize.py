@@ -40,7 +40,8 @@ from simstudy.analysis.summarize import FOLDER_OPTIONS, default_options, is_fold
 from simstudy.cli._arguments import Arguments, parse
 from simstudy.cli._choices import options_of, where_of
 from simstudy.cli._outcome import print_results
-from simstudy.config.overrides import take_options, with_column_lists
+from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
+from simstudy.readers.table import NULL_LABEL
 from simstudy.report.selection import select, select_all
 from simstudy.store.results import Results
 
@@ -86,6 +87,8 @@ def _summarize_file(path: Path, given: Arguments) -> None:
         if dot and option in ("truth", "null_value"):
             defaults[option] = {}
     options = take_options(with_column_lists(given.overrides), defaults, _LISTS)
+    if is_typed_null(given.overrides, "reference"):
+        options["reference"] = NULL_LABEL
     results = summarize(path, **options)
     print_results(results, options["show"])
     if results.path is not None:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import json
 import warnings
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 from hydra.core.override_parser.types import Glob
 
 from simstudy.config.files import Config
-from simstudy.config.overrides import Override, as_choice
+from simstudy.config.overrides import Override, is_typed_null
 from simstudy.core.conditions import Row, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
@@ -84,6 +83,8 @@ def apply(config: Config, overrides: Sequence[Override]) -> bool:
             config[head] = override.single()
         if head != "conditions" and config.get("conditions") is not conditions:
             has_lost_key = True
+    if is_typed_null(overrides, "reference") and "null" in config["estimators"]:
+        config["reference"] = "null"
     for override in others:
         _warn_if_swept(config, override)
     return has_lost_key
@@ -126,24 +127,11 @@ def _set_rows(config: Config, override: Override) -> None:
     value = override.value
     if isinstance(value, dict):
         value = [value]
-    if override.key == "exclude" and isinstance(value, list):
-        value = [_with_labels(config, row) for row in value]
     if override.adds and override.key == "conditions":
         value = _rows(config["conditions"]) + _rows(value)
     elif override.adds:
         value = exclusion_rows(config["exclude"]) + exclusion_rows(value)
     config[override.key] = value
-
-
-def _with_labels(config: Config, row: Any) -> Any:
-    """Return a mapping of ``exclude`` in which scenario:null names the scenario labelled null."""
-    if not isinstance(row, dict):
-        return row
-    row = dict(row)
-    for key, kind in KINDS.items():
-        if kind in row:
-            row[kind] = as_choice(row[kind], list(config[key]))
-    return row
 
 
 def _rows(conditions: object) -> list[Row]:

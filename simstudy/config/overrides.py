@@ -6,7 +6,7 @@ import copy
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ _NAME_KEYS = re.compile(
     r"|scenarios?|estimators|(columns|labels)(\..*)?"
 )
 _LABEL_KEYS = ("scenario", "estimator", "_named_")
+_LABEL_IN_MAPPING = re.compile(r"([{,]\s*(?:scenario|estimator)\s*:\s*)([\w.+-]+)(?=\s*[,}])")
 _LEADING_ZERO = re.compile(r"[-+]?0\d+(\.\d*)?")
 _WORDS = {"null": None, "true": True, "false": False}
 #: A slash before the = marks a path, unless it is in a label, as in scenarios.baker/linear.n=50.
@@ -44,6 +45,8 @@ class Override:
     value: Any
     is_sweep: bool = False
     prefix: str = ""
+    #: Each value as it was typed, such as "1.10" for 1.1. It is empty if they are not a flat list.
+    typed: Sequence[str] = field(default=(), compare=False)
 
     @property
     def adds(self) -> bool:
@@ -67,20 +70,23 @@ class Override:
     def many(self, choices: Iterable[str] = ()) -> list[Any]:
         """Return ``a,b``, ``[a,b]``, ``a``, or the choices that a glob matches, as a list."""
         names = list(choices)
-        if isinstance(self.value, list):
-            return [as_choice(value, names) for value in self.value]
         if not isinstance(self.value, Glob):
-            return [as_choice(self.value, names)]
+            values = self.value if isinstance(self.value, list) else [self.value]
+            chosen = [_as_choice(value, names) for value in values]
+            for position, text in enumerate(self.typed):
+                if text in names:
+                    chosen[position] = text
+            return chosen
         matches = self.value.filter(names)
         if not matches:
             raise unknown(f"{self.key} for the glob", ", ".join(self.value.include), names)
         return list(matches)
 
 
-def as_choice(value: Any, choices: Sequence[str]) -> Any:
+def _as_choice(value: Any, choices: Sequence[str]) -> Any:
     """Return the choice, such as "null" or "01", that was parsed as this value, if there is one."""
     if str(value) in choices:
-        return value
+        return str(value)
     for choice in choices:
         parsed = _WORDS.get(choice.lower(), _as_number(choice))
         if type(parsed) is type(value) and parsed == value:
@@ -124,6 +130,12 @@ def take_options(
     return options
 
 
+def is_typed_null(overrides: Sequence[Override], key: str) -> bool:
+    """Return whether the last override of a key is ``key=null``, which can mean a label."""
+    given = [override for override in overrides if override.key == key]
+    return bool(given) and given[-1].value is None and not given[-1].removes
+
+
 def with_column_lists(overrides: Sequence[Override]) -> list[Override]:
     """Return the overrides with columns.x=age,sex as a list of columns, and not as a sweep."""
     converted = []
@@ -148,6 +160,8 @@ def _parse(argument: str) -> Override:
         if is_quoted:
             text = text[1:-1]
         return Override(key, text)
+    if key == "exclude":
+        text = _LABEL_IN_MAPPING.sub(r"\1'\2'", text)
     try:
         parsed = OverridesParser.create().parse_overrides([f"key={_quote_non_ascii(text)}"])[0]
     except HydraException as error:
@@ -165,15 +179,38 @@ def _parse(argument: str) -> Override:
     value = parsed._value
     if key in _LABEL_KEYS and isinstance(value, bool | None):
         value = text  # only a label makes sense here
+    if key in ("reference", "name") and isinstance(value, bool):
+        value = text
     are_names = bool(_NAME_KEYS.fullmatch(key))
     if isinstance(value, RangeSweep):
         _check_range(value, argument)
+    is_sweep = isinstance(value, RangeSweep | ChoiceSweep | Glob)
     if isinstance(value, RangeSweep | ChoiceSweep):
-        values = list(parsed.sweep_iterator())
-        return Override(key, _plain(values, are_names), is_sweep=True, prefix=prefix)
+        value = list(parsed.sweep_iterator())
     if parsed.is_interval_sweep():
         raise InputError(f"{argument!r} has no values to run. Use range(start,stop,step).")
-    return Override(key, _plain(value, are_names), is_sweep=isinstance(value, Glob), prefix=prefix)
+    typed = _typed_values(text)
+    if are_names and typed and isinstance(value, list):
+        value = list(map(_as_name, value, typed))
+    elif are_names and typed:
+        value = _as_name(value, typed[0])
+    return Override(key, _plain(value, are_names), is_sweep, prefix, typed)
+
+
+def _typed_values(text: str) -> list[str]:
+    """Return the text of each value in ``a``, ``a,b`` or ``[a,b]``, or [] for any other form."""
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    if not text.strip() or re.search(r"""[][{}()'"\\]""", text):
+        return []
+    return [part.strip() for part in text.split(",")]
+
+
+def _as_name(value: Any, typed: str) -> Any:
+    """Return a name such as 1.10 as it was typed, since as a number it would be 1.1."""
+    if type(value) in (int, float) and str(value) != typed:
+        return typed
+    return value
 
 
 def _check_range(sweep: Any, argument: str) -> None:

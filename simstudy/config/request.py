@@ -13,6 +13,7 @@ from typing import Any
 from simstudy.config import editing
 from simstudy.config.files import Config, compose, find_file, read_study, resolved
 from simstudy.config.overrides import Override
+from simstudy.config.words import with_settled_words
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
 from simstudy.plugins.named import decoded, locate_objects, located
@@ -113,7 +114,7 @@ def make_request(
     has_lost_key = config["conditions"] is not conditions  # to the key `scenario` of a file
     _locate_code(config, base)
     has_lost_key |= editing.apply(config, edits)
-    config = resolved(config)
+    config = resolved(with_settled_words(config))
     if has_lost_key and isinstance(config["conditions"], list):
         from simstudy.config.merging import distinct_rows
 

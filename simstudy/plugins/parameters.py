@@ -44,6 +44,18 @@ class Parameter:
             return int
         return None
 
+    @property
+    def takes_text(self) -> bool:
+        """Whether the annotation or the default is text."""
+        return str in (*self.types, *map(type, self.choices)) or isinstance(self.default, str)
+
+    @property
+    def takes_texts(self) -> bool:
+        """Whether the annotation or the default is a list or a tuple of text."""
+        if any(typing.get_args(kind) in ((str,), (str, ...)) for kind in self.types):
+            return True
+        return isinstance(self.default, list | tuple) and set(map(type, self.default)) == {str}
+
     def convert(self, value: Any) -> Any:
         """Return the value as the plug-in gets it, or refuse it."""
         if isinstance(value, np.float64 | np.int64 | np.bool_ | np.str_):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def read_arms(table: SourceTable, column: Column, treated: object) -> tuple[Arra
     labels = cells.labels(column)
     missing = cells.is_missing(column)
     spellings = {fold(label) for label in set(labels[~missing])}
-    if spellings <= {"true", "false"} or cells.is_numeric(column):
+    are_numbers = cells.is_numeric(column) and not cells.are_numerals_names(table, column)
+    if spellings <= {"true", "false"} or are_numbers:
         values = cells.numbers(table, column)
     else:
         values = labels
@@ -76,6 +78,12 @@ def read_arms(table: SourceTable, column: Column, treated: object) -> tuple[Arra
     return np.where(missing, np.nan, values == treated_arm.value), treated_arm.label
 
 
+def has_null_arm(column: Column) -> bool:
+    """Return whether "null" is the name of one of two arms, and not a missing value."""
+    names = {fold(label) for label in set(cells.labels(column)) if label}
+    return "null" in names and len(names) == 2 and not cells.is_numeric(column)
+
+
 def _standard_treated_arm(arms: list[_Arm]) -> list[_Arm]:
     """Return the arm that a standard coding marks as treated, or [] if there is none."""
     if {arm.value for arm in arms} in _STANDARD_CODINGS:
@@ -93,10 +101,13 @@ def _named_arms(place: str, column: Column, arms: list[_Arm], treated: object) -
     matches = [arm for arm in arms if arm.value in (treated, str(treated))]
     if not matches:
         matches = [arm for arm in arms if fold(arm.label) == fold(str(treated))]
+    number = _as_number(treated)
+    if not matches:
+        matches = [arm for arm in arms if arm.value == number]
     if column.labels is None:
         return matches
 
-    by_code = [arm for arm in arms if arm.code == treated or code_text(arm.code) == str(treated)]
+    by_code = [arm for arm in arms if arm.code == number or code_text(arm.code) == str(treated)]
     # The codes of a factor such as factor(c(0, 1)) were never seen by its author.
     is_factor = column.labels.are_positions and not isinstance(arms[0].value, str)
     if matches and by_code and matches != by_code and not is_factor:
@@ -106,3 +117,11 @@ def _named_arms(place: str, column: Column, arms: list[_Arm], treated: object) -
             f"codes=[{column.name}] treated=CODE."
         )
     return matches or by_code
+
+
+def _as_number(treated: Any) -> float:
+    """Return the number that text such as "1.50" stands for, or NaN if there is none."""
+    try:
+        return float(treated)
+    except (TypeError, ValueError):
+        return np.nan

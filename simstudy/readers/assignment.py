@@ -22,6 +22,8 @@ Sources = dict[str, list[Column]]
 _NOT_A_VARIANCE = re.compile(
     r"(^|[\W_])(se|sei|sd|std|stderr|standard.error|weights?|wt)($|[\W_])", re.IGNORECASE
 )
+# With two significant digits each, a variance and a squared standard error can be 15% apart.
+_ROUNDING = 0.15
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,32 @@ def _use_standard_errors(table: SourceTable, sources: Sources, roles: Roles) -> 
             if column is not None and column not in itertools.chain(*sources.values()):
                 sources[variance] = [column]
                 squared[variance] = role
+        elif role not in sources:
+            _warn_if_in_conflict(table, sources, role, variance)
     return squared
+
+
+def _warn_if_in_conflict(table: SourceTable, sources: Sources, role: str, variance: str) -> None:
+    """Warn if the column named like the variance is not the square of the standard errors."""
+    variances = table.column(variance, f"columns.{variance}")
+    errors = table.find(role)
+    named = list(itertools.chain(*sources.values()))
+    if errors is None or errors in named or variances in named:
+        return
+    try:
+        given, squares = cells.numbers(table, variances), cells.numbers(table, errors) ** 2
+    except InputError:  # text is not a standard error, and as a variance it is refused later
+        return
+    differs = np.abs(given - squares) > _ROUNDING * squares
+    if differs.any():
+        row = int(differs.argmax())
+        warnings.warn(
+            f"{table.place(variances, row)}: {given[row]:.4g} was read as a variance, but "
+            f"{errors.name!r} squared is {squares[row]:.4g}. To use the standard errors, as you "
+            f"must if {variances.name!r} is a weight, set columns.{role}={errors.name}. To confirm "
+            f"the variances, set columns.{variance}={variances.name}.",
+            stacklevel=1,
+        )
 
 
 def _warn_if_not_variance(column: Column, role: str, variance: str) -> None:

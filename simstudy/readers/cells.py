@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
+from simstudy.core.errors import InputError
 from simstudy.readers.table import Column, SourceTable, fold, tidy
 from simstudy.readers.value_labels import codes_for_numbers
 
@@ -42,9 +43,12 @@ def is_missing(column: Column) -> Array:
 
 def lacks_label(column: Column) -> Array:
     """Return a mask of the missing cells in a column of names, among which "null" is a name."""
-    if column.is_text:
-        return np.asarray(is_missing(column) & ~column.matches(_NULL))
-    return is_missing(column)
+    if not column.is_text:
+        return is_missing(column)
+    is_name = column.matches(_NULL)
+    if column.tells_na and column.matches("^NA$").any() and has_only_words(column):
+        is_name = is_name | column.matches("^NA$")  # such as North America
+    return np.asarray(is_missing(column) & ~is_name)
 
 
 def is_logical(column: Column) -> bool:
@@ -103,16 +107,58 @@ def labels(column: Column) -> Array:
     return np.where(lacks_label(column), np.array(None), distinct[_to_numpy(coded.indices)])
 
 
-def warn_of_similar_labels(table: SourceTable, column: Column, texts: Array) -> None:
+def texts(column: Column) -> Array:
+    """Return a column of text as estimators get it, with "" for missing."""
+    # A database writes a missing value as NULL, in capitals.
+    missing = lacks_label(column) | column.matches("^NULL$")
+    return np.where(missing, "", labels(column))
+
+
+def are_numerals_names(table: SourceTable, column: Column) -> bool:
+    """Return whether a format with types has text such as "1.1" and "1.10", which must differ."""
+    return column.is_typed and _equal_numerals(table, column) is not None
+
+
+def warn_of_merged_numerals(table: SourceTable, column: Column, advice: str) -> None:
+    """Warn if reading a column as numbers makes one group of two, such as 1.1 and 1.10."""
+    rows = _equal_numerals(table, column)
+    if rows is not None:
+        first, second = rows
+        warnings.warn(
+            f"{table.describe_cell(column, second)} was read as the same number as "
+            f"{column.cells[first].as_py()!r} in row {table.rows[first]}. {advice}",
+            stacklevel=1,
+        )
+
+
+def _equal_numerals(table: SourceTable, column: Column) -> tuple[int, int] | None:
+    """Return the indices of two cells that differ as text and are equal as numbers, if any."""
+    if not column.is_text or not is_numeric(column):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # it warns when the numbers are used
+            values = numbers(table, column)
+    except InputError:  # the decimal mark is not known
+        return None
+    spellings = _to_numpy(column.cells.dictionary_encode().indices)
+    order = np.argsort(values, kind="stable")
+    is_equal = values[order[1:]] == values[order[:-1]]
+    clashes = np.flatnonzero(is_equal & (np.diff(spellings[order]) != 0))
+    if not clashes.size:
+        return None
+    return int(order[clashes[0]]), int(order[clashes[0] + 1])
+
+
+def warn_of_similar_labels(table: SourceTable, column: Column, names: Array) -> None:
     """Warn of labels that differ only in case or punctuation, which splits a group in two."""
     first_spelling: dict[str, str] = {}
-    for text in dict.fromkeys(texts):
+    for text in dict.fromkeys(names):
         if not text:
             continue
         other = first_spelling.setdefault(fold(text), text)
         if other != text:
-            row = int(np.argmax(texts == text))
-            other_row = int(np.argmax(texts == other))
+            row = int(np.argmax(names == text))
+            other_row = int(np.argmax(names == other))
             warnings.warn(
                 f"{table.place(column, row)}: {text!r} is much like {other!r} in row "
                 f"{table.rows[other_row]}. They were treated as different groups.",

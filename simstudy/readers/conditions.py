@@ -21,6 +21,7 @@ from simstudy.readers.files import Format, read_table
 from simstudy.readers.table import Column, SourceTable
 from simstudy.readers.text import read_bytes, unless_utf8
 from simstudy.readers.yaml_text import read_plain_yaml
+from simstudy.readers.yaml_words import settle_rows
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -36,6 +37,7 @@ def read_conditions(file: str | os.PathLike[str], encoding: str | None = None) -
         rows = read_plain_yaml(path, encoding)
         if not isinstance(rows, list):
             raise InputError(f"{path} must contain a list of rows, such as `- {{n: 10, sd: 2}}`.")
+        settle_rows(rows)
     else:
         rows = _rows_of_table(path, encoding)
     locate_objects(rows, path.parent)
@@ -78,6 +80,8 @@ def _values(table: SourceTable, column: Column) -> list[Any]:
     given = column.cells.to_pylist()
     if not column.is_text:
         return [math.nan if value is None else value for value in given]
+    if cells.are_numerals_names(table, column):
+        return [math.nan if text is None else text for text in cells.labels(column)]
     if not cells.is_numeric(column) or cells.is_missing(column).all():
         return [_value_of_text(table, column, index) for index in range(len(given))]
     values = _numbers(table, column)
@@ -112,7 +116,7 @@ def _value_of_text(table: SourceTable, column: Column, index: int) -> Any:
     """Return a cell of a column that is not all numbers."""
     text = column.cells[index].as_py()
     # Other marks of a missing number, such as "null", are plausible names of a condition.
-    if text in ("", "NA"):
+    if text == "" or (text == "NA" and cells.lacks_label(column)[index]):
         return math.nan
     if _INTEGER.fullmatch(text):
         return int(text)

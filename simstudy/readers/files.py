@@ -90,7 +90,7 @@ def _with_codes(table: SourceTable, names: Sequence[str]) -> list[Column]:
     columns = []
     for column in table.columns:
         if column in chosen and column.labels is not None:
-            column = Column(column.name, column.labels.codes)
+            column = Column(column.name, column.labels.codes, is_typed=True)
         columns.append(column)
     return columns
 
@@ -125,7 +125,8 @@ def _read_file(name: str, expected: Collection[str], stated: Format, as_shown: b
         if content.startswith(_SPSS):
             return read_spss(name, content, stated.encoding)
         if content.startswith(_SAS):
-            return read_sas(name, content, stated.encoding, path)
+            table = read_sas(name, content, stated.encoding, path)
+            return dataclasses.replace(table, ignores_case=True)
     except InputError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file

@@ -41,7 +41,7 @@ def read_r(
         raise InputError(f"{name} is damaged: its columns differ in length.")
     size = max(sizes, default=0)
     limits.check_cells(name, size * len(columns))
-    return typed.table_of(name, columns, size)
+    return typed.table_of(name, columns, size, tells_na=True)
 
 
 def _parse(name: str, content: bytes, encoding: str | None) -> RObject:

@@ -115,7 +115,8 @@ def find_synonym(table: SourceTable, role: str, taken: Collection[Column]) -> Co
         found = [column for column in table.columns if fold(column.name) == fold(name)]
         # B is the number of resamples, and P that of covariates, unless all names are capitals.
         is_capital = len(name) == 1 and bool(found) and found[0].name.isupper()
-        if is_capital and not all(column.name.isupper() for column in table.columns):
+        are_all_capitals = all(column.name.isupper() for column in table.columns)
+        if is_capital and not (are_all_capitals or table.ignores_case):
             continue
         if len(found) == 1 and found[0] not in taken:
             return found[0]

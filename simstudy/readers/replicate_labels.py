@@ -37,6 +37,10 @@ def levels_of(table: SourceTable, column: Column) -> Array:
     """Return the values of a factor as integers, floats or text, with None for missing."""
     if not cells.is_numeric(column) or cells.is_missing(column).all():
         return _texts(table, column)
+    if cells.are_numerals_names(table, column):
+        return _texts(table, column)
+    advice = f"To keep them apart, set columns.scenario={column.name} in place of by."
+    cells.warn_of_merged_numerals(table, column, advice)
     values = cells.numbers(table, column)
     missing = np.isnan(values)
     values = np.where(missing, 0, values)  # NaN cannot be cast to an integer

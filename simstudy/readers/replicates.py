@@ -34,6 +34,20 @@ from simstudy.readers.replicate_columns import (
 from simstudy.readers.replicate_labels import levels_of, names_of, replicate_numbers, warn_if_pooled
 from simstudy.readers.table import Column, SourceTable, as_names, describe_role, list_names
 
+_LEFT_OUT = "Such rows are left out of the measures that need this column."
+#: What becomes of a row without a value, where other rows of its group have one.
+_IF_MISSING = {
+    "estimate": "Such rows count as failed.",
+    "df": "Such rows are left out of the measures that need a standard error.",
+}
+#: What takes the place of a column in which a whole group has no value.
+_IF_ABSENT = {
+    "df": "any Wald intervals and tests use the normal distribution",
+    "lower": "those with a standard error and neither limit get a Wald interval",
+    "upper": "those with a standard error and neither limit get a Wald interval",
+    "p_value": "those with a standard error are tested by their interval or by Wald's test",
+}
+
 
 @dataclass(frozen=True)
 class Group:
@@ -82,9 +96,9 @@ def read_replicates(
         truth = None
     elif truth is not None:
         columns = {**columns, "truth": None}  # the given value overrides a column named truth
-    given_names = itertools.chain(*map(as_names, columns.values()))
+    given_names = list(itertools.chain(*map(as_names, columns.values())))
     expected = [*ROLES, *itertools.chain(*SYNONYMS.values()), *given_names, *by]
-    table = read_table(source, list(map(str, expected)), stated)
+    table = read_table(source, list(map(str, expected)), stated).with_case_of([*given_names, *by])
     refuse_total(table)
     factors = list(dict.fromkeys(table.column(each, "by") for each in by))
     sources = columns_by_role(table, columns, factors, inference)
@@ -98,7 +112,7 @@ def read_replicates(
 
     results = result_columns(sources)
     labels = _with_methods(labels, sources, truth)
-    values = _values(table, sources)
+    values = _values(table, sources, row_groups)
     values["replicate"] = np.tile(replicate, len(results))
     if truth is not None:
         values["truth"] = _true_values(truth, labels["estimand"])
@@ -194,7 +208,7 @@ def _with_methods(labels: pd.DataFrame, sources: Sources, truth: object) -> pd.D
     return pd.concat(parts, ignore_index=True)
 
 
-def _values(table: SourceTable, sources: Sources) -> dict[str, Array]:
+def _values(table: SourceTable, sources: Sources, group_ids: Array) -> dict[str, Array]:
     """Return the numbers of each role, with the columns of a wide layout end to end."""
     results = result_columns(sources)
     absent = np.full(len(table.rows), np.nan)
@@ -204,14 +218,14 @@ def _values(table: SourceTable, sources: Sources) -> dict[str, Array]:
             continue
         parts = []
         for column in sources[role]:
-            parts.append(absent if column is None else _numbers(table, column, role))
+            parts.append(absent if column is None else _numbers(table, column, role, group_ids))
         values[role] = np.tile(np.concatenate(parts), len(results) // len(parts))
     if np.isnan(values["estimate"]).all() and not sources.keys() & {"p_value", "reject"}:
         raise InputError(f"{table.name}, column {results[0].name!r} has no values.")
     return values
 
 
-def _numbers(table: SourceTable, column: Column, role: str) -> Array:
+def _numbers(table: SourceTable, column: Column, role: str, group_ids: Array) -> Array:
     """Return a numeric column, after checking the values that its role allows."""
     values = cells.numbers(table, column)
     missing = np.isnan(values)
@@ -224,12 +238,23 @@ def _numbers(table: SourceTable, column: Column, role: str) -> Array:
     if role == "p_value":
         table.refuse_any(column, (values < 0) | (values > 1), "is not from 0 to 1.")
     if missing.any() and not missing.all():
-        if role == "estimate":
-            consequence = "Such rows count as failed."
-        else:
-            consequence = "Such rows are left out of the measures that need this column."
-        warnings.warn(table.describe_missing(column, missing, consequence), stacklevel=1)
+        _warn_of_missing(table, column, role, missing, group_ids)
     return values
+
+
+def _warn_of_missing(
+    table: SourceTable, column: Column, role: str, missing: Array, group_ids: Array
+) -> None:
+    """Say what becomes of the rows without a value, which depends on the rest of their group."""
+    if role in _IF_ABSENT:
+        is_absent = ~np.isin(group_ids, group_ids[~missing])
+        if is_absent.any():
+            consequence = f"No row of their group has one, so they are kept: {_IF_ABSENT[role]}."
+            warnings.warn(table.describe_missing(column, is_absent, consequence), stacklevel=1)
+        missing = missing & ~is_absent
+    if missing.any():
+        consequence = _IF_MISSING.get(role, _LEFT_OUT)
+        warnings.warn(table.describe_missing(column, missing, consequence), stacklevel=1)
 
 
 def _true_values(truth: object, estimands: pd.Series[Any]) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,14 @@ _MAX_COLUMNS_LISTED = 40
 _MAX_NAME_LENGTH = 40
 _MAX_VALUE_LENGTH = 60
 _MAX_ROWS_LISTED = 5
+
+
+class _NullLabel(str):
+    """The type of `NULL_LABEL`, which sets it apart from the text "null"."""
+
+
+#: What treated=null and reference=null give: the label "null" if there is one, and otherwise None.
+NULL_LABEL = _NullLabel("null")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,10 @@ class Column:
     name: str
     cells: pa.Array
     labels: ValueLabels | None = None
+    #: Whether its format tells text from numbers, which a CSV file does not.
+    is_typed: bool = False
+    #: Whether its format tells the text "NA" from a missing value.
+    tells_na: bool = False
     _matches: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -69,6 +81,8 @@ class SourceTable:
         The decimal mark that the user gave.
     usual_decimal : {"point", "comma"} or None
         The format's default decimal mark, used when the cells are ambiguous.
+    ignores_case : bool
+        Whether the case of a name means nothing, as in SAS, which often stores capitals.
     """
 
     name: str
@@ -76,6 +90,25 @@ class SourceTable:
     rows: Array
     decimal: str | None = None
     usual_decimal: str | None = "point"
+    ignores_case: bool = False
+
+    def spellings(self, column: Column) -> list[str]:
+        """Return the names under which plug-ins get a column."""
+        lower = column.name.lower()
+        is_taken = any(other.name == lower for other in self.columns)
+        if self.ignores_case and not is_taken:
+            return [column.name, lower]
+        return [column.name]
+
+    def with_case_of(self, names: Iterable[object]) -> SourceTable:
+        """Return the table with columns named as the user typed them, if case means nothing."""
+        if not self.ignores_case:
+            return self
+        typed = {name.upper(): name for name in names if isinstance(name, str)}
+        columns = []
+        for column in self.columns:
+            columns.append(replace(column, name=typed.get(column.name.upper(), column.name)))
+        return replace(self, columns=columns)
 
     def find(self, name: object) -> Column | None:
         """Return the column of this name, or else the one that differs only in case and spaces."""

@@ -16,12 +16,13 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.frames import as_dataset, as_frame, is_frame
 from simstudy.readers import cells, limits
-from simstudy.readers.arms import read_arms
+from simstudy.readers.arms import has_null_arm, read_arms
 from simstudy.readers.assignment import Assignment, Sources, assign_roles
 from simstudy.readers.files import Format, read_table
 from simstudy.readers.grid import refuse_total
 from simstudy.readers.roles import Roles
-from simstudy.readers.table import Column, SourceTable, as_names, describe_role, fold
+from simstudy.readers.table import NULL_LABEL, Column, SourceTable, as_names, describe_role, fold
+from simstudy.readers.terms import read_term
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,7 @@ class Reading:
     account: str
     #: Which rows of the table are in the data, and the columns that have a role.
     kept: Array
-    roles: Collection[str]
+    roles: Sources
     #: Why a column was not given the role of its name, in case an estimator then fails.
     doubts: list[str]
 
@@ -68,6 +69,8 @@ def read_dataset(
     refuse_total(table)
     assignment = assign_roles(table, given_names, roles)
     sources = assignment.sources
+    if treated is NULL_LABEL and not any(map(has_null_arm, sources.get("z", []))):
+        treated = None
 
     values = {}
     treated_note = ""
@@ -96,7 +99,7 @@ def read_dataset(
     else:
         data, counts = as_dataset(kept_values), None
     account = _describe_reading(table, assignment, kept, counts)
-    return Reading(data, table, account + treated_note, kept, list(sources), assignment.doubts)
+    return Reading(data, table, account + treated_note, kept, sources, assignment.doubts)
 
 
 def frame_of(reading: Reading, source: object) -> pd.DataFrame:
@@ -120,7 +123,9 @@ def frame_of(reading: Reading, source: object) -> pd.DataFrame:
             continue
         with warnings.catch_warnings(action="ignore"):  # most of these columns are never used
             values = pd.Series(_numbers_or_text(reading.table, column)[rows])
-        frame[column.name] = values.mask(values == "")
+        for name in reading.table.spellings(column):
+            if name not in reading.roles:
+                frame[name] = values.mask(values == "")
     return frame
 
 
@@ -146,13 +151,7 @@ def _term_values(table: SourceTable, column: Column, source: Any) -> Any:
     """Return a column that a formula names. A DataFrame's categorical keeps its levels."""
     if is_frame(source) and hasattr(source.get(column.name), "cat"):
         return source[column.name].array
-    values = _numbers_or_text(table, column)
-    if values.dtype.kind != "f" and column.labels is None and not cells.has_only_words(column):
-        try:
-            cells.numbers(table, column)
-        except InputError as error:  # one typing error would make each number a level
-            warnings.warn(f"{column.name!r} was read as a factor, since {error}", stacklevel=1)
-    return values
+    return read_term(table, column)
 
 
 def _values(table: SourceTable, column: Column, role: str, roles: Roles) -> Array:
@@ -180,12 +179,11 @@ def _numbers_or_text(table: SourceTable, column: Column) -> Array:
     """Return a column that has no known role: as numbers if possible, or else as text."""
     # As numbers, the codes of categories such as sites would enter a regression as a trend.
     are_categories = column.labels is not None and not set(column.labels.in_use) <= {0, 1}
-    if not are_categories or cells.is_numeric(column) or cells.is_logical(column):
+    can_be_numbers = not are_categories or cells.is_numeric(column) or cells.is_logical(column)
+    if can_be_numbers and not cells.are_numerals_names(table, column):
         with contextlib.suppress(InputError):
             return cells.numbers(table, column)
-    # A database writes a missing value as NULL, in capitals.
-    missing = cells.lacks_label(column) | column.matches("^NULL$")
-    return np.where(missing, "", cells.labels(column))
+    return cells.texts(column)
 
 
 def _other_columns(
@@ -196,13 +194,14 @@ def _other_columns(
     for column in itertools.chain(*sources.values()):
         taken.add(column.name)
     titles = [column.name for column in table.columns]
-    others = {}
+    others: dict[str, Array] = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # most of these columns are never used
         for column in table.columns:
             # A repeated name is ambiguous, so none of its columns is passed on.
             if column.name not in taken and titles.count(column.name) == 1:
-                others[column.name] = _numbers_or_text(table, column)
+                names = [name for name in table.spellings(column) if name not in taken]
+                others |= dict.fromkeys(names, _numbers_or_text(table, column))
     return others
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import importlib
 import io
 from typing import TYPE_CHECKING, Any, cast
@@ -30,7 +31,7 @@ def read_parquet(name: str, content: bytes) -> SourceTable:
         is_pandas_index = title.startswith("__index_level_")
         if not pa.types.is_nested(cells.type) and not is_pandas_index:
             columns.append(Column(tidy(title), plain_cells(cells.combine_chunks())))
-    return table_of(name, columns, len(table))
+    return table_of(name, columns, len(table), tells_na=True)
 
 
 def read_stata(name: str, content: bytes) -> SourceTable:
@@ -53,7 +54,7 @@ def read_stata(name: str, content: bytes) -> SourceTable:
 def read_frame(frame: pd.DataFrame) -> SourceTable:
     """Return a DataFrame as a table. Its rows are counted from 1."""
     columns = [Column(tidy(str(title)), cells_of_series(series)) for title, series in frame.items()]
-    return table_of("the DataFrame", columns, len(frame))
+    return table_of("the DataFrame", columns, len(frame), tells_na=True)
 
 
 def import_reader(module: str, name: str, kind: str) -> Any:
@@ -67,11 +68,19 @@ def import_reader(module: str, name: str, kind: str) -> Any:
         ) from None
 
 
-def table_of(name: str, columns: list[Column], size: int) -> SourceTable:
-    """Return a table of ``size`` rows, which are counted from 1."""
+def table_of(name: str, columns: list[Column], size: int, *, tells_na: bool = False) -> SourceTable:
+    """Return a table of ``size`` rows, which are counted from 1.
+
+    ``tells_na`` says that the format has a missing value for text. Stata, SPSS and SAS have none,
+    and their "NA" tends to come from an imported CSV file.
+    """
     if not size or not columns:
         raise InputError(f"{name} has no rows of data.")
-    return SourceTable(name, columns, np.arange(1, size + 1))
+    marked = []
+    for column in columns:
+        is_plain = column.labels is None  # a value label means what it would in a CSV file
+        marked.append(dataclasses.replace(column, is_typed=True, tells_na=tells_na and is_plain))
+    return SourceTable(name, marked, np.arange(1, size + 1))
 
 
 def cells_of_series(series: pd.Series[Any]) -> pa.Array:

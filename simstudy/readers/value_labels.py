@@ -66,6 +66,22 @@ def codes_for_numbers(table: SourceTable, column: Column, missing: Array) -> Col
     return codes
 
 
+def refuse_partly_labelled(table: SourceTable, column: Column, missing: Array) -> None:
+    """Refuse as a factor a column of numbers in which only some have a label, as 99 = refused."""
+    labels = column.labels
+    if labels is None or labels.codes.type == pa.string():
+        return
+    is_label = np.isin(labels.codes.to_numpy(zero_copy_only=False), list(labels.in_use))
+    if is_label[~missing].all():
+        return
+    reason = (
+        f"is a value label, and other values have none ({describe_labels(labels)}). If it marks a "
+        "missing value, recode it as missing. If the codes are the numbers to use, set "
+        f"codes=[{column.name}], and for a factor put the column in C() as well."
+    )
+    table.refuse_any(column, is_label & ~missing, reason)
+
+
 def describe_labels(labels: ValueLabels) -> str:
     """Return the first few codes with their labels, as in "1 = 'Drug', 2 = 'Placebo'"."""
     pairs = [f"{code_text(code)} = {label!r}" for code, label in labels.in_use.items()]

@@ -7,9 +7,11 @@ other than a name. These functions correct the parsed nodes, and return text for
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import yaml
+
+from simstudy.readers.yaml_words import MARK, WORDS
 
 _TAG = "tag:yaml.org,2002:"
 _LEADING_ZERO = re.compile(r"([-+]?)0[0_]*(\d[\d_]*)")
@@ -19,28 +21,33 @@ _TEXT_KEYS = ("name", "description", "reference", "output")
 
 def with_plain_values(text: str) -> str:
     """Return YAML in which 050 is fifty, 1:2 is text, and the key null is a name."""
-    return _rewrite(text, is_study=False)
+    return _rewrite(text, None)
 
 
 def with_plain_study(text: str) -> str:
     """Do the same for a study file, whose labels are text and whose empty keys are left out."""
-    return _rewrite(text, is_study=True)
+    return _rewrite(text, _correct_study)
 
 
-def _rewrite(text: str, is_study: bool) -> str:
+def with_plain_rows(text: str) -> str:
+    """Do the same for rows of conditions. Here and in a study, a value such as no is marked."""
+    return _rewrite(text, _correct_rows)
+
+
+def _rewrite(text: str, correct: Callable[[yaml.Node], None] | None) -> str:
     root = yaml.compose(text, yaml.SafeLoader)
     if root is None:
         return text
     before = _snapshot(root)
-    if is_study:
-        _correct_study(root)
-    elif isinstance(root, yaml.SequenceNode):  # rows of conditions
-        _keys_as_text(root)
+    if correct is not None:
+        correct(root)
     for node in _nodes(root):
         if isinstance(node, yaml.ScalarNode):
             _correct_number(node, text)
-        for key, _ in _pairs(node):
-            if key.tag == _TAG + "null":
+        keys = [key for key, _ in _pairs(node)]
+        has_text_keys = any(key.tag == _TAG + "str" for key in keys)
+        for key in keys:
+            if key.tag == _TAG + "null" or (has_text_keys and _is_word(key)):
                 _as_text(key)
     if _snapshot(root) == before:
         return text
@@ -55,10 +62,10 @@ def _correct_study(root: yaml.Node) -> None:
         if key.value in _PLUGIN_KEYS:
             _correct_plugins(value)
         elif key.value in ("conditions", "exclude"):
-            _keys_as_text(value)
             for name, item in _entries(value):
                 if key.value == "exclude" and name.value in ("scenario", "estimator"):
                     _as_text(item)
+            _correct_rows(value)
         elif key.value != "defaults":
             _correct_parameters(value)
 
@@ -86,6 +93,32 @@ def _correct_parameters(node: yaml.Node) -> None:
         return
     _keys_as_text(node)
     node.value = [(key, value) for key, value in node.value if not _is_empty(value)]
+    _mark_words(node)
+
+
+def _correct_rows(rows: yaml.Node) -> None:
+    _keys_as_text(rows)
+    for row in _items(rows):
+        _mark_words(row)
+
+
+def _mark_words(parameters: yaml.Node) -> None:
+    """Mark yes, no, on and off among the values of a mapping, for `yaml_words` to settle."""
+    values: list[yaml.Node] = []
+    for name, value in _pairs(parameters):
+        if name.value not in ("use", "_target_", "scenarios"):
+            values.extend(_nodes(value))
+    keys: set[int] = set()
+    for value in values:
+        keys.update(id(key) for key, _ in _pairs(value))
+    for value in values:
+        if _is_word(value) and id(value) not in keys:
+            _as_text(value)
+            value.value = MARK + value.value
+
+
+def _is_word(node: yaml.Node) -> bool:
+    return node.tag == _TAG + "bool" and str(node.value).lower() in WORDS
 
 
 def _correct_number(node: yaml.ScalarNode, text: str) -> None:

@@ -12,7 +12,7 @@ import yaml
 
 from simstudy.core.errors import InputError
 from simstudy.readers.text import read_text
-from simstudy.readers.yaml_meaning import with_plain_values
+from simstudy.readers.yaml_meaning import with_plain_rows
 
 _ALIAS_LIMIT = 100_000
 
@@ -28,11 +28,11 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node
 
 
 def read_plain_yaml(path: Path, encoding: str | None = None) -> Any:
-    """Return the content of a YAML file that has no interpolations."""
+    """Return the content of a YAML file of rows, with each yes, no, on and off still marked."""
     text = read_text(path, encoding)
     try:
         check_alias_expansion(path, text)
-        return yaml.load(with_plain_values(text), _Loader)
+        return yaml.load(with_plain_rows(text), _Loader)
     except yaml.MarkedYAMLError as error:
         raise syntax_error(path, error) from None
     except (yaml.YAMLError, RecursionError) as error:

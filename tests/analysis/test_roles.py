@@ -27,8 +27,23 @@ def test_a_meta_analysis_takes_standard_errors():
     assert slope(META, columns=SE) == METAFOR
     assert slope(META.rename(columns={"se_y": "SE"})) == METAFOR
     assert slope(META.assign(w=5), columns=SE) == METAFOR
-    assert slope(META.assign(w=META["se_y"] ** 2, se=9)) == METAFOR
+    with pytest.warns(UserWarning, match="'se' squared is 81"):
+        assert slope(META.assign(w=META["se_y"] ** 2, se=9)) == METAFOR
     assert "w = se_y squared" in repr(analyze(META, ["baker_mle"], columns=SE))
+
+
+def test_weights_named_w_beside_standard_errors_get_a_warning():
+    frame = META.rename(columns={"se_y": "se"})
+    weights = frame["se"] ** -2
+    with pytest.warns(UserWarning, match=r"was read as a variance.*columns.se=se.*columns.w=w"):
+        slope(frame.assign(w=100 * weights / weights.sum()))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_variance_that_was_rounded_or_named_gets_no_warning():
+    variances = META["se_y"] ** 2
+    slope(META.assign(se=META["se_y"], w=variances.round(4)))
+    assert slope(META.assign(se=9, w=variances), columns={"w": "w"}) == METAFOR
 
 
 def test_a_standard_error_given_as_the_variance_gets_a_warning():

@@ -90,3 +90,84 @@ def test_a_study_and_its_conditions_take_an_encoding(composed, cli):
     ):
         assert (config["description"], config["conditions"]) == ("Опыт", [{"доза": "высокая"}])
     assert "encoding must be a name" in cli("run", "s.yaml", "encoding=klingon").err
+
+
+WORDS = """\
+def gen(rng, *, country="SE", flag=True, bare=None, either: bool | str = "auto", some=("SE",)):
+    return rng.normal(size=5) + 10 * (country == "NO"), {"mean": 0.0}
+
+def est(y):
+    return {"mean": y.mean()}
+"""
+OF_WORDS = "estimators: ['words.py:est']\nscenarios:\n  a:\n    use: words.py:gen\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("country: NO", "NO"),
+        ("country: false", False),
+        ("flag: no", False),
+        ("bare: On", True),
+        ("either: no", False),
+        ("some: [SE, NO]", ["SE", "NO"]),
+        ("bare: [yes, no]", [True, False]),
+        ("bare: {SE: fast, NO: off}", {"SE": "fast", "NO": False}),
+        ("country: {_named_: no, value: NO}", {"_named_": "no", "value": "NO"}),
+    ],
+)
+def test_no_is_text_only_for_a_parameter_that_takes_text(composed, line, value):
+    Path("words.py").write_text(WORDS)
+    config = composed(f"{OF_WORDS}    {line}\ncommon_random_numbers: yes")
+    assert config["scenarios"]["a"][line.partition(":")[0]] == value
+    assert config["common_random_numbers"] is True
+
+
+def test_no_is_text_among_swept_text(composed):
+    Path("words.py").write_text(WORDS)
+    grid = "grid: {bare: [SE, NO], flag: [yes, no], country: [NO]}\nexclude: {bare: NO, flag: no}"
+    config = composed(OF_WORDS + grid)
+    assert config["grid"] == {"bare": ["SE", "NO"], "flag": [True, False], "country": ["NO"]}
+    assert config["exclude"] == {"bare": "NO", "flag": False}
+    rows = "[{bare: SE, flag: no}, {bare: NO, flag: yes}]"
+    expected = [{"bare": "SE", "flag": False}, {"bare": "NO", "flag": True}]
+    assert composed(f"{OF_WORDS}conditions: {rows}")["conditions"] == expected
+    Path("rows.yaml").write_text(rows)
+    assert read_conditions("rows.yaml") == expected
+
+
+def test_no_keeps_its_meaning_through_an_included_study_and_an_override(composed, cli):
+    Path("words.py").write_text(WORDS)
+    Path("conf/study").mkdir(parents=True)
+    Path("conf/study/base.yaml").write_text(OF_WORDS + "grid: {country: [SE, NO]}")
+    config = composed("study: base", "--config-dir", "conf")
+    assert config["grid"] == {"country": ["SE", "NO"]}
+    result = cli("run", "conf/study/base.yaml", "exclude=[{country:NO}]", "--dry-run")
+    assert "1 cell" in result.out + result.err
+
+
+def test_no_in_a_list_that_may_be_of_text_gets_a_warning(cli):
+    Path("words.py").write_text(WORDS)
+    Path("s.yaml").write_text(OF_WORDS + "    bare: [SE, NO]")
+    assert "NO in a list with text was read as false" in cli("run", "s.yaml", "--cfg", "job").err
+
+
+NUMERALS = """\
+scenarios: {1.1: baker/linear, 1.10: baker/linear}
+estimators: {null: baker_approx, 2.50: baker_approx, true: baker_approx}
+"""
+
+
+@pytest.mark.parametrize("label", ["1.1", "1.10"])
+def test_a_label_that_looks_like_a_number_is_matched_as_typed(composed, label):
+    assert list(composed(NUMERALS, f"scenario={label}")["scenarios"]) == [label]
+    assert composed(NUMERALS, f"exclude={{scenario:{label}}}")["exclude"] == [{"scenario": label}]
+    (of_table,) = split([f"version={label},2"])[1]
+    assert of_table.many(["1.1", "1.10", "2"]) == [label, "2"]
+
+
+def test_reference_names_the_estimator_of_that_label(composed):
+    for label in ("null", "2.50", "true"):
+        assert composed(NUMERALS, f"reference={label}")["reference"] == label
+    assert composed(NUMERALS + "reference: 2.50", "~reference")["reference"] is None
+    assert composed(BAKER + "reference: baker_approx", "reference=null")["reference"] is None

@@ -42,14 +42,13 @@ def test_a_trial_with_factors_has_the_same_treated_arm_in_each_format(cli, endin
 def test_a_factor_is_its_labels_as_an_outcome_and_as_any_other_column(ending):
     data = read_dataset(FOLDER / f"trial{ending}", {"y": "cured"}).data
     assert_array_equal(data["y"], [1, 1, 1, 1, 0, 1, 0, 0, 1, 0, 0])
-    site = "SITE" if "SITE" in data else "site"
-    assert list(data[site][:3]) == ["Zürich", "Oslo", "Rome"]
+    assert list(data["site"][:3]) == ["Zürich", "Oslo", "Rome"]
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_replicates_with_factors_have_the_same_summary_in_each_format(ending):
     results = simstudy.summarize(FOLDER / f"sims{ending}", by="n", reference="CC")
-    summary = results.summary.rename(columns=str.lower)
+    summary = results.summary
     bias = summary[summary["measure"] == "bias"]
     labels = [[200, "MI", 3], [200, "CC", 2], [50, "MI", 3], [50, "CC", 3]]
     assert bias[["n", "estimator", "n_ok"]].values.tolist() == labels

@@ -40,6 +40,7 @@ def read_term(table: SourceTable, column: Column) -> Array:
         )
         return days
     texts = cells.texts(column)
+    cells.warn_of_similar_labels(table, column, texts)
     doubt = _doubt_about_factor(table, column, texts)
     if doubt:
         warnings.warn(f"{column.name!r} was read as a factor, {doubt}", stacklevel=1)

@@ -109,6 +109,11 @@ def test_text_that_is_unlikely_to_be_a_factor_gets_a_warning(texts, message):
         fit(pd.DataFrame({"y": Y, "g": texts}), "y ~ g")
 
 
+def test_levels_that_differ_only_in_case_get_a_warning():
+    with pytest.warns(UserWarning, match="'drug' is much like 'Drug'"):
+        fit(pd.DataFrame({"y": Y, "g": ["Drug", "drug", "Placebo"] * 2}), "y ~ g")
+
+
 def test_the_warning_of_missing_df_says_what_becomes_of_each_row():
     frame = pd.DataFrame({"method": list("AAABB"), "estimate": [2.2, 2.3, 2.4, 2.2, 2.3], "se": 1})
     with pytest.warns(UserWarning, match="missing value") as caught:

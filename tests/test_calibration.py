@@ -67,8 +67,11 @@ def test_sizes_and_coverages_are_nominal_or_have_a_note(name):
         return
     assert simulation.on_wrong_side(replicates).empty
 
-    tested = replicates.dropna(subset="reject").drop_duplicates(
-        ["estimator", "scenario", "estimand"]
+    # No trial gives a true intercept. Any other test has to have a true value.
+    tested = (
+        replicates.query("estimand != 'Intercept'")
+        .dropna(subset="reject")
+        .drop_duplicates(["estimator", "scenario", "estimand"])
     )
     for row in tested.itertuples():
         if row.estimand in simulation.VALIDITY:

@@ -94,6 +94,11 @@ def _of_formulas(table: SourceTable, sources: Sources, roles: Roles) -> Assignme
             withheld.add("count")
         else:
             sources["count"] = [counts]
+            warnings.warn(
+                f"{counts.name!r} was read as the number of patients in each row. To confirm that, "
+                f"set columns.count={counts.name}, or else columns.count=null.",
+                stacklevel=1,
+            )
     _add_formula_columns(table, sources, roles)
     return Assignment({role: found for role, found in sources.items() if found}, {}, withheld, [])
 

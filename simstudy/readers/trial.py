@@ -133,14 +133,7 @@ def _are_arms(column: Column, treated: object, roles: Roles) -> bool:
     """Say whether ``z`` is to be read as two arms. In a formula, it can also be doses or labels."""
     if not roles.only_formulas or treated is not None:
         return True
-    values = set(cells.labels(column)[~cells.is_missing(column)])
-    if len(values) > 2 and cells.is_numeric(column):
-        warnings.warn(
-            f"{column.name!r} has {len(values)} values, so z enters the model as a number. For "
-            "several arms, write C(z).",
-            stacklevel=1,
-        )
-    return len(values) <= 2
+    return len(set(cells.labels(column)[~cells.is_missing(column)])) <= 2
 
 
 def _is_term(name: str, roles: Roles) -> bool:

@@ -73,11 +73,23 @@ def test_a_trial_can_have_three_arms(frame):
     assert estimates(three, "linear") == values(linear(three))
     with pytest.warns(UserWarning, match="enters the model as a number"):
         estimates(frame.assign(z=frame["k"] % 3), "linear")
+    assert len(estimates(frame.assign(z=frame["k"] % 3), "linear", formula="y ~ C(z)")) == 3
+
+
+def test_a_files_factor_that_becomes_a_trend_is_named(frame, tmp_path):
+    frame["site"] = pd.Categorical((frame["k"] % 3).map({0: "01", 1: "02", 2: "10"}))
+    frame.to_stata(tmp_path / "trial.dta")
+    with pytest.warns(UserWarning, match="write C\\(site\\)"):
+        estimates(tmp_path / "trial.dta", "linear", formula="y ~ z + site")
 
 
 def test_a_count_column_makes_a_frequency_table():
     table = pd.DataFrame({"z": [0, 0, 1, 1], "y": [0, 1, 0, 1], "count": [30, 20, 40, 10]})
-    assert estimates(table, "logistic")["z"] == pytest.approx(np.log(10 / 40 * 30 / 20))
+    stated = estimates(table, "logistic", columns={"count": "count"})
+    assert stated["z"] == pytest.approx(np.log(10 / 40 * 30 / 20))
+    with pytest.warns(UserWarning, match="read as the number of patients"):
+        assert estimates(table, "logistic") == stated
+    assert estimates(table, "logistic", columns={"count": None})["z"] == pytest.approx(0)
 
 
 def test_a_typing_error_that_makes_a_number_a_factor_is_named(frame):

@@ -55,6 +55,15 @@ def rare_events(rng, replicates):
     return mean_of(y) | {"truth": np.full(replicates, 0.02)}
 
 
+def known_exponential(rng, replicates):
+    """With a known SE, a run that misses the long tail makes that SE look too large."""
+    return exponential(rng, replicates) | {"se": np.full(replicates, np.sqrt(1 / 2))}
+
+
+def known_lognormal(rng, replicates):
+    return lognormal(rng, replicates) | {"se": np.full(replicates, np.sqrt((np.e - 1) / 3))}
+
+
 def mean_of(y):
     """Return the mean, which is unbiased, and an SE whose square is unbiased."""
     return {"estimate": y.mean(axis=0), "se": y.std(axis=0, ddof=1) / np.sqrt(len(y))}
@@ -71,9 +80,11 @@ KINDS = [normal, random_truth, exponential, lognormal, rare_events]
 #: The kind of each cell, and the number of replicates.
 DESIGNS = {}
 for size in (10, 100, 2000):
-    DESIGNS |= {f"{kind.__name__}/{size}": ([kind], size) for kind in KINDS}
+    for kind in (*KINDS, known_exponential, known_lognormal):
+        DESIGNS[f"{kind.__name__}/{size}"] = ([kind], size)
 DESIGNS |= {f"mixed/{size}": (KINDS * 8, size) for size in (20, 500)}
 DESIGNS["skewed/100"] = ([lognormal] * 40, 100)
+DESIGNS |= {f"known_skewed/{size}": ([known_lognormal] * 40, size) for size in (100, 500)}
 
 
 def manifest_for(kinds, replicates):

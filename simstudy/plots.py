@@ -1,7 +1,7 @@
 """Plots of a study's results.
 
 Each function takes a `Results` or its folder, and returns a matplotlib Figure. The figure is not
-registered with pyplot: save it with its ``savefig`` method, or display it in a notebook. A note
+registered with pyplot: save it with its ``savefig`` method. In a notebook it shows itself. A note
 under the plot says if the run is unfinished, or if failed replicates were excluded. Power is
 called type I error where the true value equals the null value. Panels form a grid by their labels,
 with a gap for a combination that has no result.
@@ -51,7 +51,7 @@ def curve(
 
     Bars are 95% Monte Carlo intervals: Wilson intervals for coverage and power, and otherwise the
     value ± 1.96 Monte Carlo standard errors. An estimator that `x` does not apply to is drawn as
-    a dotted horizontal line.
+    a dotted horizontal line. Values such as 10, 100 and 1000 get a log scale, as the axis says.
 
     Parameters
     ----------

@@ -49,6 +49,11 @@ def is_proportion(measure: str) -> bool:
     return is_binomial(measure) or measure in _BOOTSTRAPPED_PROPORTIONS
 
 
+def is_on_proportion_scale(measure: str) -> bool:
+    """Return whether a measure is a proportion, or a difference of two."""
+    return is_proportion(measure) or measure in PROPORTION_DIFFERENCES
+
+
 def sd(values: Array) -> float:
     """Return the sample standard deviation, or NaN for fewer than two values."""
     if len(values) < 2:

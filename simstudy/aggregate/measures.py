@@ -31,6 +31,11 @@ from simstudy.core.inference import Inference, quantile
 
 NamedMeasures = Iterator[tuple[str, Measured]]
 
+# Below this, 1 - ρ² is mostly the rounding error of the correlation ρ.
+_LEAST_UNEXPLAINED = 1e-14
+# Standardised estimates or variances that are this close differ by rounding errors only.
+_ROUNDING = 1e-12
+
 
 def measure(
     group: Replicates, inference: Inference, reference: Replicates | None = None
@@ -205,14 +210,26 @@ def _relative_precision(group: Replicates, reference: Replicates) -> NamedMeasur
     reference_estimate = reference_estimate[reference_rows]
     our_sd = sd(estimate)
     their_sd = sd(reference_estimate)
-    variance_ratio = _ratio(their_sd, our_sd) ** 2
+    try:
+        variance_ratio = _ratio(their_sd, our_sd) ** 2
+    except OverflowError:  # like any other measure that overflows, it is omitted
+        return
+    ours = (estimate - estimate.sum() / n) / our_sd
+    theirs = (reference_estimate - reference_estimate.sum() / n) / their_sd
     correlation = np.corrcoef(estimate, reference_estimate)[0, 1]
     unexplained = np.maximum(1 - correlation**2, 0)
+    if 0 < our_sd < math.inf and their_sd < math.inf and unexplained < _LEAST_UNEXPLAINED:
+        # The variance of this residual is 2 (1 - |ρ|), which is then 1 - ρ² without cancellation.
+        residual_sd = sd(theirs - np.sign(correlation) * ours)
+        unexplained = residual_sd**2
+        if residual_sd < _ROUNDING:  # one estimate is a linear function of the other
+            if abs(variance_ratio - 1) < _ROUNDING:
+                variance_ratio = 1.0
+            yield "relative_precision", Measured(100 * (variance_ratio - 1), 0.0, n)
+            return
     mcse = 200 * variance_ratio * math.sqrt(unexplained / (n - 1))
 
     # That formula is for a bivariate normal pair, and this delta method for any distribution.
-    ours = (estimate - estimate.sum() / n) / our_sd
-    theirs = (reference_estimate - reference_estimate.sum() / n) / their_sd
     difference = theirs - ours
     general_mcse = 100 * variance_ratio * sd(difference * (theirs + ours)) / math.sqrt(n)
     if not are_close(general_mcse, mcse):

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
-
+from simstudy.core.width import say
 from simstudy.report.summary_text import summary_text
-from simstudy.report.terminal import paragraph
+from simstudy.report.terminal import paragraph, printable
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, manifest_of
 
@@ -35,5 +34,5 @@ def exit_code(results: Results) -> int:
     failed = summary.loc[most_usable == 0, keys].drop_duplicates()
     for estimator, cells in failed.groupby("estimator", sort=False):
         message = f"Error: {estimator} failed on every replicate of {len(cells)} cell(s)."
-        print(paragraph(message), file=sys.stderr)
+        say(printable(message))
     return int(len(failed) > 0)

@@ -1,7 +1,7 @@
-"""Save a plot of a run, or a paper's figure, as PDF, SVG or PNG.
+"""Save a plot of a run, or a paper's figure, as PDF, SVG, PNG, TIFF or EPS.
 
 usage: simstudy plot DIR [kind=KIND] [key=value ...]
-       simstudy plot FIGURE [seed=1] [output=FILE]
+       simstudy plot FIGURE [seed=1] [output=FILE] [dpi=N]
 
   kind=curve                 a measure against a swept parameter; x=n sets the x-axis, and
                              by=[estimator] sets the lines
@@ -18,7 +18,8 @@ usage: simstudy plot DIR [kind=KIND] [key=value ...]
   labels.NAME="Your words"   rename a measure, parameter, scenario, estimator or estimand
   caption="Your title"       the title, as plain text
   title=false notes=false    leave out the title, or the notes under the plot
-  output=FILE                .pdf, .svg or .png (default: a PDF in DIR, or FIGURE.pdf)
+  output=FILE                .pdf, .svg, .png, .tiff or .eps (default: a PDF in DIR, or FIGURE.pdf)
+  dpi=600                    dots per inch (default: 200 for PNG, and 300 for TIFF and EPS)
 
 Figures: baker2018_figure1, baker2018_figure2, carlotti2026_figure1, carlotti2026_posterior,
          li2010_figure1, wolfson2014_curves, wolfson2014_bounds
@@ -28,7 +29,6 @@ from __future__ import annotations
 
 import inspect
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,8 +40,9 @@ from simstudy.cli._arguments import Arguments, parse
 from simstudy.cli._choices import split_texts, text_overrides, where_of
 from simstudy.config.overrides import Override, take_options
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.width import say
 from simstudy.report.drawing.overview import best_kind
-from simstudy.report.saving import check_figure_path, save_figure
+from simstudy.report.saving import check_dpi, check_figure_path, save_figure
 from simstudy.report.selection import Selection, as_list, filtered, select_all
 
 _KINDS: dict[str, Callable[..., Figure]] = {
@@ -51,7 +52,7 @@ _FIGURES = [name for name in figures.__all__ if name != "of_analysis"]
 _OPTIONS = ("kind", "output", "measure", "x", "by")
 # A swept parameter with one of these names is a filter.
 _SWITCHES = ("percent", "title", "notes")
-_YIELDING = ("target", "labels", "caption", *_SWITCHES)
+_YIELDING = ("target", "labels", "caption", "dpi", *_SWITCHES)
 
 
 def main(arguments: list[str]) -> int:
@@ -59,26 +60,29 @@ def main(arguments: list[str]) -> int:
     given = parse(others)
     word = given.word("results folder or figure")
     if word in _FIGURES:
-        figure, path = _of_paper(word, parse(arguments))
+        figure, path, dpi = _of_paper(word, parse(arguments))
     elif given.path().exists() or not word.isidentifier():
         # A word that looks like a path gets the error for a missing folder, not an unknown name.
-        figure, path = _of_study(given.path(), given, texts)
+        figure, path, dpi = _of_study(given.path(), given, texts)
     else:
         raise unknown("folder or figure", word, _FIGURES)
-    save_figure(figure, path)
-    print(f"The plot is in {path}.", file=sys.stderr)
+    save_figure(figure, path, dpi)
+    say(f"The plot is in {path}.")
     return 0
 
 
-def _of_paper(name: str, given: Arguments) -> tuple[Figure, Path]:
+def _of_paper(name: str, given: Arguments) -> tuple[Figure, Path, float | None]:
     draw = getattr(figures, name)
     defaults = {key: each.default for key, each in inspect.signature(draw).parameters.items()}
-    options = take_options(given.overrides, defaults | {"output": f"{name}.pdf"})
+    options = take_options(given.overrides, defaults | {"output": f"{name}.pdf", "dpi": None})
     path = check_figure_path("output", options.pop("output"))
-    return draw(**options), path
+    dpi = check_dpi(options.pop("dpi"))
+    return draw(**options), path, dpi
 
 
-def _of_study(folder: Path, given: Arguments, texts: list[str]) -> tuple[Figure, Path]:
+def _of_study(
+    folder: Path, given: Arguments, texts: list[str]
+) -> tuple[Figure, Path, float | None]:
     whole = select_all(folder)
     chosen: dict[str, Any] = {}
     where: dict[str, list[Any]] = {}
@@ -94,6 +98,7 @@ def _of_study(folder: Path, given: Arguments, texts: list[str]) -> tuple[Figure,
     chosen = {key: value for key, value in chosen.items() if value is not None}
     kind = chosen.pop("kind", None)
     output = chosen.pop("output", None)
+    dpi = check_dpi(chosen.pop("dpi", None))
     if kind is None and ("x" in chosen or "by" in chosen):
         kind = "curve"  # the only kind with these options
     elif kind is None:
@@ -110,7 +115,7 @@ def _of_study(folder: Path, given: Arguments, texts: list[str]) -> tuple[Figure,
         name = re.sub(r"\W", "_", " ".join(words))
         output = folder / f"{name}.pdf"
     path = check_figure_path("output", output)
-    return draw(whole.results, **chosen, where=where), path
+    return draw(whole.results, **chosen, where=where), path, dpi
 
 
 def _is_option(override: Override, whole: Selection) -> bool:

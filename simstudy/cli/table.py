@@ -2,7 +2,8 @@
 
 usage: simstudy table DIR [key=value ...]
 
-  format=markdown            markdown (default), latex (booktabs) or csv
+  format=markdown            markdown, latex (booktabs) or csv (default: markdown, unless output
+                             ends in .tex or .csv)
   measures=[bias,coverage]   the measures to show, or all; n_ok, n_warned and n_failed also work
   rows=[scenario,n]          the labels in the rows: scenario, a swept parameter, estimator,
                              estimand or measure. Any others are placed automatically

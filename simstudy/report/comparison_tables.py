@@ -20,7 +20,7 @@ from simstudy.report.comparison_text import (
     rows_of,
 )
 from simstudy.report.digits import with_mcse
-from simstudy.report.markdown import escaped, markdown_paragraph, markdown_table
+from simstudy.report.markdown import markdown_heading, markdown_paragraph, markdown_table
 from simstudy.report.text_table import TextTable, ValueColumns
 from simstudy.store.reproduction import (
     EVIDENCE,
@@ -55,18 +55,18 @@ def comparison_markdown(reproduction: Reproduction, width: int | None = None) ->
     The page has no dates, versions or timings, so the same seed always gives the same text.
     """
     blocks = [
-        f"# {TITLE}",
+        markdown_heading(TITLE, 1, width),
         "\n".join(wrapped(_ORIGIN, width or len(_ORIGIN))),
         markdown_table(totals(reproduction), width),
         markdown_paragraph(legend(reproduction), width),
     ]
     for paper in reproduction.papers:
-        blocks.append(f"## {escaped(paper.title)}")
+        blocks.append(markdown_heading(paper.title, 2, width))
         blocks.append(markdown_paragraph(paper.citation, width))
         blocks.append(markdown_paragraph(paper.description, width))
         for name, description in paper.tables.items():
             table = side_by_side(reproduction.table(paper.name, name))
-            blocks.append(f"### {escaped(name)}")
+            blocks.append(markdown_heading(name, 3, width))
             blocks.append(markdown_paragraph(description, width))
             blocks.append(markdown_table(table, width))
     return "\n\n".join(filter(None, blocks)) + "\n"

@@ -1,12 +1,16 @@
 """Format numbers to the precision that their Monte Carlo standard error supports."""
 
 import math
+import statistics
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 # Numbers that need more decimals, or are this large, use scientific notation.
 _MAX_DECIMALS = 7
 _LARGE = 1e6
+# For proportions that are all 0 or 1, and so have no MCSE to go by.
+_PROPORTION_DECIMALS = 3
 
 
 def is_absent(value: Any) -> bool:
@@ -53,44 +57,91 @@ def with_mcse(value: float | None, mcse: float | None) -> str:
     return f"{value_text} ({mcse_text})"
 
 
-def shared_decimals(numbers: Iterable[tuple[float, float]]) -> int:
+def as_percentage(text: str) -> str:
+    """Move the decimal point of a formatted proportion.
+
+    Multiplying by 100 before rounding could round a tie such as 0.2295 the other way.
+
+    Examples
+    --------
+    >>> as_percentage("0.230"), as_percentage("1")
+    ('23.0', '100')
+    """
+    return f"{Decimal(text).scaleb(2):f}"
+
+
+def shared_decimals(numbers: Iterable[tuple[float, float]], are_proportions: bool = False) -> int:
     """Return the decimal places for a column of (value, MCSE), in which an MCSE may be NaN.
 
-    The largest MCSE gets two significant digits, and the smallest at least one.
+    The largest MCSE gets two significant digits, and the median at least one. A smaller MCSE adds
+    decimals only if its value needs them, and only until the median has two digits.
 
     Examples
     --------
     >>> shared_decimals([(0.95, 0.0069), (0.5, 0.016), (1.0, 0.0)])
     3
+    >>> shared_decimals([(1.27526, 0.01027), (0.14752, 0.00005)])
+    3
     """
     mcses = []
     needed = [0]
+    wanted = 0
     for value, mcse in numbers:
         if _needs_exponent(value, mcse):
             continue
         if not _is_exact(value, mcse):
             mcses.append(mcse)
+            for_value = _decimals_for(max(abs(value), mcse), 3)
+            wanted = max(wanted, min(for_value, _decimals_for(mcse, 1)))
         elif value:
             # With no MCSE to go by, show three significant digits, less any trailing zeros.
             text = f"{value:.{max(_decimals_for(value, 3), 0)}f}"
             needed.append(len(text.partition(".")[2].rstrip("0")))
     if mcses:
-        needed += [_decimals_for(max(mcses), 2), _decimals_for(min(mcses), 1)]
+        needed.append(_decimals_for(max(mcses), 2))
+        needed.append(_decimals_for(statistics.median_high(mcses), 1))
+        needed.append(min(wanted, _decimals_for(statistics.median_low(mcses), 2)))
+    elif are_proportions:
+        needed.append(_PROPORTION_DECIMALS)
     return max(needed)
 
 
-def in_column(value: float, mcse: float, decimals: int) -> str:
-    """Return "value (MCSE)" with a column's `shared_decimals`, unless it needs an exponent."""
+def in_column(value: float, mcse: float, decimals: int, percent: bool = False) -> str:
+    """Return "value (MCSE)" with a column's `shared_decimals`, unless it needs an exponent.
+
+    With ``percent``, a proportion is shown as a percentage that has the same digits.
+
+    Examples
+    --------
+    >>> in_column(0.14752, 0.00005, 3), in_column(0.2295, 0.0094, 3, percent=True)
+    ('0.148 (<0.001)', '23.0 (0.9)')
+    """
+    scale = 1
+    if percent:
+        scale = 100
+        decimals = max(decimals, 2)
     if _needs_exponent(value, mcse):
-        return with_mcse(value, mcse)
-    return with_decimals(value, mcse, decimals)
+        return with_mcse(scale * value, scale * mcse)
+    if _is_exact(value, mcse) or round(mcse, decimals):
+        return with_decimals(value, mcse, decimals, percent)
+    if abs(value) > 2 * mcse and not round(value, decimals):
+        return f"{scale * value:.1e} ({scale * mcse:.1e})"  # it is clearly not 0
+    limit = _fixed(10**-decimals, decimals, percent)
+    return f"{_fixed(value, decimals, percent)} (<{limit})"
 
 
-def with_decimals(value: float, mcse: float, decimals: int) -> str:
-    """Return "value (MCSE)" with this many decimal places. An MCSE of NaN is left out."""
-    text = f"{value:z.{decimals}f}"
+def with_decimals(value: float, mcse: float, decimals: int, percent: bool = False) -> str:
+    """Return "value (MCSE)", rounded before any change to a percentage. A NaN MCSE is left out."""
+    text = _fixed(value, decimals, percent)
     if math.isfinite(mcse):
-        text += f" ({mcse:.{decimals}f})"
+        text += f" ({_fixed(mcse, decimals, percent)})"
+    return text
+
+
+def _fixed(number: float, decimals: int, percent: bool) -> str:
+    text = f"{number:z.{decimals}f}"
+    if percent:
+        return as_percentage(text)
     return text
 
 

@@ -36,6 +36,7 @@ _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "√": r"$\surd$",
     "†": r"$^\dagger$",
     "‡": r"$^\ddagger$",
+    "§": r"\S{}",
     "∞": r"$\infty$",
     "≠": r"$\ne$",
     "→": r"$\to$",
@@ -61,7 +62,7 @@ for _digit in range(10):
     _ESCAPES["⁰¹²³⁴⁵⁶⁷⁸⁹"[_digit]] = f"$^{_digit}$"
 # Combining characters, which follow their letter, as in an estimate with a hat.
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
-_MARKS_AFTER_NUMBER = re.compile(r"(.*[\d)])([†‡*]+)")
+_MARKS_AFTER_NUMBER = re.compile(r"(.*[\d)])([†‡§*]+)")
 
 
 def escaped(text: str) -> str:
@@ -109,13 +110,15 @@ def latex_tables(
 def _floats(table: TextTable, label: str | None) -> Iterator[str]:
     for page, tabulars in enumerate(_pages(table)):
         caption = escaped(table.title)
+        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
         if page:
             caption += " (continued)"
-        lines = [
-            r"\begin{table}[htbp]",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{caption}}}\smallskip",
-        ]
+            # A continuation keeps its number, has no entry in the list of tables, and needs an
+            # anchor of its own under hyperref. The definitions end with the float.
+            lines.append(r"\addtocounter{table}{-1}")
+            lines.append(r"\renewcommand{\addcontentsline}[3]{}")
+            lines.append(rf"\def\theHtable{{\thetable.continued{page}}}")
+        lines.append(rf"\caption{{{caption}}}\smallskip")
         if label and not page:
             lines.append(rf"\label{{{label}}}")
         lines.append("\n\\par\\medskip\n".join(tabulars))
@@ -191,7 +194,8 @@ def _number(cell: str) -> str:
     marked = _MARKS_AFTER_NUMBER.fullmatch(cell)
     if marked is None:
         return escaped(cell)
-    return rf"{escaped(marked[1])}\rlap{{{escaped(marked[2])}}}"
+    marks = escaped(marked[2]).replace(r"\S{}", r"$^\S$")
+    return rf"{escaped(marked[1])}\rlap{{{marks}}}"
 
 
 def _spanners(headings: list[tuple[str, ...]], n_keys: int) -> list[str]:

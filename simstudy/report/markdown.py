@@ -42,6 +42,18 @@ def markdown_table(table: TextTable, width: int | None = None) -> str:
     return "\n\n".join(blocks)
 
 
+def markdown_heading(text: str, level: int, width: int | None = None) -> str:
+    """Format a heading. One that is wider than ``width`` takes a form that can be wrapped."""
+    markdown = escaped(text).strip()
+    line = f"{'#' * level} {markdown}"
+    if width is None or len(line) <= width:
+        return line
+    if level > 2:  # only the first two levels can be underlined
+        return _fitted(f"**{markdown}**", width)
+    rule = "=" if level == 1 else "-"
+    return f"{_fitted(markdown, width)}\n{rule * width}"
+
+
 def markdown_paragraph(text: str, width: int | None = None) -> str:
     """Escape a paragraph, and wrap it if there is a ``width``."""
     return _fitted(escaped(text), width)
@@ -83,8 +95,13 @@ def _with_row_numbers(table: TextTable) -> TextTable:
     return replace(table, keys={"Row": numbers}, notes=[*legend, *table.notes])
 
 
+def _escaped_cell(text: str) -> str:
+    # The bound on a small MCSE, as in (<0.001), cannot start a tag and reads better unescaped.
+    return re.sub(r"\(&lt;(?=[\d.]+\))", "(<", escaped(text))
+
+
 def _grid(table: TextTable) -> str:
-    rows = [list(map(escaped, row)) for row in (table.headings, *table.rows)]
+    rows = [list(map(_escaped_cell, row)) for row in (table.headings, *table.rows)]
     columns = []
     for i, (heading, *cells) in enumerate(zip(*rows, strict=True)):
         width = max(3, len(heading), *map(len, cells))  # a rule needs three characters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,9 +13,11 @@ import pyarrow as pa
 
 from simstudy.aggregate import power_at
 from simstudy.aggregate.mcse import Measured
+from simstudy.aggregate.names import measure_error
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
+from simstudy.report.pairing import Subset, paired_subset
 from simstudy.report.rejection import Rejections
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, load, manifest_of, replicates_where
@@ -53,6 +55,11 @@ class Group:
     def key(self, names: Iterable[str]) -> Key:
         """Return the values of these labels."""
         return tuple(self.labels[name] for name in names)
+
+    def paired_subset(self, measure: str, own_measures: Collection[str]) -> Subset | None:
+        """Return the data sets behind a comparison with the reference, if it lacks some."""
+        n_used = {name: measured.n for name, measured in self.measures.items()}
+        return paired_subset(measure, n_used, self.size, own_measures)
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,16 @@ class Selection:
         """Keep only these groups, in the study's order."""
         return replace(self, groups=[group for group in self.groups if group in groups])
 
+    def drawn(self, groups: Container[Group]) -> Selection:
+        """Keep the groups in a plot's panels, and the failures that leave gaps among them."""
+        part = self.subset(groups)
+        if len(part.groups) == len(self.groups):
+            return part
+        cell_names = [name for name in self.names if name not in ("estimator", "estimand")]
+        cells = part.split(cell_names)
+        all_failed = [group for group in self.all_failed if group.key(cell_names) in cells]
+        return replace(part, all_failed=all_failed)
+
     def with_levels(self, name: str, levels: Sequence[Any]) -> Selection:
         """Keep the groups in which a label has one of these values."""
         groups = [group for group in self.groups if group.labels[name] in levels]
@@ -128,12 +145,12 @@ class Selection:
         return names
 
     def require_measure(self, name: str, valid: Sequence[str]) -> None:
-        """Refuse a measure that is not in ``valid``, and say why if the study asked for it."""
+        """Refuse a measure that is not in ``valid``, and say why if it exists but has no value."""
         if name in valid:
             return
         if name in map(power_at, self.manifest.alpha) and self.manifest.size_notes:
             raise InputError(f"these results have no {name}. {self.manifest.size_notes[0]}")
-        raise unknown("measure for these results:", name, valid)
+        raise measure_error("measure for these results:", name, valid)
 
     def size_notes(self, measures: Iterable[str]) -> list[str]:
         """Return a note if a group has power but lacks one of these measures at another size."""

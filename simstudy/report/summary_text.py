@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from simstudy.aggregate import MEASURES, measure_names
-from simstudy.core.errors import unknown
+from simstudy.aggregate.mcse import is_on_proportion_scale
+from simstudy.aggregate.names import NEEDS, measure_error, not_computed
 from simstudy.report import terminal
-from simstudy.report.digits import label, with_mcse
+from simstudy.report.digits import in_column, label, shared_decimals
 from simstudy.report.findings import STANDS_OUT, Findings, find
+from simstudy.report.pairing import PAIRED, SUBSET, Subset, paired_subset, subset_note
 from simstudy.report.rejection import MARK, MARK_NOTE, Rejections
 from simstudy.store.manifest import Manifest
 
@@ -33,6 +36,8 @@ _DEFAULT_MEASURES = (
     "msiw",
 )
 MCSE_NOTE = "Monte Carlo standard errors are in parentheses."
+#: Follows a measure for which some usable replicates lack a value.
+FEWER = "*"
 _NOTHING_YET = "No replicate has finished."
 
 _MAX_ROWS = 200
@@ -66,7 +71,7 @@ def chosen_measures(
     valid = [*measures, "all"]
     for name in names:
         if name not in valid:
-            raise unknown("measure in show:", name, valid)
+            raise measure_error("measure in show:", name, valid)
     if "all" in names:
         return measures
     return names or default_measures(measures)
@@ -87,7 +92,13 @@ def summary_text(summary: pd.DataFrame, show: object, manifest: Manifest) -> str
     footer = MCSE_NOTE
     if hidden:
         footer += f" Also computed (show=all prints them): {', '.join(hidden)}."
-    return "\n\n".join([*blocks, *map(terminal.paragraph, [footer, *manifest.size_notes])])
+    notes = [footer, *manifest.size_notes]
+    computed = set(summary["measure"])
+    asked = show if isinstance(show, list | tuple) else [show]
+    for name in map(str, asked):
+        if name in NEEDS and name not in computed:
+            notes.append(not_computed(name))
+    return "\n\n".join([*blocks, *map(terminal.paragraph, notes)])
 
 
 def brief_text(summary: pd.DataFrame, manifest: Manifest, max_rows: int) -> str:
@@ -108,6 +119,7 @@ def _findings_and_tables(
     measures = chosen_measures(show, custom, manifest.alpha)
     hidden = [name for name in computed if name not in measures]
     rejections = Rejections(manifest)
+    own = manifest.own_measures
     findings = find(summary, manifest)
     summary = summary.assign(_marked=findings.marked)
 
@@ -124,9 +136,9 @@ def _findings_and_tables(
         # The estimators of one estimand are what a reader compares, so they stay together.
         order = summary.groupby("estimand", sort=False, dropna=False).ngroup()
         by_estimand = summary.iloc[order.to_numpy().argsort(kind="stable")]
-        tables = [_table_text(by_estimand, measures, rejections, n_rows)]
+        tables = [_table_text(by_estimand, measures, rejections, own, n_rows)]
     else:
-        tables = [_table_text(part, measures, rejections, _MAX_ROWS) for part in parts]
+        tables = [_table_text(part, measures, rejections, own, _MAX_ROWS) for part in parts]
     return [_findings_text(findings), *tables, *notes], hidden
 
 
@@ -144,14 +156,19 @@ def _label_names(summary: pd.DataFrame) -> list[str]:
 
 
 def _table_text(
-    part: pd.DataFrame, measures: list[str], rejections: Rejections, max_rows: int
+    part: pd.DataFrame,
+    measures: list[str],
+    rejections: Rejections,
+    own_measures: Collection[str],
+    max_rows: int,
 ) -> str:
     """Format a table of one estimand or of several, with a row for each group."""
     keys = _label_names(part)
     row_numbers = part.groupby(keys, sort=False, dropna=False).ngroup()
     shown = part[row_numbers < max_rows].assign(_row=row_numbers)
     groups = shown.drop_duplicates("_row")
-    values = _measure_columns(shown, groups[keys], measures, rejections)
+    subsets = _paired_subsets(shown, measures, own_measures)
+    values = _measure_columns(shown, groups[keys], measures, rejections, subsets)
 
     # A label or count that is the same in every row moves to the heading.
     constants = []
@@ -184,8 +201,10 @@ def _table_text(
         notes.append(f"{STANDS_OUT} Stands out: see the findings above.")
     if _has_mark(values, MARK):
         notes.append(MARK_NOTE)
-    if _has_mark(values, "*"):
+    if _has_mark(values, FEWER):
         notes.append("* Based on fewer replicates, as some lack a value such as an SE: see n_used.")
+    if subsets:
+        notes.append(f"{SUBSET} {subset_note(subsets.values())}")
     if len(shown) < len(part):
         total = row_numbers.max() + 1
         notes.append(f"Showing the first {_MAX_ROWS} of {total:,} rows. See summary.parquet.")
@@ -198,8 +217,31 @@ def _has_mark(columns: Columns, mark: str) -> bool:
     return any(mark in cell for cell in itertools.chain.from_iterable(columns.values()))
 
 
+def _paired_subsets(
+    summary: pd.DataFrame, measures: list[str], own_measures: Collection[str]
+) -> dict[tuple[int, str], Subset]:
+    """Return the comparisons that rest on only some of the data sets, by row and measure."""
+    paired = summary[summary["measure"].isin(PAIRED) & summary["value"].notna()]
+    fields = paired[["_row", "measure", "n_used", "n_ok", "n_failed"]]
+    n_used: dict[int, dict[str, int]] = defaultdict(dict)
+    sizes = {}
+    for row, name, n, n_ok, n_failed in fields.itertuples(index=False, name=None):
+        n_used[row][name] = n
+        sizes[row] = n_ok + n_failed
+    subsets = {}
+    for row, name in itertools.product(sizes, measures):
+        subset = paired_subset(name, n_used[row], sizes[row], own_measures)
+        if subset:
+            subsets[row, name] = subset
+    return subsets
+
+
 def _measure_columns(
-    summary: pd.DataFrame, groups: pd.DataFrame, measures: list[str], rejections: Rejections
+    summary: pd.DataFrame,
+    groups: pd.DataFrame,
+    measures: list[str],
+    rejections: Rejections,
+    subsets: Collection[tuple[int, str]],
 ) -> Columns:
     """Return a column of text for each of these measures that has any value."""
     labels = list(groups.itertuples(index=False, name=None))
@@ -210,19 +252,25 @@ def _measure_columns(
             continue
         at_null = {row: rejections.is_type_one_error(name, labels[row]) for row in found["_row"]}
         heading = rejections.heading(name, at_null.values())
-        cells = [""] * len(labels)
-        has_marks = found["_marked"].any()
+        numbers = zip(found["value"], found["mcse"], strict=True)
+        decimals = shared_decimals(numbers, is_on_proportion_scale(name))
+        texts = {}
+        marks = dict.fromkeys(found["_row"], "")
         fields = found[["_row", "value", "mcse", "n_used", "n_ok", "_marked"]]
         for row, value, mcse, n_used, n_ok, is_marked in fields.itertuples(index=False, name=None):
-            cells[row] = with_mcse(value, mcse)
+            texts[row] = in_column(value, mcse, decimals)
             if at_null[row] and heading == name:
-                cells[row] += MARK
-            if 0 < n_used < n_ok:
-                cells[row] += "*"
+                marks[row] += MARK
+            if (row, name) in subsets:
+                marks[row] += SUBSET
+            elif 0 < n_used < n_ok:
+                marks[row] += FEWER
             if is_marked:
-                cells[row] += STANDS_OUT
-            elif has_marks:
-                cells[row] += " "  # keeps the numbers aligned
+                marks[row] += STANDS_OUT
+        marks_width = max(map(len, marks.values()))  # padding keeps the numbers aligned
+        cells = [""] * len(labels)
+        for row, text in texts.items():
+            cells[row] = text + marks[row].ljust(marks_width)
         columns[heading] = cells
     return columns
 

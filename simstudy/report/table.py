@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.aggregate import DIFFERENCES, measure_names
+from simstudy.aggregate import measure_names
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
 from simstudy.report.digits import label
+from simstudy.report.pairing import PAIRED
 from simstudy.report.pivot import Cell, pivot, place_labels, row_keys
 from simstudy.report.selection import (
     COUNTS,
@@ -102,13 +103,18 @@ def summary_tables(
     return tables
 
 
-def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
-    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
+def csv_labels(selection: Selection, arrangement: Arrangement) -> tuple[list[str], list[str]]:
+    """Return the row labels and the column labels of CSV."""
     needed = selection.varying()
     if not arrangement.rows:
         needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
     needed = [name for name in selection.names if name in needed]
-    rows, columns = place_labels(needed, arrangement.rows, arrangement.columns)
+    return place_labels(needed, arrangement.rows, arrangement.columns)
+
+
+def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
+    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
+    rows, columns = csv_labels(selection, arrangement)
     measures = arrangement.measures or [*default_measures(_available_measures(selection)), *COUNTS]
     cells = pivot(selection, rows, columns, measures)
 
@@ -175,7 +181,7 @@ def _text_table(
 def _reference_notes(part: Selection, measures: Sequence[str], words: Words) -> list[str]:
     """Return a note that names the reference, if the table compares estimators with it."""
     shown = set(measures).intersection(part.measures).difference(words.own_measures)
-    if shown.isdisjoint([*DIFFERENCES, "relative_precision"]):
+    if shown.isdisjoint(PAIRED):
         return []
     reference = words.value("estimator", part.manifest.study["reference"])
     return [f"The other estimators are compared with {reference}, on the same data sets."]

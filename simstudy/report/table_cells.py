@@ -4,22 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from simstudy.aggregate.mcse import Measured
+from simstudy.aggregate.mcse import Measured, is_on_proportion_scale
 from simstudy.report.digits import in_column, shared_decimals, with_decimals
+from simstudy.report.pairing import PAIRED, SUBSET, Subset, subset_note
 from simstudy.report.pivot import Cell, Cells
 from simstudy.report.rejection import MARK, MARK_NOTE
-from simstudy.report.summary_text import MCSE_NOTE
+from simstudy.report.summary_text import FEWER, MCSE_NOTE
 from simstudy.report.words import Words
 
-_FEWER = "*"
 _STANDS_OUT = "‡"
-_NOTES = {
-    MARK: MARK_NOTE,
-    _FEWER: f"{_FEWER} Based on fewer replicates, as some lack a value such as a standard error.",
-    _STANDS_OUT: (
-        f"{_STANDS_OUT} Stands out beyond Monte Carlo error, allowing for the number of cells."
-    ),
-}
+_FEWER_NOTE = "Based on fewer replicates, as some lack a value such as a standard error."
+_STANDS_OUT_NOTE = "Stands out beyond Monte Carlo error, allowing for the number of cells."
 
 
 class CellFormat:
@@ -52,9 +47,10 @@ class CellFormat:
             if not cell.is_type_one_error:
                 self._type_one_errors.discard(cell.measure)
             if isinstance(cell.content, Measured):
-                scaled = self._scaled(cell.measure, cell.content)
-                numbers.setdefault(self._scale_key(cell), []).append(scaled)
-        self._decimals = {key: shared_decimals(found) for key, found in numbers.items()}
+                numbers.setdefault(self._scale_key(cell), []).append(cell.content[:2])
+        self._decimals = {}
+        for key, found in numbers.items():
+            self._decimals[key] = shared_decimals(found, is_on_proportion_scale(key[0]))
 
     def heading(self, measure: str) -> str:
         """Return the words for a measure in this table."""
@@ -66,9 +62,12 @@ class CellFormat:
             return ""
         if not isinstance(cell.content, Measured):
             return str(cell.content)
-        value, mcse = self._scaled(cell.measure, cell.content)
+        value, mcse, _ = cell.content
+        percent = self._words.scale(cell.measure) == 100
         if self._digits is None:
-            text = in_column(value, mcse, self._decimals[self._scale_key(cell)])
+            text = in_column(value, mcse, self._decimals[self._scale_key(cell)], percent)
+        elif percent:
+            text = with_decimals(value, mcse, self._digits + 2, percent)
         else:
             text = with_decimals(value, mcse, self._digits)
         return text + self._marks(cell)
@@ -76,11 +75,22 @@ class CellFormat:
     def notes(self) -> list[str]:
         """Return the note on MCSEs, and one for each mark that the table has."""
         marks = "".join(map(self._marks, self._cells))
-        return [MCSE_NOTE, *(note for mark, note in _NOTES.items() if mark in marks)]
+        notes = [MCSE_NOTE]
+        if MARK in marks:
+            notes.append(MARK_NOTE)
+        if FEWER in marks:
+            notes.append(f"{FEWER} {_FEWER_NOTE}")
+        if SUBSET in marks:
+            subsets = list(filter(None, map(self._subset, self._cells)))
+            notes.append(f"{SUBSET} {subset_note(subsets)}")
+        if _STANDS_OUT in marks:
+            notes.append(f"{_STANDS_OUT} {_STANDS_OUT_NOTE}")
+        return notes
 
-    def _scaled(self, measure: str, measured: Measured) -> tuple[float, float]:
-        scale = self._words.scale(measure)
-        return scale * measured.value, scale * measured.mcse
+    def _subset(self, cell: Cell) -> Subset | None:
+        if cell.measure not in PAIRED:
+            return None
+        return cell.group.paired_subset(cell.measure, self._words.own_measures)
 
     def _scale_key(self, cell: Cell) -> tuple[str, str]:
         """Return a key that is equal for cells with the same decimals."""
@@ -94,8 +104,10 @@ class CellFormat:
         marks = ""
         if cell.is_type_one_error and cell.measure not in self._type_one_errors:
             marks += MARK
-        if cell.content.n < cell.group.counts["n_ok"]:
-            marks += _FEWER
+        if self._subset(cell):
+            marks += SUBSET
+        elif cell.content.n < cell.group.counts["n_ok"]:
+            marks += FEWER
         if cell.group.summary_rows[cell.measure] in self._marked_rows:
             marks += _STANDS_OUT
         return marks

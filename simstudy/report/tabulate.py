@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,13 +18,22 @@ from simstudy.report.latex import latex_tables
 from simstudy.report.markdown import markdown_table
 from simstudy.report.saving import check_file_path, save_bytes
 from simstudy.report.selection import Selection, Source, filtered, select_all
-from simstudy.report.table import make_arrangement, summary_records, summary_tables
+from simstudy.report.table import (
+    Arrangement,
+    csv_labels,
+    make_arrangement,
+    summary_records,
+    summary_tables,
+)
 from simstudy.report.words import make_words
 from simstudy.store.folder import read_header
 from simstudy.store.reproduction import Reproduction, read_reproduction
 
 _FORMATS = ("markdown", "latex", "csv")
-_COMMON = {"format": "markdown", "output": None}
+_FORMAT_OF_SUFFIX = {".tex": "latex", ".csv": "csv"}
+# A file with one of these names promises a format that no table has.
+_OTHER_SUFFIX = re.compile(r"\.(docx?|xlsx?|od[ts]|rtf|tsv|pdf|html?)")
+_COMMON = {"format": None, "output": None}
 _LAYOUT = dict.fromkeys(["measures", "rows", "columns", "digits"])
 # A swept parameter with one of these names takes the keyword, which is then a filter.
 _WORDING = {"labels": None, "percent": False, "caption": None, "label": None, "marks": True}
@@ -32,6 +42,20 @@ OPTIONS: dict[str, Any] = _COMMON | _LAYOUT | _WORDING
 
 # The argument of \label cannot be escaped, so only characters that are always safe are allowed.
 _LATEX_LABEL = re.compile(r"[A-Za-z0-9:._/+-]+")
+
+
+class TableText(str):
+    """The text of a table, which IPython shows as printed and not as a quoted string."""
+
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        printer.text(str(self))
+
+
+class MarkdownText(TableText):
+    """The text of a Markdown table, which a notebook renders."""
+
+    def _repr_markdown_(self) -> str:
+        return str(self)
 
 
 @dataclass(frozen=True)
@@ -75,13 +99,11 @@ def make_table(
     source: Selection | Reproduction, keywords: Mapping[str, Any], width: int | None = None
 ) -> Table:
     """Do the work of `table_text`. Text that goes to no file is fitted to ``width``, except CSV."""
-    form = keywords.get("format", OPTIONS["format"])
-    if form not in _FORMATS:
-        raise unknown("format", form, _FORMATS)
     path = None
     if keywords.get("output") is not None:
         path = check_file_path("output", keywords["output"])
         width = None
+    form = _format(keywords.get("format"), path)
 
     remarks: list[str] = []
     if isinstance(source, Reproduction):
@@ -90,10 +112,28 @@ def make_table(
                 raise unknown("key", key, _COMMON)
         text = _reproduction_text(source, form, width)
     else:
-        text, remarks = _study_text(source, keywords, width)
+        text, remarks = _study_text(source, {**keywords, "format": form}, width)
     if path is not None:
         save_bytes(text.encode(), path)
-    return Table(text, path, remarks)
+        if _OTHER_SUFFIX.fullmatch(path.suffix.lower()):
+            warnings.warn(
+                f"{path.name} contains {form} text, as a table cannot be written as {path.suffix}. "
+                "Use .md, .tex or .csv.",
+                stacklevel=4,
+            )
+    if form == "markdown":
+        return Table(MarkdownText(text), path, remarks)
+    return Table(TableText(text), path, remarks)
+
+
+def _format(given: object, path: Path | None) -> str:
+    """Return the format that was given, or else that of the file's suffix, or else Markdown."""
+    if given is None:
+        suffix = path.suffix.lower() if path else ""
+        return _FORMAT_OF_SUFFIX.get(suffix, "markdown")
+    if given not in _FORMATS:
+        raise unknown("format", given, _FORMATS)
+    return str(given)
 
 
 def _study_text(
@@ -114,11 +154,33 @@ def _study_text(
         remarks += selection.size_notes(arrangement.measures or whole.measures)
         if options["labels"] or options["percent"]:
             remarks.append("CSV keeps its names and digits, so labels and percent have no effect.")
+        remarks += _omitted_filters(whole, selection, arrangement)
         return csv_text(summary_records(selection, arrangement)), remarks
     tables = summary_tables(selection, arrangement, marked_rows(whole.results))
     if options["format"] == "latex":
         return latex_tables(tables, options["label"], width) + "\n", remarks
     return "\n\n".join(markdown_table(table, width) for table in tables) + "\n", remarks
+
+
+def _omitted_filters(whole: Selection, selection: Selection, arrangement: Arrangement) -> list[str]:
+    """Say how to keep the parameters that a filter has made constant, which CSV leaves out.
+
+    Adding their columns unasked would break programs that read the columns by position.
+    """
+    rows, columns = csv_labels(selection, arrangement)
+    omitted = []
+    for name in whole.varying("scenario", "estimator", "estimand", *rows, *columns):
+        if selection.levels(name) != [None]:
+            omitted.append(name)
+    if not omitted:
+        return []
+    all_rows = [*rows, *omitted]
+    if not arrangement.rows:
+        all_rows = [name for name in whole.names if name in all_rows]
+    return [
+        f"The CSV has no column for {', '.join(omitted)}, which the filters made constant. "
+        f"To keep it, give rows=[{','.join(all_rows)}]."
+    ]
 
 
 def _options_and_filters(

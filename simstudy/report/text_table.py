@@ -44,14 +44,15 @@ class TextTable:
         return replace(self, keys=keys, values=values)
 
     def panels(self, fits: Callable[[TextTable], bool]) -> list[TextTable]:
-        """Split the value columns into tables that each fit and repeat the keys."""
-        panels: list[ValueColumns] = [{}]
-        for heading, cells in self.values.items():
-            wider = panels[-1] | {heading: cells}
-            if panels[-1] and not fits(replace(self, values=wider)):
-                panels.append({})
-            panels[-1][heading] = cells
-        return [replace(self, values=values) for values in panels]
+        """Split the value columns into tables that each fit and repeat the keys.
+
+        Columns under one upper heading stay together, unless they do not fit by themselves.
+        """
+
+        def columns_fit(values: ValueColumns) -> bool:
+            return fits(replace(self, values=values))
+
+        return [replace(self, values=values) for values in _packed(self.values, columns_fit)]
 
     @property
     def left_aligned(self) -> int:
@@ -70,6 +71,25 @@ class TextTable:
 def flat_heading(levels: tuple[str, ...]) -> str:
     """Join the levels of a heading that are not empty."""
     return ", ".join(filter(None, levels))
+
+
+def _packed(
+    columns: ValueColumns, fit: Callable[[ValueColumns], bool], depth: int = 1
+) -> list[ValueColumns]:
+    """Fill panels with whole blocks of the columns that share ``depth`` levels of heading."""
+    panels: list[ValueColumns] = []
+    is_open = False  # whether the last panel can take another block
+    for _, headings in itertools.groupby(columns, key=lambda heading: heading[:depth]):
+        block = {heading: columns[heading] for heading in headings}
+        if is_open and fit(panels[-1] | block):
+            panels[-1] |= block
+            continue
+        is_open = len(block) == 1 or fit(block)
+        if is_open:
+            panels.append(block)
+        else:
+            panels += _packed(block, fit, depth + 1)
+    return panels or [{}]
 
 
 def _without_repeats(columns: list[list[str]]) -> list[list[str]]:

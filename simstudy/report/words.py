@@ -2,7 +2,7 @@
 
 Call `make_words` once with the user's ``labels`` and ``percent``. Then take every heading, legend
 entry and axis title from the `Words` that it returns, and multiply each value, MCSE, limit and
-reference line of a measure by `Words.scale`.
+reference line that is drawn by `Words.scale`. For numbers in text, see `digits.in_column`.
 """
 
 from __future__ import annotations
@@ -11,7 +11,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_proportion
+from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_on_proportion_scale
+from simstudy.aggregate.names import NEEDS, not_computed
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
 from simstudy.report.selection import COUNTS, NAME_LABELS, Selection
@@ -107,7 +108,7 @@ class Words:
         """Return the factor, 1 or 100, by which to multiply a measure and its MCSE."""
         if not self.percent or measure in self.own_measures:
             return 1
-        if is_proportion(measure) or measure in PROPORTION_DIFFERENCES:
+        if is_on_proportion_scale(measure):
             return 100
         return 1
 
@@ -177,6 +178,8 @@ def make_words(whole: Selection, labels: object = None, percent: object = False)
             text = label(text)
         require(isinstance(text, str) and text.strip(), f"the label of {key}", text, "text")
         if key not in plain and key not in qualified:
+            if key in NEEDS:
+                raise InputError(f"in labels, {not_computed(key)}")
             raise unknown("name in labels:", key, plain)
         for name, value in plain.get(key) or [qualified[key]]:
             if value is None:

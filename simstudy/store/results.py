@@ -105,7 +105,8 @@ class Results:
 
         Parameters
         ----------
-        format : {"markdown", "latex", "csv"}
+        format : {"markdown", "latex", "csv"}, optional
+            The default is Markdown, unless ``output`` ends in ``.tex`` or ``.csv``.
             LaTeX needs the package booktabs. CSV keeps the measures' names and every digit,
             whatever ``labels``, ``percent``, ``caption`` and ``marks`` say.
         measures : str or list of str, optional
@@ -135,6 +136,7 @@ class Results:
         Returns
         -------
         str
+            As the last line of a notebook's cell, it shows as a table.
 
         Examples
         --------
@@ -145,7 +147,8 @@ class Results:
         >>> print(text.splitlines()[2])
         | Coverage (%) |
         """
-        return str(from_above("report.tabulate", "table_text")(self, **options))
+        text: str = from_above("report.tabulate", "table_text")(self, **options)
+        return text
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the findings, design, tables and plots as one self-contained HTML file.

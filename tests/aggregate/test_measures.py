@@ -121,3 +121,24 @@ def test_an_interval_covers_a_value_equal_to_its_limit(end):
     columns |= {"estimate": [0.0, 0.0], "truth": [0.0, 0.0], "status": ["ok", "ok"]}
     found = measure(Replicates({"estimand": "mean"}, pa.table(columns)), Inference())
     assert found["coverage"].value == found["bias_eliminated_coverage"].value == 1
+
+
+def test_a_relative_precision_that_overflows_is_omitted():
+    values = np.random.default_rng(1).normal(size=(2, 50))
+    found = measure(group(1e-80 * values[0]), Inference(), group(1e80 * values[1]))
+    assert "relative_precision" not in found
+    assert found["empirical_se"].value == pytest.approx(1e-80 * values[0].std(ddof=1), 1e-12, 0)
+
+
+@pytest.mark.parametrize(("slope", "shift", "gain"), [(1, 0, 0), (1, 0.3, 0), (-2, 0, -75)])
+def test_a_linear_function_of_the_reference_has_an_exact_relative_precision(slope, shift, gain):
+    for values in np.random.default_rng(1).normal(size=(20, 50)):
+        found = measure(group(slope * values + shift), Inference(), group(values))
+        assert found["relative_precision"] == (gain, 0, 50)
+
+
+def test_nearly_identical_estimators_keep_their_small_mcse():
+    values, noise = np.random.default_rng(1).normal(size=(2, 2000))
+    found = measure(group(values + 1e-9 * noise), Inference(), group(values))
+    # 1 - ρ² is about the ratio of the variances, 1e-18.
+    assert found["relative_precision"].mcse == pytest.approx(200e-9 / 1999**0.5, rel=0.1)

@@ -44,3 +44,26 @@ def test_rounding_error_is_small_relative_to_the_mcse(ratio, power):
 def test_a_column_has_one_number_of_decimals_that_hides_no_value_or_mcse(numbers, texts):
     decimals = shared_decimals(numbers)
     assert [in_column(*number, decimals) for number in numbers] == texts
+
+
+@pytest.mark.parametrize(
+    ("smallest", "text"),
+    [
+        ((0.147517, 0.00005), "0.148 (<0.001)"),
+        ((0.00002, 0.00005), "0.000 (<0.001)"),
+        ((0.0004, 0.00005), "4.0e-04 (5.0e-05)"),
+    ],
+)
+def test_one_small_mcse_adds_no_digits_to_a_column_and_is_not_shown_as_zero(smallest, text):
+    numbers = [(1.27526, 0.01027), (0.9, 0.011), smallest]
+    decimals = shared_decimals(numbers)
+    texts = [in_column(*number, decimals) for number in numbers]
+    assert texts == ["1.275 (0.010)", "0.900 (0.011)", text]
+
+
+def test_a_percentage_has_the_digits_of_its_proportion():
+    for count in range(2001):
+        plain = in_column(count / 2000, 0.0095, 3).split()
+        percent = in_column(count / 2000, 0.0095, 3, percent=True).split()
+        for ours, theirs in zip(percent, plain, strict=True):
+            assert float(ours.strip("()")) == pytest.approx(100 * float(theirs.strip("()")))

@@ -1,4 +1,6 @@
 import functools
+import html
+import itertools
 import re
 import shutil
 
@@ -135,3 +137,16 @@ def test_a_study_with_large_or_awkward_values_stays_short():
     assert "x=ndarray of shape (500, 3), frame=DataFrame of shape (1, 1)" in text
     assert "kind=ndarray" in text
     assert "n=11 and 488 more" in text
+
+
+def test_the_terminal_and_the_notebook_have_the_same_decimals_down_a_column(go, toy):
+    results = go([toy.normal], [toy.average], grid={"n": [5, 500], "mean": [50]}, replicates=50)
+    number = r"\d+\.\d+ \(<?\d+\.\d+\)"
+    rows = [re.findall(number, line) for line in repr(results).splitlines()]
+    rows = list(filter(None, rows))
+    for upper, lower in zip(rows[::2], rows[1::2], strict=True):
+        for column in zip(upper, lower, strict=True):
+            assert len(set(map(len, re.findall(r"\.\d+", " ".join(column))))) == 1
+    in_notebook = re.findall(number, html.unescape(results._repr_html_()))
+    assert sorted(itertools.chain(*rows)) == sorted(in_notebook)
+    assert in_notebook.count("1.000 (0.000)") >= 2  # the power

@@ -249,7 +249,7 @@ def test_many_findings_stay_a_few_sentences(go):
     results = go([normal], estimators, grid={"n": [5, 10, 20]}, replicates=100)
     first, _, last = sentences(results, "Bias")
     assert first.startswith("e12 is biased upwards in all 3 cells")
-    assert last.startswith("more stands out for ")
+    assert last.startswith("also biased upwards: e10 (at worst ")
     assert last.endswith(" and 7 more.")
 
 
@@ -286,3 +286,70 @@ def test_morris_example_names_the_bias_of_the_exponential_model(cli):
     printed = cli("run", study, "replicates=400", "output=out", "n_jobs=1").out
     assert "- Bias: exponential is biased upwards at shape=1.5: bias 0.0" in printed
     assert printed.count("- Bias") == 1
+
+
+def test_morris_example_names_the_large_standard_errors_of_the_exponential_model(cli):
+    """The misspecified model shrinks the estimates at γ = 1.5, but not its own SE."""
+    study = Path(__file__).parent.parent.parent / "examples" / "morris2019" / "study.yaml"
+    cli("run", study, "output=out", "n_jobs=1")
+    (sentence,) = sentences(load("out"), "Standard errors")
+    assert sentence.startswith("exponential has standard errors that are too large at shape=1.5")
+
+
+def test_large_standard_errors_are_found_with_their_size(go):
+    results = go([normal], {"wide": {"use": student, "scale": 1.5}}, replicates=1000)
+    (sentence,) = sentences(results, "Standard errors")
+    assert float(sentence.split("% above")[0].split()[-1]) == pytest.approx(50, abs=8)
+
+
+def test_a_missed_long_tail_does_not_make_a_correct_standard_error_too_large(go):
+    @batched
+    def lognormal(rng, size, *, copy=0):
+        return Batch(y=rng.lognormal(-0.5, 1, (size, 3))), {"mean": 1.0}
+
+    @batched
+    def known(data):
+        mean = data["y"].mean(axis=1)
+        return {"mean": Estimate(mean, se=np.full(len(mean), math.sqrt((math.e - 1) / 3)))}
+
+    results = go([lognormal], [known], grid={"copy": list(range(60))}, replicates=100)
+    assert results.summary.query("measure == 'model_se_error'")["value"].max() > 35
+    assert not sentences(results, "Standard errors")
+
+
+def test_the_worst_bias_is_on_the_scale_that_orders_the_sentences(go):
+    @batched
+    def off(data, *, by=1.0):
+        # The bias falls with n, but more slowly than the SE.
+        return {"mean": data["y"].mean(axis=1) + by * data["y"].shape[1] ** -0.25}
+
+    estimators = {"less": {"use": off, "by": 0.5}, "more": off}
+    results = go([normal], estimators, grid={"n": [4, 256]}, replicates=400)
+    first, second = sentences(results, "Bias")
+    for sentence, name, expected in ((first, "more", 4), (second, "less", 2)):
+        assert sentence.startswith(f"{name} is biased upwards in both cells, worst at n=256:")
+        assert float(sentence.split()[-3]) == pytest.approx(expected, rel=0.12)
+
+
+def test_the_last_entry_has_the_direction_and_value_of_the_others(go):
+    scales = {"a": 0.2, "b": 0.3, "c": 0.5, "wide": 9}
+    estimators = {name: {"use": student, "scale": scale} for name, scale in scales.items()}
+    results = go([normal], estimators, replicates=1000)
+    coverage = results.summary.query("estimator == 'c' and measure == 'coverage'")["value"].item()
+    assert sentences(results, "Coverage")[-1] == (
+        f"also below the nominal 95%: c ({coverage:.1%}). Also above the nominal 95%: wide (100%)."
+    )
+
+
+def test_cells_without_a_result_are_not_counted_silently(go):
+    @batched
+    def wide(data):
+        if data["y"].shape[1] == 20:
+            raise ValueError("no fit")
+        return {"mean": t_interval(data["y"], scale=9)}
+
+    with pytest.warns(UserWarning, match="some replicates failed"):
+        results = go([normal], [wide], grid={"n": [10, 20, 30]}, replicates=300)
+    (sentence,) = sentences(results, "Coverage")
+    assert sentence.endswith("in both cells with a result, worst at n=10: 100% (300 of 300).")
+    assert "in both null cells with a result" in sentences(results, "Type I error")[0]

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import matplotlib
+import matplotlib.image
 import numpy as np
 import pytest
 import scipy.stats
@@ -121,7 +122,10 @@ def test_the_suffix_decides_the_format(cli, folder, tmp_path, name, start):
     ("options", "message"),
     [
         ("kind=pie", "unknown kind 'pie'"),
-        ("output=a.jpg", "a file that ends in .pdf or .svg or .png, got 'a.jpg'"),
+        (
+            "output=a.jpg",
+            "a file that ends in .pdf or .svg or .png or .tiff or .tif or .eps, got 'a.jpg'",
+        ),
         ("kind=zip measure=bias", "kind=zip takes no measure"),
         ("measure=powr", "Did you mean 'power'?"),
         ("x=size", "unknown label in x: 'size'"),
@@ -146,3 +150,51 @@ def test_invalid_arguments_are_rejected(folder, go, toy):
     limited = go({"a": toy.normal, "b": toy.normal}, estimators)
     with pytest.raises(InputError, match="no cell matches all of"):
         plots.lollipop(limited, where={"scenario": "b", "estimator": "one"})
+
+
+def test_a_figure_shows_itself_in_a_notebook_and_can_still_be_changed(folder):
+    figure = plots.curve(folder, "power", where=ONE_SERIES)
+    png, _ = figure._repr_png_()
+    assert isinstance(figure, matplotlib.figure.Figure)
+    assert png.startswith(b"\x89PNG")
+    assert figure.get_layout_engine() is not None
+
+
+def test_a_log_axis_says_so(go, toy):
+    for sizes, label in (([10, 100, 1000], "n (log scale)"), ([10, 20, 30], "n")):
+        (axes,) = plots.curve(go([toy.normal], [toy.average], grid={"n": sizes})).axes
+        assert axes.get_xlabel() == label
+        assert (axes.get_xscale() == "log") == (label != "n")
+
+
+def test_the_note_on_failures_is_about_the_panels_drawn(folder):
+    """Every failure is at n=5, which is not in the one panel that is kept."""
+    whole = selection.select(folder)
+    assert "Failed" in " ".join(zip_chart(whole, Wording(Words())).notes)
+    others = [group for group in whole.groups if group.labels["n"] != 5 or not group.counts["n_ok"]]
+    chart = zip_chart(whole.subset(others), Wording(Words()), max_panels=1)
+    assert "Failed" not in " ".join(chart.notes)
+
+
+def test_tiff_has_the_chosen_resolution(cli, folder):
+    assert cli("plot", folder, "n=10", "output=a.tiff", "dpi=100").code == 0
+    assert matplotlib.image.imread("a.tiff").shape[1] == 650
+    assert "dpi must be a number from 30 to 1200, got 0" in cli("plot", folder, "dpi=0").err
+
+
+def test_eps_is_undated_and_keeps_translucent_bands_as_an_image(folder, caplog):
+    eps = figure_bytes(plots.lollipop(folder, where=ONE_SERIES), "eps", 50)
+    assert eps.startswith(b"%!PS-Adobe-3.0 EPSF")
+    assert b"colorimage" in eps
+    assert b"%%CreationDate" not in eps
+    assert b"colorimage" not in figure_bytes(plots.curve(folder, where=ONE_SERIES), "eps")
+    assert "transparency" not in caplog.text
+
+
+def test_a_swept_dpi_is_a_filter(cli, go, toy):
+    def scan(rng, *, dpi):
+        return toy.normal(rng)
+
+    go([scan], [toy.average], grid={"dpi": [5, 7]}, output="out")
+    assert cli("plot", "out", "dpi=5", "output=a.png").code == 0
+    assert "unknown value of dpi: '300'" in cli("plot", "out", "dpi=300").err

@@ -99,7 +99,7 @@ def test_a_wide_and_a_long_table_compile_and_fit_the_page(cli, folder, tmp_path)
         ("n=11", "unknown value of n: '11'"),
         ("size=1", "unknown key 'size'"),
         ("output=.", "output must be a file"),
-        ("n=5 estimator='_$x^$' measures=bias", "unknown measure for these results: 'bias'"),
+        ("n=5 estimator='_$x^$' measures=bias", "bias was not computed for these results"),
     ],
 )
 def test_invalid_options_are_rejected(cli, folder, options, message):

@@ -3,10 +3,13 @@
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
 from simstudy import InputError, Study, load, run
+from simstudy.aggregate import measure_names
+from simstudy.aggregate.names import NEEDS
 from simstudy.report.latex import latex_tables
 from simstudy.report.markdown import markdown_table
 from simstudy.report.selection import select_all
@@ -188,3 +191,93 @@ def test_greek_and_special_characters_compile(cli, known, tmp_path, monkeypatch)
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, input=b"")
     assert done.returncode == 0, done.stdout.decode(errors="replace")
     assert r"\newlabel{t:a_b}{{1}" in (tmp_path / "paper.aux").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("t.tex", "latex"), ("t.CSV", "csv"), ("t", "markdown")]
+)
+def test_the_suffix_chooses_the_format_unless_one_is_given(cli, known, tmp_path, name, form):
+    cli("table", known, f"output={name}")
+    assert (tmp_path / name).read_text() == table_text(known, format=form)
+    cli("table", known, f"output={name}", "format=markdown")
+    assert (tmp_path / name).read_text().startswith("**Performance")
+
+
+def test_a_suffix_of_another_format_gives_a_warning(known, tmp_path):
+    with pytest.warns(UserWarning, match=r"t\.docx contains markdown text"):
+        load(known).table(output=tmp_path / "t.docx")
+
+
+def test_csv_keeps_its_columns_and_says_how_to_add_a_filtered_one(cli, known):
+    options = ["table", known, "gamma=1.5", "measures=[bias]", "format=csv"]
+    printed = cli(*options)
+    assert printed.out.startswith("scenario,estimator,estimand,bias,bias_mcse\n")
+    kept = cli(*options, printed.err.split()[-1].rstrip("."))
+    assert kept.out.startswith("scenario,gamma,estimator,estimand,bias,bias_mcse\nfits,1.5,a,")
+    assert not kept.err
+
+
+def test_a_table_is_a_string_that_a_notebook_renders(known):
+    text = load(known).table()
+    assert isinstance(text, str)
+    assert text._repr_markdown_() == text
+    latex = load(known).table(format="latex")
+    assert not hasattr(latex, "_repr_markdown_")
+    shown = []
+    latex._repr_pretty_(SimpleNamespace(text=shown.append), False)
+    assert shown == [latex]
+
+
+@pytest.fixture
+def wide():
+    """Three measures of three estimators, of which about five columns fit across a page."""
+    values = {}
+    for measure in ("Bias", "Coverage", "Power"):
+        for estimator in "abc":
+            values[measure, estimator] = ["0.123456 (0.001234)"] * 30
+    return TextTable("Results", {"n": list(map(str, range(30)))}, values)
+
+
+def test_panels_are_cut_between_upper_headings_unless_one_is_too_wide(wide):
+    def sizes(limit):
+        return [len(panel.values) for panel in wide.panels(lambda part: len(part.values) <= limit)]
+
+    assert (sizes(5), sizes(7), sizes(2)) == ([3, 3, 3], [6, 3], [2, 1] * 3)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_a_continued_table_keeps_its_number(wide, tmp_path):
+    body = latex_tables([wide, wide], "tab:a")
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "m.tex").write_text(f"{start}\n{body}\n\\end{{document}}")
+    command = ["pdflatex", "-interaction=batchmode", "m"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    numbers = (tmp_path / "m.aux").read_text()
+    assert body.count("(continued)") == 4
+    assert r"\newlabel{tab:a-2}{{2}" in numbers
+    assert numbers.count(r"\contentsline") == 2
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("empse", "empirical_se"),
+        ("modelse", "model_se"),
+        ("cover", "coverage"),
+        ("becover", "bias_eliminated_coverage"),
+        ("relprec", "relative_precision"),
+        ("relerror", "model_se_error"),
+    ],
+)
+def test_a_measure_named_as_in_rsimsum_gets_our_name(cli, known, theirs, ours):
+    for command, key in (("table", "measures"), ("plot", "measure"), ("summarize", "show")):
+        assert f"Did you mean {ours!r}? Valid" in cli(command, known, f"{key}={theirs}").err
+
+
+def test_a_measure_that_was_not_computed_is_not_called_unknown(cli, known):
+    reason = "relative_bias was not computed for these results: it needs estimates and a true value"
+    assert reason in cli("table", known, "measures=relative_bias").err
+    assert reason in cli("table", known, "labels.relative_bias=RB").err
+    assert reason in cli("plot", known, "measure=relative_bias").err
+    assert reason in cli("summarize", known, "show=[bias,relative_bias]").out
+    assert list(NEEDS) == measure_names()

@@ -9,10 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from simstudy import load
 from simstudy.cli._main import COMMANDS
+from simstudy.cli._outcome import exit_code
 from simstudy.core.width import command_lines, known_width
 from simstudy.report import terminal
-from simstudy.report.markdown import markdown_paragraph, markdown_table
+from simstudy.report.markdown import markdown_heading, markdown_paragraph, markdown_table
 from simstudy.report.text_table import TextTable
 
 
@@ -92,3 +94,24 @@ def test_a_long_command_is_continued_so_that_it_can_be_pasted(monkeypatch):
     text = "\n".join(command_lines(words, sys.stderr))
     assert widest(text) <= 40
     assert shlex.split(text.replace("\\\n", "")) == words
+
+
+@pytest.mark.parametrize(("level", "last"), [(1, "=" * 30), (2, "-" * 30), (3, "word**")])
+def test_a_long_markdown_heading_is_wrapped_in_a_form_that_allows_it(level, last):
+    title = " ".join(["word"] * 12)
+    text = markdown_heading(title, level, 30)
+    assert widest(text) <= 30
+    assert text.count("word") == 12
+    assert text.endswith(last)
+    assert markdown_heading(title, level) == f"{'#' * level} {title}"
+
+
+def test_the_error_after_a_run_fits_standard_error_when_the_output_is_piped(
+    folder, monkeypatch, capsys
+):
+    def width_of(stream):
+        return 40 if stream is sys.stderr else None
+
+    monkeypatch.setattr("simstudy.core.width.known_width", width_of)
+    assert exit_code(load(folder)) == 1
+    assert widest(capsys.readouterr().err) <= 40

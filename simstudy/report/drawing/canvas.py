@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,6 +26,15 @@ REFERENCE: dict[str, Any] = {
     "linestyle": chart.REFERENCE.dash,
     "linewidth": chart.REFERENCE.width,
 }
+
+
+class NotebookFigure(Figure):
+    """A figure that shows itself in a notebook, where an ordinary one needs pyplot's backend."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=2 * self.dpi)  # sharp on high-resolution screens
+        return file.getvalue(), {"width": round(self.get_figwidth() * self.dpi)}
 
 
 def plain(words: str, inches: float | None = None) -> str:
@@ -55,7 +65,7 @@ def sheet(
     size: tuple[float, float], title: str, legend: Mapping[str, Artist], notes: Sequence[str]
 ) -> Figure:
     """Return a new figure with a title, a legend and notes. See `frame`."""
-    return frame(Figure(), size, title, legend, notes)
+    return frame(NotebookFigure(), size, title, legend, notes)
 
 
 def frame(

@@ -73,15 +73,17 @@ def curve_chart(
     x_axis = _x_axis(x, positions, wording.words)
     panels = []
     kinds = []
+    drawn = set()
     for key, place in places.items():
         one, part = parts[key]
+        drawn.update(part.groups)
         y_axis = Axis(one.axis_label(part.groups), has_grid=True)
         marks = _marks(part, one, series, x, positions)
         panels.append(Panel(place, wording.describe(labels, key[1:]), x_axis, y_axis, marks))
         kinds.append(one.axis_kind(part.groups))
     fit_limits(panels, kinds, "y")
 
-    notes = measures.notes("Bars", panels)
+    notes = measures.notes("Bars", panels, drawn)
     if None in shown.levels(x):
         notes.append(f"Dotted: {wording.words.name(x)} does not apply.")
     n_rows, n_columns = grid.shape_of(places)
@@ -94,7 +96,7 @@ def curve_chart(
         [height] * n_rows,
         wording.title(f"{measures.subject} by {wording.words.names.get(x, x)}", shown),
         series.legend(shown, wording) | measures.legend,
-        wording.notes(shown, notes, omitted_panels(len(places), len(parts))),
+        wording.notes(shown.drawn(drawn), notes, omitted_panels(len(places), len(parts))),
     )
 
 
@@ -177,6 +179,7 @@ def _x_axis(x: str, positions: dict[Any, float], words: Words) -> Axis:
     is_log = bool(xs[0] > 0 and xs[-1] >= 10 * xs[0] and np.median(xs) < 0.35 * xs[-1])
     axis = Axis(words.name(x), padded(xs, 0.09), is_log=is_log)
     if is_log:
+        axis.label += " (log scale)"
         low, high = padded(np.log(xs), 0.09)
         axis.limits = (math.exp(low), math.exp(high))
 

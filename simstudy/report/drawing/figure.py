@@ -34,7 +34,7 @@ from simstudy.report.drawing.layout import SLANT, Box, lay_out
 def to_figure(chart: Chart) -> Figure:
     """Return the chart as a figure, whose axes are in the order of the chart's panels."""
     layout = lay_out(chart)
-    figure = Figure()
+    figure = canvas.NotebookFigure()
     handles = [canvas.key(**_line_properties(pen)) for pen in chart.legend.values()]
     canvas.draw_frame(figure, layout.frame, layout.height, handles)
     n_columns = 1 + max(panel.place[1] for panel in chart.panels)

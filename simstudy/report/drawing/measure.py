@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from simstudy.report.drawing.chart import (
     Rule,
 )
 from simstudy.report.drawing.facets import require_measures
+from simstudy.report.pairing import only_on
 from simstudy.report.selection import Group, Key, Selection, as_list
 from simstudy.report.words import MEASURE, Words
 
@@ -196,8 +197,8 @@ class Measures:
                 parts[measure.name, *key] = (measure, part)
         return parts
 
-    def notes(self, marks: str, panels: Sequence[Panel]) -> list[str]:
-        """Return the notes of a figure. ``marks`` says how intervals are drawn, such as "Bars"."""
+    def notes(self, marks: str, panels: Sequence[Panel], groups: Iterable[Group]) -> list[str]:
+        """Return the notes on the groups drawn. ``marks`` names the intervals, such as "Bars"."""
         references = []
         for measure in self.each:
             if measure.reference is None or measure.reference_for(measure.selection.groups) is None:
@@ -214,6 +215,12 @@ class Measures:
         drawn = itertools.chain.from_iterable(panel.marks for panel in panels)
         if any(isinstance(mark, Points) for mark in drawn):
             notes.append("Circled: type I error, as the true value equals the null value.")
+        subsets = []
+        for group, measure in itertools.product(groups, self.each):
+            if subset := group.paired_subset(measure.name, measure.words.own_measures):
+                subsets.append(subset)
+        if subsets:
+            notes.append(f"Some points are compared with the reference {only_on(subsets)}.")
         return [*notes, *self.size_notes]
 
 

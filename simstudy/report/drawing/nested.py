@@ -51,7 +51,9 @@ def nested_loop_chart(
 
     parts = measures.split(["estimand"])
     panels = []
+    drawn = set()
     for row, (key, (one, part)) in enumerate(list(parts.items())[:_MAX_PANELS]):
+        drawn.update(part.groups)
         title = ""
         if "estimand" in shown.varying():
             title = wording.describe(["estimand"], key[1:])
@@ -76,13 +78,14 @@ def nested_loop_chart(
         has_frame=False,
     )
     step_note = "Each step line rises through the values of its factor, as listed."
+    notes = [*measures.notes("Bands", panels, drawn), step_note]
     return Chart(
         [*panels, design],
         width,
         [*heights, loop_height * len(factors)],
         wording.title(measures.subject, shown),
         series.legend(shown, wording) | measures.legend,
-        wording.notes(shown, [*measures.notes("Bands", panels), step_note], omitted),
+        wording.notes(shown.drawn(drawn), notes, omitted),
     )
 
 

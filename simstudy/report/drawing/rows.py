@@ -71,7 +71,7 @@ def lollipop_chart(
         panels.append(layout.panel(key, one.axis_label(in_panel), marks))
         kinds.append(one.axis_kind(in_panel))
     fit_limits(panels, kinds, "x")
-    notes = measures.notes("Bands", panels)
+    notes = measures.notes("Bands", panels, layout.drawn.groups)
     return layout.chart(panels, measures.subject, measures.legend, notes)
 
 
@@ -249,7 +249,7 @@ class _RowLayout:
             legend = self.series.legend(self.drawn, self.wording) | legend
         title = self.wording.title(subject, self.shown)
         omitted = omitted_panels(len(self.places), len(self.rows))
-        notes = self.wording.notes(self.shown, notes, omitted)
+        notes = self.wording.notes(self.shown.drawn(set(self.drawn.groups)), notes, omitted)
         return Chart(panels, _MIN_PANEL_WIDTH, heights, title, legend, notes)
 
     @property

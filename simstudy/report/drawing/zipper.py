@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.report.digits import shared_decimals
+from simstudy.report.digits import in_column, shared_decimals
 from simstudy.report.drawing import grid
 from simstudy.report.drawing.chart import (
     BLACK,
@@ -48,7 +48,7 @@ def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PAN
         groups |= {group.key(labels): group for group in part.groups}
     by_coverage = sorted(groups, key=lambda key: groups[key].measures["coverage"].value)
     places = grid.arrange(labels, list(groups), max_panels, cell_labels, by_coverage, max_columns=4)
-    drawn = shown.subset({groups[key] for key in places})
+    drawn = shown.drawn({groups[key] for key in places})
 
     limits = {}
     summaries = _coverages(drawn.groups, wording.words)
@@ -89,7 +89,7 @@ def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PAN
         [height] * n_rows,
         wording.title("Zip plot of coverage", shown),
         {"covers": Pen(_COVERS, 2), "misses": Pen(_MISSES, 2)},
-        wording.notes(shown, _notes(drawn, level), omitted),
+        wording.notes(drawn, _notes(drawn, level), omitted),
     )
 
 
@@ -138,18 +138,14 @@ def thinned(limits: Array, count: int) -> Array:
 
 def _coverages(groups: list[Group], words: Words) -> dict[Group, str]:
     """Format the coverage of each group with its MCSE, all to the same decimal place."""
-    scale = words.scale("coverage")
-    numbers = {}
-    for group in groups:
-        coverage = group.measures["coverage"]
-        numbers[group] = (scale * coverage.value, scale * coverage.mcse)
-    decimals = shared_decimals(numbers.values())
+    numbers = {group: group.measures["coverage"][:2] for group in groups}
+    decimals = shared_decimals(numbers.values(), are_proportions=True)
     unit = words.unit("coverage")
     texts = {}
     for group, (value, mcse) in numbers.items():
-        texts[group] = f"coverage {value:.{decimals}f}{unit}"
-        if not np.isnan(mcse):  # a single interval has none
-            texts[group] += f" ({mcse:.{decimals}f})"
+        text = in_column(value, mcse, decimals, percent=bool(unit))
+        value_text, space, mcse_text = text.partition(" ")
+        texts[group] = f"coverage {value_text}{unit}{space}{mcse_text}"
     return texts
 
 

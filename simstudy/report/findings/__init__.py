@@ -58,7 +58,9 @@ def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
     names_estimands = len({group.estimand for group in groups} - {""}) > 1
     texts = {Topic.FAILURES: describe_failures(groups, manifest)}
     for topic in {check.topic for check in found}:
-        texts[topic] = describe_checks(_on(topic, found), _on(topic, checks), names_estimands)
+        texts[topic] = describe_checks(
+            _on(topic, found), _on(topic, checks), groups, names_estimands
+        )
     topics = {topic: texts[topic] for topic in Topic if texts.get(topic)}
     return Findings(topics, _note(groups, checks, found), marked)
 

@@ -21,6 +21,11 @@ _NEGLIGIBLE = 0.01
 # A sample that misleads has missed the long tail, so it cannot be relied on to show the skewness.
 # This much is always allowed for. An exponential distribution has 2, and χ² on 1 df has 2.8.
 _LEAST_SKEWNESS = 3.0
+# Nor does it show the kurtosis, and its small variance makes a correct SE look too large. In that
+# direction the excess kurtosis allowed for is this multiple of the sample's, and at least the
+# second number over the replicates. benchmarks/false_alarms.py has the cases that need them.
+_HIDDEN_KURTOSIS_FACTOR = 3
+_HIDDEN_KURTOSIS = 2000
 
 
 class Topic(StrEnum):
@@ -39,7 +44,7 @@ class Check:
     """The test of one measure of one group.
 
     ``departure`` is the signed distance from the ``target``. ``weight`` is its size without
-    units, by which estimands on different scales are ranked.
+    units, by which cells and estimands are ranked. It is negative for a conservative departure.
     """
 
     topic: Topic
@@ -65,7 +70,7 @@ def checks_of(group: Performance, manifest: Manifest) -> Iterator[Check]:
         yield _standard_error(group)
     for measure, scale in (("mse_difference", "mse"), ("bias_difference", "rmse")):
         if measure in testable:
-            yield _mean_difference(group, measure, group.value(scale))
+            yield _mean_difference(group, measure, scale)
     for measure in PROPORTION_DIFFERENCES:
         if measure in testable:
             difference = group.measures[measure]
@@ -103,31 +108,39 @@ def _proportion(topic: Topic, group: Performance, measure: str, nominal: Nominal
 
 
 def _standard_error(group: Performance) -> Check:
-    """Test whether the mean squared SE is below the variance that it estimates.
+    """Test whether the mean squared SE differs from the variance that it estimates.
 
     The mean SE would not do: by Jensen's inequality it is too small even for an exact t interval.
     """
     model_se = group.measures["model_se"]
     spread, _, n = group.measures["empirical_se"]
-    # If the true value varies, an SE may describe either the estimates or their errors.
-    if group.error_sd < spread and not group.has_fixed_truth:
-        spread = group.error_sd
-    if _is_rounding(spread, group) or model_se.value >= spread:
+    least = most = spread
+    if "bias" not in group.measures:
+        most = math.inf  # the SE may be that of a prediction, whose errors are unknown
+    elif math.isfinite(group.error_sd) and not group.has_fixed_truth:
+        # If the true value varies, an SE may describe either the estimates or their errors.
+        least, most = sorted([spread, group.error_sd])
+    spread = min(max(model_se.value, least), most)
+    if spread == model_se.value or _is_rounding(spread, group):
         return Check(Topic.STANDARD_ERRORS, group, "model_se", 1.0, spread, 0, 0)
 
     # The summary's MCSE shows a kurtosis only above about these two limits (see aggregate.tails).
     kurtosis = max(group.kurtosis, 3.9, 3 + 22 / math.sqrt(n))
+    if model_se.value > spread:
+        kurtosis = 3 + max(_HIDDEN_KURTOSIS_FACTOR * (kurtosis - 3), _HIDDEN_KURTOSIS / n)
     relative_mcse = math.hypot(model_se.mcse / model_se.value, math.sqrt((kurtosis - 1) / (4 * n)))
-    ratio = model_se.value / spread
-    # Doubled, so that it has the same chance of a false alarm in this direction as other checks.
-    p_value = 2 * pvalues.upper_tail(-math.log(ratio) / relative_mcse, min(n, model_se.n))
-    return Check(Topic.STANDARD_ERRORS, group, "model_se", p_value, spread, ratio - 1, 1 - ratio)
+    log_ratio = math.log(model_se.value) - math.log(spread)
+    p_value = 2 * pvalues.upper_tail(abs(log_ratio) / relative_mcse, min(n, model_se.n))
+    error = model_se.value / spread - 1
+    return Check(Topic.STANDARD_ERRORS, group, "model_se", p_value, spread, error, -error)
 
 
-def _mean_difference(group: Performance, measure: str, scale: float) -> Check:
+def _mean_difference(group: Performance, measure: str, scale_measure: str) -> Check:
     difference = group.measures[measure]
     size = abs(difference.value)
-    if not size > _NEGLIGIBLE * scale or _is_rounding(group.value("rmse"), group):
+    if not size > _NEGLIGIBLE * group.value(scale_measure) or _is_rounding(
+        group.value("rmse"), group
+    ):
         return Check(Topic.PAIRED, group, measure, 1.0, 0, difference.value, 0)
     kurtosis = max(group.kurtosis, (group.reference or group).kurtosis)
     skewness = _skewness(kurtosis)
@@ -137,4 +150,6 @@ def _mean_difference(group: Performance, measure: str, scale: float) -> Check:
     p_value = pvalues.mean_p_value(difference, skewness)
     if pvalues.is_constant(difference) and group.error_sd > _NEGLIGIBLE * group.value("rmse"):
         p_value = 0.0  # the estimates vary, and one is the other plus a constant
+    # The sentence gives the difference relative to the reference, so it is ranked that way too.
+    scale = max(0, (group.reference or group).value(scale_measure))  # NaN gives 0
     return Check(Topic.PAIRED, group, measure, p_value, 0, difference.value, size / (size + scale))

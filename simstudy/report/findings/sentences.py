@@ -7,9 +7,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
-from simstudy.report.digits import rounded
+from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES
+from simstudy.report.digits import as_percentage, rounded
 from simstudy.report.findings.checks import Check, Topic
 from simstudy.report.findings.performance import Performance, Place
+from simstudy.report.pairing import Subset, paired_subset, shared_condition
 from simstudy.store.manifest import Manifest
 
 Item = TypeVar("Item")
@@ -27,41 +29,63 @@ _DIFFERENCES = {
     "coverage_difference": "coverage",
     "bias_difference": "mean estimate",
 }
+_VERBS = {
+    Topic.BIAS: "is",
+    Topic.COVERAGE: "has coverage",
+    Topic.SIZE: "has a type I error",
+    Topic.STANDARD_ERRORS: "has standard errors that are",
+    Topic.PAIRED: "has",
+}
 
 
 def describe_checks(
-    found: Sequence[Check], checked: Sequence[Check], names_estimands: bool
+    found: Sequence[Check],
+    checked: Sequence[Check],
+    groups: Sequence[Performance],
+    names_estimands: bool,
 ) -> list[str]:
-    """Describe the checks of one topic that stand out, the largest departures first."""
+    """Describe the checks of one topic that stand out, in the order of `_severity`."""
     topic = found[0].topic
     places = defaultdict(list)
     for check in checked:
         places[_subject(check), check.measure].append(check.group.place)
-    others: dict[Subject, list[str]] = {}
+    others: dict[Subject, list[Check]] = {}
     if topic == Topic.PAIRED:
         found, others = _leading_differences(found)
     alike = defaultdict(list)
-    for check in sorted(found, key=lambda check: -check.weight):
+    for check in sorted(found, key=_severity, reverse=True):
         alike[_subject(check), _claim(check)].append(check)
 
     described = _first_few(list(alike))
     sentences = []
     for subject, claim in described:
         checks = alike[subject, claim]
-        largest = max(checks, key=lambda check: abs(check.departure))
-        flagged = [check.group.place for check in checks]
-        sentence = f"{largest.group.estimator} {claim}"
+        worst = checks[0]
+        sentence = f"{worst.group.estimator} {claim}"
         if names_estimands:
-            sentence += f" for {largest.group.estimand}"
-        among = places[subject, largest.measure]
-        sentence += _where(flagged, among, largest.group.place, topic)
-        sentence += f": {_amount(largest)}."
-        if subject in others:
-            sentence += f" There are also clear differences in {listed(others.pop(subject))}."
+            sentence += f" for {worst.group.estimand}"
+        # For a single cell, the amount gives the condition.
+        if len(checks) > 1 and (condition := _condition(checks)):
+            sentence += f" ({condition})"
+        flagged = [check.group.place for check in checks]
+        among = places[subject, worst.measure]
+        unchecked = _unchecked(worst, among, groups)
+        sentence += _where(flagged, among, worst.group.place, topic, unchecked)
+        sentence += f": {_amount(worst)}"
+        if subset := _subset(worst):
+            sentence += (
+                f", on the {subset.n:,} of {subset.size:,} data sets where {subset.condition}"
+            )
+        sentence += "."
+        if also := others.pop(subject, None):
+            sentence += f" There are also clear differences in {listed(map(_paired_measure, also))}"
+            if condition := _condition(also):
+                sentence += f" ({condition})"
+            sentence += "."
         sentences.append(sentence)
 
-    if rest := [subject for subject, _ in list(alike)[len(described) :]]:
-        sentences.append(f"more stands out for {_subjects(rest, names_estimands)}.")
+    if rest := list(alike.values())[len(described) :]:
+        sentences.append(_the_rest(rest, names_estimands))
     return sentences
 
 
@@ -107,21 +131,63 @@ def _first_few(items: list[Item]) -> list[Item]:
     return items[: _MAX_SENTENCES - 1]
 
 
-def _subjects(subjects: Sequence[Subject], names_estimands: bool) -> str:
-    estimands = defaultdict(list)
-    for estimator, estimand in subjects:
-        estimands[estimator].append(estimand)
-    if not names_estimands:
-        return listed(estimands)
-    return listed(f"{estimator} ({listed(names)})" for estimator, names in estimands.items())
+def _severity(check: Check) -> tuple[bool, float, float]:
+    """Rank by the departure without units, with any that is only conservative last."""
+    return check.weight >= 0, abs(check.weight), abs(check.departure)
+
+
+def _the_rest(rest: Sequence[Sequence[Check]], names_estimands: bool) -> str:
+    """Give the direction and the worst value of each finding that has no sentence of its own."""
+    by_direction = defaultdict(list)
+    for checks in rest:
+        worst = checks[0]
+        name = worst.group.estimator
+        if names_estimands:
+            name += f" for {worst.group.estimand}"
+        amount = _brief_amount(worst)
+        if len(checks) > 1:
+            most = "furthest apart" if worst.topic == Topic.PAIRED else "at worst"
+            amount = f"{most} {amount}"
+        if condition := _condition(checks):
+            amount += f", {condition}"
+        by_direction[_direction(worst)].append(f"{name} ({amount})")
+    parts = [f"{direction}: {listed(names)}" for direction, names in by_direction.items()]
+    return f"also {'. Also '.join(parts)}."
+
+
+def _subset(check: Check) -> Subset | None:
+    group = check.group
+    n_used = {name: measured.n for name, measured in group.measures.items()}
+    return paired_subset(check.measure, n_used, group.n_ok + group.n_failed)
+
+
+def _condition(checks: Sequence[Check]) -> str:
+    """Say which data sets count, if any of these checks is a comparison that lacks some."""
+    subsets = list(filter(None, map(_subset, checks)))
+    if not subsets:
+        return ""
+    return f"only where {shared_condition(subsets)}"
+
+
+def _unchecked(
+    check: Check, checked: Collection[Place], groups: Sequence[Performance]
+) -> set[Place]:
+    """Return the cells in which the estimator ran, but has no result for this check."""
+    places = set()
+    for group in groups:
+        # Type I errors are counted among the null cells, so that others are not missing.
+        is_expected = check.topic != Topic.SIZE or not group.n_ok
+        if is_expected and group.estimator == check.group.estimator:
+            places.add(group.place)
+    return places.difference(checked)
 
 
 def _subject(check: Check) -> Subject:
     return check.group.estimator, check.group.estimand
 
 
-def _leading_differences(found: Sequence[Check]) -> tuple[list[Check], dict[Subject, list[str]]]:
-    """Keep one paired measure for each estimator and estimand, and name their others."""
+def _leading_differences(found: Sequence[Check]) -> tuple[list[Check], dict[Subject, list[Check]]]:
+    """Keep one paired measure for each estimator and estimand, and return their others apart."""
     order = list(_DIFFERENCES)
     leading: dict[Subject, str] = {}
     kept = []
@@ -130,7 +196,7 @@ def _leading_differences(found: Sequence[Check]) -> tuple[list[Check], dict[Subj
         if leading.setdefault(_subject(check), check.measure) == check.measure:
             kept.append(check)
         else:
-            others[_subject(check)].append(_paired_measure(check))
+            others[_subject(check)].append(check)
     return kept, others
 
 
@@ -144,20 +210,47 @@ def _paired_measure(check: Check) -> str:
     return "type I error" if test.at_null else "power"
 
 
-def _claim(check: Check) -> str:
-    """Say what the estimator does, in words that follow its name."""
+def _direction(check: Check) -> str:
+    """Say on which side of its target a measure lies."""
     is_above = check.departure > 0
     if check.topic == Topic.BIAS:
-        return "is biased upwards" if is_above else "is biased downwards"
+        return "biased upwards" if is_above else "biased downwards"
     if check.topic == Topic.STANDARD_ERRORS:
-        return "has standard errors that are too small"
+        return "too large" if is_above else "too small"
     if check.topic == Topic.PAIRED:
         direction = "higher" if is_above else "lower"
         reference = check.group.reference.estimator if check.group.reference else "the reference"
-        return f"has {direction} {_paired_measure(check)} than {reference}"
-    measure = "coverage" if check.topic == Topic.COVERAGE else "a type I error"
+        return f"{direction} {_paired_measure(check)} than {reference}"
     side = "above" if is_above else "below"
-    return f"has {measure} {side} the nominal {100 * check.target:.6g}%"
+    return f"{side} the nominal {100 * check.target:.6g}%"
+
+
+def _claim(check: Check) -> str:
+    """Say what the estimator does, in words that follow its name."""
+    return f"{_VERBS[check.topic]} {_direction(check)}"
+
+
+def _standardised_bias(group: Performance) -> str:
+    """Return the bias on the scale by which it is ranked, or "" if the errors do not vary."""
+    size = abs(group.value("bias"))
+    if not group.error_sd > 1e-6 * size:
+        return ""
+    unit = "empirical SEs" if group.has_fixed_truth else "SDs of the errors"
+    return f"{size / group.error_sd:,.2f} {unit}"
+
+
+def _brief_amount(check: Check) -> str:
+    value, mcse, _ = check.group.measures[check.measure]
+    text, _ = rounded(abs(value), mcse)
+    if check.topic == Topic.BIAS:
+        return _standardised_bias(check.group) or f"by {text}"
+    if check.topic == Topic.STANDARD_ERRORS:
+        return f"by {_percent(abs(check.departure))}"
+    if check.topic != Topic.PAIRED:
+        return f"{as_percentage(text)}%"
+    if check.measure in PROPORTION_DIFFERENCES:
+        return f"by {as_percentage(text)} percentage points"
+    return f"by {text}"
 
 
 def _amount(check: Check) -> str:
@@ -168,23 +261,22 @@ def _amount(check: Check) -> str:
         spread = "empirical SE"
         if check.target != group.value("empirical_se"):
             spread = "SD of the errors"
-        shortfall = _percent(-check.departure)
+        side = "above" if check.departure > 0 else "below"
+        error = _percent(abs(check.departure))
         model_se, target = (f"{se:#.3g}".rstrip(".") for se in (value, check.target))
-        return f"model SE {model_se}, {shortfall} below the {spread} of {target}"
+        return f"model SE {model_se}, {error} {side} the {spread} of {target}"
     if check.topic in (Topic.COVERAGE, Topic.SIZE):
         if mcse == 0:
-            return f"{round(value * n):,} of {n:,} replicates"
-        value_text, mcse_text = rounded(100 * value, 100 * mcse)
-        return f"{value_text}% (MCSE {mcse_text}%)"
+            return f"{_brief_amount(check)} ({round(value * n):,} of {n:,})"
+        return f"{_brief_amount(check)} (MCSE {as_percentage(mcse_text)}%)"
     if check.topic == Topic.BIAS:
         text = f"bias {value_text} (MCSE {mcse_text})"
-        if group.has_fixed_truth and group.error_sd > 1e-6 * abs(value):
-            text += f", or {abs(value) / group.error_sd:,.2f} empirical SEs"
+        if standardised := _standardised_bias(group):
+            text += f", or {standardised}"
         return text
-    if check.measure in ("power_difference", "coverage_difference"):
-        value_text, mcse_text = rounded(100 * abs(value), 100 * mcse)
-        return f"by {value_text} percentage points (MCSE {mcse_text})"
-    text = f"by {value_text.lstrip('-')} (MCSE {mcse_text})"
+    if check.measure in PROPORTION_DIFFERENCES:
+        return f"{_brief_amount(check)} (MCSE {as_percentage(mcse_text)})"
+    text = f"{_brief_amount(check)} (MCSE {mcse_text})"
     if check.measure == "mse_difference" and group.reference:
         theirs = group.reference.measures.get("mse")
         # The reference's MSE is the right denominator only if it is of the paired replicates.
@@ -219,7 +311,11 @@ def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: 
 
 
 def _where(
-    flagged: Collection[Place], checked: Collection[Place], largest: Place, topic: Topic
+    flagged: Collection[Place],
+    checked: Collection[Place],
+    largest: Place,
+    topic: Topic,
+    unchecked: Collection[Place] = (),
 ) -> str:
     """Say which of the checked cells are flagged, and in which the departure is largest."""
     if len(flagged) == 1:
@@ -237,6 +333,8 @@ def _where(
         text = f" in all {total:,} {cells}"
     if shared_text := _settings(shared):
         text += f" with {shared_text}"
+    if any(set(shared) <= set(place) for place in unchecked):
+        text += " that have a result" if shared_text else " with a result"
     most = "furthest apart" if topic == Topic.PAIRED else "worst"
     return f"{text}, {most}{_at([pair for pair in largest if pair not in shared])}"
 

@@ -83,6 +83,11 @@ def _flatten_transparency(figure: Figure) -> None:
 
     Each panel is drawn as an image up to its highest translucent mark. Text stays text.
     """
+    from matplotlib.legend import Legend
+
+    for legend in figure.findobj(Legend):
+        for artist in (*legend.get_lines(), *legend.get_patches(), legend.get_frame()):
+            _blend_with_white(artist)
     for axes in figure.axes:
         layers = []
         for artist in axes.get_children():
@@ -96,6 +101,18 @@ def _flatten_transparency(figure: Figure) -> None:
         if layers:
             _lift_tick_labels(axes)
             axes.set_rasterization_zorder(max(layers) + 0.01)
+
+
+def _blend_with_white(artist: Any) -> None:
+    """Give a line or a patch the opaque colour that it has on a white page."""
+    from matplotlib.colors import to_rgb
+
+    alpha = artist.get_alpha()
+    if alpha is None:
+        return
+    part = "facecolor" if hasattr(artist, "get_facecolor") else "color"
+    colour = to_rgb(getattr(artist, f"get_{part}")())
+    artist.set(alpha=1, **{part: [1 - alpha * (1 - channel) for channel in colour]})
 
 
 def _lift_tick_labels(axes: Axes) -> None:

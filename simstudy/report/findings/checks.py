@@ -21,9 +21,9 @@ _NEGLIGIBLE = 0.01
 # A sample that misleads has missed the long tail, so it cannot be relied on to show the skewness.
 # This much is always allowed for. An exponential distribution has 2, and χ² on 1 df has 2.8.
 _LEAST_SKEWNESS = 3.0
-# Nor does it show the kurtosis, and its small variance makes a correct SE look too large. In that
-# direction the excess kurtosis allowed for is this multiple of the sample's, and at least the
-# second number over the replicates. benchmarks/false_alarms.py has the cases that need them.
+# Nor does it show the kurtosis, and its small variance makes a correct SE look too large. Even if
+# it looks normal, the excess kurtosis allowed for is then this multiple of the usual one, and at
+# least the second number over the replicates. benchmarks/false_alarms.py has such cases.
 _HIDDEN_KURTOSIS_FACTOR = 3
 _HIDDEN_KURTOSIS = 2000
 
@@ -127,7 +127,9 @@ def _standard_error(group: Performance) -> Check:
     # The summary's MCSE shows a kurtosis only above about these two limits (see aggregate.tails).
     kurtosis = max(group.kurtosis, 3.9, 3 + 22 / math.sqrt(n))
     if model_se.value > spread:
-        kurtosis = 3 + max(_HIDDEN_KURTOSIS_FACTOR * (kurtosis - 3), _HIDDEN_KURTOSIS / n)
+        hidden = max(_HIDDEN_KURTOSIS_FACTOR * (kurtosis - 3), _HIDDEN_KURTOSIS / n)
+        # The heavier the tail that a sample shows, the more of it the sample may have missed.
+        kurtosis = 3 + max(hidden, group.kurtosis**2 - 9)
     relative_mcse = math.hypot(model_se.mcse / model_se.value, math.sqrt((kurtosis - 1) / (4 * n)))
     log_ratio = math.log(model_se.value) - math.log(spread)
     p_value = 2 * pvalues.upper_tail(abs(log_ratio) / relative_mcse, min(n, model_se.n))

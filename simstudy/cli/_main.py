@@ -19,7 +19,7 @@ COMMANDS = {
     "analyze": "run estimators on a data file",
     "summarize": "compute the measures of a run, or of replicates from other software",
     "table": "write the summary as Markdown, LaTeX or CSV",
-    "plot": "save a plot as PDF, SVG or PNG",
+    "plot": "save a plot as PDF, SVG, PNG, TIFF or EPS",
     "report": "write a run's report as one HTML file",
     "replay": "rerun one replicate, to debug it",
     "clean": "remove the work of earlier studies from a results folder",

@@ -8,10 +8,9 @@ labelled as partial. The default output is DIR/report.html.
 
 from __future__ import annotations
 
-import sys
-
 from simstudy.cli._arguments import parse
 from simstudy.config.overrides import take_options
+from simstudy.core.width import say
 from simstudy.report.html import SUFFIXES, Picture, reproduction_html, study_html
 from simstudy.report.saving import check_file_path, save_bytes
 from simstudy.store.folder import REPORT, read_header
@@ -30,7 +29,7 @@ def main(arguments: list[str]) -> int:
     else:
         text = study_html(folder)
     save_bytes(text.encode(), path)
-    print(f"The report is in {path}.", file=sys.stderr)
+    say(f"The report is in {path}.")
     return 0
 
 

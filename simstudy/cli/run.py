@@ -31,14 +31,13 @@ A study file can name code to run. Run only files that you trust.
 
 from __future__ import annotations
 
-import sys
-
 import yaml
 
 from simstudy.cli._arguments import parse
 from simstudy.cli._outcome import exit_code, print_results
 from simstudy.config.request import Request, make_request
 from simstudy.core.inference import checked_alpha
+from simstudy.core.width import say
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
@@ -78,7 +77,7 @@ def main(arguments: list[str]) -> int:
         return 0
     results = execute(plan, request.output, resources, Progress(is_shown=True))
     print_results(results, request.config["show"])
-    print(f"Results are in {request.output}.", file=sys.stderr)
+    say(f"Results are in {request.output}.")
     return exit_code(results)
 
 

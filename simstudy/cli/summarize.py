@@ -29,7 +29,6 @@ FILE holds replicates from other software: CSV, Parquet, Excel, R, Stata, SPSS o
 from __future__ import annotations
 
 import copy
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -41,6 +40,7 @@ from simstudy.cli._arguments import Arguments, parse
 from simstudy.cli._choices import options_of, where_of
 from simstudy.cli._outcome import print_results
 from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
+from simstudy.core.width import say
 from simstudy.readers.table import NULL_LABEL
 from simstudy.report.selection import select, select_all
 from simstudy.store.results import Results
@@ -92,4 +92,4 @@ def _summarize_file(path: Path, given: Arguments) -> None:
     results = summarize(path, **options)
     print_results(results, options["show"])
     if results.path is not None:
-        print(f"Results are in {results.path}.", file=sys.stderr)
+        say(f"Results are in {results.path}.")

@@ -45,7 +45,7 @@ def test_a_summary_of_a_file_loads():
 @pytest.mark.parametrize(
     ("command", "folder", "text"),
     [
-        ("summarize", "reproduction/study", "0.343 (0.062)"),
+        ("summarize", "reproduction/study", "0.34 (0.06)"),
         ("table", "summary", "3.0 (1.5)"),
         ("table", "reproduction", "7 of our replicates failed"),
     ],

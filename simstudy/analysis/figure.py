@@ -66,7 +66,7 @@ def of_analysis(analysis: Analysis) -> Figure:
         width = max(width, fit_width)
         heights.append(fit_height + _TITLE_AND_NOTES_HEIGHT)
 
-    figure = Figure((width, sum(heights)), layout="constrained")
+    figure = canvas.NotebookFigure((width, sum(heights)), layout="constrained")
     subfigures = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights)[:, 0]
     for subfigure, fit in zip(subfigures, shown, strict=True):
         subfigure.suptitle(canvas.plain(fit.title), x=0.01, ha="left", size=11, weight="bold")

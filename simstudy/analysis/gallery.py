@@ -48,7 +48,7 @@ def gallery(
         panel_width, panel_height = 3.4, 3.0
     else:
         panel_width, panel_height = 6.5, 3.4
-    figure = Figure()
+    figure = canvas.NotebookFigure()
     legend: Legend = {}
     panels = canvas.panels(figure, len(fits), n_columns)
     for axes, (name, fit) in zip(panels, fits.items(), strict=True):

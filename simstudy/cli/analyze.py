@@ -16,7 +16,7 @@ usage: simstudy analyze FILE estimators=[A,B] [key=value ...]
   sheet=NAME encoding=cp1251 decimal=comma
                              needed only if they cannot be detected from the file
   codes=[y]                  read these columns by their codes, not by their value labels
-  plot=FILE.pdf              save each estimator's figure, as PDF, SVG or PNG
+  plot=FILE.pdf              save each estimator's figure, as PDF, SVG, PNG, TIFF or EPS
   format=table               or json or csv, which send all other text to standard error
 
 Try:  simstudy analyze baker/table1 estimators=[baker_mle] estimators.baker_mle.x_new=0.05
@@ -36,6 +36,7 @@ from simstudy.cli._arguments import parse
 from simstudy.config import editing
 from simstudy.config.overrides import Override, is_typed_null, take_options, with_column_lists
 from simstudy.core.errors import unknown
+from simstudy.core.width import say
 from simstudy.readers.table import NULL_LABEL
 from simstudy.report.csv_text import csv_text
 from simstudy.report.saving import check_figure_path
@@ -67,11 +68,11 @@ def main(arguments: list[str]) -> int:
         from simstudy.analysis.figure import save_analysis_figure  # matplotlib is slow to load
 
         save_analysis_figure(analysis, figure_path)
-        print(f"The figure is in {figure_path}.", file=sys.stderr)
+        say(f"The figure is in {figure_path}.")
 
     failed = [finding.fit.title for finding in findings if not finding.fit.has_estimates]
     if failed:
-        print(f"Error: no estimate from {', '.join(failed)}.", file=sys.stderr)
+        say(f"Error: no estimate from {', '.join(failed)}.")
         return 1
     return 0
 

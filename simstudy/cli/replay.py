@@ -27,6 +27,7 @@ from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.frames import as_frame
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
+from simstudy.core.width import say
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.rbridge.function import RError
@@ -67,7 +68,7 @@ def main(arguments: list[str]) -> int:
     trial = StoredTrials(folder, files).read(unit.key)
     change = _describe_change(manifest, unit, job, trial, files)
     if change:
-        print(f"Warning: {change}, so this may not be what was stored.", file=sys.stderr)
+        say(f"Warning: {change}, so this may not be what was stored.")
     _set_ints(job, trial, study.seed)
     try:
         data, truths = job.scenario.replicate(index)
@@ -139,7 +140,7 @@ def _save(data: Any, path: Path) -> None:
     else:
         frame.rename(columns=str).to_parquet(path, index=has_index)
     design = "".join(f" By design, {name} is {value}." for name, value in constants.items())
-    print(f"Saved {len(frame):,} rows to {path}.{design}", file=sys.stderr)
+    say(f"Saved {len(frame):,} rows to {path}.{design}")
 
 
 def _as_table(data: Any) -> pd.DataFrame:

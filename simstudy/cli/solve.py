@@ -9,7 +9,7 @@ usage: simstudy solve [STUDY.yaml] parameter=NAME between=[LOW,HIGH] target=VALU
   measure=power_at_0.01      power at another test size than 1 - level
   estimand=NAME              the estimand to solve for (default: each that has the measure)
   replicates=30000           the total for each search; the study's own number is not used
-  plot=FILE                  save a plot of the search as PDF, SVG or PNG
+  plot=FILE                  save a plot of the search as PDF, SVG, PNG, TIFF or EPS
   output=DIR                 the folder (default: that of `simstudy run`, with _solve added)
 
   --config-dir DIR           look for studies in DIR/study too

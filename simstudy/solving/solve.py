@@ -84,7 +84,7 @@ def solve(
     replicates : int, default 30000
         The total number of replicates for each search, at least 1000.
     plot : path-like, optional
-        A PDF, SVG or PNG file in which to save a plot of the searches.
+        A PDF, SVG, PNG, TIFF or EPS file in which to save a plot of the searches.
     output : path-like, optional
         A new or empty folder, or that of an earlier search, which is then resumed. It gets the
         files solution.csv and points.csv. Without one, nothing is kept on disk.

@@ -24,7 +24,7 @@ def test_results_show_their_findings_and_table_without_their_folder(folder, tmp_
     results = load(shutil.copytree(folder, tmp_path / "copy"))
     shutil.rmtree(results.path)
     text, page = repr(results), results._repr_html_()
-    assert text.startswith("Results of 'study': 6 cells, in ")
+    assert re.match(r"Results of 'study': 6 cells, in\s", text)
     assert text.index("- Failures: _$x^$ failed") < text.index("empirical_se")
     assert page.index("Failures:") < page.index("<table")
     assert "&lt;b&gt;too few" in page

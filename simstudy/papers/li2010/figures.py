@@ -53,7 +53,7 @@ def li2010_figure1(*, seed: int = 1) -> Figure:
     'p11'
     """
     (fit,) = fits_of(analyze("li/glaucoma", ["loglinear"], seed=seed))
-    figure = Figure()
+    figure = canvas.NotebookFigure()
     legend = draw_densities(figure, fit)
     title = "Li, Taylor and Elliott (2010), Figure 1: prior and posterior in the glaucoma trial"
     note = "More overlap means less information from the data. A prior's peak may be cut off."

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.dataset import Array, Dataset
+from simstudy.core.dataset import Array, Dataset, declared_levels
 from simstudy.core.errors import InputError, short_repr
-from simstudy.core.frames import is_frame, is_series
+from simstudy.core.frames import as_frame, is_frame, is_series
 from simstudy.rbridge import serialization as r
 from simstudy.rbridge.serialization import Attributes
 
@@ -25,6 +25,8 @@ _DATA_FRAME = r.strings(["data.frame"])
 def data_for_r(data: Any) -> bytes:
     """Return a table of any kind as a data frame, and other data as `value_for_r` does."""
     if isinstance(data, Dataset):
+        if any(declared_levels(data, name) is not None for name in data.columns):
+            return _of_frame(as_frame(data))  # which makes those columns categorical again
         columns = [(name, data[name]) for name in data.columns]
         return _data_frame(columns, len(data), data.design)
     if isinstance(data, Mapping) and (rows := _common_length(data.values())) is not None:

@@ -125,3 +125,9 @@ def test_a_parameter_that_r_cannot_hold_is_refused(in_r):
 def test_large_data_sets_keep_their_order_across_requests(in_r):
     datasets = [Dataset(y=[float(i)], count=[600_000]) for i in range(5)]
     assert list(in_r("c(a = mean(data$y))", *datasets).get("a", "estimate")) == [0, 1, 2, 3, 4]
+
+
+def test_a_categorical_in_a_dataset_is_still_a_factor(in_r):
+    data = Dataset(g=pd.Categorical(["b", None], ["c", "b"]), y=[1.0, 2.0])
+    code = "list(ok = identical(data$g, factor(c('b', NA), c('c', 'b'))))"
+    assert in_r(code, data).get("ok", "estimate")[0] == 1

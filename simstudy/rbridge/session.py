@@ -21,6 +21,13 @@ from simstudy.rbridge.process import Process
 _MOST_FILES = 100
 
 
+class DifferentFileError(InputError):
+    """A file that R's top level reads is not the one that the run began with."""
+
+    #: The file and what reads it, as a phrase.
+    subject = ""
+
+
 @dataclass(frozen=True)
 class Program:
     """What R found when it ran a file's top level. Files go by their absolute paths."""
@@ -194,7 +201,10 @@ def _require_same(expected: Program, found: Program) -> None:
     for files, others in ((before, now), (now, before)):
         for path, digest in files.items():
             if digest not in others.values():
-                raise InputError(
-                    f"{path}, which {Path(found.path).name} reads, has changed since the run "
-                    "began. Run it again to use the new content, or restore the file to resume"
+                subject = f"{path}, which {Path(found.path).name} reads,"
+                error = DifferentFileError(
+                    f"{subject} has changed since the run began. Run it again to use the new "
+                    "content, or restore the file to resume"
                 )
+                error.subject = subject
+                raise error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 import pickle
@@ -12,7 +13,7 @@ from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.runner.generating import Failure
-from simstudy.runner.shipping import Payload, unpack
+from simstudy.runner.shipping import Payload, enter_folder, unpack
 from simstudy.runner.trial import perform
 from simstudy.runner.worker import Task, TaskResult
 
@@ -48,16 +49,23 @@ def serve() -> None:
         os.register_at_fork(after_in_child=lambda: os.dup2(2, replies.fileno()))
 
     def send(reply: Any) -> None:
-        replies.write(pickle.dumps(reply))
-        replies.flush()
+        try:
+            replies.write(pickle.dumps(reply))
+            replies.flush()
+        except BrokenPipeError:  # the parent was killed, and `follow_parent` has yet to notice
+            os._exit(1)
 
     def watch(barred: dict[Any, Failure], start: int, size: int, step: int) -> Failure | None:
         send((start, size, step))
         return barred.get((start, step))
 
     while requests.peek(1):
-        task, payload, barred = pickle.load(requests)
         try:
-            send(perform(task, unpack(payload), functools.partial(watch, barred)))
+            task, payload, barred = pickle.load(requests)
+        except (EOFError, pickle.UnpicklingError):  # the parent was killed while it was writing
+            os._exit(1)
+        try:
+            result = perform(task, unpack(payload), functools.partial(watch, barred))
+            send(dataclasses.replace(result, working_folder=enter_folder(payload.setup)))
         except InputError as error:
             send(error)

@@ -1,13 +1,13 @@
 """Send tasks to the workers of a Dask cluster, as they join and leave.
 
-Each worker's versions are checked before it gets a task. Tasks are addressed to one worker, since
-Dask would otherwise move them to any, so it is this module that sends them again if it dies.
+Each worker's versions are checked before it gets a task, and its data files before a result counts.
+Tasks are addressed to one worker, since Dask would otherwise move them to any, so it is this module
+that sends them again if it dies.
 """
 
 from __future__ import annotations
 
 import contextlib
-import logging
 import pickle
 import queue
 import time
@@ -20,60 +20,33 @@ from typing import Any
 
 from simstudy.core.errors import InputError, describe
 from simstudy.runner import cluster_worker
-from simstudy.runner.shipping import Payload
+from simstudy.runner.cluster_client import failure_explained
+from simstudy.runner.demand import Demand
+from simstudy.runner.findings import Findings
+from simstudy.runner.schedule import Schedule
+from simstudy.runner.shipping import LoadError, Payload
+from simstudy.runner.snapshot import SnapshotError
 from simstudy.runner.versions import Requirements
 from simstudy.runner.worker import Task, TaskResult
 
-_CONNECT_SECONDS = 5
 _SECONDS_BETWEEN_LOOKS = 0.25
 # If tasks take less than this, each thread has a second one waiting, to hide the time in transit.
 _SHORT_TASK_SECONDS = 3.0
-# If every worker so far has had other versions, the next will probably have them too.
+# If every worker so far has been left out, the next will probably be too.
 _SECONDS_FOR_A_USABLE_WORKER = 60
-
-
-@contextlib.contextmanager
-def connected(address: str | None, n_jobs: int) -> Iterator[Any]:
-    """Yield a client of the scheduler at ``address``, or of a new cluster on this machine."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('runner=dask needs Dask: pip install "dask[distributed]".') from None
-    with contextlib.ExitStack() as stack:
-        target = address
-        if not address:
-            stack.callback(cluster_worker.close)  # the workers are threads of this process
-            cluster = distributed.LocalCluster(
-                n_workers=n_jobs,
-                threads_per_worker=1,
-                processes=False,  # each thread starts a supervised process
-                protocol="tcp://",
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",  # None would still take port 8787
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.ERROR,
-            )
-            target = stack.enter_context(cluster)
-            stack.callback(cluster_worker.close)  # also before, or it waits for the busy ones
-        try:
-            client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"cannot reach a Dask scheduler at runner.address={address}: {error}. "
-                "Start one with `dask scheduler`, and give its address as tcp://HOST:PORT."
-            ) from error
-        stack.callback(client.close)
-        yield client
+_MOST_REASONS = 10
 
 
 @dataclass(eq=False)
 class _Worker:
-    """A Dask worker. It is left out if it is neither usable nor being checked."""
+    """A Dask worker. It is left out if it is not usable, being checked or set aside."""
 
     address: str
     threads: int
     is_usable: bool = False
     check: Future[Any] | None = None
+    #: Why it is set aside, until it is known whether other workers can run the user's files.
+    snapshot_error: SnapshotError | None = None
     tasks: dict[Future[Any], tuple[Task, Payload]] = field(default_factory=dict)
     #: The identifiers of the payloads that it has received.
     payloads: set[str] = field(default_factory=set)
@@ -94,17 +67,23 @@ class _Call:
 
 
 class Cluster:
-    """Keeps every worker busy that meets the ``requirements``, if there are any."""
+    """Keeps every worker busy that meets the ``requirements`` and has the files of ``findings``.
+
+    Both are None if the workers are threads of this process.
+    """
 
     def __init__(
         self,
         client: Any,
         requirements: Requirements | None,
+        findings: Findings | None,
         time_limit: float | None,
         say: Callable[[str], None],
     ) -> None:
         self._client = client
         self._requirements = pickle.dumps(requirements)
+        self._findings = findings
+        self._demand = Demand(client)
         self._time_limit = time_limit
         self._say = say
         self._run = uuid.uuid4().hex
@@ -113,7 +92,9 @@ class Cluster:
         self._lost: deque[Task] = deque()
         self._tasks_per_thread = 1
         self._next_look = 0.0
-        self._has_had_worker = False
+        #: The workers that have been usable and were never left out, even if they have gone.
+        self._accepted: set[_Worker] = set()
+        self._trials: list[tuple[_Worker, TaskResult]] = []
         self._last_refusal: tuple[float, str] | None = None
         self._request_for_worker: Any = None
         #: The number of threads of the usable workers.
@@ -127,11 +108,16 @@ class Cluster:
             while True:
                 if time.monotonic() >= self._next_look:
                     self._look_at_workers()
+                    self._ask_for_workers(tasks)
+                self._settle_snapshot_errors()
                 self._send(tasks, payload_of)
                 if not any(worker.tasks for worker in self._workers.values()):
                     task = self._next_task(tasks)
-                    if task is None:
+                    if task is None and not self._trials:
                         return
+                    if task is None:
+                        yield from self._checked_trials()
+                        continue
                     self._lost.append(task)
                     self._wait_for_worker()
                 with contextlib.suppress(queue.Empty):
@@ -142,10 +128,17 @@ class Cluster:
             for worker in self._workers.values():
                 self._take_back(worker)
             self._lost.clear()
+            self._trials.clear()
+            self._demand.withdraw()
+
+    def _ask_for_workers(self, tasks: Iterator[Task]) -> None:
+        if self._findings is not None and isinstance(tasks, Schedule):
+            with failure_explained():
+                self._demand.update(tasks.seconds_left, self.threads)
 
     def _look_at_workers(self) -> None:
         """Check the workers that have joined, and take back the tasks of those that have left."""
-        with _failure_explained():
+        with failure_explained():
             present = self._client.nthreads()
         for address in self._workers.keys() - present.keys():
             self._remove(self._workers[address])
@@ -157,11 +150,30 @@ class Cluster:
 
     def _remove(self, worker: _Worker) -> None:
         del self._workers[worker.address]
-        if worker.is_usable:
-            self.threads -= worker.threads
         if worker.tasks:
             self._say(f"The Dask worker {worker.address} has left. Its tasks are sent again.")
+        self._stop_using(worker)
+
+    def _use(self, worker: _Worker) -> None:
+        worker.is_usable = True
+        self._accepted.add(worker)
+        self.threads += worker.threads
+
+    def _stop_using(self, worker: _Worker) -> None:
+        if worker.is_usable:
+            self.threads -= worker.threads
+        worker.is_usable = False
         self._take_back(worker)
+
+    def _leave_out(self, worker: _Worker, reasons: list[str]) -> None:
+        """Name a worker, give it no more work, and send the trials that it did to others."""
+        reason = "; ".join(reasons[:_MOST_REASONS])
+        self._say(f"Warning: the Dask worker {self._name_of(worker)} is left out: {reason}.")
+        self._last_refusal = time.monotonic(), f"{worker.address}: {reason}"
+        self._accepted.discard(worker)
+        self._stop_using(worker)
+        self._lost.extend(result.task for source, result in self._trials if source is worker)
+        self._trials = [trial for trial in self._trials if trial[0] is not worker]
 
     def _take_back(self, worker: _Worker) -> None:
         # Cancelling would wait for the scheduler, which may be gone. Dask drops what is left
@@ -179,7 +191,9 @@ class Cluster:
                         return
                     payload = payload_of(task)
                     sent = payload.identifier if payload.identifier in worker.payloads else payload
-                    call = _Call(cluster_worker.do_task, self._run, task, sent, self._time_limit)
+                    files = self._findings.files_for(task) if self._findings else None
+                    arguments = self._run, task, sent, self._time_limit, files
+                    call = _Call(cluster_worker.do_task, *arguments)
                     worker.tasks[self._submit(worker, call)] = task, payload
 
     def _next_task(self, tasks: Iterator[Task]) -> Task | None:
@@ -192,7 +206,7 @@ class Cluster:
         # its worker died just after computing it.
         executor = self._client.get_executor(workers=[worker.address], pure=False)
         content = pickle.dumps(call)
-        with _failure_explained():
+        with failure_explained():
             future: Future[Any] = executor.submit(pickle.loads, content)
         future.add_done_callback(lambda done: self._answers.put((worker, done)))
         return future
@@ -208,8 +222,16 @@ class Cluster:
         if future is worker.check:
             self._conclude_check(worker, future)
             return None
+        error = future.exception()
+        if isinstance(error, SnapshotError):
+            worker.snapshot_error = error
+            self._stop_using(worker)
+            return None
+        if isinstance(error, LoadError) and self._findings is not None:
+            self._leave_out(worker, [f"it cannot load the plug-ins: {error.cause_elsewhere}"])
+            return None
         task, payload = worker.tasks.pop(future)
-        with _failure_explained():
+        with failure_explained():
             content = future.result()
         if content is None:
             worker.payloads.discard(payload.identifier)
@@ -218,7 +240,54 @@ class Cluster:
         worker.payloads.add(payload.identifier)
         result: TaskResult = pickle.loads(content)
         self._tasks_per_thread = 2 if result.seconds < _SHORT_TASK_SECONDS else 1
+        if self._findings is None:
+            return result
+        if task.is_trial:
+            self._trials.append((worker, result))
+            return None
+        if differences := self._findings.differences(result, set()):
+            self._lost.append(task)
+            self._leave_out(worker, differences)
+            return None
         return result
+
+    def _checked_trials(self) -> list[TaskResult]:
+        """Return the trials' results, or none yet if some have to be done again.
+
+        They are checked together, since a file that one reads may be the output of another.
+        """
+        assert self._findings is not None
+        written: set[str] = set()
+        for _, result in self._trials:
+            written |= result.files_written
+        for worker, result in self._trials:
+            if differences := self._findings.differences(result, written):
+                self._leave_out(worker, differences)
+                return []
+        trials, self._trials = self._trials, []
+        return [result for _, result in trials]
+
+    def _settle_snapshot_errors(self) -> None:
+        """Leave out the workers that cannot run the user's files, unless none can.
+
+        The error then has the code sent by value, which can lose settings.
+        """
+        workers = self._workers.values()
+        errors = {worker: worker.snapshot_error for worker in workers if worker.snapshot_error}
+        if not errors:
+            return
+        others = [worker for worker in workers if worker.is_usable or worker.check]
+        can_another = any(worker.payloads for worker in self._accepted - errors.keys())
+        if others and not can_another:
+            return
+        for worker, error in errors.items():
+            worker.snapshot_error = None
+            if can_another:
+                self._leave_out(worker, [str(error)])
+            else:
+                self._use(worker)
+        if not can_another:
+            raise next(iter(errors.values()))
 
     def _conclude_check(self, worker: _Worker, future: Future[Any]) -> None:
         worker.check = self._request_for_worker = None
@@ -227,16 +296,13 @@ class Cluster:
         else:
             differences = future.result()
         if differences:
-            reason = "; ".join(differences)
-            self._say(f"Warning: the Dask worker {self._name_of(worker)} is left out: {reason}.")
-            self._last_refusal = time.monotonic(), f"{worker.address}: {reason}"
-            return
-        worker.is_usable = self._has_had_worker = True
-        self.threads += worker.threads
+            self._leave_out(worker, differences)
+        else:
+            self._use(worker)
 
     def _name_of(self, worker: _Worker) -> str:
         """Return a worker's address, after its name if it has one, as a SLURM job's worker does."""
-        with _failure_explained():
+        with failure_explained():
             workers = self._client.sync(self._client.scheduler.identity)["workers"]
         name = workers.get(worker.address, {}).get("name", worker.address)
         if name == worker.address:
@@ -247,19 +313,19 @@ class Cluster:
         if any(worker.check for worker in self._workers.values()):
             return
         if self._request_for_worker is None:
-            kind = "a worker with the same versions" if self._workers else "a worker"
+            kind = "a worker with the same versions and data" if self._workers else "a worker"
             self._say(f"Waiting for {kind} to join {self._client.scheduler.address}.")
             # An adaptive cluster starts a worker only if the scheduler has a task for one.
-            with _failure_explained():
+            with failure_explained():
                 self._request_for_worker = self._client.submit(int, pure=False)
-        if self._has_had_worker or self._last_refusal is None:
+        if self._accepted or self._last_refusal is None:
             return
         when, reason = self._last_refusal
         if time.monotonic() - when > _SECONDS_FOR_A_USABLE_WORKER:
             raise InputError(
                 f"every Dask worker was left out, and no other joined within "
-                f"{_SECONDS_FOR_A_USABLE_WORKER} s. The last was {reason}. Install the same "
-                "versions on all machines, and run the same command again."
+                f"{_SECONDS_FOR_A_USABLE_WORKER} s. The last was {reason}. Give all machines "
+                "the same versions and the same data files. The same command then resumes."
             )
 
 
@@ -271,16 +337,3 @@ def _was_lost(future: Future[Any]) -> bool:
         return True
     losses = distributed.KilledWorker, cluster_worker.NotCheckedError
     return isinstance(future.exception(), losses)
-
-
-@contextlib.contextmanager
-def _failure_explained() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"the Dask cluster failed: {error!r}. Finished work is kept, and the same command "
-            "resumes the study."
-        ) from error

@@ -11,6 +11,7 @@ import pickle
 import threading
 from collections import OrderedDict
 
+from simstudy.runner.copies import Copies, TaskFiles
 from simstudy.runner.shipping import Payload
 from simstudy.runner.supervisor import Supervisor
 from simstudy.runner.versions import differences
@@ -37,8 +38,10 @@ def check(run: str, requirements: bytes) -> list[str]:
     return found
 
 
-def do_task(run: str, task: Task, payload: Payload | str, limit: float | None) -> bytes | None:
-    """Return a task's pickled result.
+def do_task(
+    run: str, task: Task, payload: Payload | str, limit: float | None, files: TaskFiles | None
+) -> bytes | None:
+    """Return a task's pickled result, with the digests of its data files unless ``files`` is None.
 
     A payload can be large, so its identifier is enough after the first time. If this worker no
     longer has it, the answer is None.
@@ -55,7 +58,11 @@ def do_task(run: str, task: Task, payload: Payload | str, limit: float | None) -
         if len(_payloads) > _MAX_PAYLOADS:
             _payloads.popitem(last=False)
         supervisor = _supervisor()
-    return pickle.dumps(supervisor.do_task(task, payload, limit))
+        copies = _copies(run, payload.setup.working_folder)
+    perform = functools.partial(supervisor.do_task, payload=payload, limit=limit)
+    if files is None:
+        return pickle.dumps(perform(task))
+    return pickle.dumps(copies.do(task, files, perform))
 
 
 def close() -> None:
@@ -63,6 +70,11 @@ def close() -> None:
     _supervisor().close()
     _supervisor.cache_clear()
     _payloads.clear()
+
+
+@functools.lru_cache(maxsize=_MAX_PAYLOADS)
+def _copies(run: str, callers_folder: str) -> Copies:
+    return Copies(callers_folder)
 
 
 @functools.cache

@@ -113,7 +113,7 @@ class Execution:
         """
         self._manifest.caveats = list(said)
         self._writer.merges_finished = False  # a search comes back to its points for more
-        self._pool.start()
+        self._pool.start(self._findings)
         first = self._try_new_work()
         self._scan()  # a trial may have changed a key
         self._keep_trials(first)
@@ -131,7 +131,7 @@ class Execution:
             is_claimed = (self._folder / MANIFEST).exists()
             if is_claimed:
                 stack.enter_context(self._claim())
-            self._pool.start()
+            self._pool.start(self._findings)
             first = self._try_new_work()
             if not is_claimed:
                 stack.enter_context(self._claim())

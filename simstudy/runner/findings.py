@@ -11,7 +11,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from simstudy.plugins import modules
 from simstudy.plugins.fingerprint import files_in_code, files_in_parameters
+from simstudy.runner.copies import TaskFiles
 from simstudy.runner.generating import GENERATOR
 from simstudy.runner.plan import Job, Plan, Step
 from simstudy.runner.worker import Task, TaskResult
@@ -102,9 +104,7 @@ class Findings:
 
     def conclude(self, work: Sequence[Task]) -> None:
         """Give the units whose first replicate was tried their whole keys."""
-        for path, signature in self._signatures.items():
-            if signature_of(path) != signature:
-                self._written.add(path)
+        self._written.update(filter(self._is_output, self._signatures))
         for task in work:
             job = self._plan.jobs[task.job]
             for unit in task.units:
@@ -130,6 +130,54 @@ class Findings:
         for unit in units:
             paths.update(self._trials.get(code_key(job.cell.units[unit].key), Trial()).opened)
         self._files.require_unchanged(paths)
+
+    def files_for(self, task: Task) -> TaskFiles:
+        """Return the files that a worker needs for a task. A trial may find more."""
+        job = self._plan.jobs[task.job]
+        codes = [code_key(job.cell.units[unit].key) for unit in task.units]
+        paths: set[str] = set()
+        opened: set[str] = set()
+        for code in codes:
+            trial = self._trials.get(code, Trial())
+            paths.update(trial.files)
+            opened.update(trial.opened)
+        if task.is_trial:
+            for code in codes:
+                paths.update(self._read_before.get(code, ()))
+            for position in (GENERATOR, *task.units):
+                paths.update(*self._named.get(job.steps[position], ()))
+        return TaskFiles(frozenset(paths), frozenset(opened))
+
+    def differences(self, result: TaskResult, written: set[str]) -> list[str]:
+        """Return how a worker's data files differ from those here, as phrases.
+
+        ``written`` has the output of any trials that have yet to be noted.
+        """
+        found = []
+        for path, theirs in sorted(result.digests.items()):
+            if result.task.is_trial and (path in written or self._is_output(path)):
+                continue
+            ours = self._files.digest(path)
+            # A change here is no fault of the worker's. `require_same_files` deals with it.
+            if theirs == ours or path in self._sent_files or self._files.has_changed(path):
+                continue
+            if theirs is None:
+                found.append(f"it cannot read {path}")
+            elif ours is None:
+                found.append(f"it has {path}, which this machine lacks")
+            else:
+                found.append(f"its copy of {path} differs from this machine's")
+        return found
+
+    def _is_output(self, path: str) -> bool:
+        if path in self._written or Path(path).is_relative_to(os.path.abspath(self._folder)):
+            return True
+        return path in self._signatures and signature_of(path) != self._signatures[path]
+
+    @functools.cached_property
+    def _sent_files(self) -> set[str]:
+        """The source files, which workers take from the snapshot and not from their disks."""
+        return {modules.file_of(module) for module in self._plan.modules.values()}
 
     def _units(self) -> Iterator[tuple[int, int, str]]:
         """Yield the job, the position and the code key of each unit with code of the user's."""
@@ -175,7 +223,8 @@ class Findings:
         ints = [list(job.ints.get(position, ())) for position in (GENERATOR, unit)]
         in_order = job.cell.scenario in self._in_loop_order or _shares_assigned_global(job, unit)
         opened &= files.keys()
-        return Trial(files, sorted(opened), ints[0], ints[1], sorted(warnings), in_order)
+        folder = os.getcwd() if files else None
+        return Trial(files, sorted(opened), ints[0], ints[1], sorted(warnings), in_order, folder)
 
     @functools.cached_property
     def _given_to(self) -> dict[str, set[str]]:

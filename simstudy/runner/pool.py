@@ -18,7 +18,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from simstudy.core.errors import InputError, is_number, require, unknown, whole_number
 from simstudy.plugins.fingerprint import clear_caches
 from simstudy.runner import child, cluster
+from simstudy.runner.cluster_client import connected
 from simstudy.runner.cpus import available_cpus
+from simstudy.runner.findings import Findings
 from simstudy.runner.plan import Job, Plan
 from simstudy.runner.shipping import Payload, Shipper
 from simstudy.runner.snapshot import SnapshotError
@@ -88,15 +90,16 @@ class Pool(contextlib.ExitStack):
         self._is_supervised = is_isolated or resources.time_limit is not None
         self.callback(self._supervisor.close)
 
-    def start(self) -> None:
-        """Connect to the cluster, if there is one."""
+    def start(self, findings: Findings | None = None) -> None:
+        """Connect to the cluster, if there is one. Its workers need the files of ``findings``."""
         self.enter_context(threadpoolctl.threadpool_limits(1))
         if self._resources.runner == "dask":
             address, limit = self._resources.address, self._resources.time_limit
-            client = self.enter_context(cluster.connected(address, self.workers))
+            client = self.enter_context(connected(address, self.workers))
             # Without an address, the workers are threads of this process.
             requirements = requirements_of(self._plan) if address else None
-            self._cluster = cluster.Cluster(client, requirements, limit, self._say)
+            findings = findings if address else None
+            self._cluster = cluster.Cluster(client, requirements, findings, limit, self._say)
 
     @property
     def workers(self) -> int:

@@ -154,6 +154,12 @@ class Schedule(Iterator[Task]):
         self._waiting: deque[Task] = deque()
         self._waiting_replicates = 0
         self._seconds_per_replicate: dict[object, float] = {}
+        self._latest_seconds_per_replicate = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        """Roughly how long one worker would need for what has not been handed out."""
+        return self._waiting_replicates * self._latest_seconds_per_replicate
 
     def start(self, work: Sequence[Task]) -> None:
         """Make ``work`` the queue, which is handed out in parts."""
@@ -176,6 +182,7 @@ class Schedule(Iterator[Task]):
         task = done.task
         size = done.truths.size
         with self._lock:
+            self._latest_seconds_per_replicate = done.seconds / size
             for key in self._speed_keys(task):
                 self._seconds_per_replicate[key] = max(done.seconds / size, 1e-9)
             if task.start + size < task.stop:

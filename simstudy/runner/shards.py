@@ -97,7 +97,8 @@ def begin_shard(
         history.join(folder, study_text)
     elif has_work or not is_same:  # a shard that starts late leaves a finished study alone
         history.begin(folder, earlier, manifest, study_text)
-    if is_same or is_complete:
+    # With the same keys, all the earlier work counts, as when only `replicates` was raised.
+    if is_complete or earlier.keys == manifest.keys:
         return None
     return (
         f"the unfinished study in {folder} had other settings, code or data, and this shard's "

@@ -21,11 +21,24 @@ from simstudy.plugins.content import home_of
 from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.loading import running_top_level
 from simstudy.plugins.parameters import is_data
+from simstudy.rbridge.session import DifferentFileError
 from simstudy.runner import snapshot
 from simstudy.runner.pickling import Pickling
 from simstudy.runner.plan import Job, Plan
 from simstudy.runner.snapshot import Snapshot
 from simstudy.runner.worker import CellPlugins
+
+
+class LoadError(InputError):
+    """A worker cannot load the plug-ins, and sending them another way would not help."""
+
+    def __init__(self, cause: str, cause_elsewhere: str = "") -> None:
+        super().__init__(cause)
+        #: Why, in words that suit a worker on another machine.
+        self.cause_elsewhere = cause_elsewhere or cause
+
+    def __str__(self) -> str:
+        return f"a worker cannot load the plug-ins: {self.args[0]}."
 
 
 @dataclass(frozen=True)
@@ -122,21 +135,36 @@ def unpack(payload: Payload) -> CellPlugins:
         raise failure
     try:
         plugins, definitions, helpers = _unpickled(payload)
+    except DifferentFileError as error:
+        elsewhere = f"its copy of {error.subject} differs from this machine's"
+        raise LoadError(str(error), elsewhere) from error
     except FAILURES as error:
+        # An InputError is R's, which loads its file alike however Python's code is sent.
+        if payload.setup.files is None or isinstance(error, InputError):
+            cause = str(error) if isinstance(error, InputError) else describe(error)
+            raise LoadError(cause.removesuffix(".")) from error
         reason = f"a worker cannot load the plug-ins: {describe(error)}"
-        if payload.setup.files is not None:
-            raise snapshot.SnapshotError(reason) from error
-        raise InputError(f"{reason}.") from error
+        raise snapshot.SnapshotError(reason) from error
     sys.modules.update(helpers)
     vars(sys.modules["__main__"]).update(definitions)
     return plugins
 
 
 @functools.lru_cache(maxsize=1)
-def _prepare(setup: Setup) -> InputError | None:
-    """Set this process up. A failure is returned, so that it is remembered and not repeated."""
+def enter_folder(setup: Setup) -> str:
+    """Go to the caller's working folder, once per run. Return the folder that this led to."""
     with contextlib.suppress(OSError):  # a machine of a cluster may have no such folder
         os.chdir(setup.working_folder)
+    try:
+        return os.getcwd()
+    except FileNotFoundError:  # its own has been removed, so no relative path leads to a file
+        return setup.working_folder
+
+
+@functools.lru_cache(maxsize=1)
+def _prepare(setup: Setup) -> InputError | None:
+    """Set this process up. A failure is returned, so that it is remembered and not repeated."""
+    enter_folder(setup)
     sys.path[:] = dict.fromkeys([*setup.search_path, *sys.path])
     # For a plug-in's own process pool: it starts as it would in the caller, and finds a script's
     # functions in __main__.

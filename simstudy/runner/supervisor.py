@@ -17,7 +17,7 @@ from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.runner.generating import Failure
-from simstudy.runner.shipping import Payload
+from simstudy.runner.shipping import LoadError, Payload
 from simstudy.runner.worker import Task, TaskResult
 
 ONE_THREAD = dict.fromkeys(
@@ -113,7 +113,7 @@ class Supervisor:
             if lost.step is None:
                 deaths[None] += 1
                 if deaths[None] > _DEATHS:
-                    raise InputError(f"a worker cannot load the plug-ins: {lost.reason}.")
+                    raise LoadError(lost.reason)
                 continue
             start, size, position = lost.step
             if size == 1:

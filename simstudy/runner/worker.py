@@ -74,6 +74,10 @@ class TaskResult:
     needs_other_estimators: set[int] = field(default_factory=set)
     #: Whether a bootstrap took a DataFrame's column z as the arms without being told to.
     assumes_arms: bool = False
+    #: The folder in which a supervised process began. Another machine may lack the caller's.
+    working_folder: str = ""
+    #: What a Dask worker has in each data file, by the caller's path. None is for a missing one.
+    digests: dict[str, str | None] = field(default_factory=dict)
 
 
 def work(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:

@@ -42,6 +42,15 @@ class Trial:
     warnings: list[str] = field(default_factory=list)
     #: Whether each data set has to be estimated before the next is generated.
     in_loop_order: bool = False
+    #: Where it ran, if it has files. From another folder, a relative path means another file.
+    working_folder: str | None = None
+
+    @property
+    def is_from_elsewhere(self) -> bool:
+        """Whether it ran in another working folder, as a shard in a copy of the project does."""
+        if self.working_folder is None:
+            return False
+        return os.path.realpath(self.working_folder) != os.path.realpath(os.getcwd())
 
     def key(self, code_key: str) -> str:
         """Return the unit's whole key. Folders are left out, so that a project can move."""
@@ -79,19 +88,25 @@ class DataFiles:
             self._known[path] = signature_of(path), _digest(path)
         return self._known[path][1]
 
+    def has_changed(self, path: str) -> bool:
+        """Say whether a file's content is no longer that of its `digest`."""
+        signature, digest = self._known[path]
+        now = signature_of(path)
+        if now == signature:
+            return False
+        if _digest(path) != digest:
+            return True
+        self._known[path] = now, digest
+        return False
+
     def require_unchanged(self, paths: set[str]) -> None:
         """Stop the run, rather than store results of new data under the key of the old."""
         for path in paths:
-            signature, digest = self._known[path]
-            now = signature_of(path)
-            if now == signature:
-                continue
-            if _digest(path) != digest:
+            if self.has_changed(path):
                 raise InputError(
                     f"{path} changed while the study was reading it, so the run was stopped. Run "
                     "it again to use the new content, or restore the file to resume."
                 )
-            self._known[path] = now, digest
 
 
 class StoredTrials:
@@ -108,7 +123,7 @@ class StoredTrials:
         """Return the trial of this code whose data files have not changed, if there is one."""
         for key in self._keys.get(code, []):
             trial = self.read(key)
-            if trial is None or trial.key(code) != key:
+            if trial is None or trial.key(code) != key or trial.is_from_elsewhere:
                 continue
             if all(self._files.digest(path) == digest for path, digest in trial.files.items()):
                 return trial
@@ -118,7 +133,11 @@ class StoredTrials:
         """Return the files that any trial of this code opened. A cache may hide them this time."""
         paths = set()
         for key in self._keys.get(code, []):
-            paths.update((self.read(key) or Trial()).opened)
+            trial = self.read(key) or Trial()
+            for path in trial.opened:
+                is_in_its_folder = Path(path).is_relative_to(trial.working_folder or "")
+                if not (is_in_its_folder and trial.is_from_elsewhere):
+                    paths.add(path)
         return paths
 
     def read(self, key: str) -> Trial | None:
@@ -170,7 +189,9 @@ def _read_json(path: Path) -> Any:
 
 def _with_paths(trial: Trial, convert: Callable[[str], str]) -> Trial:
     files = {convert(path): digest for path, digest in trial.files.items()}
-    return replace(trial, files=files, opened=list(map(convert, trial.opened)))
+    opened = list(map(convert, trial.opened))
+    folder = trial.working_folder and convert(trial.working_folder)
+    return replace(trial, files=files, opened=opened, working_folder=folder)
 
 
 def _files_of(path: str) -> list[str]:

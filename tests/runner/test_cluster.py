@@ -146,3 +146,19 @@ def test_a_plugin_can_name_more_versions(toy):
     assert required.of_plugins == {"R": "4.2"}
     required.of_plugins["R"] = "4.4"
     assert versions.differences(required) == ["it has R 4.2, and this machine has 4.4"]
+
+
+def test_an_adaptive_cluster_grows_with_the_work_that_is_left(cluster, toy, tmp_path):
+    meeting = tmp_path / "meeting"
+    meeting.mkdir()
+
+    def slow_until_three(data, *, folder):
+        Path(folder, str(os.getpid())).touch()
+        if len(os.listdir(folder)) < 3:
+            time.sleep(0.3)
+        return {"mean": data["y"].mean(), "process": os.getpid()}
+
+    cluster.adapt(minimum=0, maximum=3, interval="100ms", wait_count=100)
+    study = Study([toy.normal], [{"use": slow_until_three, "folder": str(meeting)}], replicates=300)
+    rows = on(cluster, study).replicates
+    assert rows.query("estimand == 'process'")["estimate"].nunique() == 3

@@ -276,3 +276,28 @@ def test_without_flock_the_empty_lock_of_a_copied_folder_is_no_obstacle(cli, no_
     Path("out").mkdir()
     Path("out/.lock").touch()
     assert finish(cli) == 60
+
+
+def test_more_replicates_between_shards_are_no_other_study(cli):
+    cli(*STUDY, "shard=1/2")
+    assert "Warning" not in cli(*STUDY, "replicates=40", "shard=2/2").err
+    assert finish(cli, "replicates=40") == 2 * 5
+
+
+@pytest.mark.parametrize(("content", "fits_left"), [("1", 0), ("100", 30)])
+def test_a_shard_in_a_copy_of_the_project_is_keyed_by_its_own_data(
+    cli, monkeypatch, content, fits_left
+):
+    Path("p.py").write_text("def f(data):\n    return {'mean': float(open('mu.txt').read())}")
+    Path("mu.txt").write_text("1")
+    Path("copy").mkdir()
+    for name in ("p.py", "toy.py"):
+        Path("copy", name).write_text(Path(name).read_text())
+    Path("copy/mu.txt").write_text(content)
+    own = "estimators=[p.py:f]"
+    cli(*STUDY, own, "shard=1/2")
+    with monkeypatch.context() as patch:
+        patch.chdir("copy")
+        assert cli(*STUDY, own, "shard=2/2", "output=../out").code == 0
+    assert finish(cli, own) == fits_left
+    assert set(load("out").replicates["estimate"]) == {1}

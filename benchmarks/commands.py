@@ -1,5 +1,6 @@
 """Benchmarks of whole commands, each run in a new process as a user would."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -9,12 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+import simstudy
 from benchmarks.ratio import Ratio, in_turns
 
 SIMSTUDY = str(Path(sys.executable).with_name("simstudy"))
 
 
 def start() -> Iterator[Ratio]:
+    # An installed package has its bytecode, as NumPy does. A checkout may not.
+    compileall.compile_dir(Path(simstudy.__file__).parent, quiet=1)
     baseline, help_seconds, list_seconds = in_turns(
         lambda: _call(sys.executable, "-c", "import numpy"),
         lambda: _call(SIMSTUDY, "--help"),

@@ -84,11 +84,14 @@ def proportion_of(successes: Array) -> Measured:
 def median_of(values: Array) -> Measured:
     """Return the median, with its bootstrap MCSE."""
     n = len(values)
-    ordered = np.sort(values)
-    median = float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2
     if n < 2:
-        return Measured(median, math.nan, n)
+        return Measured(float(values[0]), math.nan, n)
     low, high = _middle_ranks(n)
+    # Only the ranks near the middle are needed, and sorting all of them takes four times as long.
+    first, last = low.min(), high.max()
+    ordered = np.partition(values, [first, last])
+    ordered[first:last].sort()
+    median = float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2
     resampled_medians = (ordered[low] + ordered[high]) / 2
     return Measured(median, sd(resampled_medians), n)
 

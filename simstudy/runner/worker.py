@@ -22,6 +22,8 @@ from simstudy.runner.generating import DataSource, Failure, GeneratedData, Watch
 # Replicates go through in groups of about this long, and at most this large or a whole block.
 GROUP_SECONDS = 0.1
 _GROUP_SIZE = 1024
+# With an estimator in R they are longer, since each process is slow for a while after waiting.
+_LONGER_FOR_R = 8
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,12 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     largest = scenario.block or _GROUP_SIZE
     if task.one_by_one or plugins.in_loop_order:
         largest = 1
-    position, size = task.start, min(task.group, largest)
+    size, stretch = task.group, 1
+    if any(plugins.methods[unit].estimator.call_on_all for unit in task.units):
+        stretch = _LONGER_FOR_R
+        if size > 1:  # or else the time of a replicate is unknown, or long
+            size *= stretch
+    position, size = task.start, min(size, largest)
     began = now = time.perf_counter()
     while position < task.stop and (position == task.start or now - began < task.seconds):
         with _collection_paused(size == _GROUP_SIZE):
@@ -112,7 +119,7 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
                 position += generated.size
                 del generated  # so that the collector does not find its data sets
         before, now = now, time.perf_counter()
-        size = min(_next_size(size, now - before), largest)
+        size = min(_next_size(size, (now - before) / stretch), largest)
     whole = [concatenate(parts) for parts in outcomes.values()]
     return TaskResult(
         task, concatenate(truths), whole, now - began, generator_failure, assumes_arms=assumes_arms

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -130,13 +131,15 @@ class _RowReader:
 def as_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
     """Return groups as rows of the replicates table."""
     schema = _schema(layout)
+    repeated = functools.cache(constant)  # a cell has the same labels for each of its estimands
     tables = []
     for group in groups:
         label_columns = []
         for name, value in group.labels.items():
-            label_columns.append(constant(value, schema.field(name).type, len(group.table)))
+            label_columns.append(repeated(value, schema.field(name).type, len(group.table)))
         tables.append(pa.Table.from_arrays(label_columns + group.table.columns, schema=schema))
-    return pa.concat_tables(tables or [schema.empty_table()])
+    # Parquet gives up its dictionary at the first chunk that has another.
+    return pa.concat_tables(tables or [schema.empty_table()]).unify_dictionaries()
 
 
 def as_plain_table(groups: Iterable[Replicates], layout: Layout) -> pa.Table:
@@ -172,6 +175,7 @@ def _write_and_yield(cells: Cells, layout: Layout, path: Path) -> Cells:
         write_statistics=layout.labels.names[:-2],  # lets a reader skip the other cells
         column_encoding={"replicate": "DELTA_BINARY_PACKED"},
         write_page_checksum=True,
+        write_batch_size=1 << 14,
     )
     with writer:
         pending: list[Replicates] = []

@@ -103,8 +103,8 @@ class Results:
     def table(self, /, **options: Any) -> str:
         """Return the summary as a table, as ``simstudy table`` does.
 
-        Parameters
-        ----------
+        Other Parameters
+        ----------------
         format : {"markdown", "latex", "csv"}, optional
             The default is Markdown, unless ``output`` ends in ``.tex`` or ``.csv``.
             LaTeX needs the package booktabs. CSV keeps the measures' names and every digit,

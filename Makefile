@@ -6,7 +6,9 @@ PYTHON ?= python3
 reproduce: .venv-run/installed
 	.venv-run/bin/simstudy reproduce
 
+# Hundreds of tests start Python, which would compile simstudy anew where it may not cache bytecode.
 test: .venv/installed
+	.venv/bin/python -m compileall -q simstudy
 	.venv/bin/python -m pytest -q -n auto
 
 lint: .venv/installed

@@ -50,7 +50,7 @@ def record_batch(results: Mapping[str, Estimate], size: int) -> Outcomes:
         for message, where in _masks(estimate.failure, size):
             outcomes.fail(estimand, where, "failed", message)
         # In a batch, a field is given for all of the data sets that have the estimand, or for none.
-        is_present = np.broadcast_to(getattr(estimate, "is_present", True), size)
+        is_present = np.full(size, getattr(estimate, "is_present", True))
         given = dict.fromkeys(fields, is_present)
         _screen(outcomes, estimand, given)
     return outcomes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -177,7 +178,9 @@ def _write_and_yield(cells: Cells, layout: Layout, path: Path) -> Cells:
         write_page_checksum=True,
         write_batch_size=1 << 14,
     )
-    with writer:
+    # Arrow releases the GIL, so a thread writes some cells while the next are summarised.
+    with writer, ThreadPoolExecutor(1) as thread:
+        writing: Future[None] = thread.submit(lambda: None)
         pending: list[Replicates] = []
         rows = 0
         for groups in cells:
@@ -185,8 +188,11 @@ def _write_and_yield(cells: Cells, layout: Layout, path: Path) -> Cells:
             pending += groups
             rows += sum(len(group.table) for group in groups)
             if rows >= _ROWS_PER_WRITE or len(pending) >= _GROUPS_PER_WRITE:
-                writer.write_table(as_table(pending, layout))
+                table = as_table(pending, layout)
+                writing.result()  # which raises its error, and keeps tables from piling up
+                writing = thread.submit(writer.write_table, table)
                 pending, rows = [], 0
+        writing.result()
         if pending:
             writer.write_table(as_table(pending, layout))
 

@@ -70,6 +70,8 @@ def _doubt_about_factor(table: SourceTable, column: Column, texts: Array) -> str
         try:
             cells.numbers(table, column)
         except InputError as error:  # one typing error would make each number a level
+            if _is_mostly_distinct(texts[present]):  # a measurement, and not stages such as 3+
+                raise
             return f"since {error}"
     if _is_mostly_distinct(texts[present]):
         return (

@@ -113,3 +113,9 @@ def test_formulas_need_no_second_quotes_on_the_command_line(cli, frame):
     assert rows["formula"].tolist() == formulas
     expected = [cox(frame, formula=formula)["z"].value for formula in formulas]
     assert rows["estimate"].tolist() == pytest.approx(expected)
+
+
+def test_a_measurement_with_a_cell_that_is_no_number_is_refused(frame):
+    frame["x"] = frame["x"].astype(str).mask(frame.index == 4, "#DIV/0!")
+    with pytest.raises(InputError, match=r"row 5.*#DIV/0!"):
+        estimates(frame, "linear", formula="y ~ z + x")

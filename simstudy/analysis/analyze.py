@@ -205,7 +205,7 @@ def analyze(
         findings.append(Finding(fit, _sentences(fit)))
     analysis = Analysis(reading.account, reading.data, findings)
     estimands = {row["estimand"] for row in rows_of(analysis)} - {None}
-    _warn_of_trends(reading, estimands & set(roles.in_formulas))
+    _warn_of_trends(reading, estimands)
     for line in inference.unmatched(sorted(estimands)):
         warnings.warn(line, stacklevel=2)
     return analysis
@@ -225,16 +225,15 @@ def _warn_of_censoring(reading: Reading) -> None:
 
 def _warn_of_trends(reading: Reading, slopes: set[str]) -> None:
     """Warn if a model has fitted one slope to several arms, or to the levels of a file's factor."""
+    factors = [column.name for column in reading.table.columns if column.labels is not None]
     for name in sorted(slopes):
-        column = reading.table.find(name)
-        is_factor = column is not None and column.labels is not None
-        if name in reading.data and (name == "z" or is_factor):
+        if name in reading.data and (name == "z" or name in factors):
             values = reading.data.rows(name)
             distinct = len(set(values[values == values].tolist()))
             if distinct > 2:
                 warnings.warn(
                     f"{name} has {distinct} values, and enters the model as a number. For a "
-                    f"coefficient per level, write C({name}).",
+                    f"coefficient per level, make it a factor, as C({name}) does.",
                     stacklevel=3,
                 )
 

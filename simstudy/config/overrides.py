@@ -15,7 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
-from simstudy.core.brackets import split_at_commas
+from simstudy.core.brackets import split_outside_brackets
 from simstudy.core.errors import InputError, is_number, unknown
 from simstudy.core.study import check_size
 
@@ -167,7 +167,7 @@ def _parse(argument: str) -> Override:
     except HydraException as error:
         if "~" in text and not text.startswith(("[", "{", "'", '"')):
             # A formula's own commas are inside brackets. Any others separate a sweep.
-            formulas = [part.strip() for part in split_at_commas(text)]
+            formulas = [part.strip() for part in split_outside_brackets(text, ",")]
             if len(formulas) == 1:
                 return Override(key, text, prefix=prefix)
             return Override(key, formulas, is_sweep=True, prefix=prefix)

@@ -2,12 +2,12 @@
 
 import re
 
-# Quoted text is matched so that the brackets and commas inside it are skipped.
-_TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[()\[\]{},]")
+# Quoted text is matched so that the brackets and separators inside it are skipped.
+_TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[()\[\]{},~]")
 
 
-def split_at_commas(text: str) -> list[str]:
-    """Return the parts between the commas that are outside all brackets and quotes."""
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """Return the parts between the commas or tildes that are outside all brackets and quotes."""
     parts = []
     depth = start = 0
     for token in _TOKEN.finditer(text):
@@ -15,7 +15,7 @@ def split_at_commas(text: str) -> list[str]:
             depth += 1
         elif token[0] in ")]}":
             depth -= 1
-        elif token[0] == "," and depth == 0:
+        elif token[0] == separator and depth == 0:
             parts.append(text[start : token.start()])
             start = token.end()
     return [*parts, text[start:]]

@@ -25,9 +25,11 @@ FUNCTIONS: dict[str, Any] = {
     "log10": np.log10,
     "sqrt": np.sqrt,
     "np": np,
+    "TRUE": True,
+    "FALSE": False,
 }
-# Names in formulaic that are not columns, although they need not be called.
-_NAMESPACES = ("np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")
+# Names that are not columns, although they need not be called.
+_NAMESPACES = ("np", "TRUE", "FALSE", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")
 _HANDLES_MISSING = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
 _OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.cmpop, ast.expr_context)
 _QUOTED_NAME = re.compile(r"`([^`]+)`|\bQ\((['\"])(.+?)\2\)")

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from simstudy.core.brackets import split_at_commas
+from simstudy.core.brackets import split_outside_brackets
 from simstudy.core.errors import InputError, require
 from simstudy.models.expression import Expression, column, parse_expression, refuse_r_functions
 
@@ -82,14 +82,16 @@ def strata_names(strata: object) -> list[str]:
 def model_columns(parameters: Mapping[str, Any]) -> list[str]:
     """Return the columns that a model with these parameters reads."""
     text = parameters["formula"]
-    survival = bool(_SURV.fullmatch(str(text).partition("~")[0]))
+    survival = bool(_SURV.fullmatch(split_outside_brackets(str(text), "~")[0]))
     formula = parse_formula(text, survival=survival, exposure=parameters.get("exposure"))
     return [*formula.columns, *strata_names(parameters.get("strata"))]
 
 
 @functools.lru_cache(maxsize=256)
 def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
-    left, _, right = text.partition("~")
+    left, *others = split_outside_brackets(text, "~")  # inside brackets, ~ means "not"
+    require(len(others) == 1, "formula", text, "two sides with one ~ between them")
+    (right,) = others
     outcomes = _outcomes(left, survival)
     if exposure is not None:
         outcomes.append(column(exposure))
@@ -121,7 +123,7 @@ def _outcomes(left: str, survival: bool) -> list[Expression]:
         if match:
             raise InputError(f"{left.strip()} needs cox, weibull or exponential.")
         return [parse_expression(left)]
-    arguments = split_at_commas(match[1]) if match else []
+    arguments = split_outside_brackets(match[1], ",") if match else []
     if len(arguments) != 2:
         raise InputError(
             f"the formula must begin with Surv(time, event), got {left.strip()!r}. Only right "
@@ -145,7 +147,7 @@ def _parse_with_formulaic(right: str) -> Any:
         reason = str(error).partition("\n")[0]
         raise InputError(f"cannot read {right.strip()!r} in the formula: {reason}") from None
     if not isinstance(parsed, formulaic.SimpleFormula):
-        raise InputError(f"the formula must have one ~ and no |, got the terms {right.strip()!r}.")
+        raise InputError(f"the formula must have no |, got the terms {right.strip()!r}.")
     return parsed
 
 

@@ -79,7 +79,7 @@ def test_a_trial_can_have_three_arms(frame):
 def test_a_files_factor_that_becomes_a_trend_is_named(frame, tmp_path):
     frame["site"] = pd.Categorical((frame["k"] % 3).map({0: "01", 1: "02", 2: "10"}))
     frame.to_stata(tmp_path / "trial.dta")
-    with pytest.warns(UserWarning, match="write C\\(site\\)"):
+    with pytest.warns(UserWarning, match="as C\\(site\\)"):
         estimates(tmp_path / "trial.dta", "linear", formula="y ~ z + site")
 
 

@@ -107,7 +107,8 @@ def test_columns_of_0_and_1_can_be_joined_into_an_event():
     expected = cox(
         frame.assign(event=frame["old"] | (frame["z"] == 1)), formula="Surv(x, event) ~ y"
     )
-    assert cox(frame, formula="Surv(x, old | z) ~ y")["y"].value == expected["y"].value
+    for event in ("old | z", "~(~old & ~z)"):
+        assert cox(frame, formula=f"Surv(x, {event}) ~ y")["y"].value == expected["y"].value
 
 
 def test_expressions_can_make_and_order_labels():
@@ -136,6 +137,14 @@ def test_a_label_that_no_row_has_is_named():
     assert fit["z"].value == pytest.approx(linear(without_a, formula="y ~ z + g")["z"].value)
     assert "'a' of g has no rows" in fit["z"].warning
     assert fit["C(g, contr.treatment('a'))[T.c]"].failure
+
+
+def test_rs_true_is_understood():
+    raw = linear(trial(), formula="y ~ poly(x, 2, raw=TRUE)")
+    expected = linear(trial(), formula="y ~ x + I(x**2)")
+    assert [each.value for each in raw.values()] == pytest.approx(
+        [each.value for each in expected.values()]
+    )
 
 
 def test_a_natural_spline_has_the_terms_that_the_advice_for_ns_promises():

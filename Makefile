@@ -9,7 +9,7 @@ reproduce: .venv-run/installed
 # Hundreds of tests start Python, which would compile simstudy anew where it may not cache bytecode.
 test: .venv/installed
 	.venv/bin/python -m compileall -q simstudy
-	.venv/bin/python -m pytest -q -n auto
+	.venv/bin/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from simstudy.solving.solve import solve
     from simstudy.store.results import Results, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Batch",

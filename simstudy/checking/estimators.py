@@ -14,7 +14,6 @@ from simstudy.core.frames import as_dataset, explained
 from simstudy.core.outcomes import NUMBERS, Outcomes
 from simstudy.core.recording import record_batch, record_each
 from simstudy.core.streams import Streams
-from simstudy.plugins.binding import isolated
 from simstudy.plugins.method import Method
 
 
@@ -56,7 +55,7 @@ def check_estimator(method: Method, datasets: Sequence[Any], streams: Streams) -
         def rng_at(position: int) -> np.random.Generator:
             return rng(rows[position])
 
-        result = isolated([method.binding], lambda: estimator.call(batch, rng_at))
+        result = method.binding.run(lambda: estimator.call(batch, rng_at))
         outcomes = record_batch(result, len(rows))
         for position, index in enumerate(rows):
             found = difference(single_result(index), _snapshot(outcomes, position))

@@ -69,7 +69,8 @@ def check_randomness(
 
     def check_global_state() -> str | None:
         watcher = OtherRandomness()
-        watcher.run(compute_all)
+        with next(watcher.attempts()):
+            compute_all()
         # A user's plug-in has its own watcher, which restores the state before ours can see it.
         seen = (binding.randomness or watcher).used
         used = [name for name in GLOBAL_NAMES if name in seen]

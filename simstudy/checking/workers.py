@@ -8,11 +8,11 @@ from typing import Any
 from simstudy.checking.verdicts import Verdict, verdict
 from simstudy.core.outcomes import WHOLE
 from simstudy.core.study import Study
+from simstudy.runner.agreement import differing_steps
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.plan import make_plan
+from simstudy.runner.plan import Place, make_plan
 from simstudy.runner.pool import Pool, Resources
-from simstudy.runner.preflight import decide_ints, results_of
-from simstudy.runner.trial import differing_steps
+from simstudy.runner.whole_floats import with_ints
 from simstudy.runner.worker import Task
 
 _RULE = "gives the same result in a worker process"
@@ -26,19 +26,21 @@ def check_in_worker(
     def compare() -> str | None:
         plan = make_plan(Study({"scenario": scenario}, {"tried": estimator or _nothing}, seed=seed))
         task = Task(0, (0,) if estimator else (), 0, 1)
-        with Pool(plan, Resources(n_jobs=1, isolate=True), print) as pool:
+        said: list[str] = []
+        with Pool(plan, Resources(n_jobs=1, isolate=True), said.append) as pool:
             pool.start()
+            jobs = plan.jobs
             for position in (GENERATOR, *task.units):
-                decide_ints(plan, [(0, position)], lambda tasks: results_of(pool, tasks))
-            there = results_of(pool, [task])[0]
+                jobs = with_ints(pool, jobs, [Place(0, position)])
+            there = pool.results(jobs, [task])[0]
             if there.generator_failure and there.generator_failure.status == "crashed":
                 return f"{there.generator_failure.reason}."
             for outcomes in there.outcomes:
                 if outcomes.get(WHOLE, "status")[0] == "crashed":
                     return f"{outcomes.reason(0)}."
-            if pool.warnings:
-                return pool.warnings[0].partition(": ")[2]
-            if not differing_steps(there, pool.do_here(task)):
+            if said:
+                return said[0].removeprefix("Warning: ").removeprefix(f"{plan.study.name}: ")
+            if not differing_steps(there, pool.do_here(jobs, task)):
                 return None
         reasons = [outcomes.reason(0) for outcomes in there.outcomes]
         if there.generator_failure:

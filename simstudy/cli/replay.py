@@ -22,24 +22,27 @@ import pandas as pd
 
 from simstudy.cli._arguments import parse
 from simstudy.config.request import make_request
+from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import Crash, InputError, describe, require, whole_number
 from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.frames import as_frame
-from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes
 from simstudy.core.width import say
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.rbridge.function import RError
 from simstudy.report import terminal
 from simstudy.report.digits import label
+from simstudy.runner.agreement import differs
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.manifest import is_from_first_release, require_same_script
+from simstudy.runner.manifest import is_from_before_checks, release_of, require_same_script
 from simstudy.runner.plan import Job, make_plan
 from simstudy.runner.selection import narrowed, select
+from simstudy.store.chunks import read_unit
 from simstudy.store.folder import STUDY
 from simstudy.store.manifest import Manifest, Unit, read_manifest
-from simstudy.store.trials import DataFiles, StoredTrials, Trial, code_key
+from simstudy.store.probes import DataFiles, Probe, StoredProbes, code_key
 
 
 def main(arguments: list[str]) -> int:
@@ -65,11 +68,11 @@ def main(arguments: list[str]) -> int:
     require_same_script(manifest, plan)
     job = plan.jobs[0]
     files = DataFiles()
-    trial = StoredTrials(folder, files).read(unit.key)
-    change = _describe_change(manifest, unit, job, trial, files)
+    probe = StoredProbes(folder, files).read(unit.key)
+    change = _describe_change(manifest, unit, job, probe, files)
     if change:
         say(f"Warning: {change}, so this may not be what was stored.")
-    _set_ints(job, trial, study.seed)
+    job = _with_ints(job, probe, study.seed)
     try:
         data, truths = job.scenario.replicate(index)
     except FAILURES:
@@ -85,7 +88,13 @@ def main(arguments: list[str]) -> int:
     except FAILURES:
         traceback.print_exc()
         return 1
-    return _print_estimates(job, data, truths, index)
+    outcomes = job.methods[0].apply([data], job.scenario.streams, index)
+    stored = read_unit(folder, unit.key, index + 1)
+    if stored and stored.replicate[-1] == index and not change:
+        add_defaults(stored.outcomes, job.methods[0].inference)
+        if stored.outcomes.usable(-1) and differs(stored.outcomes, -1, outcomes):
+            say("Warning: this is not what was stored, though the code is the same.")
+    return _print_estimates(outcomes, truths)
 
 
 def _column_name(name: str, manifest: Manifest) -> str:
@@ -96,38 +105,37 @@ def _column_name(name: str, manifest: Manifest) -> str:
 
 
 def _describe_change(
-    manifest: Manifest, unit: Unit, job: Job, trial: Trial | None, files: DataFiles
+    manifest: Manifest, unit: Unit, job: Job, probe: Probe | None, files: DataFiles
 ) -> str | None:
     """Describe what has changed since the run, or return None if nothing has."""
-    if is_from_first_release(manifest):
-        return "the run was made by simstudy 0.1"
+    if release_of(manifest) == "0.1" or (is_from_before_checks(manifest) and job.fingerprints):
+        return f"the run was made by simstudy {release_of(manifest)}"
     if job.cell.units[0].key != code_key(unit.key):
         return "the code or its settings have changed since the run"
-    if trial is None:
+    if probe is None:
         return None
-    for path, digest in trial.files.items():
+    for path, digest in probe.files.items():
         if files.digest(path) != digest:
             return f"{path} has changed since the run"
     return None
 
 
-def _set_ints(job: Job, trial: Trial | None, seed: int) -> None:
+def _with_ints(job: Job, probe: Probe | None, seed: int) -> Job:
     """Convert the same parameters from float to int as the run did."""
     generator = job.steps[GENERATOR].plugin
     estimator = job.steps[0].plugin
-    if trial is not None:
-        job.set_ints(
-            GENERATOR, [name for name in trial.scenario_ints if name in generator.whole_floats]
-        )
-        job.set_ints(0, [name for name in trial.estimator_ints if name in estimator.whole_floats])
-        return
+    if probe is not None:
+        ints = [name for name in probe.scenario_ints if name in generator.whole_floats]
+        job = job.with_ints(GENERATOR, ints)
+        ints = [name for name in probe.estimator_ints if name in estimator.whole_floats]
+        return job.with_ints(0, ints)
     # The run left no record, so find out again which parameters must be ints.
-    scenario = job.scenario = make_scenario(generator, seed)
+    scenario = make_scenario(generator, seed)
     inference = job.methods[0].inference
     estimator = with_needed_ints(
         estimator, inference, lambda index: scenario.replicate(index)[0], scenario.streams
     )
-    job.methods[0] = make_method(estimator, inference)
+    return dataclasses.replace(job, scenario=scenario, methods=[make_method(estimator, inference)])
 
 
 def _save(data: Any, path: Path) -> None:
@@ -153,9 +161,8 @@ def _as_table(data: Any) -> pd.DataFrame:
         raise InputError(f"save needs data that are one table, and these are a {kind}.") from None
 
 
-def _print_estimates(job: Job, data: Any, truths: dict[str, float], index: int) -> int:
+def _print_estimates(outcomes: Outcomes, truths: dict[str, float]) -> int:
     """Print the replicate as the run recorded it, including any bootstrap."""
-    outcomes = job.methods[0].apply([data], job.scenario.streams, index)
     estimands = outcomes.estimands or [WHOLE]
     statuses = []
     messages = []

@@ -41,8 +41,8 @@ from simstudy.core.width import say
 from simstudy.report import terminal
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
-from simstudy.runner.findings import Findings
 from simstudy.runner.manifest import require_same_script
+from simstudy.runner.observations import Observations
 from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
@@ -83,7 +83,7 @@ def main(arguments: list[str]) -> int:
 
 def _print_plan(plan: Plan, request: Request, shard: Shard | None) -> None:
     check_usable(request.output, "study")
-    Findings(plan, request.output).recall()
+    plan = Observations(plan, request.output).plan()
     units = all_units(job.cell for job in plan.jobs)
     keys = [unit.key for _, unit in units]
     completed = CompletedRanges.scan(request.output, keys, request.config["time_limit"])

@@ -6,7 +6,10 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-Observer = Callable[[tuple[Any, ...]], None]
+Observer = Callable[[str, tuple[Any, ...]], None]
+
+#: The events by which Python starts another program.
+PROGRAM_EVENTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn")
 
 # An audit hook cannot be removed, so one hook serves every observer that comes and goes.
 _observers: dict[str, list[Observer]] = {}
@@ -14,7 +17,7 @@ _observers: dict[str, list[Observer]] = {}
 
 @contextlib.contextmanager
 def observing(events: Iterable[str], observer: Observer) -> Iterator[None]:
-    """Call ``observer`` with the arguments of each of these audit events."""
+    """Call ``observer`` with the name and the arguments of each of these audit events."""
     _install_hook()
     with contextlib.ExitStack() as stack:
         for event in events:
@@ -30,6 +33,6 @@ def _install_hook() -> None:
     def dispatch(event: str, arguments: tuple[Any, ...]) -> None:
         if event in observers:
             for observer in observers[event]:
-                observer(arguments)
+                observer(event, arguments)
 
     sys.addaudithook(dispatch)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from simstudy.core.printing import prints_to_stderr
 from simstudy.core.streams import Streams
+from simstudy.plugins.copies import CopyingCaller, Originals
 from simstudy.plugins.fingerprint import Fingerprint, Fingerprinter
-from simstudy.plugins.mutation import ProtectedParameters, protected
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.randomness import OtherRandomness
-from simstudy.plugins.top_level import Strictness, strictness_of
+from simstudy.plugins.top_level import Strictness
 from simstudy.rbridge.function import RFunction
 
 Result = TypeVar("Result")
+#: Work is done within each of these contexts in turn. The last result counts.
+Attempts = Iterator[contextlib.AbstractContextManager[None]]
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Binding:
 
     function: Callable[..., Any]
     randomness: OtherRandomness | None = None
-    parameters: ProtectedParameters | None = None
+    copying: CopyingCaller | None = None
     strictness: Strictness | None = None
 
     @property
@@ -41,57 +44,83 @@ class Binding:
     @property
     def callable(self) -> Callable[..., Any]:
         """What to call for a replicate. Most plug-ins need no wrapper, and pay for none."""
-        if self.parameters is None and self.strictness is None:
-            return self.function
-        return self._call
+        if self.strictness is not None:
+            return self._call_strictly
+        return self.copying or self.function
 
-    def repeatably(self, work: Callable[[], Result]) -> Result:
-        """Do work that calls `seed` before each replicate. It may be done twice."""
+    def seeded_attempts(self) -> Attempts:
+        """Return the attempts at work that calls `seed` before each replicate."""
         if self.randomness is None:
-            return work()
-        return self.randomness.run(work)
+            return iter([contextlib.nullcontext()])
+        return self.randomness.attempts()
+
+    def run(self, work: Callable[[], Result]) -> Result:
+        """Do such work on its own, with every safeguard. It may be done more than once."""
+        for isolation in isolated_attempts([self]):
+            with isolation:
+                for seeding in self.seeded_attempts():
+                    with seeding:
+                        result = work()
+        return result
 
     def seed(self, streams: Streams, replicate: int) -> None:
         """Seed the global generators and the plug-in's own for a replicate, if it needs that."""
         if self.randomness is not None:
             self.randomness.seed(streams, replicate)
 
-    def _call(self, *arguments: Any, **keywords: Any) -> Any:
-        context = self.strictness.applied() if self.strictness else contextlib.nullcontext()
-        try:
-            with context:
-                return self.function(*arguments, **keywords)
-        finally:
-            if self.parameters is not None:
-                self.parameters.after_call()
+    def _call_strictly(self, *arguments: Any, **keywords: Any) -> Any:
+        assert self.strictness is not None
+        with self.strictness.applied():
+            return (self.copying or self.function)(*arguments, **keywords)
 
 
-def bind(
-    plugin: Plugin, fingerprinter: Fingerprinter | None = None
-) -> tuple[Binding, Fingerprint | None]:
-    """Return a plug-in ready to call, and its fingerprint unless it is all built in."""
-    function = plugin.build()
-    if not plugin.runs_users_code:
-        return Binding(function), None
-    # An instance may hold more than its parameters, such as a table that it read when it was made.
-    instance = function if isinstance(plugin.target, type) else None
-    found = (fingerprinter or Fingerprinter()).take(plugin.target, instance, plugin.own_values)
-    if isinstance(function, RFunction):  # which has only copies of its parameters
-        return Binding(function, OtherRandomness()), found
-    parameters = ProtectedParameters(plugin.arguments, plugin.target, instance)
-    binding = Binding(
-        function,
-        OtherRandomness(found.generators),
-        parameters if parameters.mutable_values() else None,
-        strictness_of(found.settings),
-    )
-    return binding, found
+class Binder:
+    """Binds the plug-ins of one study, which share the work on large parameters and globals."""
+
+    def __init__(self) -> None:
+        self.fingerprinter = Fingerprinter()
+        self._originals = Originals()
+
+    def bind(self, plugin: Plugin) -> tuple[Binding, Fingerprint | None]:
+        """Return a plug-in ready to call, and its fingerprint unless it is all built in."""
+        function = plugin.build()
+        if not plugin.runs_users_code:
+            return Binding(function), None
+        # An instance may hold more than its parameters, such as a table that it has read.
+        instance = function if isinstance(plugin.target, type) else None
+        found = self.fingerprinter.take(plugin.target, instance, plugin.own_values)
+        if isinstance(function, RFunction):  # which has only copies of its parameters
+            return Binding(function, OtherRandomness()), found
+        shared = _reached_through_globals(found)
+        copying = CopyingCaller(function, plugin.target, plugin.arguments, shared, self._originals)
+        randomness = OtherRandomness(found.generators)
+        own = copying if copying.values else None
+        return Binding(function, randomness, own, found.strictness), found
 
 
-def isolated(bindings: Sequence[Binding], work: Callable[[], Result]) -> Result:
-    """Do work that calls these plug-ins, so that they change no parameter and print no result."""
+def bind(plugin: Plugin) -> Binding:
+    """Return one plug-in ready to call."""
+    return Binder().bind(plugin)[0]
+
+
+def isolated_attempts(bindings: Sequence[Binding]) -> Attempts:
+    """Yield attempts until these plug-ins have changed no parameter that several calls shared."""
     if not any(binding.is_users for binding in bindings):
-        return work()
-    parameters = [binding.parameters for binding in bindings if binding.parameters]
-    with prints_to_stderr():
-        return protected(parameters, work)
+        yield contextlib.nullcontext()
+        return
+    callers = [binding.copying for binding in bindings if binding.copying]
+    originals = frozenset(each for caller in callers for each in caller.originals.values())
+    for caller in callers:
+        caller.known.use_only(originals)
+    yield prints_to_stderr()
+    while sum(each.has_spoiled_work() for each in originals):
+        yield prints_to_stderr()
+
+
+def _reached_through_globals(found: Fingerprint) -> list[Any]:
+    """Return the objects in a plug-in's parameters that its globals, other than code, hold too."""
+    held: set[int] = set()
+    for each in found.globals:
+        if not (inspect.isroutine(each.value) or inspect.isclass(each.value)):
+            held.update(map(id, each.content.objects))
+    return [value for value in found.root.objects if id(value) in held]

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from types import CodeType
 
+_ABOUT_A_CLASS = ("__doc__", "__firstlineno__")
+
 
 @dataclass
 class Usage:
@@ -37,6 +39,24 @@ def usage_of(code: CodeType) -> Usage:
             level, members = instructions[position - 2].argval, instructions[position - 1].argval
             usage.imports.append((name, members or (), level))
     return usage
+
+
+@functools.lru_cache(maxsize=4096)
+def operations_of(code: CodeType) -> tuple[str, tuple[object, ...]]:
+    """Return what some code does, as text and the constants that it loads. No docstring counts."""
+    operations: list[str] = []
+    constants = []
+    for instruction in dis.get_instructions(code):
+        if instruction.opcode in dis.hasconst:
+            operations.append(instruction.opname)
+            constants.append(code.co_consts[instruction.arg or 0])
+        elif instruction.opname == "STORE_NAME" and instruction.argval in _ABOUT_A_CLASS:
+            del operations[-1], constants[-1:]
+        elif instruction.opcode in dis.hasname:
+            operations.append(f"{instruction.opname} {instruction.argrepr}")
+        else:
+            operations.append(f"{instruction.opname} {instruction.arg}")
+    return " ".join(operations), tuple(constants)
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

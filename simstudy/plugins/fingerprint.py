@@ -8,10 +8,9 @@ run, and an edit to another function in the file, or to a comment, leaves it alo
 from __future__ import annotations
 
 import os
-import sys
 import types
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any
@@ -20,14 +19,14 @@ from simstudy.core.study import Study
 from simstudy.core.versions import declared_version
 from simstudy.plugins import modules
 from simstudy.plugins.bytecode import usage_of
-from simstudy.plugins.content import Content, Namespace, content_of, home_of
+from simstudy.plugins.content import Content, Memory, Namespace, content_of, home_of
+from simstudy.plugins.paths import named_paths
 from simstudy.plugins.scripts import require_defined
 from simstudy.plugins.strings import names_in
-from simstudy.plugins.top_level import Setting, settings_of, strictness_of
+from simstudy.plugins.top_level import Strictness, strictness_in
 
 #: The functions and attributes through which code can look up a global by a string.
 _EVALUATORS = {"eval", "exec", "evaluate", "globals", "vars", "modules", "__globals__"}
-_MOST_PATHS = 1000
 #: The digest that a plug-in had before a run in this process, by the one that it had after.
 _before_a_run: dict[str, str] = {}
 
@@ -52,7 +51,9 @@ class Fingerprint:
     globals: list[Global] = field(default_factory=list)
     #: Those of the globals that are named in strings.
     named_in_strings: list[Global] = field(default_factory=list)
-    settings: list[Setting] = field(default_factory=list)
+    #: The globals that it does not use, but that went into an object that it uses.
+    ingredients: list[Global] = field(default_factory=list)
+    strictness: Strictness | None = None
     calls_built_in: bool = False
 
     def gathered(self, kind: str) -> list[Any]:
@@ -93,15 +94,26 @@ class Fingerprint:
 
     @property
     def parts(self) -> dict[str, str]:
-        """A digest for each global that is data, and for the settings, to name what changed."""
+        """A digest for each global that is data, to name what changed."""
         parts: dict[str, str] = {}
         for each in self.globals:
             if not (callable(each.value) or isinstance(each.value, types.ModuleType)):
-                parts[each.name] = parts.get(each.name, "") + each.content.digest
+                parts[each.name] = parts.get(each.name, "") + each.content.key
         for function in self.gathered("r_functions"):
             parts |= function.parts
-        parts["a library setting"] = _settings_digest(self.settings)
+        parts["a filter of warnings"] = content_of(repr(self.strictness)).digest
         return parts
+
+    @property
+    def named_paths(self) -> set[str]:
+        """The paths that strings in its code and globals name. Compiled code opens files unseen."""
+        homes = set()
+        for function in self.gathered("functions"):
+            homes.add(os.path.dirname(function.__globals__.get("__file__") or ""))
+        strings = self.gathered("strings")
+        for each in self.ingredients:
+            strings += each.content.strings
+        return named_paths(strings, homes)
 
 
 class Fingerprinter:
@@ -109,21 +121,24 @@ class Fingerprinter:
 
     def __init__(self) -> None:
         self._globals: dict[tuple[int, str, str], Global] = {}
-        self._settings: dict[frozenset[str], list[Setting]] = {}
-        self._known_data: dict[int, tuple[object, bytes]] = {}
+        self._strictness: dict[frozenset[str], Strictness | None] = {}
+        self._memory = Memory()
 
     def take(self, target: object, *others: object) -> Fingerprint:
         """Return the fingerprint of a plug-in together with other values, its parameters."""
         package = str(getattr(target, "__module__", "")).partition(".")[0]
-        root = content_of((target, *others), own_package=package, known_data=self._known_data)
+        root = content_of((target, *others), own_package=package, memory=self._memory)
         found = Fingerprint((target, *others), root)
         self._follow(found, package)
-        found.settings = self._settings_in(frozenset(found.modules))
+        names = frozenset(found.modules)
+        if names not in self._strictness:
+            self._strictness[names] = strictness_in(reversed(modules.with_imports(names)))
+        found.strictness = self._strictness[names]
         reached = _built_ins_reached(found)
         found.calls_built_in = bool(reached or found.gathered("built_ins"))
-        digests = [root.digest, _settings_digest(found.settings), *reached]
-        for each in found.globals:
-            digests.append(f"{each.name} {each.content.digest}")
+        digests = [root.key, repr(found.strictness), *reached]
+        for each in (*found.globals, *found.ingredients):
+            digests.append(f"{each.name} {each.content.key}")
         digest = blake2b(" ".join(digests).encode(), digest_size=8).hexdigest()
         found.digest = _before_a_run.get(digest, digest)
         return found
@@ -145,26 +160,24 @@ class Fingerprinter:
                 if (id(namespace), name) not in reached:
                     waiting.append((namespace, name))
             if not waiting:
-                found.named_in_strings = [reached[id(space), name] for space, name in named]
-                return
+                break
+        found.named_in_strings = [reached[id(space), name] for space, name in named]
+        waiting.extend(found.gathered("ingredients"))
+        while waiting:
+            namespace, name = waiting.popleft()
+            is_new = name in namespace and (id(namespace), name) not in reached
+            if is_new and _can_be_meant(namespace[name]):
+                each = reached[id(namespace), name] = self._global(namespace, name, package)
+                found.ingredients.append(each)
+                waiting.extend([*each.content.references, *each.content.ingredients])
 
     def _global(self, namespace: Namespace, name: str, package: str) -> Global:
         key = id(namespace), name, package
         if key not in self._globals:
             value = namespace[name]
-            content = content_of(
-                value, (namespace, name), own_package=package, known_data=self._known_data
-            )
+            content = content_of(value, (namespace, name), own_package=package, memory=self._memory)
             self._globals[key] = Global(namespace, name, value, content)
         return self._globals[key]
-
-    def _settings_in(self, names: frozenset[str]) -> list[Setting]:
-        if names not in self._settings:
-            settings = []
-            for name in reversed(modules.with_imports(names)):
-                settings.extend(settings_of(sys.modules[name]))
-            self._settings[names] = settings
-        return self._settings[names]
 
 
 def fingerprint(value: object) -> Fingerprint:
@@ -192,49 +205,9 @@ def clear_caches(fingerprints: Iterable[Fingerprint]) -> None:
             cached.cache_clear()
 
 
-def files_in_parameters(values: Mapping[str, Any]) -> set[str]:
-    """Return the existing files that parameters name."""
-    names = []
-    waiting = list(values.values())
-    while waiting:
-        value = waiting.pop()
-        if isinstance(value, str | os.PathLike):
-            names.append(os.fspath(value))
-        elif isinstance(value, dict):
-            waiting.extend(value.values())
-        elif isinstance(value, list | tuple) and len(value) <= _MOST_PATHS:
-            waiting.extend(value)
-    return _existing_files(names)
-
-
-def files_in_code(found: Fingerprint) -> set[str]:
-    """Return the existing files that strings with a suffix name, in a plug-in's code and globals.
-
-    Compiled libraries open files without Python's knowledge, and a cache opens them only once.
-    """
-    folders = {""}
-    for function in found.gathered("functions"):
-        folders.add(os.path.dirname(function.__globals__.get("__file__") or ""))
-    names: list[str] = []
-    for text in set(found.gathered("strings")):
-        if os.path.splitext(text)[1][1:].isalnum():
-            names.extend(os.path.join(folder, text) for folder in folders)
-    return _existing_files(names)
-
-
-def _existing_files(names: Iterable[str]) -> set[str]:
-    files = set()
-    for name in names:
-        path = os.path.expanduser(name)
-        if not name.endswith((".py", ".log")) and os.path.isfile(path):
-            files.add(os.path.abspath(path))
-    return files
-
-
 def _globals_in_strings(found: Fingerprint) -> Iterator[tuple[Namespace, str]]:
     functions = found.gathered("functions")
-    docstrings = {function.__doc__ for function in functions}
-    strings = set(found.gathered("strings")) - docstrings
+    strings = set(found.gathered("strings"))
     names = names_in(strings, evaluates=not found.names.isdisjoint(_EVALUATORS))
     # As in f"weight_{kind}", these are the fixed ends of a computed name.
     starts = tuple(name for name in names if name.endswith("_") and name.strip("_"))
@@ -281,12 +254,3 @@ def _built_ins_reached(found: Fingerprint) -> list[str]:
             elif name in ("analyze", "run") or declared_version(member) is not None:
                 versions.add(content_of(member).digest)
     return sorted(versions)
-
-
-def _settings_digest(settings: list[Setting]) -> str:
-    # A filter of warnings counts only if it turns any into errors.
-    texts = [repr(strictness_of(settings))]
-    for setting in settings:
-        if not setting.is_about_warnings:
-            texts.append(f"{setting.text} {setting.constants}")
-    return blake2b("\n".join(texts).encode(), digest_size=8).hexdigest()

@@ -30,7 +30,7 @@ class SourceLoader(SourceFileLoader):
         if module.__name__.startswith(FILE_MODULE):
             module.__package__ = ""  # a plug-in file is in no package, whatever its name suggests
         source = Path(self.path).read_bytes() if self._source is None else self._source
-        scripts.execute(module, source)
+        scripts.execute(module, source, is_in_worker=self._source is not None)
 
 
 def module_name(path: Path) -> str:

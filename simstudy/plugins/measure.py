@@ -6,7 +6,7 @@ import contextlib
 from typing import Any
 
 from simstudy.core.streams import Streams
-from simstudy.plugins.binding import Binding, bind, isolated
+from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.whole_floats import Names, subsets
 
@@ -18,7 +18,7 @@ class Measure:
 
     def __init__(self, plugin: Plugin) -> None:
         self._plugin = plugin
-        self.binding = bind(plugin)[0]
+        self.binding = bind(plugin)
         self._bindings: dict[Names, Binding] = {(): self.binding}
 
     def __call__(self, replicates: Any) -> Any:
@@ -30,11 +30,11 @@ class Measure:
 
     def _call(self, ints: Names, replicates: Any) -> Any:
         if ints not in self._bindings:
-            self._bindings[ints] = bind(self._plugin.with_ints(ints))[0]
+            self._bindings[ints] = bind(self._plugin.with_ints(ints))
         binding = self._bindings[ints]
 
         def seeded() -> Any:
             binding.seed(_STREAMS, 0)
             return binding.callable(replicates.copy())
 
-        return isolated([binding], lambda: binding.repeatably(seeded))
+        return binding.run(seeded)

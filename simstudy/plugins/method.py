@@ -23,7 +23,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.streams import Streams
 from simstudy.plugins import catalog
-from simstudy.plugins.binding import Binding, bind, isolated
+from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng
 from simstudy.plugins.whole_floats import Names, fewest_ints
 from simstudy.rbridge.function import RFunction
@@ -43,7 +43,7 @@ class Method:
 
     binding: Binding
     estimator: Estimator
-    identity: str
+    identity: tuple[str, ...]
     inference: Inference
     bootstrap: Bootstrap | None = None
     #: The warning to give for each column that the data should not have, since it is ignored.
@@ -54,7 +54,7 @@ class Method:
         """Return this method's streams for the data of ``streams``."""
         # The identity spells out every parameter, so hashing it is slow if one is a large array.
         if (streams, purpose) not in self._streams:
-            own = streams.named_in_json(json.dumps(purpose), self.identity)
+            own = streams.named_in_json(json.dumps(purpose), "".join(self.identity))
             self._streams[streams, purpose] = own
         return self._streams[streams, purpose]
 
@@ -96,11 +96,7 @@ class Method:
 
     def apply(self, data: Data, streams: Streams, first: int = 0) -> Outcomes:
         """Return the outcomes as the results show them."""
-
-        def estimate() -> Outcomes:
-            return self.binding.repeatably(lambda: self.estimate(data, streams, first))
-
-        outcomes = isolated([self.binding], estimate)
+        outcomes = self.binding.run(lambda: self.estimate(data, streams, first))
         add_defaults(outcomes, self.inference)
         return outcomes
 
@@ -113,7 +109,7 @@ class Method:
             self.seed(streams, replicate)
             return self.estimator.call(given, rng)
 
-        return isolated([self.binding], lambda: self.binding.repeatably(seeded))
+        return self.binding.run(seeded)
 
     def _estimate(self, data: Data, streams: Streams, first: int) -> Outcomes:
         outcomes = evaluate(self.estimator, data, self.random_source(streams, first, "estimator"))
@@ -161,7 +157,7 @@ def bound_method(plugin: Plugin, binding: Binding, inference: Inference) -> Meth
 def make_method(plugin: Plugin, inference: Inference) -> Method:
     """Return an estimator ready to run in this process."""
     plugin = with_level(plugin, inference)
-    return bound_method(plugin, bind(plugin)[0], inference)
+    return bound_method(plugin, bind(plugin), inference)
 
 
 def with_needed_ints(

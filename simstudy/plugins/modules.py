@@ -75,12 +75,13 @@ def source_of(module: ModuleType) -> bytes | None:
 def syntax_of(module: ModuleType) -> ast.Module:
     """Return a module's syntax tree, which is empty if it has no readable Python source."""
     if is_extension(module):
-        return _parse(b"")
-    return _parse(source_of(module) or b"")
+        return parse(b"")
+    return parse(source_of(module) or b"")
 
 
 @functools.lru_cache(maxsize=1024)
-def _parse(source: bytes) -> ast.Module:
+def parse(source: bytes) -> ast.Module:
+    """Return the syntax tree of some source, which is empty if that is not valid."""
     try:
         return ast.parse(source)
     except (SyntaxError, ValueError):  # edited since it was imported

@@ -125,8 +125,8 @@ def plain(value: Any) -> Any:
     A `Named` is known by its label, and any other object by its name, which is enough to name a
     random stream.
     """
-    if isinstance(value, np.ndarray) and _is_plain_already(value):
-        return value.tolist()
+    if type(value) is np.ndarray and value.ndim and value.dtype.kind in "biuf":
+        return _plain_numbers(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, float) and value.is_integer():
@@ -142,11 +142,16 @@ def plain(value: Any) -> Any:
     return f"<{name_of(value)}>"
 
 
-def _is_plain_already(array: np.ndarray[Any, Any]) -> bool:
-    """Say so of a large array at once, rather than number by number."""
-    if type(array) is not np.ndarray or array.dtype.kind not in "biuf" or array.itemsize > 8:
-        return False
-    return array.dtype.kind != "f" or not (array == np.floor(array)).any()
+def _plain_numbers(array: np.ndarray[Any, Any]) -> Any:
+    """Convert a large array at once, rather than number by number."""
+    if array.itemsize > 8:
+        return plain(array.tolist())
+    if array.dtype.kind != "f":
+        return array.tolist()
+    is_whole = np.isfinite(array) & (array == np.floor(array))
+    numbers = array.astype(object)
+    numbers[is_whole] = np.array(list(map(int, numbers[is_whole])), object)
+    return numbers.tolist()
 
 
 def is_data(value: Any) -> bool:

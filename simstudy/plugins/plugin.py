@@ -64,6 +64,8 @@ class Plugin:
     named: Mapping[str, Named] = dataclasses.field(default_factory=dict)
     #: Whether its random streams are the same at all values of its parameters.
     has_common_streams: bool = False
+    #: The JSON text of each value, by name and id. All the cells share it, as they do large values.
+    _texts: dict[tuple[str, int], tuple[Any, str | None]] = dataclasses.field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -145,25 +147,32 @@ class Plugin:
         return shown
 
     @property
-    def identity(self) -> str:
-        """The JSON text that names its random streams."""
+    def identity(self) -> tuple[str, ...]:
+        """The JSON text that names its random streams, in pieces."""
         if self.has_common_streams:
-            return json.dumps([name_of(self.target), {}])
+            return (json.dumps([name_of(self.target), {}]),)
         return self.name_and_values
 
-    @functools.cached_property
-    def name_and_values(self) -> str:
-        """Its name and the values it was given, as JSON text. A `Named` counts by its label.
+    @property
+    def name_and_values(self) -> tuple[str, ...]:
+        """Its name and the values it was given, as pieces of JSON. A `Named` counts by its label.
 
         The label and the file are left out, so renaming or moving changes no number. Values that
         are defaults are left out, so a parameter that is added later changes none either.
         """
-        changed = {}
-        for name, given in self.arguments.items():
-            value = plain(self.named.get(name, given))
+        pieces: list[str] = []
+        for name, given in sorted(self.arguments.items()):
+            if text := self._text_unless_default(name, self.named.get(name, given)):
+                pieces += [", ", f"{json.dumps(name)}: ", text]
+        return f"[{json.dumps(name_of(self.target))}, {{", *pieces[1:], "}]"
+
+    def _text_unless_default(self, name: str, given: Any) -> str | None:
+        if (name, id(given)) not in self._texts:
+            value, text = plain(given), None
             if name not in self.parameters or value != plain(self.parameters[name].default):
-                changed[name] = value
-        return json.dumps([name_of(self.target), changed], sort_keys=True)
+                text = json.dumps(value, sort_keys=True)
+            self._texts[name, id(given)] = given, text
+        return self._texts[name, id(given)][1]
 
     def with_ints(self, names: Iterable[str]) -> Plugin:
         """Return the plug-in with these of its `whole_floats` as ints. Its streams are the same."""

@@ -11,21 +11,19 @@ import contextlib
 import itertools
 import pickle
 import random
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.streams import Streams
 
-Result = TypeVar("Result")
-
 #: The generators behind the functions of ``numpy.random`` and of ``random``.
 GLOBAL_GENERATORS = (np.random.mtrand._rand, random.random.__self__)  # type: ignore[attr-defined]
 GLOBAL_NAMES = ("numpy.random", "the module random")
 
-# What a plug-in draws once and keeps, such as a cached true value, is the same in every process.
+# What a plug-in draws on its first call and keeps does not depend on the caller's state.
 _FIRST_CALL = Streams().named("first call")
 
 
@@ -67,21 +65,25 @@ class OtherRandomness:
         # Each process finds out for itself, so that its first call is the same as any other's.
         return vars(self) | {"used": []}
 
-    def run(self, work: Callable[[], Result]) -> Result:
-        """Do work that calls `seed` before each replicate, and put every state back."""
+    def attempts(self) -> Iterator[contextlib.AbstractContextManager[None]]:
+        """Yield a context for each attempt at work that calls `seed` before each replicate."""
+        if not self.used:
+            yield self._unseeded()
+        if self.used:
+            yield _preserved(self._generators)
+
+    @contextlib.contextmanager
+    def _unseeded(self) -> Iterator[None]:
         with _preserved(self._generators):
-            if not self.used:
-                self._seed_for_first_call()
-                before = self._states()
-                try:
-                    result = work()
-                except FAILURES:
-                    if not self._note_use(before):
-                        raise
-                else:
-                    if not self._note_use(before):
-                        return result
-            return work()
+            self._seed_for_first_call()
+            before = self._states()
+            try:
+                yield
+            except FAILURES:
+                if not self._note_use(before):
+                    raise
+            else:
+                self._note_use(before)
 
     def seed(self, streams: Streams, replicate: int) -> None:
         """Seed every generator for one replicate, if the plug-in is known to draw from any."""

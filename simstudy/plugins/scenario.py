@@ -17,7 +17,7 @@ from simstudy.core.errors import InputError, describe, short_repr
 from simstudy.core.evaluation import FAILURES, caught_warnings
 from simstudy.core.frames import is_series
 from simstudy.core.streams import Streams
-from simstudy.plugins.binding import Binding, bind, isolated
+from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.whole_floats import Names, fewest_ints
 
@@ -34,8 +34,7 @@ class Scenario:
 
     def replicate(self, index: int) -> tuple[Any, dict[str, float]]:
         """Return the data and the true values of one replicate. Catches nothing."""
-        draw = functools.partial(self.draw, index)
-        return isolated([self.binding], lambda: self.binding.repeatably(draw))
+        return self.binding.run(functools.partial(self.draw, index))
 
     def draw(self, index: int) -> tuple[Any, dict[str, float]]:
         """Return the same, to a caller that applies the binding's safeguards itself."""
@@ -87,7 +86,7 @@ class Scenario:
 
 def bound_scenario(plugin: Plugin, binding: Binding, seed: int) -> Scenario:
     """Name the random streams of a generator."""
-    streams = Streams().named_in_json(json.dumps(seed), plugin.identity)
+    streams = Streams().named_in_json(json.dumps(seed), "".join(plugin.identity))
     return Scenario(binding, block_size(binding.function), streams)
 
 
@@ -95,7 +94,7 @@ def make_scenario(plugin: Plugin, seed: int) -> Scenario:
     """Return a generator ready to run in this process, with the ints that it needs."""
 
     def with_ints(names: Names) -> Scenario:
-        return bound_scenario(plugin, bind(plugin.with_ints(names))[0], seed)
+        return bound_scenario(plugin, bind(plugin.with_ints(names)), seed)
 
     def error_of(names: Names, replicate: int) -> str | None:
         try:

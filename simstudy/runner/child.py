@@ -13,8 +13,8 @@ from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.runner.generating import Failure
+from simstudy.runner.probe import perform
 from simstudy.runner.shipping import Payload, enter_folder, unpack
-from simstudy.runner.trial import perform
 from simstudy.runner.worker import Task, TaskResult
 
 

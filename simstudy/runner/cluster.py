@@ -22,7 +22,7 @@ from simstudy.core.errors import InputError, describe
 from simstudy.runner import cluster_worker
 from simstudy.runner.cluster_client import failure_explained
 from simstudy.runner.demand import Demand
-from simstudy.runner.findings import Findings
+from simstudy.runner.observations import Observations
 from simstudy.runner.schedule import Schedule
 from simstudy.runner.shipping import LoadError, Payload
 from simstudy.runner.snapshot import SnapshotError
@@ -48,7 +48,7 @@ class _Worker:
     #: Why it is set aside, until it is known whether other workers can run the user's files.
     snapshot_error: SnapshotError | None = None
     tasks: dict[Future[Any], tuple[Task, Payload]] = field(default_factory=dict)
-    #: The identifiers of the payloads that it has received.
+    #: The identifiers of the payloads and the parcels that it has received.
     payloads: set[str] = field(default_factory=set)
 
 
@@ -67,22 +67,22 @@ class _Call:
 
 
 class Cluster:
-    """Keeps every worker busy that meets the ``requirements`` and has the files of ``findings``.
+    """Keeps every worker busy that meets the ``requirements`` and has the observed files.
 
-    Both are None if the workers are threads of this process.
+    ``requirements`` and ``observations`` are None if the workers are threads of this process.
     """
 
     def __init__(
         self,
         client: Any,
         requirements: Requirements | None,
-        findings: Findings | None,
+        observations: Observations | None,
         time_limit: float | None,
         say: Callable[[str], None],
     ) -> None:
         self._client = client
         self._requirements = pickle.dumps(requirements)
-        self._findings = findings
+        self._observations = observations
         self._demand = Demand(client)
         self._time_limit = time_limit
         self._say = say
@@ -91,19 +91,21 @@ class Cluster:
         self._answers: queue.SimpleQueue[tuple[_Worker, Future[Any]]] = queue.SimpleQueue()
         self._lost: deque[Task] = deque()
         self._tasks_per_thread = 1
+        self._is_serial = False
         self._next_look = 0.0
         #: The workers that have been usable and were never left out, even if they have gone.
         self._accepted: set[_Worker] = set()
-        self._trials: list[tuple[_Worker, TaskResult]] = []
+        self._probes: list[tuple[_Worker, TaskResult]] = []
         self._last_refusal: tuple[float, str] | None = None
         self._request_for_worker: Any = None
         #: The number of threads of the usable workers.
         self.threads = 0
 
     def do(
-        self, tasks: Iterator[Task], payload_of: Callable[[Task], Payload]
+        self, tasks: Iterator[Task], payload_of: Callable[[Task], Payload], *, is_serial: bool
     ) -> Generator[TaskResult]:
         """Yield the result of every task. ``tasks`` may have more after each result."""
+        self._is_serial = is_serial
         try:
             while True:
                 if time.monotonic() >= self._next_look:
@@ -113,10 +115,10 @@ class Cluster:
                 self._send(tasks, payload_of)
                 if not any(worker.tasks for worker in self._workers.values()):
                     task = self._next_task(tasks)
-                    if task is None and not self._trials:
+                    if task is None and not self._probes:
                         return
                     if task is None:
-                        yield from self._checked_trials()
+                        yield from self._checked_probes()
                         continue
                     self._lost.append(task)
                     self._wait_for_worker()
@@ -128,11 +130,11 @@ class Cluster:
             for worker in self._workers.values():
                 self._take_back(worker)
             self._lost.clear()
-            self._trials.clear()
+            self._probes.clear()
             self._demand.withdraw()
 
     def _ask_for_workers(self, tasks: Iterator[Task]) -> None:
-        if self._findings is not None and isinstance(tasks, Schedule):
+        if self._observations is not None and isinstance(tasks, Schedule) and not self._is_serial:
             with failure_explained():
                 self._demand.update(tasks.seconds_left, self.threads)
 
@@ -166,14 +168,14 @@ class Cluster:
         self._take_back(worker)
 
     def _leave_out(self, worker: _Worker, reasons: list[str]) -> None:
-        """Name a worker, give it no more work, and send the trials that it did to others."""
+        """Name a worker, give it no more work, and send the probes that it did to others."""
         reason = "; ".join(reasons[:_MOST_REASONS])
         self._say(f"Warning: the Dask worker {self._name_of(worker)} is left out: {reason}.")
         self._last_refusal = time.monotonic(), f"{worker.address}: {reason}"
         self._accepted.discard(worker)
         self._stop_using(worker)
-        self._lost.extend(result.task for source, result in self._trials if source is worker)
-        self._trials = [trial for trial in self._trials if trial[0] is not worker]
+        self._lost.extend(result.task for source, result in self._probes if source is worker)
+        self._probes = [probe for probe in self._probes if probe[0] is not worker]
 
     def _take_back(self, worker: _Worker) -> None:
         # Cancelling would wait for the scheduler, which may be gone. Dask drops what is left
@@ -186,13 +188,16 @@ class Cluster:
         for depth in range(1, self._tasks_per_thread + 1):
             for worker in self._workers.values():
                 while worker.is_usable and len(worker.tasks) < depth * worker.threads:
+                    if self._is_serial and any(each.tasks for each in self._workers.values()):
+                        return
                     task = self._next_task(tasks)
                     if task is None:
                         return
                     payload = payload_of(task)
                     sent = payload.identifier if payload.identifier in worker.payloads else payload
-                    files = self._findings.files_for(task) if self._findings else None
-                    arguments = self._run, task, sent, self._time_limit, files
+                    files = self._observations.files_for(task) if self._observations else None
+                    parcel = None if payload.setup.run in worker.payloads else payload.read_parcel()
+                    arguments = self._run, task, sent, parcel, self._time_limit, files
                     call = _Call(cluster_worker.do_task, *arguments)
                     worker.tasks[self._submit(worker, call)] = task, payload
 
@@ -227,45 +232,45 @@ class Cluster:
             worker.snapshot_error = error
             self._stop_using(worker)
             return None
-        if isinstance(error, LoadError) and self._findings is not None:
+        if isinstance(error, LoadError) and self._observations is not None:
             self._leave_out(worker, [f"it cannot load the plug-ins: {error.cause_elsewhere}"])
             return None
         task, payload = worker.tasks.pop(future)
         with failure_explained():
             content = future.result()
         if content is None:
-            worker.payloads.discard(payload.identifier)
+            worker.payloads -= {payload.identifier, payload.setup.run}
             self._lost.append(task)
             return None
-        worker.payloads.add(payload.identifier)
+        worker.payloads |= {payload.identifier, payload.setup.run}
         result: TaskResult = pickle.loads(content)
         self._tasks_per_thread = 2 if result.seconds < _SHORT_TASK_SECONDS else 1
-        if self._findings is None:
+        if self._observations is None:
             return result
-        if task.is_trial:
-            self._trials.append((worker, result))
+        if task.is_probe:
+            self._probes.append((worker, result))
             return None
-        if differences := self._findings.differences(result, set()):
+        if differences := self._observations.differences(result, set()):
             self._lost.append(task)
             self._leave_out(worker, differences)
             return None
         return result
 
-    def _checked_trials(self) -> list[TaskResult]:
-        """Return the trials' results, or none yet if some have to be done again.
+    def _checked_probes(self) -> list[TaskResult]:
+        """Return the probes' results, or none yet if some have to be done again.
 
         They are checked together, since a file that one reads may be the output of another.
         """
-        assert self._findings is not None
+        assert self._observations is not None
         written: set[str] = set()
-        for _, result in self._trials:
-            written |= result.files_written
-        for worker, result in self._trials:
-            if differences := self._findings.differences(result, written):
+        for _, result in self._probes:
+            written.update(*result.observed.written.values())
+        for worker, result in self._probes:
+            if differences := self._observations.differences(result, written):
                 self._leave_out(worker, differences)
                 return []
-        trials, self._trials = self._trials, []
-        return [result for _, result in trials]
+        probes, self._probes = self._probes, []
+        return [result for _, result in probes]
 
     def _settle_snapshot_errors(self) -> None:
         """Leave out the workers that cannot run the user's files, unless none can.

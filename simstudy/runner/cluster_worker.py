@@ -6,13 +6,15 @@ threads share neither the global interpreter lock nor the list of warnings.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import pickle
 import threading
 from collections import OrderedDict
+from typing import Any
 
 from simstudy.runner.copies import Copies, TaskFiles
-from simstudy.runner.shipping import Payload
+from simstudy.runner.shipping import Parcel, Payload
 from simstudy.runner.supervisor import Supervisor
 from simstudy.runner.versions import differences
 from simstudy.runner.worker import Task
@@ -23,6 +25,7 @@ _lock = threading.Lock()
 #: The runs whose versions this process has. A new worker at an old address has not been checked.
 _accepted_runs: set[str] = set()
 _payloads: OrderedDict[str, Payload] = OrderedDict()
+_parcels: OrderedDict[str, Parcel] = OrderedDict()
 
 
 class NotCheckedError(Exception):
@@ -39,12 +42,17 @@ def check(run: str, requirements: bytes) -> list[str]:
 
 
 def do_task(
-    run: str, task: Task, payload: Payload | str, limit: float | None, files: TaskFiles | None
+    run: str,
+    task: Task,
+    payload: Payload | str,
+    parcel: bytes | None,
+    limit: float | None,
+    files: TaskFiles | None,
 ) -> bytes | None:
     """Return a task's pickled result, with the digests of its data files unless ``files`` is None.
 
-    A payload can be large, so its identifier is enough after the first time. If this worker no
-    longer has it, the answer is None.
+    After the first time, a payload comes as its identifier, and a parcel not at all. If this
+    worker no longer has them, the answer is None.
     """
     if run not in _accepted_runs:
         raise NotCheckedError
@@ -53,10 +61,12 @@ def do_task(
             if payload not in _payloads:
                 return None
             payload = _payloads[payload]
-        _payloads[payload.identifier] = payload
-        _payloads.move_to_end(payload.identifier)
-        if len(_payloads) > _MAX_PAYLOADS:
-            _payloads.popitem(last=False)
+        own = _parcels.get(payload.setup.run) or (Parcel(parcel) if parcel else None)
+        if own is None:
+            return None
+        _keep(_parcels, payload.setup.run, own)
+        _keep(_payloads, payload.identifier, payload)
+        payload = dataclasses.replace(payload, parcel=own.path)
         supervisor = _supervisor()
         copies = _copies(run, payload.setup.working_folder)
     perform = functools.partial(supervisor.do_task, payload=payload, limit=limit)
@@ -70,6 +80,14 @@ def close() -> None:
     _supervisor().close()
     _supervisor.cache_clear()
     _payloads.clear()
+    _parcels.clear()
+
+
+def _keep(recent: OrderedDict[str, Any], name: str, value: object) -> None:
+    recent[name] = value
+    recent.move_to_end(name)
+    if len(recent) > _MAX_PAYLOADS:
+        recent.popitem(last=False)
 
 
 @functools.lru_cache(maxsize=_MAX_PAYLOADS)

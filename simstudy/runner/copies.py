@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.runner.worker import Task, TaskResult
-from simstudy.store.trials import DataFiles
+from simstudy.store.probes import DataFiles
 
 _CHANGED = "changed"  # in place of a digest, so that it equals none
 
@@ -42,15 +42,15 @@ class Copies:
             self._files.digest(path)
         result = perform(task)
         folder = result.working_folder
-        if task.is_trial:
+        if task.is_probe:
             result = self._with_callers_paths(result, files)
         elif files.paths and folder != self._callers_folder:
             self._observe(task, files, perform)
         digests = {}
-        for path in files.paths.union(*result.files_read.values()):
+        for path in files.paths.union(*result.observed.read.values()):
             place = self._place_of(path, folder)
             digests[path] = self._files.digest(place)
-            is_opened = task.is_trial or path in files.opened
+            is_opened = task.is_probe or path in files.opened
             if is_opened and self._files.has_changed(place):
                 digests[path] = _CHANGED
         return dataclasses.replace(result, digests=digests)
@@ -59,21 +59,23 @@ class Copies:
         """See where a cell looks. A copy in this folder is no use if it opens an absolute path."""
         if (task.job, task.units) not in self._observed:
             self._with_callers_paths(
-                perform(Task(task.job, task.units, 0, 1, is_trial=True)), files
+                perform(Task(task.job, task.units, 0, 1, is_probe=True)), files
             )
             self._observed.add((task.job, task.units))
 
     def _with_callers_paths(self, result: TaskResult, files: TaskFiles) -> TaskResult:
-        folder = result.working_folder
-        read: dict[int | str, set[str]] = {}
-        for reader, places in result.files_read.items():
-            read[reader] = set()
-            for place in places:
-                path = self._path_of(place, folder, files)
-                self._places[path] = place
-                read[reader].add(path)
-        written = {self._path_of(place, folder, files) for place in result.files_written}
-        return dataclasses.replace(result, files_read=read, files_written=written)
+        def moved(by_step: dict[int, set[str]]) -> dict[int, set[str]]:
+            paths: dict[int, set[str]] = {step: set() for step in by_step}
+            for step, places in by_step.items():
+                for place in places:
+                    path = self._path_of(place, result.working_folder, files)
+                    self._places[path] = place
+                    paths[step].add(path)
+            return paths
+
+        seen = result.observed
+        observed = dataclasses.replace(seen, read=moved(seen.read), written=moved(seen.written))
+        return dataclasses.replace(result, observed=observed)
 
     def _path_of(self, place: str, folder: str, files: TaskFiles) -> str:
         """Return the caller's path for a file that a process working in ``folder`` used."""

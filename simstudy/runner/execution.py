@@ -17,11 +17,11 @@ from simstudy.aggregate.summary import summarize_cell
 from simstudy.aggregate.tails import tail_warnings
 from simstudy.core.errors import InputError
 from simstudy.runner import duplicates, precision
-from simstudy.runner.findings import Findings
-from simstudy.runner.manifest import add_data_files, make_manifest, reasons_to_redo
+from simstudy.runner.manifest import add_data_files, failed_checks, make_manifest, reasons_to_redo
+from simstudy.runner.observations import Observations
 from simstudy.runner.plan import Plan
-from simstudy.runner.pool import Pool, Resources
-from simstudy.runner.preflight import Preflight
+from simstudy.runner.pool import Pool
+from simstudy.runner.preflight import Preflight, Prepared
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.schedule import CompletedRanges, Schedule, missing
 from simstudy.runner.shards import Shard, begin_shard, claim_as_shard, part_of
@@ -45,26 +45,22 @@ class Execution:
         self,
         plan: Plan,
         folder: Path,
-        resources: Resources,
         progress: Progress,
         pool: Pool,
         *,
         is_kept: bool,
         shard: Shard | None = None,
     ) -> None:
-        self._plan = plan
+        #: As it was given, and from the start of the work as the preflight has finished it.
+        self.plan = plan
         self._folder = folder
         self._progress = progress
         self._pool = pool
-        self._time_limit = resources.time_limit
-        self._manifest = make_manifest(plan, folder if is_kept else None)
-        self._findings = Findings(plan, folder)
-        self._scoring = scoring_of(self._manifest, plan.measures)
-        self._schedule = Schedule(plan.jobs, lambda: pool.workers)
-        self._finished = CompletedRanges({})
+        self._is_kept = is_kept
         self._shard = shard
         self._part = None if shard is None else part_of(plan.study.replicates, shard)
         self._writer = ChunkWriter(folder, self._part)
+        self._computed_keys: set[str] = set()
         self._fits = 0
 
     def complete(self) -> Results:
@@ -75,7 +71,7 @@ class Execution:
             self._compute()
             self._writer.merge_all()
             self._reach_targets()
-            self._warn([*self._pool.warnings, *self._duplicates()])
+            self._warn([*self._check_workers(), *self._duplicates()])
             computed = time.perf_counter()
             summary = write_tables(self._folder, self._manifest, self._scoring)
             self._require_all_replicates()
@@ -98,7 +94,7 @@ class Execution:
         with self._started():
             self._compute()
             self._writer.merge_all()
-            self._warn(self._pool.warnings)
+            self._warn(self._check_workers())
         seconds = duration(time.perf_counter() - began)
         self._progress.say(
             f"Computed {self._fits:,} fits in {seconds}. Shard {self._shard} is done. When all "
@@ -111,44 +107,62 @@ class Execution:
 
         Return the manifest and the number of new fits. Warnings in ``said`` are not repeated.
         """
-        self._manifest.caveats = list(said)
         self._writer.merges_finished = False  # a search comes back to its points for more
-        self._pool.start(self._findings)
-        first = self._try_new_work()
-        self._scan()  # a trial may have changed a key
-        self._keep_trials(first)
+        prepared = self._prepare()
+        self._manifest.caveats = list(said)
+        self._scan()
+        for line in failed_checks(prepared.failed_checks):
+            self._progress.say(line)
+        self._keep_probes(prepared.first)
         self._compute()
-        self._warn([*self._findings.warnings, *self._pool.warnings, *self._duplicates()])
+        self._warn([*self._check_workers(), *self._duplicates()])
         return self._manifest, self._fits
 
     @contextlib.contextmanager
     def _started(self) -> Iterator[None]:
-        """Try the plug-ins, lock the folder and make the study its own."""
+        """Finish the plan, lock the folder and make the study its own."""
         now = datetime.datetime.now(datetime.UTC)
-        self._manifest.timings = {"started": now.isoformat(timespec="seconds")}
         with contextlib.ExitStack() as stack:
             # A folder that exists is locked at once. A new one is not made for a bad study.
             is_claimed = (self._folder / MANIFEST).exists()
             if is_claimed:
                 stack.enter_context(self._claim())
-            self._pool.start(self._findings)
-            first = self._try_new_work()
+            prepared = self._prepare()
+            self._manifest.timings = {"started": now.isoformat(timespec="seconds")}
             if not is_claimed:
                 stack.enter_context(self._claim())
-            # Since the scan, a trial may have changed a key or led back to forgotten work, and
-            # another run may have made the folder.
-            spans, files = self._finished.spans, self._finished.files
-            has_forgotten = any(files[key] and not spans[key] for key in spans)
-            if not is_claimed or has_forgotten or list(spans) != self._keys():
-                self._scan()
-            self._begin()
-            self._keep_trials(first)
+            self._scan()
+            self._begin(prepared)
+            self._keep_probes(prepared.first)
             yield
 
     def _claim(self) -> contextlib.AbstractContextManager[None]:
         if self._shard is None:
             return claim(self._folder, "study")
         return claim_as_shard(self._folder)
+
+    def _prepare(self) -> Prepared:
+        folder, pool, is_shard = self._folder, self._pool, self._shard is not None
+        self._observations = Observations(self.plan, folder)
+        pool.start(self._observations)
+        self._preflight = Preflight(
+            self._observations, folder, pool, self._progress.say, is_shard=is_shard
+        )
+        prepared = self._preflight.run()
+        self.plan = prepared.plan
+        self._manifest = make_manifest(self.plan, folder if self._is_kept else None)
+        add_data_files(self._manifest, self._observations.data_files, folder)
+        self._scoring = scoring_of(self._manifest, self.plan.measures)
+        self._schedule = Schedule(self.plan.jobs, lambda: pool.workers)
+        return prepared
+
+    def _check_workers(self) -> list[str]:
+        """Return all the warnings about the user's code, after a check that the workers agree."""
+        lines = []
+        if self._pool.workers > 1:
+            lines = self._preflight.check_workers(self.plan, self._computed_keys)
+            self._observations.save(is_shard=self._shard is not None)
+        return [*self._observations.warnings, *self._pool.warnings, *lines]
 
     def _require_all_replicates(self) -> None:
         """Never call a study complete if chunks have been removed or damaged during the run."""
@@ -163,57 +177,25 @@ class Execution:
             "same command again to recompute it."
         )
 
-    def _keep_trials(self, first: Sequence[TaskResult]) -> None:
-        """Store what the trials found and computed, in place of chunks that no longer count."""
+    def _keep_probes(self, first: Sequence[TaskResult]) -> None:
+        """Store what the probes found and computed, in place of chunks that no longer count."""
         for chunk in self._finished.damaged:
             chunk.path.unlink(missing_ok=True)
         for chunk in self._finished.retried:
-            remove_retried(self._folder, chunk, self._time_limit)
-        self._findings.save(is_shard=self._shard is not None)
+            remove_retried(self._folder, chunk, self._pool.time_limit)
+        self._observations.save(is_shard=self._shard is not None)
         self._writer.files = self._finished.files.copy()
         if self._part is not None and not self._part[0] == 0 < self._part[1]:
-            return  # a trial computes replicate 0, which belongs to another shard
+            return  # a probe computes replicate 0, which belongs to another shard
         for result in first:
-            self._store(result)
-
-    def _keys(self) -> list[str]:
-        return list(dict.fromkeys(self._manifest.keys))
+            self._store(result, is_first=True)
 
     def _scan(self) -> None:
-        keys = self._keys()
-        self._finished = CompletedRanges.scan(self._folder, keys, self._time_limit, self._part)
+        keys, limit = self._manifest.keys, self._pool.time_limit
+        self._finished = CompletedRanges.scan(self._folder, keys, limit, self._part)
 
     def _missing(self) -> list[Task]:
-        return missing(self._plan.jobs, self._finished, self._shard)
-
-    def _try_new_work(self) -> list[TaskResult]:
-        """Compute the first replicate of what is new, which completes the keys of the units."""
-        self._findings.recall()
-        self._scan()
-        self._finished.forget(self._findings.untried_keys())
-        tried = self._finished.copy()
-        for key in self._tried_keys():
-            tried.add(key, 0, 1)
-        work = missing(self._plan.jobs, tried)
-        new = [task for task in work if task.start == 0]
-        self._findings.expect(new)
-        first = Preflight(self._plan, self._pool, self._findings).run(work, self._progress.say)
-        self._findings.conclude(new)
-        return first
-
-    def _tried_keys(self) -> set[str]:
-        """Return the keys that need no trial, even if a shard has yet to store replicate 0.
-
-        Trying only some cells again could find fewer data files, and so give them other keys.
-        """
-        keys = set()
-        if self._shard is not None:
-            keys = {key for key, spans in self._finished.spans.items() if spans}
-        if not self._findings.untried_keys():  # or another shard may be storing its trials now
-            # A trial that failed may have stopped before it opened all its files.
-            retried = {chunk.path.parent.name for chunk in self._finished.retried}
-            keys |= set(self._findings.tried_keys()) - retried
-        return keys
+        return missing(self._manifest.cells, self._finished, self._shard)
 
     def _warn(self, lines: Sequence[str]) -> None:
         """Say what makes the results doubtful, now and wherever they are shown later."""
@@ -231,8 +213,7 @@ class Execution:
     def _duplicates(self) -> list[str]:
         """Return a warning for each generator of the user's that repeats a data set."""
         lines = {}
-        for job in self._plan.jobs:
-            cell = job.cell
+        for job, cell in zip(self.plan.jobs, self._manifest.cells, strict=True):
             if not job.scenario.binding.is_users or cell.scenario in lines:
                 continue
             size = min(cell.replicates, duplicates.COMPARED)
@@ -241,15 +222,14 @@ class Execution:
                 lines[cell.scenario] = f"{cell.scenario}: {sentence}"
         return list(lines.values())
 
-    def _begin(self) -> None:
+    def _begin(self, prepared: Prepared) -> None:
         """Say what will be done and why, and make the study the folder's."""
         say, finished, manifest = self._progress.say, self._finished, self._manifest
         total, cells = self._total(), len(manifest.cells)
         left = _fits_in(self._missing())
-        add_data_files(manifest, self._findings.files_of, self._folder)
-        self._warn([*self._findings.warnings, *self._pool.warnings])
+        self._warn([*self._observations.warnings, *self._pool.warnings])
         self._progress.done, self._progress.total = total - left, total
-        line = f"{self._plan.study.name}: {cells:,} {'cell' if cells == 1 else 'cells'}"
+        line = f"{self.plan.study.name}: {cells:,} {'cell' if cells == 1 else 'cells'}"
         line += f", {total:,} fits"
         if self._shard is not None:
             line += f" in shard {self._shard}"
@@ -261,6 +241,8 @@ class Execution:
             earlier = read_manifest(self._folder)
             for reason in reasons_to_redo(earlier, manifest, finished, self._shard):
                 say(reason)
+        for line in failed_checks(prepared.failed_checks):
+            say(line)
         if finished.damaged:
             say(f"Recomputing {len(finished.damaged)} damaged chunk(s).")
         if finished.retried:
@@ -282,11 +264,13 @@ class Execution:
 
     def _compute(self) -> None:
         work, total = self._missing(), self._total()
-        with self._progress.counting(self._plan.study.name, total - _fits_in(work), total):
+        with self._progress.counting(self.plan.study.name, total - _fits_in(work), total):
             try:
                 while work:  # again for what was handed back late, or was lost with a worker
                     self._schedule.start(work)
-                    with contextlib.closing(self._pool.do(self._schedule)) as results:
+                    with contextlib.closing(
+                        self._pool.do(self.plan.jobs, self._schedule)
+                    ) as results:
                         for result in results:
                             self._schedule.note(result)
                             self._progress.advance(self._store(result))
@@ -298,30 +282,31 @@ class Execution:
                 raise
             self._writer.flush()
 
-    def _store(self, result: TaskResult) -> int:
+    def _store(self, result: TaskResult, *, is_first: bool = False) -> int:
         """Write the chunks of a result, and return the number of new fits in them."""
         start, size = result.task.start, result.truths.size
-        job = self._plan.jobs[result.task.job]
-        self._findings.require_same_files(job, result.task.units)
+        cell = self._manifest.cells[result.task.job]
+        self._observations.require_same_files(result.task)
         fits = 0
         for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
-            key = job.cell.units[unit].key
-            # A trial can lead back to earlier work, as when a data file has been restored.
-            if result.task.is_trial and self._finished.has(key, start, start + size):
+            key = cell.units[unit].key
+            # A probe can lead back to earlier work, as when a data file has been restored.
+            if is_first and self._finished.has(key, start, start + size):
                 continue
-            limit = retry_limit(outcomes, self._time_limit, was_killed=result.was_killed)
+            limit = retry_limit(outcomes, self._pool.time_limit, was_killed=result.was_killed)
             retries = [] if limit is None else [Retry(start, start + size, limit)]
             self._finished.add(key, start, start + size)
-            is_last = not self._finished.gaps(key, job.cell.replicates, self._shard)
+            is_last = not self._finished.gaps(key, cell.replicates, self._shard)
             piece = Piece(start, result.truths, outcomes, retries)
             self._writer.add(key, piece, result.seconds, is_last=is_last)
+            self._computed_keys.add(key)
             fits += size
         self._fits += fits
         return fits
 
     def _reach_targets(self) -> None:
         """Add replicates to the cells whose Monte Carlo errors are above ``target_mcse``."""
-        study, say = self._plan.study, self._progress.say
+        study, say = self.plan.study, self._progress.say
         if not study.target_mcse:
             return
         cells = self._manifest.cells
@@ -356,7 +341,7 @@ class Execution:
         for unit in cell.units:
             groups.extend(layout.groups(self._folder, cell, unit))
         summary = summarize_cell(groups, self._scoring)
-        return precision.shortfalls(summary, self._plan.study.target_mcse, self._scoring.reference)
+        return precision.shortfalls(summary, self.plan.study.target_mcse, self._scoring.reference)
 
 
 def _fits_in(work: Sequence[Task]) -> int:

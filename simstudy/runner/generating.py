@@ -64,12 +64,18 @@ class DataSource:
 
     def generate(self, start: int, stop: int) -> list[GeneratedData]:
         """Return replicates from ``start``, up to ``stop`` or the end of a block."""
-        repeatably, size = self._scenario.binding.repeatably, self._scenario.block
+        binding, size = self._scenario.binding, self._scenario.block
         if size is None:
-            return repeatably(lambda: list(self._one_by_one(start, stop)))
+            for attempt in binding.seeded_attempts():
+                with attempt:
+                    generated = list(self._one_by_one(start, stop))
+            return generated
         first = start - start % size
         if self._block is None or self._block.start != first:
-            self._block = repeatably(lambda: self._whole_block(first, size))
+            for attempt in binding.seeded_attempts():
+                with attempt:
+                    self._block = self._whole_block(first, size)
+        assert self._block is not None
         return [_part(self._block, start, min(stop, first + size))]
 
     def _whole_block(self, first: int, size: int) -> GeneratedData:

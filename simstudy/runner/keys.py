@@ -16,7 +16,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.versions import BOOTSTRAP_VERSION, FRAMEWORK_VERSION, declared_version
 from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.method import Method
-from simstudy.plugins.parameters import plain
+from simstudy.plugins.parameters import name_of, plain
 from simstudy.plugins.plugin import Plugin
 
 
@@ -27,13 +27,14 @@ def environment() -> dict[str, str]:
 
 def recipe(plugin: Plugin, found: Fingerprint | None) -> list[Any]:
     """Return a plug-in's streams, code and parameters. ``found`` is None for a built-in."""
-    streams = blake2b(plugin.name_and_values.encode(), digest_size=12).hexdigest()
-    parts: list[Any] = [streams]
-    if found is not None:
-        parts.append(found.digest)
+    parts: list[Any]
+    if found is not None:  # the digest has the values, and their labels name the streams
+        labels = {name: named.label for name, named in plugin.named.items()}
+        parts = [name_of(plugin.target), labels, found.digest]
     else:
         # Defaults are left out, so that a built-in can gain a parameter without a new version.
-        parts.append(declared_version(plugin.target))
+        streams = blake2b("".join(plugin.name_and_values).encode(), digest_size=12).hexdigest()
+        parts = [streams, declared_version(plugin.target)]
         if plugin.named:  # the streams have only their labels
             parts.append({name: plain(plugin.given[name]) for name in plugin.named})
     if plugin.has_common_streams:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 import platform
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from hashlib import blake2b
 from pathlib import Path
 
@@ -15,7 +16,8 @@ import pyarrow as pa
 import simstudy
 from simstudy.core.errors import InputError
 from simstudy.plugins import modules
-from simstudy.plugins.parameters import plain
+from simstudy.plugins.fingerprint import Global
+from simstudy.plugins.parameters import is_data, plain
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.keys import environment
 from simstudy.runner.plan import Plan
@@ -25,7 +27,7 @@ from simstudy.runner.study_file import study_config
 from simstudy.runner.versions import distribution_versions
 from simstudy.store.folder import relative_path
 from simstudy.store.manifest import Cell, Manifest, Unit
-from simstudy.store.trials import code_key
+from simstudy.store.probes import code_key, first_key
 
 _FILE = "the file "
 _SCRIPT = "the script of "
@@ -55,18 +57,16 @@ def make_manifest(plan: Plan, folder: Path | None) -> Manifest:
         versions = versions | distribution_versions(library) | versions
     caveats = [f"{plugin.label}: {plugin.caveat}" for plugin in plan.plugins if plugin.caveat]
     swept = [axis.column for axis in plan.axes]
-    cells = [job.cell for job in plan.jobs]
+    cells = []
+    for job in plan.jobs:  # copies, since a run fills in the estimands and may add replicates
+        units = [dataclasses.replace(unit) for unit in job.cell.units]
+        cells.append(dataclasses.replace(job.cell, units=units))
     config = study_config(plan, folder)
     return Manifest(config, swept, cells, plan.study.seed, versions, fingerprints, caveats)
 
 
-def add_data_files(
-    manifest: Manifest, files_of: Callable[[str], Mapping[str, str | None]], folder: Path
-) -> None:
+def add_data_files(manifest: Manifest, files: Mapping[str, str | None], folder: Path) -> None:
     """Record the digest of each data file that a unit reads, by its path from the folder."""
-    files: dict[str, str | None] = {}
-    for key in manifest.keys:
-        files |= files_of(key)
     for path, digest in files.items():
         manifest.fingerprints[_FILE + relative_path(Path(path), folder.resolve())] = str(digest)
 
@@ -84,10 +84,21 @@ def reasons_to_redo(
     for cell in manifest.cells:
         for unit in cell.units:
             old = before.get(_name(cell, unit))
-            if old and old[1].key != unit.key and finished.gaps(unit.key, cell.replicates, shard):
+            if old is None or first_key(old[1].key) == first_key(unit.key):
+                continue
+            if finished.gaps(unit.key, cell.replicates, shard):
                 reason = comparison.reason(*old, cell, unit)
                 lines[f"Recomputing {unit.estimator}: {reason}."] = None
     return list(lines)
+
+
+def failed_checks(reasons: Mapping[str, str]) -> Iterator[str]:
+    """Yield a line for each estimator whose stored work failed its check."""
+    for label, reason in reasons.items():
+        yield (
+            f"Recomputing {label}: {reason}. Something outside its code has changed, such as a "
+            "program, a file or an environment variable. The old work stays until `simstudy clean`."
+        )
 
 
 def require_same_script(earlier: Manifest, plan: Plan) -> None:
@@ -100,7 +111,11 @@ def require_same_script(earlier: Manifest, plan: Plan) -> None:
         script = earlier.fingerprints.get(_SCRIPT + title)
         if step.fingerprint is None or script != _source_digest(step.plugin):
             continue
-        for name, digest in step.fingerprint.parts.items():
+        parts = step.fingerprint.parts
+        if is_from_before_checks(earlier):  # which had other digests of all but plain data
+            plain_data = [each.name for each in step.fingerprint.globals if _is_plain(each)]
+            parts = {name: parts[name] for name in plain_data}
+        for name, digest in parts.items():
             if earlier.fingerprints.get(f"{title}: {name}", digest) != digest:
                 raise InputError(
                     f"{name}, which {title} uses, was different when its script ran this study. "
@@ -109,15 +124,24 @@ def require_same_script(earlier: Manifest, plan: Plan) -> None:
                 )
 
 
+def _is_plain(used: Global) -> bool:
+    return is_data(used.value) and not used.content.data
+
+
 def _source_digest(plugin: Plugin) -> str:
     module = sys.modules.get(getattr(plugin.target, "__module__", ""))
     source = None if module is None else modules.source_of(module)
     return blake2b(source or b"", digest_size=8).hexdigest()
 
 
-def is_from_first_release(manifest: Manifest) -> bool:
-    """Say whether a run is of simstudy 0.1, whose keys missed things that later ones cover."""
-    return manifest.versions["simstudy"].startswith("0.1.")
+def is_from_before_checks(manifest: Manifest) -> bool:
+    """Say whether a run is of simstudy 0.1 or 0.2, which had other keys for a user's code."""
+    return release_of(manifest) in ("0.1", "0.2")
+
+
+def release_of(manifest: Manifest) -> str:
+    """Return the version of simstudy that made a run, such as 0.2."""
+    return ".".join(manifest.versions["simstudy"].split(".")[:2])
 
 
 class _Comparison:
@@ -126,13 +150,17 @@ class _Comparison:
         self._now = now
 
     def reason(self, old_cell: Cell, old_unit: Unit, cell: Cell, unit: Unit) -> str:
-        if is_from_first_release(self._earlier):
-            return "the stored work is from simstudy 0.1 (see docs/upgrading.md)"
+        titles = f"scenario {cell.scenario!r}", f"estimator {unit.estimator!r}"
+        release = release_of(self._earlier)
+        prefixes = tuple(f"{title}: " for title in titles)  # only a user's code has such parts
+        is_users = any(name.startswith(prefixes) for name in self._now.fingerprints)
+        if release == "0.1" or (release == "0.2" and is_users):
+            return f"the stored work is from simstudy {release} (see docs/upgrading.md)"
         if code_key(old_unit.key) == code_key(unit.key):
             return f"{', '.join(self._changed_parts(_FILE, '')) or 'a data file'} changed"
         changes = list(self._run_changes)
-        changes += self._plugin_changes(f"scenario {cell.scenario!r}", old_cell, cell)
-        changes += self._plugin_changes(f"estimator {unit.estimator!r}", old_unit, unit)
+        changes += self._plugin_changes(titles[0], old_cell, cell)
+        changes += self._plugin_changes(titles[1], old_unit, unit)
         return "; ".join(changes) or "one of its settings, or an object among them, changed"
 
     @functools.cached_property
@@ -155,7 +183,7 @@ class _Comparison:
     def _plugin_changes(self, title: str, old: Cell | Unit, new: Cell | Unit) -> Iterator[str]:
         if names := self._changed_parts(f"{title}: ", f"{title}: "):
             yield f"{', '.join(names)}, which {title} uses, changed"
-        elif old.code != new.code:
+        elif old.code != new.code and not is_from_before_checks(self._earlier):
             yield f"the code of {title} changed"
         for name in dict.fromkeys([*old.parameters, *new.parameters]):
             was, now = json.dumps(old.parameters.get(name)), json.dumps(new.parameters.get(name))

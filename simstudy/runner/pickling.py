@@ -10,6 +10,7 @@ import contextlib
 import functools
 import importlib
 import io
+import pickle
 import sys
 import types
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +20,7 @@ import cloudpickle
 import numpy as np
 
 from simstudy.plugins import modules
-from simstudy.plugins.content import CACHED_FUNCTION, content_of, home_of
+from simstudy.plugins.content import CACHED_FUNCTION, content_of, home_of, is_made_as_another_class
 from simstudy.plugins.fingerprint import Fingerprint, Global
 from simstudy.plugins.randomness import GLOBAL_GENERATORS
 
@@ -46,6 +47,8 @@ class Pickling:
     ) -> None:
         self.modules = modules
         self._by_value = by_value
+        #: The position of each shared value, by its id.
+        self.shared: dict[int, int] = {}
         self._module_names = {id(vars(module)): name for name, module in modules.items()}
         self.globals_in_files: dict[tuple[str, str], Global] = {}
         named: dict[int, dict[str, Any]] = {}
@@ -60,6 +63,13 @@ class Pickling:
         # A name in a string may be a column, and its namesake any object. That is no error.
         self._named: dict[int, dict[str, Any]] = {}
         self._named = {namespace: self.picklable(values) for namespace, values in named.items()}
+
+    def share(self, values: Sequence[Any]) -> bytes:
+        """Return a pickle of a list of values, to which later pickles only refer."""
+        kept = self.picklable({id(value): value for value in values})
+        content = self.dumps(list(kept.values()))
+        self.shared = {key: position for position, key in enumerate(kept)}
+        return content
 
     def dumps(self, value: object, *, by_place: bool = True) -> bytes:
         """Return a pickle. With ``by_place``, a global of a file stands for the worker's own."""
@@ -117,7 +127,7 @@ class Pickling:
         for position, generator in enumerate(GLOBAL_GENERATORS):
             if value is generator:  # a copy would draw the same numbers in every worker
                 return _global_generator, (position,)
-        if _is_made_as_another_class(value):
+        if is_made_as_another_class(value):
             return object.__new__, (type(value),), *value.__reduce_ex__(4)[2:]
         return default(value)
 
@@ -146,10 +156,23 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._pickling = pickling
         self._places = places
 
+    def persistent_id(self, value: object) -> int | None:
+        return self._pickling.shared.get(id(value))
+
     def reducer_override(self, value: Any) -> Any:
         if id(value) in self._places:
             return self._places[id(value)]
         return self._pickling.reduce(value, super().reducer_override)
+
+
+def loads(content: bytes, shared: Sequence[Any]) -> Any:
+    """Unpickle what refers to the values of `Pickling.share`."""
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, position: int) -> Any:
+            return shared[position]
+
+    return Unpickler(io.BytesIO(content)).load()
 
 
 def _places(used: Mapping[tuple[str, str], Global], *, is_verified: bool) -> dict[int, Reduction]:
@@ -177,18 +200,6 @@ def _reduce_in_module(function: types.FunctionType, module: str) -> Reduction:
             cells[position] = cell.cell_contents
     arguments = function.__code__, module, function.__name__
     return _function_in, arguments, (attributes, cells), None, None, _fill_function
-
-
-def _is_made_as_another_class(value: Any) -> bool:
-    """Say whether unpickling would change its class, as it makes scipy.stats.Normal standard."""
-    kind: Any = type(value)
-    has_own_way = kind.__reduce__ is not object.__reduce__ or hasattr(kind, "__getnewargs__")
-    if has_own_way or isinstance(value, type) or not isinstance(kind.__new__, types.FunctionType):
-        return False
-    try:
-        return type(kind.__new__(kind)) is not kind
-    except Exception:
-        return False
 
 
 def _module_with(function: np.ufunc) -> str | None:

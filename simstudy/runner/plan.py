@@ -7,16 +7,16 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.aggregate import MEASURES, measure_names
 from simstudy.core.conditions import Row
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Spec, Study, inference_of, labelled, reference_label
-from simstudy.plugins.binding import Binding, bind
+from simstudy.plugins.binding import Binder, Binding
 from simstudy.plugins.catalog import Kind
-from simstudy.plugins.fingerprint import Fingerprint, Fingerprinter
+from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.measure import Measure
 from simstudy.plugins.method import Method, bound_method, with_level
@@ -34,33 +34,40 @@ from simstudy.runner.worker import CellPlugins
 from simstudy.store.manifest import Cell, Unit
 
 
+class Place(NamedTuple):
+    """A step, by the position of its job in the plan and its own position in the job."""
+
+    job: int
+    unit: int
+
+
 class Step:
     """The generator or an estimator at one point of the grid. Cells share an estimator's."""
 
-    def __init__(self, plugin: Plugin, swept: dict[str, Any], fingerprinter: Fingerprinter) -> None:
+    def __init__(self, plugin: Plugin, swept: dict[str, Any], binder: Binder) -> None:
         self.plugin = plugin
         self.swept = swept
-        binding, self.fingerprint = bind(plugin, fingerprinter)
-        self._fingerprinter = fingerprinter
+        binding, self.fingerprint = binder.bind(plugin)
+        self._binder = binder
         self._bindings: dict[tuple[str, ...], Binding] = {(): binding}
 
     def binding(self, ints: tuple[str, ...] = ()) -> Binding:
         """Return the plug-in ready to call, with these of its whole floats as ints."""
         if ints not in self._bindings:
-            self._bindings[ints] = bind(self.plugin.with_ints(ints), self._fingerprinter)[0]
+            self._bindings[ints] = self._binder.bind(self.plugin.with_ints(ints))[0]
         return self._bindings[ints]
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Job:
     """A cell with what runs in it. ``steps`` has the generator, and an estimator for each unit."""
 
     cell: Cell
-    steps: dict[int, Step]
+    steps: Mapping[int, Step]
     scenario: Scenario
-    methods: list[Method]
-    #: The whole floats that each step gets as ints, as far as they are decided.
-    ints: dict[int, tuple[str, ...]]
+    methods: Sequence[Method]
+    #: The whole floats that each step gets as ints.
+    ints: Mapping[int, tuple[str, ...]]
     in_loop_order: bool = False
 
     @property
@@ -77,23 +84,27 @@ class Job:
         """Say whether a unit's generator or estimator is the user's."""
         return bool(self.steps[GENERATOR].fingerprint or self.steps[unit].fingerprint)
 
-    def set_ints(self, position: int, names: Sequence[str]) -> None:
+    def with_ints(self, position: int, names: Sequence[str]) -> Job:
         """Give one step these whole floats as ints. Its streams and its key stay as they are."""
         ints, step = tuple(names), self.steps[position]
         if ints == self.ints.get(position, ()):
-            return
-        self.ints[position] = ints
-        binding = step.binding(ints)
+            return self
+        job = dataclasses.replace(self, ints={**self.ints, position: ints})
         if position == GENERATOR:
-            self.scenario = Scenario(binding, self.scenario.block, self.scenario.streams)
-        else:
-            inference = self.methods[position].inference
-            self.methods[position] = bound_method(step.plugin, binding, inference)
+            scenario = dataclasses.replace(self.scenario, binding=step.binding(ints))
+            return dataclasses.replace(job, scenario=scenario)
+        methods = list(self.methods)
+        inference = methods[position].inference
+        methods[position] = bound_method(step.plugin, step.binding(ints), inference)
+        return dataclasses.replace(job, methods=methods)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A study whose names, parameters and grid have been checked."""
+    """A study whose names, parameters and grid have been checked.
+
+    The keys of a user's units are whole only in the plan that the preflight returns.
+    """
 
     study: Study
     #: As the study gave them, before the grid.
@@ -125,6 +136,10 @@ class Plan:
         """Whether the workers will run nothing but simstudy's own code."""
         return not any(step.fingerprint for step in self.steps)
 
+    def unit(self, place: Place) -> Unit:
+        """Return the unit of an estimator's step."""
+        return self.jobs[place.job].cell.units[place.unit]
+
 
 def make_plan(study: Study) -> Plan:
     """Check a study and lay out its work. Runs no generator and no estimator."""
@@ -144,16 +159,16 @@ def make_plan(study: Study) -> Plan:
     _check_scoring(study, estimators)
     cells = _cells(study, scenarios, estimators, limited, axes, rows)
 
-    fingerprinter = Fingerprinter()
-    code = {p.title: fingerprinter.take(p.target) for p in (*scenarios, *estimators)}
+    binder = Binder()
+    code = {p.title: binder.fingerprinter.take(p.target) for p in (*scenarios, *estimators)}
     inference = inference_of(study)
     variants: dict[Setting, _Variant] = {}
     jobs = []
     for scenario, units in cells:
         for unit in units:
             if unit not in variants:
-                variants[unit] = _variant(unit, inference, fingerprinter)
-        generator = Step(scenario.plugin, scenario.swept, fingerprinter)
+                variants[unit] = _variant(unit, inference, binder)
+        generator = Step(scenario.plugin, scenario.swept, binder)
         jobs.append(_job(study, generator, [variants[unit] for unit in units], code))
     found = [step.fingerprint for step in _distinct_steps(jobs) if step.fingerprint]
     plugins = [*scenarios, *estimators, *measures]
@@ -219,8 +234,8 @@ def _cells(
     return cells
 
 
-def _variant(setting: Setting, inference: Inference, fingerprinter: Fingerprinter) -> _Variant:
-    step = Step(setting.plugin, setting.swept, fingerprinter)
+def _variant(setting: Setting, inference: Inference, binder: Binder) -> _Variant:
+    step = Step(setting.plugin, setting.swept, binder)
     method = bound_method(step.plugin, step.binding(), inference)
     recipe = [keys.recipe(step.plugin, step.fingerprint), keys.bootstrap_recipe(method)]
     recipe.append(keys.hypothesis_recipe(step.fingerprint, inference))

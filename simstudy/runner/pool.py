@@ -7,7 +7,7 @@ import functools
 import os
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,12 +20,12 @@ from simstudy.plugins.fingerprint import clear_caches
 from simstudy.runner import child, cluster
 from simstudy.runner.cluster_client import connected
 from simstudy.runner.cpus import available_cpus
-from simstudy.runner.findings import Findings
+from simstudy.runner.observations import Observations
 from simstudy.runner.plan import Job, Plan
-from simstudy.runner.shipping import Payload, Shipper
+from simstudy.runner.probe import perform
+from simstudy.runner.shipping import Payload, Shipper, UnsendableError
 from simstudy.runner.snapshot import SnapshotError
 from simstudy.runner.supervisor import Supervisor
-from simstudy.runner.trial import perform
 from simstudy.runner.versions import requirements_of
 from simstudy.runner.worker import Task, TaskResult
 
@@ -84,33 +84,49 @@ class Pool(contextlib.ExitStack):
         #: Whether any task has run in this process.
         self.has_run_here = False
         self._stays_here = False
+        self._uses_one_worker = False
         #: What the run has to say about its workers, each as "label: sentence".
         self.warnings: list[str] = []
-        is_isolated = resources.isolate and resources.workers == 1 and not plan.is_built_in
-        self._is_supervised = is_isolated or resources.time_limit is not None
+        self.time_limit = resources.time_limit
+        self._has_lost_a_worker = False
         self.callback(self._supervisor.close)
 
-    def start(self, findings: Findings | None = None) -> None:
-        """Connect to the cluster, if there is one. Its workers need the files of ``findings``."""
+    def start(self, observations: Observations | None = None) -> None:
+        """Connect to the cluster, if there is one. Its workers need the observed data files."""
         self.enter_context(threadpoolctl.threadpool_limits(1))
         if self._resources.runner == "dask":
-            address, limit = self._resources.address, self._resources.time_limit
+            address = self._resources.address
             client = self.enter_context(connected(address, self.workers))
             # Without an address, the workers are threads of this process.
             requirements = requirements_of(self._plan) if address else None
-            findings = findings if address else None
-            self._cluster = cluster.Cluster(client, requirements, findings, limit, self._say)
+            files = observations if address else None
+            self._cluster = cluster.Cluster(client, requirements, files, self.time_limit, self._say)
 
     @property
     def workers(self) -> int:
         """How many tasks can run at once."""
-        if self._stays_here:
+        if self._stays_here or self._uses_one_worker:
             return 1
         if self._cluster is None:
             return self._resources.workers
         return max(1, self._cluster.threads)
 
-    def do(self, tasks: Iterable[Task], *, are_light: bool = False) -> Generator[TaskResult]:
+    @property
+    def _is_supervised(self) -> bool:
+        is_isolated = self._resources.isolate and self.workers == 1 and not self._plan.is_built_in
+        return is_isolated or self._has_lost_a_worker or self.time_limit is not None
+
+    def results(self, jobs: Sequence[Job], tasks: Sequence[Task]) -> list[TaskResult]:
+        """Return the result of each of some short tasks. One that is lost is sent again."""
+        results: dict[Task, TaskResult] = {}
+        while left := [task for task in tasks if task not in results]:
+            for result in self.do(jobs, left, are_light=True):
+                results[result.task] = result
+        return [results[task] for task in tasks]
+
+    def do(
+        self, jobs: Sequence[Job], tasks: Iterable[Task], *, are_light: bool = False
+    ) -> Generator[TaskResult]:
         """Yield tasks' results as they come. Those that were lost with a worker do not come.
 
         Light tasks of built-in code are not worth starting a process for.
@@ -118,97 +134,95 @@ class Pool(contextlib.ExitStack):
         is_local = self._cluster is None and not self._is_supervised
         is_small = self.workers == 1 or (are_light and self._plan.is_built_in)
         if self._stays_here or (is_local and is_small):
-            yield from map(self.do_here, tasks)
+            yield from (self.do_here(jobs, task) for task in tasks)
             return
         self._shipper = self._shipper or self._new_shipper(None)
+        try:
+            yield from self._do_elsewhere(jobs, tasks, self._shipper.setup.session)
+        except SnapshotError as error:
+            self._shipper = self._new_shipper(error)
+        except UnsendableError as error:
+            self.stay_here(str(error))
+        except TerminatedWorkerError:
+            self._say("A worker died. From here on, each is watched and replaced if it dies.")
+            self._has_lost_a_worker = True
+
+    def _do_elsewhere(
+        self, jobs: Sequence[Job], tasks: Iterable[Task], session: str
+    ) -> Generator[TaskResult]:
+        def payload_of(task: Task) -> Payload:
+            return self._payload(jobs[task.job])
+
         if self._cluster is not None:
-            results = self._cluster.do(iter(tasks), self._payload_of)
+            results = self._cluster.do(iter(tasks), payload_of, is_serial=self._uses_one_worker)
         else:
-            parallel, function, extra = self._parallel(self._shipper.setup.session)
-            results = parallel(self._calls(tasks, function, extra))
+            parallel, function, extra = self._parallel(session)
+            call = joblib.delayed(function)
+            results = parallel(call(task, payload_of(task), *extra) for task in tasks)
         try:
             for result in results:  # noqa: UP028 - `yield from` would close it before the filter
                 yield result
-        except SnapshotError as error:
-            self._shipper = self._new_shipper(error)
-        except TerminatedWorkerError:
-            self._say("A worker died. From here on, each is watched and replaced if it dies.")
-            self._is_supervised = True
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib's, of the tasks it cancels
                 results.close()
 
-    def do_here(self, task: Task) -> TaskResult:
+    def do_here(self, jobs: Sequence[Job], task: Task) -> TaskResult:
         """Do a task in this process."""
         if not self.has_run_here:
             clear_caches(self._plan.fingerprints)
             self.has_run_here = True
-        return perform(task, self._plan.jobs[task.job].plugins)
+        return perform(task, jobs[task.job].plugins)
 
-    def may_differ_from_here(self, job: Job) -> bool:
+    def may_differ(self, job: Job) -> bool:
         """Say whether a cell might give other numbers in this machine's workers than here."""
         has_workers = self._is_supervised or self.workers > 1
         if self._cluster is not None or self._stays_here or not has_workers:
             return False
-        self._shipper = self._shipper or self._new_shipper(None)
-        return self._shipper.may_lose_meaning(job)
+        return self._shipper is not None and self._shipper.may_lose_meaning(job)
 
-    def stay_here(self, culprit: str) -> None:
-        """Do all further work in this process, since workers give other numbers for a plug-in."""
-        reason = (
-            f"{culprit} gives different results in a worker and in the calling process. Workers do "
-            "not run the top level of a script or a notebook, and get copies of objects. Make "
-            "library settings and objects inside the function, or in a file that you import."
-        )
-        if self._resources.time_limit is not None:
-            raise InputError(f"{reason} Or use n_jobs=1 and no time_limit.")
+    def stay_here(self, reason: str) -> None:
+        """Do all further work in this process, since workers cannot give the same numbers."""
+        if self.time_limit is not None or self._cluster is not None:
+            raise InputError(f"{reason} Or use n_jobs=1, with no time_limit and no Dask.")
         self._say(f"Warning: {reason} Until then, the study runs in this process alone.")
         self._stays_here = True
 
-    def _calls(
-        self, tasks: Iterable[Task], function: Callable[..., TaskResult], extra: tuple[Any, ...]
-    ) -> Iterator[Any]:
-        for task in tasks:
-            yield joblib.delayed(function)(task, self._payload_of(task), *extra)
-
-    def _payload_of(self, task: Task) -> Payload:
-        job = self._plan.jobs[task.job]
-        findings = tuple(job.ints.items()), job.in_loop_order
-        return self._payload(task.job, findings)
+    def use_one_worker(self) -> bool:
+        """Do one task at a time from now on. Say whether that is a change."""
+        could_use_more = self.workers > 1 or self._cluster is not None
+        is_change = could_use_more and not self._uses_one_worker
+        self._uses_one_worker = True
+        return is_change
 
     def _new_shipper(self, error: SnapshotError | None) -> Shipper:
         """Return the run's shipper. After an ``error``, it sends the user's code by value."""
-        shipper = Shipper(self._plan, by_value=error is not None)
         self._payload.cache_clear()
-        lost: dict[str, None] = {}
-        for found in self._plan.fingerprints if shipper.by_value else []:
-            for setting in found.settings:
-                if setting.namespace["__name__"] != "__main__" and not setting.is_about_warnings:
-                    lost[setting.text] = None
-        if lost:
-            reason = error or "two of its modules have the same name"
-            self.warnings.append(
+        if error is not None:
+            line = (
                 f"{self._plan.study.name}: the workers cannot run your files as a whole, since "
-                f"{reason}. They have the functions and the values that those use, but not these "
-                f"settings: {'; '.join(lost)}."
+                f"{error}. They have the functions and the values that those use, but no library "
+                "setting that the files make."
             )
-        return shipper
+            if self._cluster is None:  # the preflight compares these workers with this process
+                self._say(f"Warning: {line}")
+            else:
+                self.warnings.append(line)
+        is_alone = self.workers == 1 and self._cluster is None
+        return Shipper(self._plan, by_value=error is not None, is_alone=is_alone)
 
     def _parallel(
         self, session: str
     ) -> tuple[joblib.Parallel, Callable[..., TaskResult], tuple[Any, ...]]:
         options = {"return_as": "generator_unordered", "batch_size": 1}
-        limit = self._resources.time_limit
         if self._is_supervised:
             parallel = joblib.Parallel(self.workers, backend="threading", **options)
-            return parallel, self._supervisor.do_task, (limit,)
+            return parallel, self._supervisor.do_task, (self.time_limit,)
         # Workers of an earlier run serve again, unless they would differ from new ones.
         arguments = os.getpid(), session, hash(frozenset(os.environ.items()))
         start = {"initializer": child.follow_parent, "initargs": arguments}
         with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
             return joblib.Parallel(self.workers, max_nbytes=None, **options), child.do_task, ()
 
-    def _pack(self, index: int, findings: object) -> Payload:
-        """Pack a cell. What the trial has found so far is part of the cache's key."""
+    def _pack(self, job: Job) -> Payload:
         assert self._shipper is not None
-        return self._shipper.pack(self._plan.jobs[index])
+        return self._shipper.pack(job)

@@ -1,64 +1,157 @@
-"""Try each plug-in once, so that a mistake stops the study before it starts."""
+"""Finish a plan by running a little of it: probe what is new, and check what is stored."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from simstudy.core.errors import InputError, unknown
-from simstudy.core.estimand_keys import estimand_of, estimator_of
-from simstudy.core.outcomes import TEST_ONLY, WHOLE
-from simstudy.plugins.whole_floats import IntSearch
-from simstudy.runner.findings import Findings
+from simstudy.core.errors import InputError
+from simstudy.plugins.paths import is_temporary
+from simstudy.runner.agreement import differing_steps
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.plan import Job, Plan, Step
+from simstudy.runner.mistakes import cell_title, check_estimators, estimands_without_truth
+from simstudy.runner.observations import Observations
+from simstudy.runner.plan import Job, Place, Plan, Step
 from simstudy.runner.pool import Pool
-from simstudy.runner.trial import differing_steps
-from simstudy.runner.worker import Task, TaskResult
+from simstudy.runner.sample import Difference, check_sample, sample_size
+from simstudy.runner.whole_floats import with_ints
+from simstudy.runner.worker import LOST, Task, TaskResult
+from simstudy.store.chunks import list_chunks
 
 # A generator may fail by chance. One that fails this often from the start has a bad parameter.
 _GENERATOR_TRIES = 20
 # A scenario's first cell is always tried twice, and the others if they are quicker than this.
 _QUICK_SECONDS = 0.25
-_LOST = ("crashed", "timeout")
 _WITHIN_Z = (
     "Warning: the bootstrap resamples within the levels of the column z, as for the arms of a "
     "trial. If z is a random covariate, set the estimator's bootstrap_strata to false, or the "
     "standard errors can be too small. If z is the arm, set it to z to turn this warning off."
 )
+_OWN_FOLDER = "give each call a folder of its own, with tempfile.TemporaryDirectory()"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A plan with whole keys, and the first replicates of its new cells, which are part of it."""
+
+    plan: Plan
+    first: list[TaskResult]
+    #: Why stored work is not reused, by the label of each estimator that failed its check.
+    failed_checks: dict[str, str]
 
 
 class Preflight:
-    """Computes the first replicate of each new cell, and gathers `Findings` on the user's code."""
+    """Changes nothing in the folder, so that a mistake stops a study before it starts."""
 
-    def __init__(self, plan: Plan, pool: Pool, findings: Findings) -> None:
-        self._plan = plan
+    def __init__(
+        self,
+        observations: Observations,
+        folder: Path,
+        pool: Pool,
+        say: Callable[[str], None],
+        *,
+        is_shard: bool,
+    ) -> None:
+        self._observations = observations
+        self._folder = folder
         self._pool = pool
-        self._findings = findings
+        self._say = say
+        self._is_shard = is_shard
 
-    def run(self, work: Sequence[Task], say: Callable[[str], None]) -> list[TaskResult]:
-        """Try the units that are new. The replicates returned are part of the study."""
-        first_cells, other_cells = self._tasks([task for task in work if task.start == 0])
-        self._decide_ints(list(first_cells))
-        results = self._results(list(first_cells))
-        if self._moves_to_this_process(work, results):
-            self._decide_ints(list(first_cells))
-            results = self._results(list(first_cells))
+    def run(self) -> Prepared:
+        """Return the finished plan."""
+        self._keep_scratch_files_apart()
+        first = self._probe(self._new_units())
+        plan = self._observations.plan()
+        differences = self._check_stored(plan)
+        failed: dict[str, str] = {}
+        for each in differences:
+            failed.setdefault(plan.unit(each.place).estimator, _phrase(plan, each))
+        if failed and self._is_shard:
+            label, phrase = next(iter(failed.items()))
+            raise InputError(
+                f"the stored work of {label} cannot be reused, since {phrase}. A shard does not "
+                "replace work, so nothing was changed. Give every node the same programs, files "
+                "and environment. Then run the shards into a new output, or run without shard."
+            )
+        if differences:
+            stale = self._doubtful_units(plan, differences)
+            for place in stale:
+                failed.setdefault(plan.unit(place).estimator, "its scenario gives other data now")
+            self._observations.revise(stale)
+            first += self._probe(stale)
+        return Prepared(self._observations.plan(), first, failed)
+
+    def check_workers(self, plan: Plan, keys: Collection[str]) -> list[str]:
+        """Check work that several workers have just done, and return a warning if they disagree."""
+        places = [place for place in self._observations.places() if plan.unit(place).key in keys]
+        differences = self._check(plan, places, at_least=self._pool.workers)
+        differences = [each for each in differences if not each.error]
+        self._probe_again(plan, differences)
+        lines = {}
+        for each in differences:
+            if self._can_be_checked(each.place):
+                label = plan.jobs[each.place.job].cell.scenario
+                label = label if each.is_in_data else plan.unit(each.place).estimator
+                lines[label] = (
+                    f"{label}: its results depend on the worker, since {_phrase(plan, each)}. "
+                    "Usually a random draw is cached, and each worker has drawn its own, or the "
+                    "workers share a file. Make such a draw from a generator with a seed of its "
+                    "own, or run the study again with n_jobs=1."
+                )
+        return list(lines.values())
+
+    def _new_units(self) -> list[Place]:
+        """Return the units that have no probe, or no work to show that they can run."""
+        observations, limit = self._observations, self._pool.time_limit or math.inf
+        plan, users = observations.plan(), set(observations.places())
+        # If not, another shard may be storing its probes, and some cells could find fewer files.
+        has_all_probes = all(map(observations.probe_of, users))
+        new: dict[str, Place] = {}
+        for index, job in enumerate(plan.jobs):
+            for position, unit in enumerate(job.cell.units):
+                place, chunks = Place(index, position), list_chunks(self._folder, unit.key)
+                is_tried = bool(chunks)
+                if place in users:
+                    is_tried = has_all_probes or (is_tried and bool(observations.probe_of(place)))
+                # A probe that failed may have stopped before it used all its files.
+                if not is_tried or any(c.start == 0 and limit > c.retry_above for c in chunks):
+                    new.setdefault(unit.key, place)  # two labels can have the same work
+        return list(new.values())
+
+    def _probe(self, places: Sequence[Place]) -> list[TaskResult]:
+        """Compute replicate 0 of these units, and conclude what their keys are."""
+        plan = self._observations.plan()
+        work = _first_replicates(places)
+        first_cells, other_cells = self._probe_tasks(plan, work)
+        jobs = self._with_ints(plan.jobs, list(first_cells))
+        results = self._pool.results(jobs, list(first_cells))
+        # Workers that shared a scratch file have spoiled each other's probes.
+        if self._keep_scratch_files_apart(results) or self._moves_to_this_process(jobs, results):
+            return self._probe(places)
+        retries = []
         for result in results:
-            self._check_generator(result)
-            self._check_estimators(result, first_cells[result.task])
-        self._decide_ints(other_cells)
-        for result in self._results(other_cells):
-            self._check_generator(result)
+            retries += self._check_generator(jobs, result)
+            check_estimators(plan, result, first_cells[result.task])
+        jobs = self._with_ints(jobs, other_cells)
+        for result in self._pool.results(jobs, other_cells):
+            retries += self._check_generator(jobs, result)
             results.append(result)
-        for note in _estimands_without_truth(self._plan, results):
-            say(note)
+        if self._keep_scratch_files_apart(results):
+            return self._probe(places)
+        self._observations.conclude(jobs, work, retries + results)
+        for note in estimands_without_truth(plan, results):
+            self._say(note)
         if any(result.assumes_arms for result in results):
-            say(_WITHIN_Z)
+            self._say(_WITHIN_Z)
         return [result for result in results if result.task.units]
 
-    def _tasks(self, work: Sequence[Task]) -> tuple[dict[Task, set[int]], list[Task]]:
+    def _probe_tasks(
+        self, plan: Plan, work: Sequence[Task]
+    ) -> tuple[dict[Task, set[int]], list[Task]]:
         """Return the tasks that try an estimator on a scenario for the first time, and the rest.
 
         The user's estimators are tried in every cell, and built-in ones only in the first.
@@ -66,168 +159,142 @@ class Preflight:
         first_cells, other_cells = {}, []
         tried: dict[str, set[Step]] = {}
         for task in work:
-            job = self._plan.jobs[task.job]
+            job = plan.jobs[task.job]
             seen = tried.setdefault(job.cell.scenario, set())
             # With conditions or exclude, an estimator's position can differ between cells.
             new = {unit for unit in task.units if job.steps[unit] not in seen}
             seen.update(job.steps[unit] for unit in new)
             units = tuple(unit for unit in task.units if unit in new or job.steps[unit].fingerprint)
-            trial = Task(task.job, units, 0, 1)
+            probe = dataclasses.replace(task, units=units)
             if job.fingerprints:
-                repeat_below = math.inf if new else _QUICK_SECONDS
-                trial = dataclasses.replace(trial, is_trial=True, repeat_below=repeat_below)
+                probe = self._observations.as_probe(probe, math.inf if new else _QUICK_SECONDS)
             if new:
-                first_cells[trial] = new
+                first_cells[probe] = new
             else:
-                other_cells.append(trial)
+                other_cells.append(probe)
         return first_cells, other_cells
 
-    def _decide_ints(self, tasks: list[Task]) -> None:
-        generators = [(task.job, GENERATOR) for task in tasks]
-        estimators = [(task.job, unit) for task in tasks for unit in task.units]
-        decide_ints(self._plan, generators, self._results)
-        decide_ints(self._plan, estimators, self._results)
+    def _with_ints(self, jobs: Sequence[Job], tasks: list[Task]) -> Sequence[Job]:
+        jobs = with_ints(self._pool, jobs, [Place(task.job, GENERATOR) for task in tasks])
+        return with_ints(self._pool, jobs, [Place(t.job, unit) for t in tasks for unit in t.units])
 
-    def _results(self, tasks: Sequence[Task]) -> list[TaskResult]:
-        results = results_of(self._pool, tasks)
-        for result in results:
-            self._findings.note(self._plan.jobs[result.task.job], result)
-        return results
-
-    def _check_generator(self, result: TaskResult) -> None:
-        failure, job = result.generator_failure, self._plan.jobs[result.task.job]
-        if failure is None or failure.status in _LOST:
-            return
+    def _check_generator(self, jobs: Sequence[Job], result: TaskResult) -> list[TaskResult]:
+        """Refuse a generator that cannot work. Return the try that showed that it can, if any."""
+        failure, job = result.generator_failure, jobs[result.task.job]
+        if failure is None or failure.status in LOST:
+            return []
         if failure.invalid_input is not None:
-            raise InputError(f"{_place(job)}: {failure.invalid_input}")
+            raise InputError(f"{cell_title(job)}: {failure.invalid_input}")
         for index in range(1, _GENERATOR_TRIES):
-            task = Task(result.task.job, (), index, index + 1, is_trial=result.task.is_trial)
-            if not self._results([task])[0].generator_failure:
-                return
-        raise InputError(f"{_place(job)} failed to generate data: {failure.reason}")
+            task = dataclasses.replace(result.task, units=(), start=index, stop=index + 1)
+            tries = self._pool.results(jobs, [task])
+            if not tries[0].generator_failure:
+                return tries
+        raise InputError(f"{cell_title(job)} failed to generate data: {failure.reason}")
 
-    def _check_estimators(self, result: TaskResult, units: set[int]) -> None:
-        job = self._plan.jobs[result.task.job]
-        for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
-            if unit in units and outcomes.input_error is not None:
-                title = job.steps[unit].plugin.title
-                raise InputError(f"{title} on {_place(job)}: {outcomes.input_error}")
-            self._check_methods(job, unit, outcomes.estimands)
-
-    def _check_methods(self, job: Job, unit: int, keys: list[str]) -> None:
-        """An estimator that returns several methods shows only now what they are called."""
-        label, reference = job.cell.units[unit].estimator, self._plan.study.reference
-        shown = {estimator_of(label, key) for key in keys}
-        others = {each.estimator for each in job.cell.units} - {label}
-        for name in shown & others:
-            raise InputError(f"a method of estimator {label!r} is called {name!r}, as another is.")
-        is_of_this_unit = f"{reference}/".startswith(f"{label}/") and reference not in others
-        if is_of_this_unit and shown and reference not in shown:
-            error = unknown("reference estimator", reference, shown | others)
-            name = str(reference).removeprefix(f"{label}/")
-            if name in keys:
+    def _keep_scratch_files_apart(self, results: Sequence[TaskResult] = ()) -> bool:
+        """Do one task at a time if replicates share a scratch file. Say whether that is new."""
+        paths = self._observations.scratch_files
+        for result in results:
+            paths += sorted(set().union(*result.observed.scratch.values()))
+        for path in paths:
+            reason = f"every replicate writes {path} and reads it back"
+            if self._is_shard and not is_temporary(path):
                 raise InputError(
-                    f"{error} {name!r} is an estimand of {label!r}, not a method. To return "
-                    f'methods, give each its own dict: {{"{name}": {{"test": result}}, ...}}, '
-                    "with the same estimand in each."
+                    f"{reason}, so shards would read each other's data. Run without shard, or "
+                    f"{_OWN_FOLDER}."
                 )
-            raise error
-
-    def _moves_to_this_process(self, work: Sequence[Task], tried: list[TaskResult]) -> bool:
-        """Compare a worker's replicate of each scenario with the caller's, even when resuming."""
-        resumed: dict[object, Task] = {}
-        for task in work:
-            job = self._plan.jobs[task.job]
-            if task.start > 0 and job.fingerprints and self._pool.may_differ_from_here(job):
-                again = Task(task.job, task.units, 0, 1, is_trial=True, repeat_below=math.inf)
-                resumed.setdefault((job.cell.scenario, task.units), again)
-        for there in [*tried, *results_of(self._pool, list(resumed.values()))]:
-            job = self._plan.jobs[there.task.job]
-            if not job.fingerprints or not self._pool.may_differ_from_here(job):
-                continue
-            if _was_lost(there):
-                continue
-            here = self._pool.do_here(dataclasses.replace(there.task, is_trial=False))
-            if steps := differing_steps(there, here) - there.unrepeatable:
-                self._pool.stay_here(job.steps[min(steps)].plugin.title)
+            if self._pool.use_one_worker():
+                self._say(
+                    f"Warning: {reason}, so the study runs on one worker. To keep its workers, "
+                    f"{_OWN_FOLDER}."
+                )
                 return True
         return False
 
+    def _moves_to_this_process(self, jobs: Sequence[Job], results: list[TaskResult]) -> bool:
+        """Compare a sample after each probe with the caller's, and stay here if they differ."""
+        probes = {}
+        for probe in results:
+            task = probe.task
+            if not probe.was_lost and self._pool.may_differ(jobs[task.job]):
+                stop = task.start + sample_size(sum(probe.step_seconds.values()))
+                probes[Task(task.job, task.units, task.start, stop, math.inf)] = probe
+        for there in self._pool.results(jobs, list(probes)):
+            job = jobs[there.task.job]
+            if there.was_lost:
+                continue
+            here = self._pool.do_here(jobs, there.task)
+            steps = differing_steps(there, here) - probes[there.task].observed.unrepeatable
+            if steps:  # unless it differs here too, from one time to the next
+                steps -= differing_steps(here, self._pool.do_here(jobs, there.task))
+            if steps:
+                self._pool.stay_here(
+                    f"{job.steps[min(steps)].plugin.title} gives different results in a worker and "
+                    "in the calling process. Workers do not run the top level of a script or a "
+                    "notebook, and get copies of objects. Make library settings and objects inside "
+                    "the function, or in a file that you import."
+                )
+                return True
+        return False
 
-def results_of(pool: Pool, tasks: Sequence[Task]) -> list[TaskResult]:
-    """Return the result of every task, in their order. One that is lost is sent again."""
-    results: dict[Task, TaskResult] = {}
-    while left := [task for task in tasks if task not in results]:
-        for result in pool.do(left, are_light=True):
-            results[result.task] = result
-    return [results[task] for task in tasks]
+    def _check_stored(self, plan: Plan) -> list[Difference]:
+        """Return how the stored work differs from what is computed now."""
+        differences = self._check(plan, list(self._observations.places()))
+        again = self._probe_again(plan, differences)
+        if self._keep_scratch_files_apart() or self._moves_to_this_process(plan.jobs, again):
+            return self._check_stored(plan)
+        for each in differences:
+            if each.error:
+                raise InputError(
+                    f"{plan.unit(each.place).estimator} now fails on replicate {each.replicate} of "
+                    f"{cell_title(plan.jobs[each.place.job])}, which it has computed before: "
+                    f"{each.error.rstrip('.')}. So its stored work cannot be checked. Nothing was "
+                    "discarded. Mend the cause, or use a new output."
+                )
+        return differences
+
+    def _can_be_checked(self, place: Place) -> bool:
+        probe = self._observations.probe_of(place)
+        return probe is not None and not probe.warnings
+
+    def _check(self, plan: Plan, places: list[Place], at_least: int = 1) -> list[Difference]:
+        seconds = {}
+        for place in filter(self._can_be_checked, places):
+            probe = self._observations.probe_of(place)
+            if probe and list_chunks(self._folder, plan.unit(place).key):
+                seconds[place] = probe.seconds
+        return check_sample(plan, self._folder, seconds, self._pool, at_least)
+
+    def _probe_again(self, plan: Plan, differences: list[Difference]) -> list[TaskResult]:
+        """Probe one differing replicate of each estimator. It may take a branch that 0 does not."""
+        tasks = {plan.unit(each.place).estimator: each.task for each in differences}
+        probes = [self._observations.as_probe(task, math.inf) for task in tasks.values()]
+        results = self._pool.results(plan.jobs, probes)
+        self._observations.add_rare_faults(results)
+        return results
+
+    def _doubtful_units(self, plan: Plan, differences: list[Difference]) -> list[Place]:
+        """Return the stored units of each estimator that differs, and of each such scenario."""
+        estimators = {plan.unit(each.place).estimator for each in differences}
+        scenarios = {plan.jobs[d.place.job].cell.scenario for d in differences if d.is_in_data}
+        places = []
+        for place in self._observations.places():
+            unit, scenario = plan.unit(place), plan.jobs[place.job].cell.scenario
+            is_doubtful = unit.estimator in estimators or scenario in scenarios
+            if is_doubtful and list_chunks(self._folder, unit.key):
+                places.append(place)
+        return places
 
 
-def decide_ints(
-    plan: Plan, steps: list[tuple[int, int]], do: Callable[[Sequence[Task]], list[TaskResult]]
-) -> None:
-    """Set the ints that these steps need, each a job and a position. They try theirs in rounds."""
-    searches = {}
-    for index, position in steps:
-        if names := plan.jobs[index].steps[position].plugin.whole_floats:
-            searches[index, position] = IntSearch(names)
-    while searches:
-        tasks = []
-        for (index, position), search in searches.items():
-            plan.jobs[index].set_ints(position, search.ints)
-            units = () if position == GENERATOR else (position,)
-            tasks.append(Task(index, units, search.replicate, search.replicate + 1, is_trial=True))
-        for (index, position), result in zip(list(searches), do(tasks), strict=True):
-            search = searches[index, position]
-            search.report(_error_of(result))
-            if search.is_done:
-                plan.jobs[index].set_ints(position, search.ints)
-                del searches[index, position]
+def _first_replicates(places: Sequence[Place]) -> list[Task]:
+    units: dict[int, list[int]] = {}
+    for place in places:
+        units.setdefault(place.job, []).append(place.unit)
+    return [Task(job, tuple(own), 0, 1) for job, own in units.items()]
 
 
-def _was_lost(result: TaskResult) -> bool:
-    statuses = [outcomes.get(WHOLE, "status")[0] for outcomes in result.outcomes]
-    if result.generator_failure:
-        statuses.append(result.generator_failure.status)
-    return any(status in _LOST for status in statuses)
-
-
-def _error_of(result: TaskResult) -> str | None:
-    """Return why a try of one step failed. A crash or a timeout is not a matter of types."""
-    if _was_lost(result):
-        return None
-    if result.generator_failure:
-        return result.generator_failure.reason
-    return result.outcomes[0].reason(0) if result.outcomes else None
-
-
-def _place(job: Job) -> str:
-    place = f"scenario {job.cell.scenario!r}"
-    if job.cell.swept:
-        place += " with " + ", ".join(f"{name}={value}" for name, value in job.cell.swept.items())
-    return place
-
-
-def _estimands_without_truth(plan: Plan, results: Sequence[TaskResult]) -> Iterator[str]:
-    """Yield a note for each estimator of the user's with an estimand that cannot be scored."""
-    truths: dict[str, None] = {}
-    returned: dict[str, dict[str, bool]] = {}
-    for result in results:
-        truths.update(dict.fromkeys(result.truths.estimands))
-        for unit, outcomes in zip(result.task.units, result.outcomes, strict=True):
-            title = plan.jobs[result.task.job].steps[unit].plugin.title
-            own = returned.setdefault(title, {})
-            for key in outcomes.estimands:
-                own[estimand_of(key)] = TEST_ONLY in outcomes.columns[key]
-    is_mismatch = all(truths.keys().isdisjoint(own) for own in returned.values())
-    for plugin in plan.plugins:
-        own = returned.get(plugin.title, {})
-        lacking = [name for name, is_test in own.items() if name not in truths and not is_test]
-        # If it estimates all that has a true value, the rest are extras such as an intercept.
-        # Built-in estimators also return descriptive statistics, which have no true value.
-        if lacking and truths.keys() - own.keys() and (not plugin.is_built_in or is_mismatch):
-            yield (
-                f"Warning: {plugin.title} returns {', '.join(map(repr, lacking))}, for which no "
-                "scenario has a true value, so there will be no bias or coverage. "
-                f"True values exist for: {', '.join(truths)}."
-            )
+def _phrase(plan: Plan, difference: Difference) -> str:
+    cell = cell_title(plan.jobs[difference.place.job])
+    what = "data" if difference.is_in_data else "results"
+    return f"replicate {difference.replicate} of {cell} gave other {what} when computed again"

@@ -178,7 +178,7 @@ def _execution(
         )
     with terminate_as_interrupt(), open_pool(plan, resources, progress) as pool:
         try:
-            yield Execution(plan, folder, resources, progress, pool, is_kept=is_kept, shard=shard)
+            yield Execution(plan, folder, progress, pool, is_kept=is_kept, shard=shard)
         except (KeyboardInterrupt, OSError):
             if is_kept and progress.total:
                 progress.say(

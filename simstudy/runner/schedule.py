@@ -8,13 +8,14 @@ import itertools
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from simstudy.runner.plan import Job
 from simstudy.runner.shards import Shard, part_of
 from simstudy.runner.worker import GROUP_SECONDS, Task, TaskResult
 from simstudy.store.chunks import Chunk, read_each
+from simstudy.store.manifest import Cell
 from simstudy.store.merging import kept_ranges
 
 #: A range of replicates: its start, and its stop, which is excluded.
@@ -84,11 +85,6 @@ class CompletedRanges:
         """Return whether a single range of a key contains all these replicates."""
         return any(begin <= start and stop <= end for begin, end in self.spans[key])
 
-    def forget(self, keys: Iterable[str]) -> None:
-        """Treat all the work of these keys as not done."""
-        for key in keys:
-            self.spans[key] = []
-
     def count(self, key: str, replicates: int, shard: Shard | None = None) -> int:
         """Return how many of a key's first ``replicates``, or of a shard's part, are finished."""
         first, last = part_of(replicates, shard)
@@ -115,17 +111,17 @@ def _overlaps(chunk: Chunk, part: Span | None) -> bool:
 
 
 def missing(
-    jobs: Sequence[Job], finished: CompletedRanges, shard: Shard | None = None
+    cells: Sequence[Cell], finished: CompletedRanges, shard: Shard | None = None
 ) -> list[Task]:
     """Return the remaining work. Units that lack the same replicates share a task and its data."""
     # Two labels can have the same key. Marking gaps as claimed in a copy does their work once.
     claimed = finished.copy()
     tasks = []
-    for index, job in enumerate(jobs):
+    for index, cell in enumerate(cells):
         gaps_by_unit = []
         edges: set[int] = set()
-        for unit in job.cell.units:
-            gaps = claimed.gaps(unit.key, job.cell.replicates, shard)
+        for unit in cell.units:
+            gaps = claimed.gaps(unit.key, cell.replicates, shard)
             claimed.spans[unit.key] += gaps
             gaps_by_unit.append(gaps)
             edges.update(itertools.chain.from_iterable(gaps))

@@ -9,8 +9,11 @@ import multiprocessing
 import os
 import pickle
 import sys
+import tempfile
 import uuid
+import weakref
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -21,12 +24,14 @@ from simstudy.plugins.content import home_of
 from simstudy.plugins.fingerprint import Fingerprint
 from simstudy.plugins.loading import running_top_level
 from simstudy.plugins.parameters import is_data
+from simstudy.plugins.scripts import has_restored_files
 from simstudy.rbridge.session import DifferentFileError
 from simstudy.runner import snapshot
-from simstudy.runner.pickling import Pickling
+from simstudy.runner.pickling import Pickling, loads
 from simstudy.runner.plan import Job, Plan
-from simstudy.runner.snapshot import Snapshot
 from simstudy.runner.worker import CellPlugins
+
+_LONG_TEXT = 10_000
 
 
 class LoadError(InputError):
@@ -41,6 +46,20 @@ class LoadError(InputError):
         return f"a worker cannot load the plug-ins: {self.args[0]}."
 
 
+class UnsendableError(InputError):
+    """Something that a plug-in uses cannot be pickled."""
+
+
+class Parcel:
+    """What all the cells share, in a temporary file that each worker reads once."""
+
+    def __init__(self, content: bytes) -> None:
+        descriptor, self.path = tempfile.mkstemp(prefix="simstudy-")
+        weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
+        with open(descriptor, "wb") as file:
+            file.write(content)
+
+
 @dataclass(frozen=True)
 class Setup:
     """What a worker does once, before it runs any of a study's plug-ins."""
@@ -52,7 +71,9 @@ class Setup:
     script: str = field(compare=False)
     start_method: str | None = field(compare=False)
     libraries: list[str] = field(compare=False)
-    files: Snapshot | None = field(compare=False)
+    has_files: bool = field(compare=False)
+    #: Whether there is one worker only.
+    is_alone: bool = field(compare=False)
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
@@ -62,7 +83,13 @@ class Payload:
 
     setup: Setup
     content: bytes = field(compare=False)
+    #: The path of the run's `Parcel`.
+    parcel: str
     identifier: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def read_parcel(self) -> bytes:
+        """Return the pickled snapshot and large data."""
+        return Path(self.parcel).read_bytes()
 
 
 class Shipper:
@@ -72,9 +99,10 @@ class Shipper:
     only the functions and the values that they use, as is always done for a script.
     """
 
-    def __init__(self, plan: Plan, *, by_value: bool = False) -> None:
+    def __init__(self, plan: Plan, *, by_value: bool = False, is_alone: bool = False) -> None:
         found = plan.fingerprints
         self.by_value = by_value or any(map(_has_replaced_module, found))
+        self.by_value |= any(map(has_restored_files, plan.modules.values()))
         self._helpers = {}
         files = None
         if self.by_value:
@@ -84,6 +112,8 @@ class Shipper:
         else:
             self._pickling = Pickling(found, plan.modules)
             files = snapshot.take_snapshot(found, self._pickling) if plan.modules else None
+        shared = self._pickling.share(_large_data(plan, self._pickling))
+        self._parcel = Parcel(pickle.dumps((files, shared)))
         late = {name for each in found for name in each.gathered("late_imports")}
         self.setup = Setup(
             uuid.uuid4().hex if plan.modules else "",
@@ -92,7 +122,8 @@ class Shipper:
             modules.file_of(sys.modules["__main__"]),
             multiprocessing.get_start_method(allow_none=True),
             sorted(name for name in late if not modules.is_users(name)),
-            files,
+            files is not None,
+            is_alone,
         )
 
     def pack(self, job: Job) -> Payload:
@@ -101,12 +132,11 @@ class Shipper:
             definitions = _script_definitions(job, self._pickling)
             content = self._pickling.dumps((job.plugins, definitions, self._helpers))
         except Exception as error:
-            raise InputError(
+            raise UnsendableError(
                 f"{self._culprit(job)} cannot be sent to the workers: {describe(error)}. Make that "
-                "object inside the function, or at the top of a file that you import, or call run "
-                "with n_jobs=1."
+                "object inside the function, or at the top of a file that you import."
             ) from error
-        return Payload(self.setup, content)
+        return Payload(self.setup, content, self._parcel.path)
 
     def may_lose_meaning(self, job: Job) -> bool:
         """Say whether a worker gets copies of a cell's code or objects, not their source."""
@@ -131,7 +161,7 @@ class Shipper:
 
 def unpack(payload: Payload) -> CellPlugins:
     """Return the plug-ins of a payload, ready to run."""
-    if failure := _prepare(payload.setup):
+    if failure := _prepare(payload.setup, payload.parcel)[0]:
         raise failure
     try:
         plugins, definitions, helpers = _unpickled(payload)
@@ -140,7 +170,7 @@ def unpack(payload: Payload) -> CellPlugins:
         raise LoadError(str(error), elsewhere) from error
     except FAILURES as error:
         # An InputError is R's, which loads its file alike however Python's code is sent.
-        if payload.setup.files is None or isinstance(error, InputError):
+        if not payload.setup.has_files or isinstance(error, InputError):
             cause = str(error) if isinstance(error, InputError) else describe(error)
             raise LoadError(cause.removesuffix(".")) from error
         reason = f"a worker cannot load the plug-ins: {describe(error)}"
@@ -162,8 +192,9 @@ def enter_folder(setup: Setup) -> str:
 
 
 @functools.lru_cache(maxsize=1)
-def _prepare(setup: Setup) -> InputError | None:
-    """Set this process up. A failure is returned, so that it is remembered and not repeated."""
+def _prepare(setup: Setup, parcel: str) -> tuple[InputError | None, bytes]:
+    """Set this process up. Return any failure, so that it is remembered, and the large data."""
+    files, data = pickle.loads(Path(parcel).read_bytes())
     enter_folder(setup)
     sys.path[:] = dict.fromkeys([*setup.search_path, *sys.path])
     # For a plug-in's own process pool: it starts as it would in the caller, and finds a script's
@@ -172,21 +203,42 @@ def _prepare(setup: Setup) -> InputError | None:
     sys.modules["__main__"] = main = ModuleType("__main__")
     if setup.script:
         main.__file__ = setup.script
-    if setup.files is not None:
+    if files is not None:
         try:
-            snapshot.install(setup.files)
+            snapshot.install(files, is_alone=setup.is_alone)
         except InputError as error:
-            return error
+            return error, b""
     for library in setup.libraries:  # now, so that the import is not on a replicate's clock
         with contextlib.suppress(ImportError):
             importlib.import_module(library)
-    return None
+    return None, data
+
+
+@functools.lru_cache(maxsize=1)
+def _shared(setup: Setup, parcel: str) -> list[Any]:
+    return pickle.loads(_prepare(setup, parcel)[1])  # type: ignore[no-any-return]
 
 
 @functools.lru_cache(maxsize=2)
 def _unpickled(payload: Payload) -> tuple[CellPlugins, dict[str, Any], dict[str, ModuleType]]:
     with running_top_level():
-        return pickle.loads(payload.content)  # type: ignore[no-any-return]
+        return loads(payload.content, _shared(payload.setup, payload.parcel))  # type: ignore[no-any-return]
+
+
+def _large_data(plan: Plan, pickling: Pickling) -> list[Any]:
+    """Return what the cells may share, apart from the globals that a worker has from its files."""
+    data = []
+    for step in plan.steps:
+        if step.fingerprint is not None:
+            data += step.fingerprint.root.data
+            if step.plugin.kind == "estimator":
+                data += [piece for piece in step.plugin.identity if len(piece) > _LONG_TEXT]
+            if copying := step.binding().copying:
+                data.append(copying.known)
+            for each in step.fingerprint.globals:
+                if each.namespace.get("__name__") not in pickling.modules:
+                    data += each.content.data
+    return data
 
 
 def _script_definitions(job: Job, pickling: Pickling) -> dict[str, Any]:

@@ -8,6 +8,7 @@ where they differ: one that was drawn at random, or that a script has set since.
 from __future__ import annotations
 
 import importlib
+import os
 import pickle
 import sys
 import tempfile
@@ -23,10 +24,13 @@ from typing import Any
 from simstudy.core.errors import InputError, describe
 from simstudy.core.evaluation import FAILURES
 from simstudy.plugins import modules
-from simstudy.plugins.content import content_of
+from simstudy.plugins.auditing import observing
+from simstudy.plugins.content import Content, Memory, content_of
 from simstudy.plugins.fingerprint import Fingerprint, Global
 from simstudy.plugins.importing import SourceLoader
 from simstudy.plugins.loading import running_top_level
+from simstudy.plugins.paths import is_temporary
+from simstudy.plugins.scripts import is_library_importing
 from simstudy.runner.pickling import Pickling
 
 #: A module and the name of a global in it.
@@ -37,6 +41,10 @@ _MISSING = object()
 
 class SnapshotError(InputError):
     """A worker cannot make of the files what the calling process made of them."""
+
+
+class _Rewriting(BaseException):
+    """A worker is about to empty a file, which the others may be reading."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,8 @@ class Snapshot:
 
     files: dict[str, SourceFile]
     imports: list[str]
-    digests: dict[Place, str]
+    #: The digest and the key of each global.
+    digests: dict[Place, tuple[str, str]]
     #: The pickle of two dicts by place: the globals that can be pickled, and the data of classes.
     values: bytes
     #: The globals that the code assigns while it runs, such as a connection opened on first use.
@@ -66,9 +75,8 @@ def modules_in_files(fingerprints: Iterable[Fingerprint]) -> dict[str, ModuleTyp
     names = set()
     for found in fingerprints:
         names |= found.modules
-        names.update(setting.namespace["__name__"] for setting in found.settings)
     found_modules = {}
-    for name in modules.with_imports(names - {"__main__"}):
+    for name in modules.with_imports(names):
         module = sys.modules[name]
         if name != "__main__" and (modules.source_of(module) or hasattr(module, "__path__")):
             found_modules[name] = module
@@ -87,12 +95,13 @@ def take_snapshot(fingerprints: Sequence[Fingerprint], pickling: Pickling) -> Sn
     assigned: set[str] = set()
     for found in fingerprints:
         needed |= found.modules
-        needed.update(setting.namespace["__name__"] for setting in found.settings)
         assigned |= found.assigned_globals
+    if "__main__" in needed:  # a module that the script imports may make a library setting
+        needed.update(modules.with_imports(["__main__"]))
     # In the order in which they ran here, in case two of them set the same thing.
     imports = [name for name in list(sys.modules) if name in needed and name in files]
     used: dict[Place, Global] = pickling.globals_in_files
-    digests = {place: each.content.digest for place, each in used.items()}
+    digests = {place: (each.content.digest, each.content.key) for place, each in used.items()}
     values = pickling.picklable({place: each.value for place, each in used.items()})
     attributes = {}
     for place, each in used.items():
@@ -111,21 +120,35 @@ def _class_data(kind: type) -> dict[str, Any]:
     return data
 
 
-def install(snapshot: Snapshot) -> None:
+def install(snapshot: Snapshot, *, is_alone: bool) -> None:
     """Import the files of a snapshot in a worker that has not run the user's code before."""
     sys.meta_path.insert(0, _SnapshotFinder(snapshot.files))
     for name in snapshot.imports:
+        file = Path(snapshot.files[name].path).name
         try:
-            with running_top_level():
+            with running_top_level(), observing([] if is_alone else ["open"], _refuse_rewriting):
                 importlib.import_module(name)
+        except _Rewriting as error:
+            raise SnapshotError(f"the top level of {file} would rewrite {error}") from None
         except FAILURES as error:
-            file = Path(snapshot.files[name].path).name
             raise SnapshotError(f"the top level of {file} raised {describe(error)}") from error
     _take_callers_values(snapshot)
 
 
+def _refuse_rewriting(event: str, arguments: tuple[Any, ...]) -> None:
+    file, _, flags = arguments
+    if flags & os.O_TRUNC and not isinstance(file, int) and not is_library_importing():
+        path = os.path.abspath(os.fsdecode(file))
+        has_content = os.path.isfile(path) and os.path.getsize(path) > 0
+        if has_content and not (is_temporary(path) or path.endswith(".log")):
+            raise _Rewriting(os.fsdecode(file))
+
+
 def _take_callers_values(snapshot: Snapshot) -> None:
-    differing = [place for place in snapshot.digests if not _is_same(snapshot, place)]
+    differing = []
+    for place, (digest, _) in snapshot.digests.items():
+        if _content(place).digest != digest:
+            differing.append(place)
     if not differing:
         return
     try:
@@ -142,16 +165,18 @@ def _take_callers_values(snapshot: Snapshot) -> None:
             continue
         for attribute, value in attributes.get(place, {}).items():
             setattr(own, attribute, value)
-        if name not in snapshot.assigned and not _is_same(snapshot, place):
+        # What is left, such as a time or an address, differs in every process.
+        is_same = _content(place, Memory()).key == snapshot.digests[place][1]
+        if name not in snapshot.assigned and not is_same:
             file = Path(snapshot.files[module].path).name
             raise SnapshotError(f"{name} is not what running {file} makes of it")
 
 
-def _is_same(snapshot: Snapshot, place: Place) -> bool:
+def _content(place: Place, memory: Memory | None = None) -> Content:
     namespace, name = vars(sys.modules[place[0]]), place[1]
     if name not in namespace:
-        return False
-    return content_of(namespace[name], (namespace, name)).digest == snapshot.digests[place]
+        return Content()
+    return content_of(namespace[name], (namespace, name), memory=memory)
 
 
 class _SnapshotFinder(MetaPathFinder):

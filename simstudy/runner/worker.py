@@ -7,23 +7,24 @@ import gc
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simstudy.core.dataset import Batch
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
-from simstudy.plugins.binding import isolated
+from simstudy.plugins.binding import isolated_attempts
 from simstudy.plugins.method import Method
 from simstudy.plugins.scenario import Scenario
 from simstudy.runner import duplicates
-from simstudy.runner.generating import DataSource, Failure, GeneratedData, Watch
+from simstudy.runner.generating import GENERATOR, DataSource, Failure, GeneratedData, Watch
 
 # Replicates go through in groups of about this long, and at most this large or a whole block.
 GROUP_SECONDS = 0.1
 _GROUP_SIZE = 1024
 # With an estimator in R they are longer, since each process is slow for a while after waiting.
 _LONGER_FOR_R = 8
+LOST = ("crashed", "timeout")
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,25 @@ class Task:
     #: How many replicates to take in the first group.
     group: int = 1
     one_by_one: bool = False
-    #: In a trial, the files that are read are noted. See `simstudy.runner.trial`.
-    is_trial: bool = False
-    #: A trial that takes less than this many seconds is done twice, to compare the results.
+    #: In a probe, the files that are used are noted, and these are watched for changes.
+    is_probe: bool = False
+    named_paths: frozenset[str] = frozenset()
+    #: A probe that takes less than this many seconds is done twice, to compare the results.
     repeat_below: float = 0.0
+
+
+@dataclass
+class Observed:
+    """What a probe saw. Files are listed by step."""
+
+    read: dict[int, set[str]] = field(default_factory=dict)
+    written: dict[int, set[str]] = field(default_factory=dict)
+    scratch: dict[int, set[str]] = field(default_factory=dict)
+    #: The steps that gave another result the second time.
+    unrepeatable: set[int] = field(default_factory=set)
+    #: Whether the steps keep or pass on state, and the estimators that get it from others.
+    needs_loop_order: bool = False
+    needs_other_estimators: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -62,18 +78,13 @@ class TaskResult:
     task: Task
     truths: Outcomes
     outcomes: list[Outcomes]
+    #: The time that it took, in all and for each step.
     seconds: float
+    step_seconds: dict[int, float]
     generator_failure: Failure | None
     #: Whether a replicate was lost to signal 9, which a machine short of memory sends.
     was_killed: bool = False
-    #: The rest is what a trial found. Files are listed by step, and by the function that read them.
-    files_read: dict[int | str, set[str]] = field(default_factory=dict)
-    files_written: set[str] = field(default_factory=set)
-    #: The steps that gave another result the second time.
-    unrepeatable: set[int] = field(default_factory=set)
-    #: Whether the steps pass state to each other, and the estimators that get it from others.
-    needs_loop_order: bool = False
-    needs_other_estimators: set[int] = field(default_factory=set)
+    observed: Observed = field(default_factory=Observed)
     #: Whether a bootstrap took a DataFrame's column z as the arms without being told to.
     assumes_arms: bool = False
     #: The folder in which a supervised process began. Another machine may lack the caller's.
@@ -81,13 +92,24 @@ class TaskResult:
     #: What a Dask worker has in each data file, by the caller's path. None is for a missing one.
     digests: dict[str, str | None] = field(default_factory=dict)
 
+    @property
+    def was_lost(self) -> bool:
+        """Whether a step crashed or ran out of time."""
+        statuses = [status for each in self.outcomes for status in each.get(WHOLE, "status")]
+        if self.generator_failure:
+            statuses.append(self.generator_failure.status)
+        return any(status in LOST for status in statuses)
+
 
 def work(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     """Do a task."""
     _keep_freed_memory()
     bindings = [plugins.methods[unit].binding for unit in task.units]
     bindings.append(plugins.scenario.binding)
-    return isolated(bindings, lambda: _in_groups(task, plugins, watch))
+    for attempt in isolated_attempts(bindings):
+        with attempt:
+            result = _in_groups(task, plugins, watch)
+    return result
 
 
 def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
@@ -95,6 +117,7 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
     source = DataSource(scenario, watch)
     truths: list[Outcomes] = []
     outcomes: dict[int, list[Outcomes]] = {unit: [] for unit in task.units}
+    seconds = dict.fromkeys(task.units, 0.0)
     generator_failure = None
     assumes_arms = False
     largest = scenario.block or _GROUP_SIZE
@@ -112,18 +135,20 @@ def _in_groups(task: Task, plugins: CellPlugins, watch: Watch) -> TaskResult:
             for generated in source.generate(position, min(position + size, task.stop)):
                 truths.append(_truths(generated, scenario))
                 for unit in task.units:
+                    started = time.perf_counter()
                     outcomes[unit].append(_estimate(plugins, unit, generated, watch))
+                    seconds[unit] += time.perf_counter() - started
                 generator_failure = generator_failure or generated.failure
-                if task.is_trial and not assumes_arms:
+                if task.is_probe and not assumes_arms:
                     assumes_arms = _assumes_arms(plugins, task.units, generated)
                 position += generated.size
                 del generated  # so that the collector does not find its data sets
         before, now = now, time.perf_counter()
         size = min(_next_size(size, (now - before) / stretch), largest)
     whole = [concatenate(parts) for parts in outcomes.values()]
-    return TaskResult(
-        task, concatenate(truths), whole, now - began, generator_failure, assumes_arms=assumes_arms
-    )
+    seconds[GENERATOR] = now - began - sum(seconds.values())
+    result = TaskResult(task, concatenate(truths), whole, now - began, seconds, generator_failure)
+    return replace(result, assumes_arms=assumes_arms)
 
 
 @contextlib.contextmanager
@@ -178,14 +203,11 @@ def _truths(generated: GeneratedData, scenario: Scenario) -> Outcomes:
 
 def _estimate(plugins: CellPlugins, unit: int, generated: GeneratedData, watch: Watch) -> Outcomes:
     method = plugins.methods[unit]
-
-    def estimate() -> Outcomes:
-        failure = generated.failure or watch(generated.start, generated.size, unit)
-        if failure:
-            return failed(generated.size, failure.status, failure.message)
-        outcomes = method.estimate(generated.data, plugins.scenario.streams, generated.start)
-        for row, message in generated.warnings.items():
-            outcomes.warn(WHOLE, row, f"in the generator: {message}")
-        return outcomes
-
-    return method.binding.repeatably(estimate)
+    for attempt in method.binding.seeded_attempts():
+        with attempt:
+            if failure := generated.failure or watch(generated.start, generated.size, unit):
+                return failed(generated.size, failure.status, failure.message)
+            outcomes = method.estimate(generated.data, plugins.scenario.streams, generated.start)
+    for row, message in generated.warnings.items():
+        outcomes.warn(WHOLE, row, f"in the generator: {message}")
+    return outcomes

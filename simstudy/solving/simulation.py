@@ -62,12 +62,11 @@ class Simulation:
         """Do the fits that the folder lacks, all in one pool of workers."""
         groups = list(self._sharing_data(requests))
         plans = [make_plan(self._study_of(group)) for group in groups]
-        self._last_plan = _merged(plans, self._plan, name)
-        manifest = self._execute(self._last_plan)
+        manifest = self._execute(_merged(plans, self._plan, name))
         self._stored = {}
-        for job, group in zip(self._last_plan.jobs, groups, strict=True):
-            for request, unit in zip(group, job.cell.units, strict=True):
-                self._stored[request] = job.cell, unit, manifest
+        for cell, group in zip(manifest.cells, groups, strict=True):
+            for request, unit in zip(group, cell.units, strict=True):
+                self._stored[request] = cell, unit, manifest
 
     def groups(self, request: Request) -> list[Replicates]:
         """Return the replicates of a request of the last round, one group per estimand."""
@@ -122,10 +121,9 @@ class Simulation:
 
     def _execute(self, plan: Plan) -> Manifest:
         with open_pool(plan, self._resources, self._progress) as pool:
-            work = Execution(
-                plan, self._folder, self._resources, self._progress, pool, is_kept=False
-            )
+            work = Execution(plan, self._folder, self._progress, pool, is_kept=False)
             manifest, fits = work.compute_only(self._caveats)
+        self._last_plan = work.plan
         self._caveats = manifest.caveats
         self.fits += fits
         return manifest

@@ -1,6 +1,7 @@
 """Arguments arrive as they were given."""
 
 import dataclasses
+import functools
 import itertools
 from pathlib import Path
 
@@ -11,8 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from simstudy import Dataset, InputError, analyze, load
-from simstudy.plugins.mutation import ProtectedParameters, protected
+from simstudy import Dataset, InputError, Named, analyze, load
 from simstudy.plugins.whole_floats import fewest_ints
 
 
@@ -209,22 +209,83 @@ class Box:
         (Box, lambda value: value.items["a"].append(setattr(value, "new", 1))),
     ],
 )
-def test_any_kind_of_value_is_put_back(make, spoil):
+@pytest.mark.parametrize("padding", [0, 200_000], ids=["small", "large"])
+def test_every_call_gets_any_kind_of_value_as_it_was_given(go, toy, make, spoil, padding):
     def shown(value):
-        return repr(getattr(value, "__dict__", value) if isinstance(value, Box) else value)
+        return repr(vars(value) if isinstance(value, Box) else value)
 
-    value = make()
-    parameters = ProtectedParameters({"value": value})
+    def spoiling(data, *, pair):
+        is_as_given = shown(pair[0]) == shown(make())
+        spoil(pair[0])
+        return {"mean": is_as_given}
 
-    def three_calls():
-        seen = []
-        for _ in range(3):
-            seen.append(shown(value))
-            spoil(value)
-            parameters.after_call()
-        return seen
+    pair = make(), np.zeros(padding)
+    results = go([toy.normal], [{"use": spoiling, "pair": Named("pair", pair)}], replicates=5)
+    assert estimates(results) == [1] * 5
+    assert shown(pair[0]) == shown(make())
 
-    assert protected([parameters], three_calls) == [shown(make())] * 3
+
+def counting(function):
+    @functools.wraps(function)
+    def wrapper(data):
+        return function(data)
+
+    return wrapper
+
+
+@counting
+def with_default(data, seen=[], *, others=[]):  # noqa: B006
+    seen.append(others.append(1))
+    return {"mean": len(seen) + len(others)}
+
+
+class Holder:
+    def __init__(self, seen=[0]):  # noqa: B006
+        self.items = seen
+
+    def __call__(self, data):
+        self.items.append(1)
+        return {"mean": len(self.items)}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_defaults_and_the_parameters_of_a_class_are_copied_too(go, toy, n_jobs):
+    results = go([toy.normal], [with_default, Holder], n_jobs=n_jobs)
+    assert set(estimates(results)) == {2}
+
+
+@pytest.mark.parametrize("size", [100, 100_000], ids=["small", "large"])
+@pytest.mark.parametrize("rate", [1, 0.1], ids=["always", "rarely"])
+def test_data_that_are_a_changed_parameter_stay_as_they_were_returned(go, size, rate):
+    def trial(rng, *, arms):
+        if rng.random() < rate:
+            rng.shuffle(arms)
+        return {"z": arms, "y": arms * 1.0}, {"effect": 1.0}
+
+    def difference(data):
+        return {"effect": data["y"][data["z"] == 1].mean() - data["y"][data["z"] == 0].mean()}
+
+    arms = np.repeat([0, 1], size // 2)
+    results = go([{"use": trial, "arms": Named("arms", arms)}], [difference], replicates=60)
+    assert set(estimates(results)) == {1}
+    assert list(arms) == sorted(arms)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_object_that_is_not_changed_keeps_its_identity_and_what_it_has_cached(go, toy, n_jobs):
+    Path("p.py").write_text(
+        "import functools, itertools, scipy.stats\n"
+        "class Family:\n"
+        "    def __init__(self): self.link = ['log']\n"
+        "    @functools.cached_property\n"
+        "    def slow(self): return next(CALLS)\n"
+        "POISSON, CALLS = Family(), itertools.count()\n"
+        "def same(data, family=POISSON): return {'mean': family is POISSON}\n"
+        "def cached(data, family=Family()): return {'mean': family.slow < 5}\n"
+        "def normal(data, errors=[scipy.stats.Normal(mu=1)]): return {'mean': errors[0].mean()}"
+    )
+    estimators = [f"p.py:{name}" for name in ("same", "cached", "normal")]
+    assert set(estimates(go([toy.normal], estimators, n_jobs=n_jobs, replicates=50))) == {1}
 
 
 def test_a_parameter_that_is_named_as_a_cache_keeps_what_it_is_given(go, toy):

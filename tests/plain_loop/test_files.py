@@ -118,7 +118,7 @@ def test_a_worker_that_starts_after_an_edit_runs_the_code_of_the_key(cli):
     assert values() == {"f": {1}}
 
 
-def test_a_top_level_that_cannot_run_twice_still_works_and_names_the_lost_settings(go, capsys):
+def test_a_top_level_that_cannot_run_twice_still_works_and_says_that_settings_are_lost(go, capsys):
     Path("p.py").write_text(
         f"{HEAD}{TRIAL}import os, decimal\nos.mkdir('once')\ndecimal.getcontext().clear_flags()\n"
         "K = 3\ndef f(data):\n    return {'m': eval('K')}"
@@ -127,7 +127,7 @@ def test_a_top_level_that_cannot_run_twice_still_works_and_names_the_lost_settin
     assert values() == {"f": {3}}
     warning = capsys.readouterr().err
     assert "the top level of p.py raised FileExistsError" in warning
-    assert "not these settings: decimal.getcontext().clear_flags()" in warning
+    assert "no library setting that the files make" in warning
 
 
 def test_two_files_keep_their_own_helpers_of_the_same_name(go, toy):
@@ -259,7 +259,9 @@ def test_a_scripts_own_study_is_never_started(cli, python, manifest):
     assert manifest()["timings"]["fits_computed"] == 10
     before = manifest()
     replay = cli("replay", "out", "replicate=25")
-    assert (replay.code, replay.err) == (0, "")
+    assert replay.code == 0
+    for note in ("6 would delete stored results", "7 would change table.txt", "21 would start a"):
+        assert f"line {note}" in replay.err
     assert cli("check", "script.py:later", "scenario=script.py:trial").code == 0
     assert cli("check", "script.mean", "scenario=script.py:trial").code == 0
     sys.modules.pop("script")
@@ -293,3 +295,13 @@ def test_check_tries_a_plugin_in_a_worker(cli):
     assert result.code == 1
     assert "FAILED gives the same result in a worker" in " ".join(result.out.split())
     assert "AssertionError: not here" in result.out
+
+
+def test_workers_do_not_rewrite_a_file_that_the_top_level_has_made(go, capsys):
+    Path("p.py").write_text(
+        f"{HEAD}{TRIAL}import os, pathlib\nMODEL = pathlib.Path('model.txt')\n"
+        "MODEL.write_text(str(os.getpid()))\ndef f(data): return {'m': int(MODEL.read_text())}"
+    )
+    go(["p.py:trial"], ["p.py:f"], n_jobs=2, output="out")
+    assert values() == {"f": {os.getpid()}}
+    assert "the top level of p.py would rewrite model.txt" in capsys.readouterr().err

@@ -119,3 +119,85 @@ def test_values_of_any_kind_and_depth_are_told_apart():
         *(np.ones((2, 3)), np.ones((3, 2)), [[1], 2], [[1, 2]], nested(1), nested(2)),
     ]
     assert len({fingerprint(value).digest for value in values}) == len(values)
+
+
+UNSTABLE = """\
+import tempfile, time
+import numpy as np, pandas as pd, scipy.stats
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+
+ALPHAS = [1, 2]
+X = np.arange(20.0)[:, None]
+SEARCH = GridSearchCV(Ridge(), {"alpha": ALPHAS})  # it keeps the time of each fit
+SEARCH.fit(X, X[:, 0] * 3)
+FOLDER = tempfile.TemporaryDirectory()
+PATH = FOLDER.name + "/scratch.txt"
+
+class Options:
+    k = 4
+
+def timed(data): return SEARCH
+def default(data, model=SEARCH): return model
+def temporary(data): return PATH
+def documented(data): return Options.k, None
+"""
+
+
+@pytest.fixture
+def key(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def of(name, source):
+        (tmp_path / "p.py").write_text(source)
+        return fingerprint(find("estimator", f"{tmp_path}/p.py:{name}", {})[0]).digest
+
+    return of
+
+
+@pytest.mark.parametrize("name", ["timed", "default", "temporary"])
+def test_what_differs_each_time_is_keyed_by_its_source(key, name):
+    assert key(name, UNSTABLE) == key(name, f"{UNSTABLE}print(SEARCH.best_params_)")
+
+
+@pytest.mark.parametrize("edit", [("[1, 2]", "[1, 5]"), ("* 3", "* 4"), ("20.0", "30.0")])
+def test_that_source_includes_later_calls_and_the_values_that_went_in(key, edit):
+    assert key("timed", UNSTABLE) != key("timed", UNSTABLE.replace(*edit))
+
+
+def test_docstrings_do_not_count(key):
+    documented = UNSTABLE.replace("    k = 4", "    'Options.'\n    k = 4")
+    documented = documented.replace("return Options", "'Says k.'; return Options")
+    assert key("documented", UNSTABLE) == key("documented", documented)
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "x",
+        "list(x)",
+        "pd.DataFrame({'x': x})",
+        "pl.DataFrame({'x': x})",
+        "scipy.stats.norm(x[0])",
+        "scipy.stats.gaussian_kde(x)",
+        "Ridge().fit(x[:, None], x)",
+    ],
+)
+def test_populations_that_are_drawn_at_random_have_different_keys(key, holder):
+    source = (
+        "import numpy as np, pandas as pd, polars as pl, scipy.stats\n"
+        "from sklearn.linear_model import Ridge\n"
+        f"POPULATION = (lambda x: {holder})(np.random.default_rng().random(5))\n"
+        "def f(data): return POPULATION"
+    )
+    assert key("f", source) != key("f", source)
+
+
+def test_an_object_that_fails_whatever_is_asked_of_it_has_a_key(key):
+    source = (
+        "class Remote:\n"
+        "    def __getattr__(self, name): raise ConnectionError\n"
+        "    def __reduce__(self): return self.handle\n"
+        "SERVER = Remote()\ndef f(data): return SERVER"
+    )
+    assert key("f", source) == key("f", source) != key("f", source.replace("Connection", "OS"))

@@ -15,7 +15,8 @@ from simstudy.runner.worker import Task
 @pytest.mark.parametrize("length", [None, 100], ids=["during a task", "during a request"])
 def test_a_supervised_process_ends_quietly_if_its_parent_is_killed(length):
     plan = make_plan(Study(["baker/linear"], ["baker_approx"]))
-    request = pickle.dumps((Task(0, (0,), 0, 1), Shipper(plan).pack(plan.jobs[0]), {}))
+    shipper = Shipper(plan)
+    request = pickle.dumps((Task(0, (0,), 0, 1), shipper.pack(plan.jobs[0]), {}))
     command = [sys.executable, "-c", "from simstudy.runner.child import serve; serve()"]
     unread, replies = os.pipe()
     os.close(unread)  # as the system does when it kills the parent

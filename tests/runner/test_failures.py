@@ -110,10 +110,13 @@ def test_an_estimand_without_a_truth_is_explained(go, capsys):
     assert "returns 'U', for which no scenario has a true value" in capsys.readouterr().err
 
 
-def test_a_plugin_that_cannot_be_pickled_is_explained(go):
+def test_a_plugin_that_cannot_be_pickled_runs_here_unless_it_needs_a_worker(go, capsys):
     lock = threading.Lock()
-    with pytest.raises(InputError, match="cannot be sent to the workers"):
-        go([uniform], {"e": lambda data: {"u": lock.locked()}}, n_jobs=2)
+    estimators = {"e": lambda data: {"u": lock.locked()}}
+    assert set(go([uniform], estimators, n_jobs=2).replicates["estimate"]) == {0}
+    assert "cannot be sent to the workers" in capsys.readouterr().err
+    with pytest.raises(InputError, match=r"cannot be sent to the workers.*no time_limit"):
+        go([uniform], estimators, time_limit=60)
 
 
 @pytest.mark.parametrize(

@@ -2,19 +2,19 @@
 
 Which data files a plug-in reads is known only once it has run. So a unit's key is that of its
 code and parameters, followed by a digest of those files. To resume without running anything, look
-among the folders of the first part for one whose files are still as it recorded them.
+among the folders of the first part for one whose files are still as it recorded them. Work that
+failed its check is done again under the same key with a revision, as in ``KEY-r1``.
 
 Shards cannot share one file, so they write a ``trial.json`` beside a unit's chunks instead.
 """
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import glob
 import hashlib
 import json
 import os
+import stat
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -24,15 +24,15 @@ from typing import Any
 from simstudy.core.errors import InputError
 from simstudy.store.folder import WORK, relative_path, replacing, write_text
 
-_TRIAL = "trial.json"
-_TRIALS = ".trials.json"
+_PROBE = "trial.json"
+_PROBES = ".trials.json"
 
 
 @dataclass(frozen=True)
-class Trial:
-    """The findings on one unit."""
+class Probe:
+    """What was observed of one unit."""
 
-    #: The digest of each data file by its path, or None for one that was looked for in vain.
+    #: The digest of each data file by its path.
     files: dict[str, str | None] = field(default_factory=dict)
     #: Those of the files that were seen to be opened. The others are only named.
     opened: list[str] = field(default_factory=list)
@@ -44,6 +44,11 @@ class Trial:
     in_loop_order: bool = False
     #: Where it ran, if it has files. From another folder, a relative path means another file.
     working_folder: str | None = None
+    #: The files that every replicate writes and reads back.
+    scratch: list[str] = field(default_factory=list)
+    #: The time of one replicate, with its generator.
+    seconds: float = 0.0
+    revision: int = 0
 
     @property
     def is_from_elsewhere(self) -> bool:
@@ -55,10 +60,12 @@ class Trial:
     def key(self, code_key: str) -> str:
         """Return the unit's whole key. Folders are left out, so that a project can move."""
         files = sorted(f"{Path(path).name} {digest}" for path, digest in self.files.items())
-        if not files:
-            return code_key
-        digest = hashlib.blake2b(json.dumps(files).encode(), digest_size=6)
-        return f"{code_key}-{digest.hexdigest()}"
+        parts = [code_key]
+        if files:
+            parts.append(hashlib.blake2b(json.dumps(files).encode(), digest_size=6).hexdigest())
+        if self.revision:
+            parts.append(f"r{self.revision}")
+        return "-".join(parts)
 
 
 def code_key(key: str) -> str:
@@ -66,14 +73,18 @@ def code_key(key: str) -> str:
     return key.partition("-")[0]
 
 
-def signature_of(path: str) -> list[tuple[str, int, int]]:
-    """Return what changes when a file, or any file of a folder or a pattern, is written to."""
-    signature = []
-    for file in _files_of(path):
-        with contextlib.suppress(OSError):
-            status = os.stat(file)
-            signature.append((file, status.st_size, status.st_mtime_ns))
-    return signature
+def first_key(key: str) -> str:
+    """Return a key without its revision."""
+    return key.partition("-r")[0]
+
+
+def signature_of(path: str) -> tuple[int, int] | None:
+    """Return what changes when a file is written to, or None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return (status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
 
 
 class DataFiles:
@@ -109,8 +120,8 @@ class DataFiles:
                 )
 
 
-class StoredTrials:
-    """The trials in a results folder."""
+class StoredProbes:
+    """The probes in a results folder."""
 
     def __init__(self, folder: Path, files: DataFiles) -> None:
         self._work = folder.resolve() / WORK
@@ -119,65 +130,64 @@ class StoredTrials:
         for unit in sorted(self._work.glob("*/"), reverse=True):  # those with files come first
             self._keys[code_key(unit.name)].append(unit.name)
 
-    def current(self, code: str) -> Trial | None:
-        """Return the trial of this code whose data files have not changed, if there is one."""
+    def current(self, code: str) -> Probe | None:
+        """Return the probe of this code whose data files have not changed, if there is one."""
         for key in self._keys.get(code, []):
-            trial = self.read(key)
-            if trial is None or trial.key(code) != key or trial.is_from_elsewhere:
+            probe = self.read(key)
+            if (
+                probe is None
+                or self.latest(code, probe).key(code) != key
+                or probe.is_from_elsewhere
+            ):
                 continue
-            if all(self._files.digest(path) == digest for path, digest in trial.files.items()):
-                return trial
+            if all(self._files.digest(path) == digest for path, digest in probe.files.items()):
+                return probe
         return None
 
-    def files_ever_opened(self, code: str) -> set[str]:
-        """Return the files that any trial of this code opened. A cache may hide them this time."""
-        paths = set()
-        for key in self._keys.get(code, []):
-            trial = self.read(key) or Trial()
-            for path in trial.opened:
-                is_in_its_folder = Path(path).is_relative_to(trial.working_folder or "")
-                if not (is_in_its_folder and trial.is_from_elsewhere):
-                    paths.add(path)
-        return paths
+    def latest(self, code: str, probe: Probe) -> Probe:
+        """Return a probe with the last revision that the folder has of its code and files."""
+        first = replace(probe, revision=0).key(code)
+        revisions = [key.removeprefix(f"{first}-r") for key in self._keys.get(code, [])]
+        return replace(probe, revision=max(map(int, filter(str.isdecimal, revisions)), default=0))
 
-    def read(self, key: str) -> Trial | None:
-        """Return the trial of a key, or None if it is lost or damaged."""
+    def read(self, key: str) -> Probe | None:
+        """Return the probe of a key, or None if it is lost or damaged."""
         try:
-            content = _read_json(self._work / key / _TRIAL) or self._collected[key]
-            return _with_paths(Trial(**content), lambda path: os.path.normpath(self._work / path))
+            content = _read_json(self._work / key / _PROBE) or self._collected[key]
+            return _with_paths(Probe(**content), lambda path: os.path.normpath(self._work / path))
         except (KeyError, ValueError, TypeError, AttributeError):
             return None
 
-    def write(self, key: str, trial: Trial) -> None:
-        """Store a trial in a file of its own."""
+    def write(self, key: str, probe: Probe) -> None:
+        """Store a probe in a file of its own."""
         (self._work / key).mkdir(parents=True, exist_ok=True)
-        with replacing(self._work / key / _TRIAL) as unfinished:
-            unfinished.write_text(json.dumps(self._as_stored(trial)), encoding="utf-8")
+        with replacing(self._work / key / _PROBE) as unfinished:
+            unfinished.write_text(json.dumps(self._as_stored(probe)), encoding="utf-8")
 
-    def collect(self, new: Mapping[str, Trial]) -> None:
-        """Store these trials and all the others in one file. The caller has locked the folder."""
-        own_files = list(self._work.glob(f"*/{_TRIAL}"))
+    def collect(self, new: Mapping[str, Probe]) -> None:
+        """Store these probes and all the others in one file. The caller has locked the folder."""
+        own_files = list(self._work.glob(f"*/{_PROBE}"))
         if not new and not own_files:
             return
-        trials = {}
+        probes = {}
         for keys in self._keys.values():
             for key in keys:
-                if trial := self.read(key):
-                    trials[key] = self._as_stored(trial)
-        for key, trial in new.items():
+                if probe := self.read(key):
+                    probes[key] = self._as_stored(probe)
+        for key, probe in new.items():
             (self._work / key).mkdir(parents=True, exist_ok=True)
-            trials[key] = self._as_stored(trial)
-        write_text(self._work.parent / _TRIALS, json.dumps(trials))
+            probes[key] = self._as_stored(probe)
+        write_text(self._work.parent / _PROBES, json.dumps(probes))
         for path in own_files:
             path.unlink(missing_ok=True)
 
-    def _as_stored(self, trial: Trial) -> dict[str, Any]:
+    def _as_stored(self, probe: Probe) -> dict[str, Any]:
         """Make the paths relative, so that a copy of a project checks its own files."""
-        return vars(_with_paths(trial, lambda path: relative_path(Path(path), self._work)))
+        return vars(_with_paths(probe, lambda path: relative_path(Path(path), self._work)))
 
     @functools.cached_property
     def _collected(self) -> Any:
-        return _read_json(self._work.parent / _TRIALS) or {}
+        return _read_json(self._work.parent / _PROBES) or {}
 
 
 def _read_json(path: Path) -> Any:
@@ -187,33 +197,17 @@ def _read_json(path: Path) -> Any:
         return None
 
 
-def _with_paths(trial: Trial, convert: Callable[[str], str]) -> Trial:
-    files = {convert(path): digest for path, digest in trial.files.items()}
-    opened = list(map(convert, trial.opened))
-    folder = trial.working_folder and convert(trial.working_folder)
-    return replace(trial, files=files, opened=opened, working_folder=folder)
-
-
-def _files_of(path: str) -> list[str]:
-    """Return the files that a path stands for: itself, or those of a folder or of a pattern."""
-    if os.path.isfile(path):
-        return [path]
-    if os.path.isdir(path):
-        path = os.path.join(glob.escape(path), "**")
-    files = []
-    for file in sorted(glob.glob(path, recursive=True)):
-        if os.path.isfile(file) and not file.endswith((".py", ".pyc", ".log")):
-            files.append(file)
-    return files
+def _with_paths(probe: Probe, convert: Callable[[str], str]) -> Probe:
+    files = {convert(path): digest for path, digest in probe.files.items()}
+    opened = list(map(convert, probe.opened))
+    folder = probe.working_folder and convert(probe.working_folder)
+    scratch = list(map(convert, probe.scratch))
+    return replace(probe, files=files, opened=opened, working_folder=folder, scratch=scratch)
 
 
 def _digest(path: str) -> str | None:
-    digests = []
-    for name in _files_of(path):
-        with contextlib.suppress(OSError), open(name, "rb") as file:
-            digests.append(
-                [os.path.basename(name), hashlib.file_digest(file, "sha256").hexdigest()]
-            )
-    if not digests:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
         return None
-    return hashlib.sha256(json.dumps(digests).encode()).hexdigest()[:16]
+    with open(path, "rb") as file:
+        named = [[os.path.basename(path), hashlib.file_digest(file, "sha256").hexdigest()]]
+    return hashlib.sha256(json.dumps(named).encode()).hexdigest()[:16]

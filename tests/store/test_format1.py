@@ -57,3 +57,19 @@ def test_the_commands_read_format_1_folders(cli, command, folder, text):
     result = cli(*arguments)
     assert result.code == 0, result.err
     assert text in result.out
+
+
+def test_a_folder_of_release_2_keeps_its_built_in_work_and_recomputes_the_users_once(
+    cli, monkeypatch
+):
+    path = Path("old/release2/study/manifest.json")
+    versions = json.loads(path.read_text())["versions"]
+    monkeypatch.setattr("numpy.__version__", versions["numpy"])  # they are in every key
+    monkeypatch.setattr("scipy.__version__", versions["scipy"])
+    before = load(path.parent).replicates
+    assert list(before.query("estimator == 'first'")["estimate"]) == [1.0] * 4
+    for fits in (4, 0):
+        result = cli("run", path.with_name("study.yaml"), "n_jobs=1")
+        assert json.loads(path.read_text())["timings"]["fits_computed"] == fits
+        assert ("first: the stored work is from simstudy 0.2" in result.err) == bool(fits)
+        assert_frame_equal(load(path.parent).replicates, before)

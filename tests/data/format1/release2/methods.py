@@ -1,0 +1,2 @@
+def first(data):
+    return {"slope": len(data) / 10}

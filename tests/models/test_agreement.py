@@ -249,3 +249,20 @@ def test_a_cox_model_of_many_patients_has_the_root_of_its_score():
         control, treated = np.bincount(z[time >= t])
         expected += (time == t).sum() * treated * ratio / (control + treated * ratio)
     assert expected == pytest.approx(z[time < 5].sum(), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("ties", "expected"),
+    [("efron", (0.8679147928, 0.7327001410)), ("breslow", (0.7462581638, 0.7315132224))],
+)
+def test_events_at_the_same_time_in_different_strata_are_not_tied(ties, expected):
+    # Each site's first event is at the time of the next site's last event. The expected values are
+    # from coxph(Surv(time, event) ~ z + strata(site), ties = ties) in R's survival 3.5.3.
+    trial = Dataset(
+        site=[1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4],
+        time=[3, 3, 4, 2, 3, 3, 1, 2, 2, 1, 1, 1],
+        event=[1, 1, 0, 1, 1, 1, 1, 0, 1, 1, 1, 0],
+        z=[1, 0, 0, 1, 0, 1, 0, 0, 1, 1, 1, 0],
+    )
+    effect = cox(trial, ties=ties, strata="site")["z"]
+    assert (effect.value, effect.se) == pytest.approx(expected, rel=1e-6)

@@ -301,3 +301,12 @@ def test_a_shard_in_a_copy_of_the_project_is_keyed_by_its_own_data(
         assert cli(*STUDY, own, "shard=2/2", "output=../out").code == 0
     assert finish(cli, own) == fits_left
     assert set(load("out").replicates["estimate"]) == {1}
+
+
+def test_a_late_shard_keeps_the_tables_and_the_manifest_of_a_finished_study(cli):
+    assert cli(*STUDY).code == 0
+    names = ["replicates.parquet", "summary.parquet", "manifest.json"]
+    before = {name: Path("out", name).read_bytes() for name in names}
+    assert cli(*STUDY, "shard=2/3").code == 0
+    for name in names:
+        assert Path("out", name).read_bytes() == before[name], name

@@ -142,3 +142,9 @@ def test_nearly_identical_estimators_keep_their_small_mcse():
     found = measure(group(values + 1e-9 * noise), Inference(), group(values))
     # 1 - ρ² is about the ratio of the variances, 1e-18.
     assert found["relative_precision"].mcse == pytest.approx(200e-9 / 1999**0.5, rel=0.1)
+
+
+def test_the_empirical_power_uses_the_sample_sd_of_the_estimates():
+    # The SD is 1, so only 2.8 is beyond 1.96 SDs. With the divisor n, 1.8 would be too.
+    found = measure(group([0.8, 1.8, 2.8]), Inference(null_value=0))
+    assert found["power_empirical_se"].value == pytest.approx(1 / 3)

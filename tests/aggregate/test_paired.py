@@ -98,3 +98,23 @@ def test_an_estimator_with_no_estimand_of_the_reference_is_pointed_out(capsys):
     run(study, n_jobs=1, progress=False)
     (line,) = [line for line in capsys.readouterr().err.splitlines() if "not compared" in line]
     assert line.startswith("Warning: c: ")
+
+
+def intervals(truth, lower, upper):
+    n = len(truth)
+    columns = {"replicate": np.arange(n), "status": ["ok"] * n, "estimate": np.zeros(n)}
+    columns |= {"truth": truth, "lower": np.full(n, lower), "upper": np.full(n, upper)}
+    return Replicates({}, pa.table(columns))
+
+
+@pytest.mark.parametrize("limit", [-1.0, 1.0])
+def test_a_true_value_on_a_limit_is_covered_in_a_paired_difference(limit):
+    truth = [limit, limit]
+    found = differences(intervals(truth, -1.0, 1.0), intervals(truth, -0.5, 0.5))
+    assert found["coverage_difference"] == (1, 0, 2)
+
+
+def test_a_replicate_without_a_true_value_is_left_out_of_the_difference_in_coverage():
+    truth = [0.0, 0.8, None, 0.8]
+    found = differences(intervals(truth, -1.0, 1.0), intervals(truth, -0.5, 0.5))
+    assert found["coverage_difference"] == pytest.approx((2 / 3, stats.sem([0, 1, 1]), 3))

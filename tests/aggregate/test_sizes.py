@@ -126,3 +126,12 @@ def test_a_test_of_validity_has_other_sizes_only_if_its_threshold_is_fixed(go):
     assert 0 < found["fixed", "power_at_0.01"] == delta(level=0.99)["fixed", "power"]
     assert ("computed", "power_at_0.01") not in found
     assert "power_empirical_se" not in found.index.get_level_values("measure")
+
+
+def test_a_p_value_equal_to_the_size_rejects(go):
+    def permutation(data):
+        return {"p": Estimate(p_value=1 / 100)}  # the smallest that 99 permutations can give
+
+    results = go([normal], [permutation], alpha=[0.01, 0.009], replicates=2)
+    assert powers(results, "power_at_0.01") == {"p": 1}
+    assert powers(results, "power_at_0.009") == {"p": 0}

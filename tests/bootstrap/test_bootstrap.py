@@ -358,3 +358,22 @@ def test_resamples_come_from_a_stream_that_the_data_and_the_estimator_do_not_use
     assert first_result(apply(mean, data, first=3, bootstrap=50))["se"] == pytest.approx(
         means.std(ddof=1)
     )
+
+
+@pytest.mark.parametrize(
+    ("alternative", "null", "reject"),
+    [
+        ("greater", 9.5, True),
+        ("greater", 10.5, False),
+        ("less", 91.5, True),
+        ("less", 90.5, False),
+        ("two-sided", 4.5, True),
+        ("two-sided", 5.5, False),
+    ],
+)
+def test_a_one_sided_sensitivity_test_puts_its_whole_size_in_one_tail(alternative, null, reject):
+    # The resamples are 1 to 99, so the quantile p of the two settings is 100 p and 100 p + 1.
+    values = [50, *range(1, 100)]
+    estimator = scripted(Estimate(value, sensitivity=[value, value + 1]) for value in values)
+    outcomes = apply(estimator, SMALL, inference=Inference(0.9, null, alternative), bootstrap=99)
+    assert first_result(outcomes)["reject"] == reject

@@ -160,3 +160,15 @@ def test_unusable_p_values_and_df_are_explained(go):
         "the p-value is not a number, so there is no test",
         "df is not a positive number, so the standard error was left out",
     ]
+
+
+@pytest.mark.parametrize(("p_value", "rejects"), [(0.04, True), (0.06, False)])
+def test_the_least_favourable_setting_of_a_t_interval_gets_students_test(go, p_value, rejects):
+    distribution = scipy.stats.t(4)
+    se_of_nearest = 2
+    nearest = se_of_nearest * distribution.isf(p_value)
+    lower = nearest - se_of_nearest * distribution.ppf(0.975)
+    estimate = Estimate(9, se=1, lower=lower, upper=12, df=4, sensitivity=[nearest, 9])
+    estimators = {"e": lambda data: {"mu": estimate}}
+    results = go([small], estimators, alternative="greater", replicates=1)
+    assert results.replicates["reject"].item() == rejects

@@ -353,3 +353,26 @@ def test_cells_without_a_result_are_not_counted_silently(go):
     (sentence,) = sentences(results, "Coverage")
     assert sentence.endswith("in both cells with a result, worst at n=10: 100% (300 of 300).")
     assert "in both null cells with a result" in sentences(results, "Type I error")[0]
+
+
+def test_a_one_sided_interval_can_cover_too_often(go):
+    @batched
+    def distant(data):
+        mean = data["y"].mean(axis=1)
+        return {"mean": Estimate(mean, upper=mean + 9)}
+
+    # If the coverage were 97.5%, all 500 would cover with the probability 3e-6.
+    assert marks(go([normal], [distant], replicates=500)) == {("coverage",)}
+
+
+@pytest.mark.parametrize(("p_value", "stands_out"), [(0.04, True), (0.06, False)])
+def test_the_check_of_standard_errors_is_two_sided(cli, p_value, stands_out):
+    # By the delta method, the log of an SD has the variance (kurtosis - 1) / 4n. The check allows
+    # for a kurtosis of at least 3.9. Without a true value, it is the only check of the study.
+    n = 1000
+    log_ratio = stats.t.ppf(p_value / 2, n - 1) * math.sqrt((3.9 - 1) / (4 * n))
+    estimates = stats.norm.ppf((np.arange(n) + 0.5) / n)
+    se = estimates.std(ddof=1) * math.exp(log_ratio)
+    pd.DataFrame({"estimate": estimates, "se": se}).to_csv("fits.csv", index=False)
+    assert cli("summarize", "fits.csv", "output=out").code == 0
+    assert bool(sentences(load("out"), "Standard errors")) == stands_out

@@ -162,3 +162,12 @@ def test_other_data_get_a_reminder_only_with_n_new(w):
         text = " ".join(analyze(frame, {"baker_mle": {"n_new": n_new}}).conclusions["baker_mle"])
         assert "patients per arm has" in text
         assert ("both arms" in text) == is_reminded
+
+
+def test_the_multiplier_is_that_of_the_median_trial_whatever_the_new_one():
+    data = trials([1.0, 2, 4], [3.0, 1, 9], w=[1.0, 2, 3], n=[10, 20, 60])
+    fit = baker_approx(data, x_new=3, n_new=5)
+    # Equations 11, 13 and 16, at the medians x = 2 and n = 20.
+    sampling_variance = (10 + 40 + 180) / (3 * 20)
+    variance = 4 * fit["slope"].se ** 2 + fit["sigma"].value ** 2 + sampling_variance
+    assert fit["sample_size_multiplier"].value == pytest.approx(variance / sampling_variance)

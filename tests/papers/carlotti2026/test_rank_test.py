@@ -241,3 +241,12 @@ def test_invalid_input_is_rejected(columns, parameters, message):
     data = Dataset({"z": [0, 0, 1, 1], "y": range(4), "s": range(4)} | columns)
     with pytest.raises(InputError, match=re.escape(message)):
         rank_test(data, **parameters)
+
+
+@pytest.mark.parametrize(("y", "s"), [("y", "s"), ("s", "y")])
+def test_the_p_value_of_equivalence_is_the_larger_of_two_one_sided_tests(frame, y, s):
+    data = Dataset(z=frame["z"], y=frame[y], s=frame[s])  # swapping them turns the sign of delta
+    delta = rank_test(data, threshold=0.16, two_sided=True)["delta"]
+    below_upper = stats.norm.cdf(delta.value, loc=0.16, scale=delta.se)
+    above_lower = stats.norm.sf(delta.value, loc=-0.16, scale=delta.se)
+    assert delta.p_value == pytest.approx(max(below_upper, above_lower))

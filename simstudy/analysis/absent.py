@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.aggregate import DIFFERENCES, MEASURES
 from simstudy.aggregate.summary import Scoring
 from simstudy.core.dataset import Array
-from simstudy.readers.replicates import Group, Imported
+from simstudy.readers.replicates.groups import Group, Imported
 from simstudy.report.digits import label
 
 _MAX_GROUPS_LISTED = 3

@@ -25,9 +25,9 @@ from simstudy.plugins.loading import Loaded
 from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
-from simstudy.readers.roles import Roles
+from simstudy.readers.patients.dataset import Reading, frame_of, read_dataset
+from simstudy.readers.patients.roles import Roles
 from simstudy.readers.table import list_names
-from simstudy.readers.trial import Reading, frame_of, read_dataset
 from simstudy.readers.value_labels import describe_labels
 from simstudy.runner.grid import count_settings, make_axes, settings
 

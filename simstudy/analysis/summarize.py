@@ -19,7 +19,7 @@ from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
-from simstudy.readers.replicates import read_replicates
+from simstudy.readers.replicates.groups import read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
 from simstudy.report.summary_text import chosen_measures
 from simstudy.report.terminal import paragraph

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING
 
 from simstudy.core.errors import InputError, describe, require, unknown
 from simstudy.plugins import catalog
-from simstudy.readers import limits, typed
-from simstudy.readers.delimited import read_delimited
-from simstudy.readers.excel import read_excel
-from simstudy.readers.r_data import read_r
-from simstudy.readers.spss_sas import read_sas, read_spss
+from simstudy.readers import limits
+from simstudy.readers.formats import typed
+from simstudy.readers.formats.delimited import read_delimited
+from simstudy.readers.formats.excel import read_excel
+from simstudy.readers.formats.r_data import read_r
+from simstudy.readers.formats.spss_sas import read_sas, read_spss
 from simstudy.readers.table import Column, SourceTable, as_names
 from simstudy.readers.text import decode, read_bytes
 

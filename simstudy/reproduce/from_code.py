@@ -20,8 +20,8 @@ from simstudy.core.streams import Streams
 from simstudy.plugins.loading import find, split_file
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.plugin import resolve
-from simstudy.readers.roles import Roles
-from simstudy.readers.trial import read_dataset
+from simstudy.readers.patients.dataset import read_dataset
+from simstudy.readers.patients.roles import Roles
 from simstudy.reproduce.from_study import EXTENSION_FACTOR
 from simstudy.reproduce.paper import Claim, locate
 from simstudy.reproduce.resampling import Sample

@@ -30,7 +30,7 @@ from simstudy.store.problems import ProblemCounter
 from simstudy.store.tables import as_plain_table, read_table, write_table
 
 if TYPE_CHECKING:
-    from simstudy.readers.replicates import Group, Imported
+    from simstudy.readers.replicates.groups import Group, Imported
 
 KIND = "summary"
 #: The fields of the manifest that are stored. Its cells are rebuilt from the summary.

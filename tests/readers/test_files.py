@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from simstudy import InputError
 from simstudy.readers import cells, limits
-from simstudy.readers.delimited import read_delimited
 from simstudy.readers.files import Format, read_table
+from simstudy.readers.formats.delimited import read_delimited
 from simstudy.readers.text import read_text
 
 CLEAN = "z,s,y\n1,0.1,-2.25\n0,1.5,3\n1,2,4.125\n"

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from simstudy.core.errors import InputError
 from simstudy.readers import limits
-from simstudy.readers.grid import trimmed
+from simstudy.readers.formats.grid import trimmed
 from simstudy.readers.table import Column, SourceTable, tidy
 from simstudy.readers.value_labels import labelled_column
 

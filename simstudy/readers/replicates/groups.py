@@ -19,8 +19,8 @@ from simstudy.core.inference import Inference
 from simstudy.core.outcomes import RESERVED
 from simstudy.readers import cells
 from simstudy.readers.files import Format, read_table
-from simstudy.readers.grid import refuse_total
-from simstudy.readers.replicate_columns import (
+from simstudy.readers.formats.grid import refuse_total
+from simstudy.readers.replicates.columns import (
     LABELS,
     ROLES,
     SYNONYMS,
@@ -31,7 +31,12 @@ from simstudy.readers.replicate_columns import (
     result_columns,
     used_columns,
 )
-from simstudy.readers.replicate_labels import levels_of, names_of, replicate_numbers, warn_if_pooled
+from simstudy.readers.replicates.labels import (
+    levels_of,
+    names_of,
+    replicate_numbers,
+    warn_if_pooled,
+)
 from simstudy.readers.table import Column, SourceTable, as_names, describe_role, list_names
 
 _LEFT_OUT = "Such rows are left out of the measures that need this column."

@@ -13,7 +13,7 @@ import numpy as np
 
 from simstudy.core.errors import InputError, require
 from simstudy.readers import cells
-from simstudy.readers.roles import Roles
+from simstudy.readers.patients.roles import Roles
 from simstudy.readers.table import Column, SourceTable, as_names
 
 #: The table's columns for each role, such as "y". Covariates can have several.

@@ -10,8 +10,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
 from simstudy.core.errors import InputError
-from simstudy.readers import grid, limits
-from simstudy.readers.grid import Row
+from simstudy.readers import limits
+from simstudy.readers.formats import grid
+from simstudy.readers.formats.grid import Row
 from simstudy.readers.table import SourceTable
 
 # The earlier one wins a tie. The comma follows tab and semicolon, as it can be a decimal mark.

@@ -16,13 +16,13 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.frames import as_dataset, as_frame, is_frame
 from simstudy.readers import cells, limits
-from simstudy.readers.arms import has_null_arm, read_arms
-from simstudy.readers.assignment import Assignment, Sources, assign_roles
 from simstudy.readers.files import Format, read_table
-from simstudy.readers.grid import refuse_total
-from simstudy.readers.roles import Roles
+from simstudy.readers.formats.grid import refuse_total
+from simstudy.readers.patients.arms import has_null_arm, read_arms
+from simstudy.readers.patients.assignment import Assignment, Sources, assign_roles
+from simstudy.readers.patients.roles import Roles
+from simstudy.readers.patients.terms import read_term
 from simstudy.readers.table import NULL_LABEL, Column, SourceTable, as_names, describe_role, fold
-from simstudy.readers.terms import read_term
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from simstudy.core.errors import InputError, unknown
-from simstudy.readers import grid, limits
+from simstudy.readers import limits
+from simstudy.readers.formats import grid
 from simstudy.readers.table import SourceTable
 
 # A table takes several times more bytes as XML than as CSV, so the size limit is scaled.

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.core.errors import InputError, describe
-from simstudy.readers import limits, typed
+from simstudy.readers import limits
+from simstudy.readers.formats import typed
 from simstudy.readers.table import SourceTable, tidy
 from simstudy.readers.value_labels import labelled_column
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from simstudy import InputError
-from simstudy.readers.trial import read_dataset
+from simstudy.readers.patients.dataset import read_dataset
 
 
 @pytest.fixture

@@ -15,9 +15,9 @@ import simstudy
 from simstudy import InputError
 from simstudy.readers import limits
 from simstudy.readers.files import Format, read_table
-from simstudy.readers.trial import read_dataset
+from simstudy.readers.patients.dataset import read_dataset
 
-FOLDER = Path(__file__).parents[1] / "data" / "formats"
+FOLDER = Path(__file__).parents[2] / "data" / "formats"
 ENDINGS = [".csv", ".rds", ".RData", ".dta", ".sav", "_haven.rds", ".sas7bdat", ".xpt"]
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")

@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.core.errors import InputError, describe, unknown
-from simstudy.readers import grid, limits, typed
-from simstudy.readers.r_objects import RObject
+from simstudy.readers import limits
+from simstudy.readers.formats import grid, typed
+from simstudy.readers.formats.r_objects import RObject
 from simstudy.readers.table import Column, SourceTable, tidy
 from simstudy.readers.value_labels import labelled_column
 
@@ -51,7 +52,7 @@ def _parse(name: str, content: bytes, encoding: str | None) -> RObject:
             try:
                 parsed = rdata.parser.parse_data(content, expand_altrep=False)
             except (ValueError, NotImplementedError):  # a type of object that it does not know
-                from simstudy.readers.r_parser import parse_leniently
+                from simstudy.readers.formats.r_parser import parse_leniently
 
                 parsed = parse_leniently(content)
     except Exception as error:  # the parser has no error class of its own

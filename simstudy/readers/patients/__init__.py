@@ -1,0 +1,1 @@
+"""Read a table as the `Dataset` of a trial or a meta-analysis."""

@@ -1,0 +1,1 @@
+"""Read a table of replicates from other software."""

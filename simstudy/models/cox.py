@@ -12,9 +12,9 @@ from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
-from simstudy.models.design import Design
 from simstudy.models.fitting import Fit, choose, estimates, fit_of, sandwich
-from simstudy.models.formula import Formula, model_columns, parse_formula, strata_names
+from simstudy.models.formula.build import Design
+from simstudy.models.formula.parse import Formula, model_columns, parse_formula, strata_names
 from simstudy.models.newton import maximize
 from simstudy.models.risk_sets import RiskSets, sort_patients, take_rows
 from simstudy.models.survival import MONOTONE, times_and_events

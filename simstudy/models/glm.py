@@ -12,7 +12,6 @@ from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
-from simstudy.models.design import Design
 from simstudy.models.fitting import (
     Fit,
     choose,
@@ -21,7 +20,8 @@ from simstudy.models.fitting import (
     require_binary,
     robust_covariance,
 )
-from simstudy.models.formula import Formula, model_columns, parse_formula
+from simstudy.models.formula.build import Design
+from simstudy.models.formula.parse import Formula, model_columns, parse_formula
 from simstudy.models.newton import maximize
 
 

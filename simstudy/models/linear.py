@@ -11,9 +11,9 @@ from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, inverse, predictor, times
-from simstudy.models.design import Design
 from simstudy.models.fitting import Fit, choose, estimates, robust_covariance
-from simstudy.models.formula import model_columns, parse_formula
+from simstudy.models.formula.build import Design
+from simstudy.models.formula.parse import model_columns, parse_formula
 
 
 @built_in(version=1)

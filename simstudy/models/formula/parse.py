@@ -10,7 +10,12 @@ from typing import Any
 
 from simstudy.core.brackets import split_outside_brackets
 from simstudy.core.errors import InputError, require
-from simstudy.models.expression import Expression, column, parse_expression, refuse_r_functions
+from simstudy.models.formula.expression import (
+    Expression,
+    column,
+    parse_expression,
+    refuse_r_functions,
+)
 
 INTERCEPT = "Intercept"
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, describe
-from simstudy.models.logic import HELPERS, with_r_logic
+from simstudy.models.formula.logic import HELPERS, with_r_logic
 
 #: What an elementwise expression may call without ``np.``.
 FUNCTIONS: dict[str, Any] = {

@@ -18,10 +18,10 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
-from simstudy.models.columns import Column, Factor, as_factor
-from simstudy.models.design import Design
-from simstudy.models.expression import FUNCTIONS, Expression
-from simstudy.models.formula import Formula
+from simstudy.models.formula.build import Design
+from simstudy.models.formula.columns import Column, Factor, as_factor
+from simstudy.models.formula.expression import FUNCTIONS, Expression
+from simstudy.models.formula.parse import Formula
 
 # formulaic gets the value of each expression under such a name, and codes and combines them. It
 # does not evaluate them itself, so that conditions work as they do without it.

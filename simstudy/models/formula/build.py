@@ -9,8 +9,8 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Batch, part_of, patients_of
 from simstudy.core.errors import InputError
-from simstudy.models.columns import Column, Factor, codes_of, is_missing, read_columns
-from simstudy.models.formula import INTERCEPT, Formula
+from simstudy.models.formula.columns import Column, Factor, codes_of, is_missing, read_columns
+from simstudy.models.formula.parse import INTERCEPT, Formula
 
 # Data sets are fitted in parts of about this many numbers, which stay in the processor's cache.
 _PART_SIZE = 1 << 19
@@ -93,7 +93,9 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
     if _is_numeric(formula, columns):
         found = [_numeric_design(formula, columns, is_used)]
     else:
-        from simstudy.models.factors import factor_designs  # it imports formulaic and pandas
+        from simstudy.models.formula.factors import (
+            factor_designs,  # it imports formulaic and pandas
+        )
 
         found = factor_designs(formula, columns, is_used)
     stratum = _strata([columns[name] for name in strata])

@@ -8,7 +8,7 @@ from formulaic import model_matrix
 
 from simstudy import Batch, Dataset, InputError, takes_frame
 from simstudy.estimators import cox, linear, logistic, poisson
-from simstudy.models.expression import parse_expression
+from simstudy.models.formula.expression import parse_expression
 
 
 def trial(seed=1, n=50):

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.report.digits import rounded
-from simstudy.solving.curve import Curve, fit_curve
 from simstudy.solving.points import MAX_FAILED, Evidence, Point, Question
+from simstudy.solving.root import Curve, fit_curve
 
 MIN_REPLICATES = 1000
 #: The fewest points that determine a quadratic and can show that it does not fit.

@@ -22,7 +22,6 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
-from simstudy.papers.wolfson2010.counts import tabulate
 from simstudy.papers.wolfson2010.covariate import (
     ByLevel,
     per_covariate_level,
@@ -30,8 +29,9 @@ from simstudy.papers.wolfson2010.covariate import (
 )
 from simstudy.papers.wolfson2010.declaration import for_analyze
 from simstudy.papers.wolfson2010.estimands import level_distribution
-from simstudy.papers.wolfson2010.estimates import covariate_estimates, trial_estimates
-from simstudy.papers.wolfson2010.likelihood import fit_risks
+from simstudy.papers.wolfson2010.risks.counts import tabulate
+from simstudy.papers.wolfson2010.risks.estimates import covariate_estimates, trial_estimates
+from simstudy.papers.wolfson2010.risks.likelihood import fit_risks
 from simstudy.papers.wolfson2010.rows import Rows
 
 

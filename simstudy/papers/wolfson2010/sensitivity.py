@@ -22,9 +22,9 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require, unknown, whole_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
-from simstudy.papers.wolfson2010.counts import risk_warnings, tabulate
 from simstudy.papers.wolfson2010.declaration import for_analyze
 from simstudy.papers.wolfson2010.estimands import Risks, joint_risks
+from simstudy.papers.wolfson2010.risks.counts import risk_warnings, tabulate
 from simstudy.papers.wolfson2010.rows import Rows
 
 _PI_STAR_LIMITS = ("pi", "logical")

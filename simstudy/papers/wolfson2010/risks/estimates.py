@@ -14,7 +14,6 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.estimate import Estimate
-from simstudy.papers.wolfson2010.counts import NO_VACCINE_RECIPIENT, CountTable, risk_warnings
 from simstudy.papers.wolfson2010.covariate import (
     Stratum,
     average_effect,
@@ -23,7 +22,8 @@ from simstudy.papers.wolfson2010.covariate import (
     overall_effect,
 )
 from simstudy.papers.wolfson2010.estimands import Risks, predicted_effect
-from simstudy.papers.wolfson2010.likelihood import FittedRisks
+from simstudy.papers.wolfson2010.risks.counts import NO_VACCINE_RECIPIENT, CountTable, risk_warnings
+from simstudy.papers.wolfson2010.risks.likelihood import FittedRisks
 
 # R0m is a ratio of two proportions. With fewer patients behind either, its bias is noticeable.
 _SPARSE_COUNT = 20

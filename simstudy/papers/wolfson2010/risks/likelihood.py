@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.papers.wolfson2010.counts import CountTable, allocate, sum_levels
 from simstudy.papers.wolfson2010.estimands import (
     Risks,
     joint_risks,
     positive_probabilities,
     probabilities,
 )
+from simstudy.papers.wolfson2010.risks.counts import CountTable, allocate, sum_levels
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The counts, the likelihood and the estimates behind `mele` and `sensitivity`."""

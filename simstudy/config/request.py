@@ -13,7 +13,7 @@ from typing import Any
 from simstudy.config import editing
 from simstudy.config.files import Config, compose, find_file, read_study, resolved
 from simstudy.config.overrides import Override
-from simstudy.config.words import with_settled_words
+from simstudy.config.parameters import with_settled_words
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
 from simstudy.plugins.named import decoded, locate_objects, located

@@ -18,10 +18,10 @@ from simstudy.core.errors import InputError, require
 from simstudy.plugins.named import locate_objects
 from simstudy.readers import cells
 from simstudy.readers.files import Format, read_table
+from simstudy.readers.logical import settle_rows
 from simstudy.readers.table import Column, SourceTable
 from simstudy.readers.text import read_bytes, unless_utf8
 from simstudy.readers.yaml_text import read_plain_yaml
-from simstudy.readers.yaml_words import settle_rows
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import yaml
 
-from simstudy.readers.yaml_words import MARK, WORDS
+from simstudy.readers.logical import MARK, WORDS
 
 _TAG = "tag:yaml.org,2002:"
 _LEADING_ZERO = re.compile(r"([-+]?)0[0_]*(\d[\d_]*)")

@@ -12,7 +12,7 @@ from simstudy.core.errors import InputError
 from simstudy.plugins.loading import Loaded
 from simstudy.plugins.parameters import Parameter
 from simstudy.plugins.plugin import Plugin, resolve
-from simstudy.readers.yaml_words import has_words, settle_rows, settled
+from simstudy.readers.logical import has_words, settle_rows, settled
 from simstudy.runner.grid import owners_of
 
 

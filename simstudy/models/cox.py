@@ -13,7 +13,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
 from simstudy.models.fitting import Fit, choose, estimates, fit_of, sandwich
-from simstudy.models.formula.build import Design
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula, strata_names
 from simstudy.models.newton import maximize
 from simstudy.models.risk_sets import RiskSets, sort_patients, take_rows

@@ -13,7 +13,8 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
 from simstudy.models.algebra import Basis, cross_products, orthonormal_basis
-from simstudy.models.formula.build import Design, designs
+from simstudy.models.formula.build import designs
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula
 from simstudy.models.newton import Maximum
 

@@ -20,7 +20,7 @@ from simstudy.models.fitting import (
     require_binary,
     robust_covariance,
 )
-from simstudy.models.formula.build import Design
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula
 from simstudy.models.newton import maximize
 

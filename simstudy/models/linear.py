@@ -12,7 +12,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, inverse, predictor, times
 from simstudy.models.fitting import Fit, choose, estimates, robust_covariance
-from simstudy.models.formula.build import Design
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import model_columns, parse_formula
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.models.fitting import Flags, require_binary
-from simstudy.models.formula.build import Design
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula
 
 MONOTONE = "a monotone likelihood, as when a group has no events"

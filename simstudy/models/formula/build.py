@@ -3,56 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from simstudy.core.dataset import Array, Batch, part_of, patients_of
 from simstudy.core.errors import InputError
 from simstudy.models.formula.columns import Column, Factor, codes_of, is_missing, read_columns
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import INTERCEPT, Formula
 
 # Data sets are fitted in parts of about this many numbers, which stay in the processor's cache.
 _PART_SIZE = 1 << 19
 _LEFT_OUT = "rows with a missing value were left out"
-
-
-@dataclass
-class Design:
-    """The model's inputs for data sets that have the same terms. Unused rows hold zeros.
-
-    Attributes
-    ----------
-    positions : ndarray, shape (size,)
-        Where these data sets are in the batch.
-    names : list of str
-        The names of the p coefficients.
-    matrix : ndarray, shape (size, p, rows)
-        The transposed design matrices.
-    outcomes : list of ndarray, each of shape (size, rows)
-        The values of the formula's outcomes.
-    weights : ndarray, shape (size, rows)
-        The number of patients in each row, which is 0 if the row is left out.
-    strata : ndarray, shape (size, rows), or None
-        A whole number for each stratum.
-    levels : int
-        The number of levels that the factors have together.
-    codings : dict of str to float
-        For each coefficient whose meaning depends on those levels, a number that identifies it.
-    warnings, failures : dict of str to ndarray
-        Messages, each with a mask of the data sets that it applies to.
-    """
-
-    positions: Array
-    names: list[str]
-    matrix: Array
-    outcomes: list[Array]
-    weights: Array
-    strata: Array | None = None
-    levels: int = 0
-    codings: dict[str, float] = field(default_factory=dict)
-    warnings: dict[str, Array] = field(default_factory=dict)
-    failures: dict[str, Array] = field(default_factory=dict)
 
 
 def designs(
@@ -93,9 +55,8 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
     if _is_numeric(formula, columns):
         found = [_numeric_design(formula, columns, is_used)]
     else:
-        from simstudy.models.formula.factors import (
-            factor_designs,  # it imports formulaic and pandas
-        )
+        # This loads formulaic and pandas, which takes as long as many studies.
+        from simstudy.models.formula.factors import factor_designs
 
         found = factor_designs(formula, columns, is_used)
     stratum = _strata([columns[name] for name in strata])

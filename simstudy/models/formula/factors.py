@@ -18,9 +18,9 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
-from simstudy.models.formula.build import Design
 from simstudy.models.formula.columns import Column, Factor, as_factor
 from simstudy.models.formula.expression import FUNCTIONS, Expression
+from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula
 
 # formulaic gets the value of each expression under such a name, and codes and combines them. It

@@ -23,6 +23,8 @@ Flags = dict[str, Array]
 
 _COLLINEAR = "its column is constant, or collinear with others"
 
+MONOTONE = "a monotone likelihood, as when a group has no events"
+
 
 @dataclass
 class Fit:
@@ -168,3 +170,16 @@ def _blank(size: int, *, has_df: bool) -> Coefficient:
 def _flag(flags: Any, message: str, positions: Array, size: int) -> None:
     if len(positions):
         flags.setdefault(message, np.zeros(size, bool))[positions] = True
+
+
+def times_and_events(design: Design, formula: Formula) -> tuple[Array, Array, Flags]:
+    """Return the times and events, each of shape (size, rows), and the data sets that fail."""
+    time, event = design.outcomes
+    time_name, event_name = (each.text for each in formula.outcomes)
+    advice = f"Say which value is an event, as in Surv({time_name}, {event_name} == 2)."
+    require_binary(event, event_name, advice)
+    failures = {
+        f"{time_name} is negative in some rows": np.min(time, axis=1) < 0,
+        "there are no events": ~event.any(axis=1),
+    }
+    return time, event, failures

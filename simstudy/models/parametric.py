@@ -16,12 +16,19 @@ from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, predictor, times
-from simstudy.models.fitting import Fit, choose, estimates, fit_of, sandwich
+from simstudy.models.fitting import (
+    MONOTONE,
+    Fit,
+    choose,
+    estimates,
+    fit_of,
+    sandwich,
+    times_and_events,
+)
 from simstudy.models.formula.matrices import Design
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula
 from simstudy.models.glm import constant_rate, poisson_likelihood
 from simstudy.models.newton import maximize
-from simstudy.models.survival import MONOTONE, times_and_events
 
 
 @built_in(version=1)

@@ -1,4 +1,8 @@
-"""One expression of a formula, such as ``x`` or ``np.log(x + 1)``, and the columns that it uses."""
+"""One expression of a formula, such as ``x`` or ``np.log(x + 1)``, and the columns that it uses.
+
+Conditions behave as in R: a sum counts them, and a column of 0 and 1 can be one. In NumPy,
+True + True is True, and such a column used as an index picks rows 0 and 1.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, describe
-from simstudy.models.formula.logic import HELPERS, with_r_logic
 
 #: What an elementwise expression may call without ``np.``.
 FUNCTIONS: dict[str, Any] = {
@@ -45,6 +48,8 @@ _R_FUNCTIONS = {
     "ifelse": "Write np.where(...).",
     "cbind": "Give one row per patient, or a Dataset with a count for each outcome.",
 }
+
+_LOGICAL = (ast.BitAnd, ast.BitOr, ast.Invert)
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Expression:
         """Return its value on the columns in ``data``."""
         if self.code is None:
             return data[self.text]
-        namespace = {**functions, **HELPERS}
+        namespace = {**functions, **_HELPERS}
         for variable, name in zip(self.variables, self.columns, strict=True):
             namespace[variable] = data[name]
         try:
@@ -137,7 +142,7 @@ def parse_expression(text: str) -> Expression:
         factor=columns[0] if is_factor else None,
         handles_missing=bool(attributes & _HANDLES_MISSING),
         comparisons=tuple(comparisons),
-        code=compile(with_r_logic(tree, text), "<formula>", "eval"),
+        code=compile(_with_r_logic(tree, text), "<formula>", "eval"),
         variables=variables,
     )
 
@@ -211,3 +216,58 @@ def _is_elementwise_function(call: ast.Call) -> bool:
         return False
     # A ufunc with a signature, such as matmul, works on whole axes.
     return function.signature is None and len(call.args) == function.nin
+
+
+def _as_number(values: Any) -> Any:
+    """Return a condition as 0 and 1, and anything else as it is."""
+    if getattr(values, "dtype", None) == np.bool_:
+        return values.astype(float)
+    return values
+
+
+def _as_condition(values: Any) -> Any:
+    """Return 0 and 1 as false and true. A missing value is false, in a row that is left out."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or ((array != 0) & (array != 1) & (array == array)).any():
+        raise TypeError("&, |, ~ and x[...] need a condition, or a column of 0 and 1")
+    return values == 1
+
+
+_HELPERS = {"_as_number": _as_number, "_as_condition": _as_condition}
+
+
+def _with_r_logic(tree: ast.Expression, text: str) -> ast.Expression:
+    """Return the code with its operands converted. This changes ``tree``."""
+    for node in list(ast.walk(tree)):
+        if _lacks_brackets(node):
+            raise InputError(
+                f"in {text!r}, join conditions with &, | and ~, and put each in brackets, as in "
+                "(x > 0) & (z == 1)."
+            )
+        if isinstance(node, ast.BinOp):
+            if isinstance(node.op, ast.BitXor):
+                raise InputError(f"^ is not a power in {text!r}. Write **.")
+            node.left, node.right = _operand(node.left, node.op), _operand(node.right, node.op)
+        elif isinstance(node, ast.UnaryOp):
+            node.operand = _operand(node.operand, node.op)
+        elif isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
+            node.slice = _call("_as_condition", node.slice)
+    return ast.fix_missing_locations(tree)
+
+
+def _lacks_brackets(node: ast.AST) -> bool:
+    """Say whether this is ``a and b``, or ``x > 0 & z``, which Python reads as ``x > (0 & z)``."""
+    if isinstance(node, ast.BoolOp | ast.Not):
+        return True
+    if not isinstance(node, ast.Compare):
+        return False
+    has_logic = any(isinstance(getattr(each, "op", None), _LOGICAL) for each in node.comparators)
+    return len(node.ops) > 1 or has_logic
+
+
+def _operand(node: ast.expr, operator: ast.AST) -> ast.expr:
+    return _call("_as_condition" if isinstance(operator, _LOGICAL) else "_as_number", node)
+
+
+def _call(name: str, argument: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(name, ast.Load()), [argument], [])

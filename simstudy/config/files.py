@@ -23,8 +23,12 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
 from simstudy.readers.text import read_bytes, read_text
-from simstudy.readers.yaml_meaning import with_plain_study, with_plain_values
-from simstudy.readers.yaml_text import check_alias_expansion, syntax_error
+from simstudy.readers.yaml_text import (
+    check_alias_expansion,
+    syntax_error,
+    with_plain_study,
+    with_plain_values,
+)
 
 Config = dict[str, Any]
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from simstudy.config.overrides import split
 from simstudy.readers.conditions import read_conditions
-from simstudy.readers.yaml_meaning import with_plain_values
+from simstudy.readers.yaml_text import with_plain_values
 
 BAKER = "scenarios: [baker/linear]\nestimators: [baker_approx]\n"
 LABELLED = """\

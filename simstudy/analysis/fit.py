@@ -1,4 +1,4 @@
-"""One estimator, at one setting of its parameters, applied to one data set."""
+"""One estimator at one setting, applied to one data set, and the verdicts drawn from that fit."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -165,3 +165,15 @@ class Fit:
 
 def _is_built_in(target: object) -> bool:
     return declared_version(target) is not None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The verdict on one criterion, and the reason for it."""
+
+    criterion: str
+    verdict: Literal["holds", "fails", "undecided"]
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.criterion.capitalize()}: {self.verdict} ({self.reason})."

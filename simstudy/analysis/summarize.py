@@ -6,21 +6,24 @@ import dataclasses
 import inspect
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from simstudy.aggregate import DIFFERENCES, MEASURES
 from simstudy.aggregate.summary import Scoring
-from simstudy.analysis.absent import absence_notes
+from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, require
 from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
-from simstudy.readers.replicates.groups import read_replicates
+from simstudy.readers.replicates.groups import Group, Imported, read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
+from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
 from simstudy.report.terminal import paragraph
 from simstudy.runner.plan import build_measures
@@ -30,6 +33,8 @@ from simstudy.store.results import Results, resummarize
 
 #: The options that apply to a results folder, whose study has already settled the others.
 FOLDER_OPTIONS = ("measures", "show")
+
+_MAX_GROUPS_LISTED = 3
 
 
 def summarize(
@@ -153,7 +158,7 @@ def summarize(
         results.replicates = scored.replicates.to_pandas()  # there is no folder to read them from
     else:
         write_scored(folder, scored)
-    for note in [imported.account, *absence_notes(imported, scoring, asked)]:
+    for note in [imported.account, *_absence_notes(imported, scoring, asked)]:
         print(paragraph(note, rest="  "), file=sys.stderr)
     return results
 
@@ -201,3 +206,72 @@ def _checked_output(name: str | os.PathLike[str], source: Path | pd.DataFrame) -
     if source.resolve().parent == output.resolve() and source.suffix == ".parquet":
         raise InputError(f"output {output} would replace {source}. Choose another folder.")
     return output
+
+
+def _absence_notes(imported: Imported, scoring: Scoring, asked: Collection[str]) -> list[str]:
+    """Return a sentence for each reason. ``asked`` are the measures that the user named."""
+    affected: dict[tuple[str, str], list[Group]] = {}
+    for group in imported.groups:
+        for measures_and_reason in _absent_in(group.values, asked):
+            affected.setdefault(measures_and_reason, []).append(group)
+    notes = []
+    for (measures, reason), groups in affected.items():
+        place = ""
+        if len(groups) < len(imported.groups):
+            place = f" for {_describe_groups(groups, imported)}"
+        notes.append(f"No {measures}{place}: {reason}.")
+
+    for name in asked:
+        if name in ("relative_precision", *DIFFERENCES) and scoring.reference is None:
+            notes.append(f"No {name}: it needs an estimator to compare with (reference=NAME).")
+        elif name == "power_empirical_se" and not scoring.inference.states_hypothesis:
+            notes.append(f"No {name}: it needs null_value or alternative.")
+        elif name in MEASURES and name.startswith(("sensitivity", "msiw")):
+            notes.append(f"No {name}: sensitivity settings are not read from a file.")
+    return notes
+
+
+def _absent_in(values: Mapping[str, Array], asked: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Yield the measures that one group lacks, with the reason."""
+    present = {role for role, numbers in values.items() if not np.isnan(numbers).all()}
+    if "estimate" not in present:
+        if present & {"p_value", "reject"}:
+            yield "measure but power", "there are no estimates (columns.estimate)"
+        else:
+            yield "measures", "every estimate is missing"
+        return
+    if np.isfinite(values["estimate"]).sum() == 1:
+        yield "empirical_se", "there is only one estimate"
+    # If the whole file has no true value, the reader has already warned of it.
+    if "truth" in values and "truth" not in present:
+        yield "bias, mse or coverage", "there is no true value (truth)"
+    elif "relative_bias" in asked and "truth" in values and (values["truth"] == 0).any():
+        yield "relative_bias", "the true value is 0"
+    if "se" in present:
+        return
+    yield "model_se", "there are no standard errors (columns.se)"
+    if not present & {"lower", "upper"}:
+        yield "coverage", "there are no standard errors or limits (columns.lower, columns.upper)"
+    if not present & {"p_value", "reject"}:
+        yield "power", "there are no standard errors or tests (columns.p_value, columns.reject)"
+
+
+def _describe_groups(groups: list[Group], imported: Imported) -> str:
+    """Name a few groups, by the labels that distinguish them from the others."""
+    varying = []
+    for name in groups[0].labels:
+        levels = {group.labels[name] for group in groups}
+        others = [group for group in imported.groups if group.labels[name] in levels]
+        if len(others) == len(groups):  # this label alone picks them out
+            varying = [name]
+            break
+        if len({group.labels[name] for group in imported.groups}) > 1:
+            varying.append(name)
+    described = []
+    for group in groups:
+        described.append(", ".join(f"{name} {label(group.labels[name])}" for name in varying))
+    distinct = list(dict.fromkeys(described))
+    text = "; ".join(distinct[:_MAX_GROUPS_LISTED])
+    if len(distinct) > _MAX_GROUPS_LISTED:
+        text += f" and {len(distinct) - _MAX_GROUPS_LISTED} more"
+    return text

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.analysis.analyze import analyze
+from simstudy.analysis.figure import Legend, band, fits_of, gallery, only_panel, simulated
 from simstudy.analysis.fit import Fit
-from simstudy.analysis.gallery import Legend, band, fits_of, gallery, only_panel, simulated
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference
 from simstudy.report.drawing import canvas

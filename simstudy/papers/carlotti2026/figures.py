@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.analysis.figure import Legend, band, gallery, only_panel, simulated
 from simstudy.analysis.fit import Fit
-from simstudy.analysis.gallery import Legend, band, gallery, only_panel, simulated
 from simstudy.core.dataset import Array
 from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
 from simstudy.papers.carlotti2026.conclusions import verdict

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.analysis.analyze import analyze
+from simstudy.analysis.figure import Legend, fits_of
 from simstudy.analysis.fit import Fit
-from simstudy.analysis.gallery import Legend, fits_of
 from simstudy.core.dataset import Array, stack_one
 from simstudy.papers.li2010.counts import count_table
 from simstudy.papers.li2010.loglinear import FIGURE_SIZE, prior_and_posterior

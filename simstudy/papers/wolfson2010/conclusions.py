@@ -12,8 +12,7 @@ With a baseline covariate, the paper requires each criterion within every level 
 import re
 from collections.abc import Mapping
 
-from simstudy.analysis.assessment import Assessment
-from simstudy.analysis.fit import Fit
+from simstudy.analysis.fit import Assessment, Fit
 from simstudy.core.errors import is_number, require
 from simstudy.papers.wolfson2010.covariate import name_at
 

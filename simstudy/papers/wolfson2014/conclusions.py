@@ -11,8 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.analysis.assessment import Assessment
-from simstudy.analysis.fit import Fit
+from simstudy.analysis.fit import Assessment, Fit
 from simstudy.papers.wolfson2014.trial import extract_trial, levels_of
 
 _NECESSITY = "average causal necessity"

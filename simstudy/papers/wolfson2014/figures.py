@@ -12,9 +12,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.analysis.figure import draw_estimates, estimates_size
+from simstudy.analysis.figure import (
+    Legend,
+    band,
+    draw_estimates,
+    estimates_size,
+    gallery,
+    only_panel,
+    settings_range,
+    simulated,
+)
 from simstudy.analysis.fit import Fit
-from simstudy.analysis.gallery import Legend, band, gallery, only_panel, settings_range, simulated
 from simstudy.core.dataset import Array
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import name_of

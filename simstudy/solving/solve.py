@@ -14,7 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.aggregate import power_at
+from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_binomial, is_proportion
 from simstudy.core.errors import InputError, is_number, require, whole_number
+from simstudy.core.inference import checked_alpha, size_of_test
 from simstudy.core.study import REPLICATE_LIMIT, Study
 from simstudy.plugins.fingerprint import fingerprint
 from simstudy.plugins.parameters import Parameter
@@ -27,7 +30,6 @@ from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.run import terminate_as_interrupt
-from simstudy.solving.measure import check_target, note_on_size, with_test_size
 from simstudy.solving.points import Question
 from simstudy.solving.search import MIN_POINTS, MIN_REPLICATES
 from simstudy.solving.simulation import Request, Simulation, seed_at
@@ -170,12 +172,12 @@ def run_searches(
     require(isinstance(estimand, str | None), "estimand", estimand, "the name of an estimand")
     replicates = whole_number("replicates", replicates, MIN_REPLICATES, REPLICATE_LIMIT)
     figure_path = None if plot is None else check_figure_path("plot", plot)
-    study = with_test_size(study, question.measure)
+    study = _with_test_size(study, question.measure)
     plan = make_plan(_with_parameter(study, question))
     (axis,) = [axis for axis in plan.axes if axis.key == question.parameter]
     if question.measure not in plan.measures:  # a user's measure may have a built-in's name
-        check_target(question)
-        note = note_on_size(study, question.measure)
+        _check_target(question)
+        note = _note_on_size(study, question.measure)
         if note:
             progress.say(note)
 
@@ -314,3 +316,51 @@ def _is_integer(plan: Plan, axis: Axis, question: Question, simulation: Simulati
             f"float default, as in {axis.parameter}=0.0."
         )
     return True
+
+
+def _check_target(question: Question) -> None:
+    """Refuse a target that a built-in proportion, or a difference of two, cannot reach."""
+    measure, target = question.measure, question.target
+    if is_proportion(measure):
+        lowest, kind = 0, "a proportion"
+    elif measure in PROPORTION_DIFFERENCES:
+        lowest, kind = -1, "a difference of proportions"
+    else:
+        return
+    if lowest <= target <= 1:
+        return
+    message = f"target must be between {lowest} and 1, since {measure} is {kind}, got {target:g}."
+    if lowest <= target / 100 <= 1:
+        message += f" For {target:g}%, use target={target / 100:g}."
+    raise InputError(message)
+
+
+def _with_test_size(study: Study, measure: str) -> Study:
+    """Return the study with the size of a measure such as power_at_0.01 in its ``alpha``."""
+    if not measure.startswith("power_at_") or not is_binomial(measure):
+        return study
+    try:
+        sizes = checked_alpha(float(measure.removeprefix("power_at_"))) or []
+    except (ValueError, InputError):
+        return study  # it is not a test size, and is reported as an unknown measure
+    return dataclasses.replace(study, alpha=[*(checked_alpha(study.alpha) or []), *sizes])
+
+
+def _note_on_size(study: Study, measure: str) -> str:
+    """Return a note on the test size of a power whose name does not give it, or else ""."""
+    if measure not in ("power", "power_difference"):
+        return ""
+    size = size_of_test(study.level)
+    note = (
+        f"{measure} is for tests of size {size:g} (1 - level), unless an estimator returns "
+        "its own reject."
+    )
+    others = [alpha for alpha in checked_alpha(study.alpha) or [] if alpha != size]
+    if not others:
+        return f"Note: {note}"
+    setting = f"level={1 - others[0]:.12g}"
+    if measure == "power":
+        setting = f"measure={power_at(others[0])}"
+    # A warning is shown even with progress=False.
+    hint = f"To solve at size {others[0]:g}, use {setting}."
+    return f"Warning: {note} alpha does not change that. {hint}"

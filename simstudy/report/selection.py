@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from simstudy.aggregate import power_at
+from simstudy.aggregate import measure_error, power_at
 from simstudy.aggregate.mcse import Measured
-from simstudy.aggregate.names import measure_error
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label

@@ -7,9 +7,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from simstudy.aggregate import MEASURES, measure_names
+from simstudy.aggregate import MEASURES, NEEDS, measure_error, measure_names, not_computed
 from simstudy.aggregate.mcse import is_on_proportion_scale
-from simstudy.aggregate.names import NEEDS, measure_error, not_computed
 from simstudy.report import terminal
 from simstudy.report.digits import in_column, label, shared_decimals
 from simstudy.report.findings import STANDS_OUT, Findings, find

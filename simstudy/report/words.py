@@ -11,8 +11,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from simstudy.aggregate import NEEDS, not_computed
 from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_on_proportion_scale
-from simstudy.aggregate.names import NEEDS, not_computed
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
 from simstudy.report.selection import COUNTS, NAME_LABELS, Selection

@@ -8,8 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from simstudy import InputError, Study, load, run
-from simstudy.aggregate import measure_names
-from simstudy.aggregate.names import NEEDS
+from simstudy.aggregate import NEEDS, measure_names
 from simstudy.report.latex import latex_tables
 from simstudy.report.markdown import markdown_table
 from simstudy.report.selection import select_all

@@ -14,11 +14,11 @@ from typing import Any, Literal
 import numpy as np
 
 from simstudy.bootstrap.fits import EstimandFits, Jackknife
-from simstudy.bootstrap.grouping import SamplingUnits
 from simstudy.bootstrap.intervals import INTERVALS, Distribution
 from simstudy.bootstrap.resampling import (
     COUNT_BLOCK,
     Resampler,
+    SamplingUnits,
     arms_of,
     distinct_patients,
     select,

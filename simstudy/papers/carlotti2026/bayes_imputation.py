@@ -24,8 +24,7 @@ from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.bayes.arm import NoPosteriorError
-from simstudy.papers.carlotti2026.bayes.posterior import Posterior, draw_posterior
-from simstudy.papers.carlotti2026.bayes.settings import Settings
+from simstudy.papers.carlotti2026.bayes.posterior import Posterior, Settings, draw_posterior
 from simstudy.papers.carlotti2026.inputs import ZERO_THRESHOLD, LowerIsBetter
 
 

@@ -16,7 +16,7 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import is_number, require, unknown, whole_number
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.estimands import gaussian_values
-from simstudy.papers.carlotti2026.normal_parameters import as_covariance, as_vector
+from simstudy.papers.carlotti2026.inputs import as_covariance, as_vector
 
 Covariance = float | Sequence[float] | Sequence[Sequence[float]]
 

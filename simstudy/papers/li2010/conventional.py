@@ -7,6 +7,9 @@ on S, which treatment affects, so it has no causal interpretation.
 The helper functions work on a batch of ``size`` trials. A ``table`` holds counts by (z, s, t) and
 has shape (2, 2, 2, size). An ``arm`` is one half of it, of shape (2, 2, size). ``z`` is the normal
 quantile for the confidence level.
+
+Each test agrees with its interval. It takes a null value, and returns the p-values against the
+alternatives "less" and "greater".
 """
 
 from __future__ import annotations
@@ -18,12 +21,11 @@ import numpy as np
 from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
-from simstudy.core.inference import Inference
+from simstudy.core.inference import Inference, tail_probability
 from simstudy.core.significance import Test, WaldTest, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.li2010.counts import EMPTY_ARM, LEFT_OUT, count_table
 from simstudy.papers.li2010.estimands import conventional_measures
-from simstudy.papers.li2010.significance import ZERO_SE, CorrelationTest, FiellerTest
 
 _CONSTANT = "s or y takes one value only in this arm"
 _CONSTANT_CONTROL_S = "s takes one value only in the control arm"
@@ -37,6 +39,9 @@ _S = np.array([0.0, 1.0]).reshape(2, 1, 1)
 _T = np.array([0.0, 1.0]).reshape(1, 2, 1)
 # Multiplying a margin by this gives the offsets of the lower and the upper limit.
 _SIGNS = np.array([[-1], [1]])
+
+#: A standard error below this is 0 but for rounding.
+ZERO_SE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -234,3 +239,49 @@ def _mean(arm: Array, values: Array) -> Array:
     # A fixed order of addition makes a trial's result independent of the size of its batch.
     (a, b), (c, d) = arm * values
     return np.asarray((a + b + c + d) / arm.sum(axis=(0, 1)))
+
+
+@dataclass(frozen=True)
+class FiellerTest:
+    """The test of a ratio, ``value`` = a / ``denominator``, that inverts Fieller's interval.
+
+    ``variance`` is that of a - value * denominator, and ``covariance`` is its covariance with the
+    denominator. All arrays have shape (size,).
+    """
+
+    value: Array
+    denominator: Array
+    variance: Array
+    covariance: Array
+    denominator_variance: Array
+
+    def __call__(self, null: float) -> tuple[Array, Array]:
+        shift = null - self.value
+        with np.errstate(all="ignore"):
+            variance = self.variance - 2 * shift * self.covariance
+            variance += shift**2 * self.denominator_variance
+            contrast_z = np.abs(shift * self.denominator) / np.sqrt(np.maximum(variance, 0))
+            denominator_z = np.abs(self.denominator) / np.sqrt(self.denominator_variance)
+            # The interval is the whole line unless the denominator is significant too.
+            statistic = -np.sign(shift) * np.minimum(contrast_z, denominator_z)
+        return _normal_p_values(np.where(shift == 0, 0.0, statistic))
+
+
+@dataclass(frozen=True)
+class CorrelationTest:
+    """Wald's test on Fisher's z scale. ``se`` is on the scale of the correlation ``value``."""
+
+    value: Array
+    se: Array
+
+    def __call__(self, null: float) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            distance = np.arctanh(self.value) - np.arctanh(np.clip(null, -1, 1))
+            statistic = distance * (1 - self.value**2) / self.se
+            # A correlation of ±1 is infinite on that scale, and its interval is a single point.
+            statistic = np.where(self.se < ZERO_SE, (self.value - null) * np.inf, statistic)
+        return _normal_p_values(np.where(self.value == null, 0.0, statistic))
+
+
+def _normal_p_values(statistic: Array) -> tuple[Array, Array]:
+    return tail_probability(-statistic), tail_probability(statistic)

@@ -38,8 +38,7 @@ from simstudy.papers.li2010.posterior.model import (
     make_prior,
 )
 from simstudy.papers.li2010.posterior.sampler import sample_posterior
-from simstudy.papers.li2010.posterior.summaries import marginals
-from simstudy.papers.li2010.significance import CredibleTest
+from simstudy.papers.li2010.posterior.summaries import CredibleTest, marginals
 
 _NOT_MONOTONE = (
     "the data contradict monotonicity: treatment lowers s or y, which the model rules out "

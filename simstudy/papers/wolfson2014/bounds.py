@@ -25,8 +25,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2014.bounding.coding import discretize, encode, with_constant_s0
-from simstudy.papers.wolfson2014.bounding.margins import observed_margins
-from simstudy.papers.wolfson2014.bounding.projection import Projection, project
+from simstudy.papers.wolfson2014.bounding.margins import Projection, observed_margins, project
 from simstudy.papers.wolfson2014.bounding.ratios import bound_ratios, estimand_ratios
 from simstudy.papers.wolfson2014.bounding.table import Assumptions, Cells, Direction
 from simstudy.papers.wolfson2014.declaration import for_analyze

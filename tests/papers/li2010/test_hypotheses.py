@@ -10,7 +10,7 @@ from simstudy.core.inference import Inference
 from simstudy.core.significance import follow
 from simstudy.estimators import conventional, loglinear, multinomial
 from simstudy.generators import li_loglinear
-from simstudy.papers.li2010.significance import CredibleTest
+from simstudy.papers.li2010.posterior.summaries import CredibleTest
 
 Z, S, Y = np.indices((2, 2, 2)).reshape(3, 8)
 GLAUCOMA = Dataset(z=Z, s=S, y=Y, count=[28, 29, 14, 55, 11, 8, 10, 73])

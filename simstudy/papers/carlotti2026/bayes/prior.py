@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import is_number, require
-from simstudy.papers.carlotti2026.normal_parameters import as_covariance, as_vector
+from simstudy.papers.carlotti2026.inputs import as_covariance, as_vector
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array
+from simstudy.papers.li2010.estimands import DESIGN, OBSERVED, cell_probabilities
 from simstudy.papers.li2010.posterior.chains import CHAINS, run_chains
 from simstudy.papers.li2010.posterior.coordinates import (
     Transform,
@@ -25,9 +26,9 @@ from simstudy.papers.li2010.posterior.coordinates import (
     from_log_odds,
     log_odds_coordinates,
     loglinear_coordinates,
+    observed_jacobian,
 )
-from simstudy.papers.li2010.posterior.model import Draws, Posterior
-from simstudy.papers.li2010.posterior.modes import find_mode, has_other_mode
+from simstudy.papers.li2010.posterior.model import DirichletPrior, Draws, Posterior
 
 _DF = 6  # of the t proposal; any finite number gives heavier tails than the posterior's
 _PILOT_DRAWS = 1000
@@ -41,6 +42,11 @@ _MIN_EFFICIENCY = 0.15  # below this, the weights are not trusted
 # The coordinate systems in the order in which they are tried, with the most pilot runs for each.
 _SYSTEMS = ((log_odds_coordinates, 1), (anchored_coordinates, 4), (loglinear_coordinates, 4))
 
+_MAX_NEWTON_STEPS = 200
+_STEP_LENGTHS = 0.5 ** np.arange(12)  # multiples of the Newton step, for the line search
+_RANDOM_STARTS = 16
+_NEGLIGIBLE_LOG_DENSITY = 8  # a mode this far below the main one is ignored
+
 
 @dataclass(frozen=True)
 class _Proposal:
@@ -53,10 +59,10 @@ class _Proposal:
 
 def sample_posterior(posterior: Posterior, rng: np.random.Generator, draws: int) -> Draws:
     """Return weighted draws with an effective sample size of at least ``draws``, if converged."""
-    mode, information = find_mode(posterior, posterior.prior.mean)
+    mode, information = _find_mode(posterior, posterior.prior.mean)
     proposal = _choose_proposal(posterior, mode, information, rng)
     # The search for other modes is slow, so it is skipped if the data dominate the posterior.
-    if proposal.transform is not from_log_odds and has_other_mode(posterior, mode, rng):
+    if proposal.transform is not from_log_odds and _has_other_mode(posterior, mode, rng):
         return run_chains(posterior, posterior.prior.sample(rng, CHAINS), rng, draws)
 
     cell_blocks = []
@@ -145,3 +151,63 @@ def _normalise(log_weights: Array) -> Array:
 def _effective_sample_size(weights: Array) -> float:
     """Return Kish's effective sample size of weights that sum to 1."""
     return float(1 / np.square(weights).sum())
+
+
+def _find_mode(posterior: Posterior, start: Array) -> tuple[Array, Array]:
+    """Return the mode nearest ``start``, shape (8,), and the information matrix there.
+
+    Newton's method stops about 0.1 posterior SD from the mode, which is enough for a proposal.
+    """
+    mode = start
+    for _ in range(_MAX_NEWTON_STEPS):
+        score, information = _score_and_information(posterior, mode)
+        step = np.linalg.solve(information, score)
+        if score @ step < 0.01:
+            break
+        # Far from the mode the step can overshoot, so no parameter may change by more than 2.
+        step = step / max(1, np.abs(step).max() / 2)
+        candidates = mode[:, None] + np.outer(step, _STEP_LENGTHS)
+        log_density = posterior.log_density(cell_probabilities(candidates), candidates)
+        mode = candidates[:, log_density.argmax()]
+    return mode, information
+
+
+def _has_other_mode(posterior: Posterior, mode: Array, rng: np.random.Generator) -> bool:
+    """Say whether a search from random starting values finds another mode that is not negligible.
+
+    Zero counts can leave two explanations of the other counts, such as a large p12 or a large p13.
+    """
+    if isinstance(posterior.prior, DirichletPrior):
+        return False  # the log density is then concave in the cells
+    prior_sd = np.sqrt(posterior.prior.variance)
+    start_sd = np.minimum(2 * prior_sd, 4)
+    starts = posterior.prior.mean + start_sd * rng.standard_normal((_RANDOM_STARTS, 8))
+    found = [_find_mode(posterior, start)[0] for start in starts]
+    modes = np.array([mode, *found])
+    log_density = posterior.log_density(cell_probabilities(modes.T), modes.T)
+    is_distinct = (np.abs(modes - mode) > prior_sd / 2).any(axis=1)
+    is_high = log_density > log_density[0] - _NEGLIGIBLE_LOG_DENSITY
+    return bool((is_distinct & is_high).any())
+
+
+def _score_and_information(posterior: Posterior, parameters: Array) -> tuple[Array, Array]:
+    """Return the gradient of the log posterior, and a positive definite information matrix."""
+    counts, prior = posterior.counts, posterior.prior
+    cells = cell_probabilities(parameters)
+    observed = OBSERVED @ cells
+    jacobian = observed_jacobian(cells)
+    prior_score, precision = prior.score_and_precision(cells, parameters)
+    score = counts @ jacobian + prior_score
+
+    # The observed information. `residuals` are the nine fitted counts less their expectations
+    # given the data.
+    centred = DESIGN - cells @ DESIGN
+    residuals = cells * (counts.sum() - (counts / observed) @ OBSERVED)
+    information = precision + (jacobian.T * counts) @ jacobian + (centred.T * residuals) @ centred
+
+    # Away from a mode it can be indefinite or nearly singular. The expected information cannot.
+    if np.linalg.eigvalsh(information)[0] < precision.diagonal().min() / 4:
+        arm_sizes = counts.reshape(2, 4).sum(axis=1).repeat(4)
+        expected_counts = arm_sizes * observed
+        information = precision + (jacobian.T * expected_counts) @ jacobian
+    return score, information

@@ -58,3 +58,20 @@ def marginals(draws: Draws) -> dict[str, Marginal]:
         order = values.argsort()
         result[name] = Marginal(values[order], draws.weights[order])
     return result
+
+
+@dataclass(frozen=True)
+class CredibleTest:
+    """The test of a positive estimand that inverts its equal-tailed credible interval.
+
+    It takes a null value, and returns the p-values against the alternatives "less" and "greater".
+    """
+
+    marginal: Marginal
+
+    def __call__(self, null: float) -> tuple[float, float]:
+        if null <= 0:  # the prior alone rules this out, whatever the data
+            return np.nan, np.nan
+        # The sum of the weights can exceed 1 by a rounding error, and a p-value cannot.
+        below = min(self.marginal.probability_below(null), 1.0)
+        return 1 - below, below

@@ -21,7 +21,7 @@ _FROM_RSIMSUM = {
 }
 _SENSITIVITY = "estimates under sensitivity settings"
 _REFERENCE = "a reference estimator, another with the same estimand,"
-#: What each built-in measure cannot be computed without.
+#: The built-in measures in the order of the summary, and what each cannot be computed without.
 NEEDS = {
     "mean": "estimates",
     "median": "estimates",
@@ -51,33 +51,10 @@ NEEDS = {
     "power_difference": f"{_REFERENCE} and tests",
 }
 
-#: The built-in measures, in the order of the summary.
-MEASURES = (
-    "mean",
-    "median",
-    "bias",
-    "relative_bias",
-    "empirical_se",
-    "mse",
-    "rmse",
-    "model_se",
-    "mean_se",
-    "model_se_error",
-    "relative_precision",
-    "coverage",
-    "bias_eliminated_coverage",
-    "interval_width",
-    "power",
-    "power_empirical_se",
-    "sensitivity_min",
-    "sensitivity_median",
-    "sensitivity_max",
-    "sensitivity_range",
-    "sensitivity_coverage",
-    "msiw",
-)
 #: The paired differences from the reference. A user's own measure may take one of these names.
 DIFFERENCES = ("bias_difference", "mse_difference", "coverage_difference", "power_difference")
+#: The measures of one estimator on its own, or of its precision relative to the reference.
+MEASURES = tuple(name for name in NEEDS if name not in DIFFERENCES)
 
 
 def power_at(alpha: float) -> str:

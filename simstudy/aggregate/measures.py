@@ -24,7 +24,7 @@ from simstudy.aggregate.mcse import (
     resampled_rows,
     sd,
 )
-from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.replicates import Replicates, covers
 from simstudy.aggregate.tails import are_close, is_near_normal, kurtosis_of, relative_mcse_of_sd
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference, quantile
@@ -160,12 +160,11 @@ def _interval_measures(
     lower: Array, upper: Array, truth: Array | None, mean: float
 ) -> NamedMeasures:
     if truth is not None:
-        is_known = ~(np.isnan(truth) | np.isnan(lower))
-        if is_known.any():
-            covers = (lower <= truth) & (truth <= upper)
-            yield "coverage", proportion_of(covers[is_known])
+        (covered,) = _drop_nan(covers(lower, upper, truth))
+        if len(covered):
+            yield "coverage", proportion_of(covered)
     lower, upper = _drop_nan(lower, upper)
-    yield "bias_eliminated_coverage", proportion_of((lower <= mean) & (mean <= upper))
+    yield "bias_eliminated_coverage", proportion_of(covers(lower, upper, mean) == 1)
     yield "interval_width", mean_of(upper - lower)
 
 
@@ -295,9 +294,8 @@ def _width_and_coverage(estimates: Array, truth: Array, z: float, rows: Array) -
     ``rows`` has shape (resamples, replicates).
     """
     resampled = estimates.take(rows, axis=1)
-    resampled_truth = truth[rows]
     margin = z * resampled.std(axis=2, ddof=1, keepdims=True)
     lower = (resampled - margin).min(axis=0)
     upper = (resampled + margin).max(axis=0)
-    covers = (lower <= resampled_truth) & (resampled_truth <= upper)
-    return np.array([np.median(upper - lower, axis=1), covers.mean(axis=1)])
+    covered = covers(lower, upper, truth[rows]) == 1
+    return np.array([np.median(upper - lower, axis=1), covered.mean(axis=1)])

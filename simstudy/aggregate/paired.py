@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from simstudy.aggregate.mcse import Measured, mean_of
-from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.replicates import Replicates, covers
 from simstudy.core.dataset import Array
 
 _NAMES = pa.schema({"estimator": pa.string(), "estimand": pa.string()})
@@ -75,9 +75,7 @@ def _per_replicate(group: Replicates) -> dict[str, Array]:
         quantities["bias_difference"] = error
         quantities["mse_difference"] = error * error
         if lower is not None and upper is not None:
-            covers = (lower <= truth) & (truth <= upper)
-            is_unknown = np.isnan(truth) | np.isnan(lower)
-            quantities["coverage_difference"] = np.where(is_unknown, np.nan, covers)
+            quantities["coverage_difference"] = covers(lower, upper, truth)
     if reject is not None:
         quantities["power_difference"] = reject
     return quantities

@@ -80,3 +80,9 @@ class Replicates:
         if column.null_count or len(pc.unique(pc.list_value_length(column))) != 1:
             return None
         return np.asarray(pc.list_flatten(column).to_numpy()).reshape(len(column), -1)
+
+
+def covers(lower: Array, upper: Array, value: Array | float) -> Array:
+    """Return 1 where a closed interval contains the value, 0 where not, and NaN without either."""
+    is_inside = (lower <= value) & (value <= upper)
+    return np.where(np.isnan(lower) | np.isnan(value), np.nan, is_inside)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.replicates import Replicates, covers
 from simstudy.core.dataset import Array
 
 _RESAMPLES = 1000
@@ -56,10 +56,6 @@ def sample_of(group: Replicates, measure: str, n_replicates: int) -> Sample | No
     lower = column("lower")
     upper = column("upper")
 
-    def covers(target: Array) -> Array:
-        is_covered = (lower <= target) & (target <= upper)
-        return np.where(np.isnan(lower) | np.isnan(target), np.nan, is_covered)
-
     if not len(estimate):
         return None
     with np.errstate(all="ignore"):
@@ -74,8 +70,8 @@ def sample_of(group: Replicates, measure: str, n_replicates: int) -> Sample | No
             "rmse": Sample(error**2),
             "mean_se": Sample(se),
             "model_se": Sample(se**2),
-            "coverage": Sample(covers(truth)),
-            "bias_eliminated_coverage": Sample(covers(estimate.mean())),
+            "coverage": Sample(covers(lower, upper, truth)),
+            "bias_eliminated_coverage": Sample(covers(lower, upper, estimate.mean())),
             "interval_width": Sample(upper - lower),
             "power": Sample(column("reject")),
         }

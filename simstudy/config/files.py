@@ -22,13 +22,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.core.errors import InputError, unknown
 from simstudy.plugins import catalog
-from simstudy.readers.text import read_bytes, read_text
-from simstudy.readers.yaml_text import (
-    check_alias_expansion,
-    syntax_error,
-    with_plain_study,
-    with_plain_values,
-)
+from simstudy.readers.text import read_bytes
+from simstudy.readers.yaml_text import load_yaml, with_plain_study, with_plain_values
 
 Config = dict[str, Any]
 
@@ -51,19 +46,19 @@ def read_yaml(
     path: Path, encoding: str | None = None, rewrite: Callable[[str], str] = with_plain_values
 ) -> Config:
     """Return the keys of a YAML file, with interpolations left as they are."""
-    text = read_text(path, encoding)
-    try:
-        check_alias_expansion(path, text)
-        content = OmegaConf.to_container(OmegaConf.create(rewrite(text)))
-    except yaml.MarkedYAMLError as error:
-        raise syntax_error(path, error) from None
-    except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
-        raise InputError(f"{path} is not valid YAML: {_first_line(error)}.") from None
-    except AssertionError:  # OmegaConf raises this if the file is a single number
-        content = None
+    content = load_yaml(path, encoding, lambda text: _parse_as_hydra_does(rewrite(text)))
     if not isinstance(content, dict) or not content:
         raise InputError(f"{path} must contain lines of the form `key: value`.")
     return {str(key): value for key, value in content.items()}
+
+
+def _parse_as_hydra_does(text: str) -> Any:
+    try:
+        return OmegaConf.to_container(OmegaConf.create(text))
+    except OmegaConfBaseException as error:
+        raise yaml.YAMLError(_first_line(error)) from None
+    except AssertionError:  # OmegaConf raises this if the file is a single number
+        return None
 
 
 def group_files(group: str, folders: Sequence[Path]) -> dict[str, Path]:

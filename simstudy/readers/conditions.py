@@ -21,7 +21,7 @@ from simstudy.readers.files import Format, read_table
 from simstudy.readers.logical import settle_rows
 from simstudy.readers.table import Column, SourceTable
 from simstudy.readers.text import read_bytes, unless_utf8
-from simstudy.readers.yaml_text import read_plain_yaml
+from simstudy.readers.yaml_text import load_yaml, parse_rows
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -34,7 +34,7 @@ def read_conditions(file: str | os.PathLike[str], encoding: str | None = None) -
     if not path.is_file():
         raise InputError(f"the conditions file {str(path)!r} does not exist.")
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
-        rows = read_plain_yaml(path, encoding)
+        rows = load_yaml(path, encoding, parse_rows)
         if not isinstance(rows, list):
             raise InputError(f"{path} must contain a list of rows, such as `- {{n: 10, sd: 2}}`.")
         settle_rows(rows)

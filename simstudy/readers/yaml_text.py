@@ -38,38 +38,34 @@ _Loader.add_implicit_resolver(
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
-def read_plain_yaml(path: Path, encoding: str | None = None) -> Any:
-    """Return the content of a YAML file of rows, with each yes, no, on and off still marked."""
+def load_yaml(path: Path, encoding: str | None, parse: Callable[[str], Any]) -> Any:
+    """Return what ``parse`` makes of a file's text, or say where that is not valid YAML."""
     text = read_text(path, encoding)
     try:
-        check_alias_expansion(path, text)
-        return yaml.load(with_plain_rows(text), _Loader)
+        _check_alias_expansion(path, text)
+        return parse(text)
     except yaml.MarkedYAMLError as error:
-        raise syntax_error(path, error) from None
+        mark = error.problem_mark
+        place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise InputError(f"{path}{place} is not valid YAML: {error.problem}.") from None
     except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}.") from None
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        raise InputError(f"{path} is not valid YAML: {reason}.") from None
 
 
-def syntax_error(path: Path, error: yaml.MarkedYAMLError) -> InputError:
-    """Return the error for invalid YAML, with its line and column."""
-    mark = error.problem_mark
-    place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-    return InputError(f"{path}{place} is not valid YAML: {error.problem}.")
+def parse_rows(text: str) -> Any:
+    """Parse rows of conditions without Hydra, with each yes, no, on and off still marked."""
+    return yaml.load(_rewrite(text, _correct_rows), _Loader)
 
 
-def check_alias_expansion(path: Path, text: str) -> None:
+def _check_alias_expansion(path: Path, text: str) -> None:
     """Refuse nested or circular aliases, with which a few lines expand to billions of values."""
     sizes: dict[int, float] = {}
 
     def size_of(node: yaml.Node) -> float:
         if id(node) not in sizes:
             sizes[id(node)] = math.inf  # the size that it gets if it contains itself
-            children = []
-            if isinstance(node, yaml.MappingNode):
-                children = list(itertools.chain.from_iterable(node.value))
-            elif isinstance(node, yaml.SequenceNode):
-                children = node.value
-            sizes[id(node)] = 1 + sum(map(size_of, children))
+            sizes[id(node)] = 1 + sum(map(size_of, _children(node)))
         return sizes[id(node)]
 
     if "*" not in text:  # every alias starts with one
@@ -89,13 +85,11 @@ def with_plain_values(text: str) -> str:
 
 
 def with_plain_study(text: str) -> str:
-    """Do the same for a study file, whose labels are text and whose empty keys are left out."""
+    """Do the same for a study file, whose labels are text and whose empty keys are left out.
+
+    A value such as no is marked, for `logical` to settle.
+    """
     return _rewrite(text, _correct_study)
-
-
-def with_plain_rows(text: str) -> str:
-    """Do the same for rows of conditions. Here and in a study, a value such as no is marked."""
-    return _rewrite(text, _correct_rows)
 
 
 def _rewrite(text: str, correct: Callable[[yaml.Node], None] | None) -> str:
@@ -167,7 +161,7 @@ def _correct_rows(rows: yaml.Node) -> None:
 
 
 def _mark_words(parameters: yaml.Node) -> None:
-    """Mark yes, no, on and off among the values of a mapping, for `yaml_words` to settle."""
+    """Mark yes, no, on and off among the values of a mapping, for `logical` to settle."""
     values: list[yaml.Node] = []
     for name, value in _pairs(parameters):
         if name.value not in ("use", "_target_", "scenarios"):
@@ -262,7 +256,11 @@ def _nodes(root: yaml.Node) -> Iterator[yaml.Node]:
             continue
         seen.add(id(node))
         yield node
-        if isinstance(node, yaml.SequenceNode):
-            pending.extend(node.value)
-        for pair in _pairs(node):
-            pending.extend(pair)
+        pending.extend(_children(node))
+
+
+def _children(node: yaml.Node) -> list[yaml.Node]:
+    """Return the items of a list, or the keys and values of a mapping."""
+    if isinstance(node, yaml.SequenceNode):
+        return list(node.value)
+    return list(itertools.chain.from_iterable(_pairs(node)))

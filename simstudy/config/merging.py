@@ -11,8 +11,8 @@ from simstudy.plugins.loading import Loaded
 from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import plain
 from simstudy.plugins.plugin import Plugin, resolve
+from simstudy.readers.logical import with_bools
 from simstudy.runner.grid import owners_of
-from simstudy.runner.logical_values import with_bools
 
 
 def distinct_rows(config: Config) -> list[Row]:
@@ -29,7 +29,7 @@ def distinct_rows(config: Config) -> list[Row]:
                 owners[key] = owners_of(key, plugins)
 
     distinct: dict[str, Row] = {}
-    for row, given in zip(rows, with_bools(decoded(rows), plugins), strict=True):
+    for row, given in zip(rows, with_bools(decoded(rows), owners.__getitem__), strict=True):
         values = []
         for key, (name, owning) in owners.items():
             for plugin in owning:

@@ -15,8 +15,8 @@ from simstudy.core.study import Study
 from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import is_data, plain
 from simstudy.plugins.plugin import Plugin
+from simstudy.readers.logical import warn_of_false_as_text
 from simstudy.runner.grid import Axis, displayed_values, settings, value_key
-from simstudy.runner.logical_values import warn_of_false_as_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,12 +23,12 @@ from simstudy.plugins.method import Method, bound_method, with_level
 from simstudy.plugins.named import with_object
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.plugins.scenario import Scenario, bound_scenario
+from simstudy.readers.logical import with_bools
 from simstudy.runner import keys
 from simstudy.runner.design import Design, Setting, rows_of
 from simstudy.runner.exclusion import Exclusions
 from simstudy.runner.generating import GENERATOR
-from simstudy.runner.grid import Axis, make_axes, swept_values
-from simstudy.runner.logical_values import with_bools
+from simstudy.runner.grid import Axis, make_axes, owners_of, swept_values
 from simstudy.runner.snapshot import modules_in_files
 from simstudy.runner.worker import CellPlugins
 from simstudy.store.manifest import Cell, Unit
@@ -136,7 +136,7 @@ def make_plan(study: Study) -> Plan:
     rows = []
     for row in rows_of(study):
         rows.append({key: with_object(value, loaded) for key, value in row.items()})
-    rows = with_bools(rows, [*scenarios, *estimators])
+    rows = with_bools(rows, lambda key: owners_of(key, [*scenarios, *estimators]))
     grid = {}
     for key, values in study.grid.items():
         grid[key] = [with_object(value, loaded) for value in swept_values(key, values)]

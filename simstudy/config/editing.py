@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from hydra.core.override_parser.types import Glob
 
@@ -14,8 +14,10 @@ from simstudy.core.conditions import Row, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
 from simstudy.plugins import catalog
+from simstudy.plugins.loading import Loaded
+from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import Parameter, plain
-from simstudy.plugins.plugin import resolve
+from simstudy.plugins.plugin import Plugin, resolve
 
 #: The keys that hold plug-ins, and the kind that each holds.
 KINDS: dict[str, catalog.Kind] = {
@@ -88,6 +90,30 @@ def apply(config: Config, overrides: Sequence[Override]) -> bool:
     for override in others:
         _warn_if_swept(config, override)
     return has_lost_key
+
+
+def plugins_of(
+    specs: Mapping[str, Mapping[str, Config]],
+    *,
+    with_values: bool = False,
+    skip_invalid: bool = False,
+) -> Iterator[Plugin]:
+    """Load the plug-ins under some keys of a normalised config.
+
+    Until a config is final, its values can be marked words or interpolations. So the plug-ins get
+    them only ``with_values``.
+    """
+    loaded: Loaded = {}
+    for key, by_label in specs.items():
+        for label, spec in by_label.items():
+            entry = decoded(spec) if with_values else spec["use"]
+            if with_values and key == "estimators":
+                entry.pop("scenarios", None)  # it limits the estimator, and is not a parameter
+            try:
+                yield resolve(KINDS[key], label, entry, loaded)
+            except InputError:
+                if not skip_invalid:
+                    raise
 
 
 def _warn_if_swept(config: Config, override: Override) -> None:
@@ -311,8 +337,7 @@ def _set_parameter(config: Config, owner: str, override: Override) -> None:
 
 def _find_parameter(key: str, specs: Mapping[str, Config], name: str) -> Parameter | None:
     """Return the parameter of the first of these plug-ins that has it, or None."""
-    for label, spec in specs.items():
-        plugin = resolve(KINDS[key], label, spec["use"])
+    for plugin in plugins_of({key: specs}):
         if name in plugin.parameters:
             return plugin.parameters[name]
     return None

@@ -1,18 +1,22 @@
-"""Settle each yes, no, on and off of a study file, by the parameter that gets it."""
+"""The steps of composing a study that need its plug-ins' parameters.
+
+Those decide what each yes, no, on and off means, and which rows of conditions are the same.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import functools
+import json
 from typing import Any
 
-from simstudy.config.editing import KINDS
+from simstudy.config.editing import KINDS, plugins_of
 from simstudy.config.files import Config
+from simstudy.core.conditions import Row
 from simstudy.core.errors import InputError
-from simstudy.plugins.loading import Loaded
-from simstudy.plugins.parameters import Parameter
-from simstudy.plugins.plugin import Plugin, resolve
-from simstudy.readers.logical import has_words, settle_rows, settled
+from simstudy.plugins.named import decoded
+from simstudy.plugins.parameters import Parameter, plain
+from simstudy.plugins.plugin import Plugin
+from simstudy.readers.logical import has_words, settle_rows, settled, with_bools
 from simstudy.runner.grid import owners_of
 
 
@@ -20,7 +24,8 @@ def with_settled_words(config: Config) -> Config:
     """Return a normalised config in which each marked word is text or a bool."""
     if not has_words(config):  # most studies have none, and need not load their code here
         return config
-    plugins = _plugins(config)
+    # A plug-in that cannot be loaded is reported later.
+    plugins = list(plugins_of({key: config[key] for key in KINDS}, skip_invalid=True))
     for key, kind in KINDS.items():
         for label, spec in config[key].items():
             own = [each for each in plugins if (each.kind, each.label) == (kind, label)]
@@ -40,17 +45,6 @@ def with_settled_words(config: Config) -> Config:
             else:
                 grid[key] = settled(values, parameters_of(key))
     return {key: settled(value) for key, value in config.items()}
-
-
-def _plugins(config: Config) -> list[Plugin]:
-    """Return the plug-ins without their values. One that cannot be loaded is reported later."""
-    loaded: Loaded = {}
-    plugins = []
-    for key, kind in KINDS.items():
-        for label, spec in config[key].items():
-            with contextlib.suppress(InputError):
-                plugins.append(resolve(kind, label, spec["use"], loaded))
-    return plugins
 
 
 def _parameters(plugins: list[Plugin], key: str) -> list[Parameter]:
@@ -77,3 +71,28 @@ def _mappings(value: Any) -> list[Config]:
     """Return the mappings in a list, or a single mapping as a list."""
     items = value if isinstance(value, list) else [value]
     return [item for item in items if isinstance(item, dict)]
+
+
+def distinct_rows(config: Config) -> list[Row]:
+    """Return the first of each set of rows that give all plug-ins the same values.
+
+    A row that lacks a key counts as having each plug-in's own value, so the config must be final.
+    """
+    rows = config["conditions"]
+    specs = {key: config[key] for key in ("scenarios", "estimators")}
+    plugins = list(plugins_of(specs, with_values=True))
+    owners = {}
+    for row in rows:
+        for key in row:
+            if key not in owners:
+                owners[key] = owners_of(key, plugins)
+
+    distinct: dict[str, Row] = {}
+    for row, given in zip(rows, with_bools(decoded(rows), lambda key: owners[key]), strict=True):
+        values = []
+        for key, (name, owning) in owners.items():
+            for plugin in owning:
+                own = plugin.named.get(name, plugin.values.get(name))
+                values.append(plain(given.get(key, own)))
+        distinct.setdefault(json.dumps(values, sort_keys=True), row)
+    return list(distinct.values())

@@ -13,7 +13,7 @@ from typing import Any
 from simstudy.config import editing
 from simstudy.config.files import Config, compose, find_file, read_study, resolved
 from simstudy.config.overrides import Override
-from simstudy.config.parameters import with_settled_words
+from simstudy.config.parameters import distinct_rows, with_settled_words
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import Study
 from simstudy.plugins.named import decoded, locate_objects, located
@@ -116,8 +116,6 @@ def make_request(
     has_lost_key |= editing.apply(config, edits)
     config = resolved(with_settled_words(config))
     if has_lost_key and isinstance(config["conditions"], list):
-        from simstudy.config.merging import distinct_rows
-
         config["conditions"] = distinct_rows(config)
     stored_in = None
     if file is not None and file.name == STUDY and (file.parent / MANIFEST).exists():

@@ -11,7 +11,7 @@ from simstudy.core.errors import InputError, MissingColumnError
 from simstudy.plugins import catalog
 from simstudy.readers.patients.dataset import Reading
 from simstudy.readers.table import list_names
-from simstudy.readers.value_labels import describe_labels
+from simstudy.readers.value_labels import codes_option, describe_labels
 
 _CENSORING = re.compile(r"censor|(^|[\W_])(status|event|cens|cnsr)$", re.IGNORECASE)
 
@@ -53,7 +53,7 @@ def warn_of_value_labels(reading: Reading) -> None:
     if as_text:
         warnings.warn(
             f"estimators get the value labels of {list_names(as_text)}, as text. For the codes, "
-            f"set codes=[{as_text[0].name}].",
+            f"set {codes_option(as_text[0])}.",
             stacklevel=3,
         )
 
@@ -84,7 +84,7 @@ def _advice_on_labels(fit: Fit, reading: Reading) -> list[str]:
             if column.labels is not None and reading.data.rows(name).dtype.kind != "f":
                 sentences.append(
                     f"{column.name!r} was read by its labels ({describe_labels(column.labels)}). "
-                    f"For its codes, set codes=[{column.name}]."
+                    f"For its codes, set {codes_option(column)}."
                 )
     return sentences
 

@@ -55,12 +55,12 @@ def codes_for_numbers(table: SourceTable, column: Column, missing: Array) -> Col
         is_label = np.isin(column.cells.to_pylist(), list(labels.in_use.values()))
         reason = (
             f"is a value label, and a number is needed ({describe_labels(labels)}). If the codes "
-            f"are the numbers to use, set codes=[{column.name}]. If not, recode the column."
+            f"are the numbers to use, set {codes_option(column)}. If not, recode the column."
         )
         raise table.refusal(column, int((is_label & ~missing).argmax()), reason)
     warnings.warn(
         f"{table.name}, column {column.name!r} has words as labels, so its codes were used as "
-        f"numbers ({describe_labels(labels)}). To confirm this, set codes=[{column.name}].",
+        f"numbers ({describe_labels(labels)}). To confirm this, set {codes_option(column)}.",
         stacklevel=1,
     )
     return codes
@@ -77,7 +77,7 @@ def refuse_partly_labelled(table: SourceTable, column: Column, missing: Array) -
     reason = (
         f"is a value label, and other values have none ({describe_labels(labels)}). If it marks a "
         "missing value, recode it as missing. If the codes are the numbers to use, set "
-        f"codes=[{column.name}], and for a factor put the column in C() as well."
+        f"{codes_option(column)}, and for a factor put the column in C() as well."
     )
     table.refuse_any(column, is_label & ~missing, reason)
 
@@ -95,3 +95,8 @@ def code_text(code: object) -> str:
     if isinstance(code, float):
         return f"{code:.15g}"
     return str(code)
+
+
+def codes_option(column: Column) -> str:
+    """Return the option with which a user asks for a column's codes in place of its labels."""
+    return f"codes=[{column.name}]"

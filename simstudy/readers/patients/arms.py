@@ -13,7 +13,7 @@ from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.readers import cells
 from simstudy.readers.table import Column, SourceTable, fold
-from simstudy.readers.value_labels import code_text, describe_labels
+from simstudy.readers.value_labels import code_text, codes_option, describe_labels
 
 # 1/2 is not among them, because either number can be the treated arm.
 _STANDARD_CODINGS = ({0, 1}, {-1, 1})
@@ -114,7 +114,7 @@ def _named_arms(place: str, column: Column, arms: list[_Arm], treated: object) -
         raise InputError(
             f"treated={treated} is the label of one arm of {place} and the code of the other "
             f"({describe_labels(column.labels)}). Name the arm by its code: "
-            f"codes=[{column.name}] treated=CODE."
+            f"{codes_option(column)} treated=CODE."
         )
     return matches or by_code
 

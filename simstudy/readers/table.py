@@ -175,11 +175,15 @@ class SourceTable:
 
 def list_names(columns: Sequence[Column]) -> str:
     """Return the names of columns for a message, cut short if they are long or many."""
-    listed = columns[:_MAX_COLUMNS_LISTED]
-    names = [repr(column.name[:_MAX_NAME_LENGTH]) for column in listed]
-    if len(columns) > len(listed):
-        names.append("...")
-    return ", ".join(names)
+    names = [repr(column.name[:_MAX_NAME_LENGTH]) for column in columns]
+    return first_few(names, _MAX_COLUMNS_LISTED)
+
+
+def first_few(texts: Sequence[str], most: int) -> str:
+    """Join texts for a message, with "..." in place of those after the first ``most``."""
+    if len(texts) > most:
+        texts = [*texts[:most], "..."]
+    return ", ".join(texts)
 
 
 def describe_role(role: str, columns: Sequence[Column], separator: str = " + ") -> str:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.core.dataset import Array
-from simstudy.readers.table import Column, SourceTable, ValueLabels, tidy
+from simstudy.readers.table import Column, SourceTable, ValueLabels, first_few, tidy
 
 _MAX_LABELS_LISTED = 6
 
@@ -85,9 +85,7 @@ def refuse_partly_labelled(table: SourceTable, column: Column, missing: Array) -
 def describe_labels(labels: ValueLabels) -> str:
     """Return the first few codes with their labels, as in "1 = 'Drug', 2 = 'Placebo'"."""
     pairs = [f"{code_text(code)} = {label!r}" for code, label in labels.in_use.items()]
-    if len(pairs) > _MAX_LABELS_LISTED:
-        pairs[_MAX_LABELS_LISTED:] = ["..."]
-    return ", ".join(pairs)
+    return first_few(pairs, _MAX_LABELS_LISTED)
 
 
 def code_text(code: object) -> str:

@@ -14,7 +14,7 @@ def validity_in_words(fit: Fit) -> list[str]:
     for discrepancy, effect in _EFFECT_OF.items():
         needed = fit.number(discrepancy, "reject"), fit.number(effect), fit.number("threshold")
         if not any(map(math.isnan, needed)):
-            return [_conclusion(fit, discrepancy, effect), *_cautions(fit, effect)]
+            return [_conclusion(fit, discrepancy), *_cautions(fit, effect)]
     return []
 
 
@@ -46,7 +46,7 @@ def _obstacle(fit: Fit, discrepancy: str) -> str | None:
     return None
 
 
-def _conclusion(fit: Fit, discrepancy: str, effect: str) -> str:
+def _conclusion(fit: Fit, discrepancy: str) -> str:
     found = verdict(fit, discrepancy)
     comparison = _comparison(fit, discrepancy)
     if found == "valid":

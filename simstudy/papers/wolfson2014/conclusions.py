@@ -8,6 +8,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Effect:
 
 def causal_criteria(fit: Fit) -> list[str]:
     """Return the two verdicts as sentences, or [] if no risk difference was estimated."""
-    rows = [row for row in fit.rows() if row["status"] == "ok" and row["estimand"][:3] == "rd_"]
+    rows = difference_rows(fit)
     if not rows:
         return []
     extrapolated = _outside_the_data(fit, [row["estimand"] for row in rows])
@@ -180,3 +181,12 @@ def _intervals_for(effects: Sequence[Effect]) -> str:
 
 def _no_effect(margin: float) -> str:
     return f"the range {-margin:g} to {margin:g}" if margin else "0"
+
+
+def difference_rows(fit: Fit) -> list[dict[str, Any]]:
+    """Return the rows of the risk differences that were estimated."""
+    rows = []
+    for row in fit.rows():
+        if row["status"] == "ok" and row["estimand"].startswith("rd_"):
+            rows.append(row)
+    return rows

@@ -24,6 +24,7 @@ from simstudy.analysis.figure import (
 )
 from simstudy.analysis.fit import Fit
 from simstudy.core.dataset import Array
+from simstudy.papers.wolfson2014.conclusions import difference_rows
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import name_of
 from simstudy.report.drawing import canvas
@@ -124,7 +125,7 @@ def _panels_with_shared_y_axis(title: str, fits: dict[str, Fit], note: str) -> F
 def draw_fit(subfigure: Any, fit: Fit) -> Legend:
     """Draw the figure of an analysis: the risk differences, or else whatever was estimated."""
     axes = only_panel(subfigure)
-    if _difference_rows(fit):
+    if difference_rows(fit):
         return _draw_differences(axes, fit)
     # The midpoint of two bounds is not an estimate, so it is not drawn.
     return draw_estimates(axes, fit, with_points=not _is_bounds(fit))
@@ -132,7 +133,7 @@ def draw_fit(subfigure: Any, fit: Fit) -> Legend:
 
 def size_of_fit(fit: Fit) -> tuple[float, float]:
     """Return the width and height, in inches, that `draw_fit` needs."""
-    if _difference_rows(fit):
+    if difference_rows(fit):
         return _DIFFERENCES_SIZE
     return estimates_size(fit)
 
@@ -141,18 +142,9 @@ def _is_bounds(fit: Fit) -> bool:
     return name_of(fit.plugin.target) == "bounds"
 
 
-def _difference_rows(fit: Fit) -> list[dict[str, Any]]:
-    """Return the rows of the risk differences that were estimated."""
-    rows = []
-    for row in fit.rows():
-        if row["status"] == "ok" and row["estimand"].startswith("rd_"):
-            rows.append(row)
-    return rows
-
-
 def _draw_differences(axes: Axes, fit: Fit) -> Legend:
     """Draw a curve for a continuous marker, and a bar for each stratum of a discrete one."""
-    rows = _difference_rows(fit)
+    rows = difference_rows(fit)
     x, is_curve = _set_up_x_axis(axes, rows)
     legend: Legend = {}
 

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from simstudy.core.errors import InputError, describe, unknown
 from simstudy.readers import limits
 from simstudy.readers.formats import grid, typed
-from simstudy.readers.table import Column, SourceTable, tidy
+from simstudy.readers.table import Column, SourceTable, first_few, tidy
 from simstudy.readers.value_labels import labelled_column
 
 # The bits with which R marks the encoding of a string.
@@ -131,10 +131,7 @@ class RObject:
         try:
             return str(node.value, encoding)
         except (UnicodeError, LookupError):
-            raise InputError(
-                f"{self.file} is not in the encoding {encoding}. Give its encoding, as in "
-                "encoding=cp1252."
-            ) from None
+            raise typed.encoding_error(self.file, encoding) from None
 
 
 def read_r(
@@ -219,11 +216,9 @@ def _choose_table(
             with_columns.append(title)
     candidates = with_columns or list(tables)
     if len(candidates) > 1:
-        listed = candidates[:_MAX_TABLES_LISTED]
-        if len(candidates) > len(listed):
-            listed.append("...")
+        listed = first_few(candidates, _MAX_TABLES_LISTED)
         raise InputError(
-            f"{name} has the data frames {', '.join(listed)}. Choose one with sheet=NAME, or "
+            f"{name} has the data frames {listed}. Choose one with sheet=NAME, or "
             "combine them in R with rbind()."
         )
     return candidates[0]

@@ -84,10 +84,7 @@ def _read(reader: Callable[..., Any], name: str, content: bytes, encoding: str |
             limits.check_cells(name, (metadata.number_rows or 0) * metadata.number_columns)
             return reader(str(copy), encoding=encoding)
         except UnicodeError:
-            raise InputError(
-                f"{name} is not in the encoding {encoding or 'UTF-8'}. Give its encoding, as in "
-                "encoding=cp1252."
-            ) from None
+            raise typed.encoding_error(name, encoding or "UTF-8") from None
 
 
 def _table(name: str, frame: Any, label_sets: dict[str, dict[Any, str]]) -> SourceTable:

@@ -68,6 +68,12 @@ def import_reader(module: str, name: str, kind: str) -> Any:
         ) from None
 
 
+def encoding_error(name: str, encoding: str) -> InputError:
+    """Return the error for a file whose text cannot be decoded."""
+    advice = "Give its encoding, as in encoding=cp1252."
+    return InputError(f"{name} is not in the encoding {encoding}. {advice}")
+
+
 def table_of(name: str, columns: list[Column], size: int, *, tells_na: bool = False) -> SourceTable:
     """Return a table of ``size`` rows, which are counted from 1.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
 from simstudy.core.significance import WaldTest, with_test
 from simstudy.papers.wolfson2014.estimands import RISKS, checked_numbers, location_label
@@ -260,13 +260,10 @@ def failed_estimates(points: Points, reason: str) -> dict[str, Estimate]:
 
 def _messages_at(flags: Flags, i: int) -> str | None:
     """Return the messages that apply to point ``i``, joined, or None if none does."""
-    messages = []
+    at_point = {}
     for message, applies in flags.items():
-        if np.ndim(applies):
-            applies = applies[i]
-        if applies:
-            messages.append(message)
-    return "; ".join(messages) or None
+        at_point[message] = applies[i] if np.ndim(applies) else applies
+    return flag_text(at_point)
 
 
 def _relative_risk(value: float, se: float, r0: float, z: float, level: float) -> Estimate:

@@ -21,7 +21,7 @@ from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
-from simstudy.readers.replicates.groups import Group, Imported, read_replicates
+from simstudy.readers.replicates.groups import Imported, ImportedGroup, read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
 from simstudy.report.digits import label
 from simstudy.report.summary_text import chosen_measures
@@ -210,7 +210,7 @@ def _checked_output(name: str | os.PathLike[str], source: Path | pd.DataFrame) -
 
 def _absence_notes(imported: Imported, scoring: Scoring, asked: Collection[str]) -> list[str]:
     """Return a sentence for each reason. ``asked`` are the measures that the user named."""
-    affected: dict[tuple[str, str], list[Group]] = {}
+    affected: dict[tuple[str, str], list[ImportedGroup]] = {}
     for group in imported.groups:
         for measures_and_reason in _absent_in(group.values, asked):
             affected.setdefault(measures_and_reason, []).append(group)
@@ -256,7 +256,7 @@ def _absent_in(values: Mapping[str, Array], asked: Collection[str]) -> Iterator[
         yield "power", "there are no standard errors or tests (columns.p_value, columns.reject)"
 
 
-def _describe_groups(groups: list[Group], imported: Imported) -> str:
+def _describe_groups(groups: list[ImportedGroup], imported: Imported) -> str:
     """Name a few groups, by the labels that distinguish them from the others."""
     varying = []
     for name in groups[0].labels:

@@ -55,7 +55,7 @@ _SMALL_SE = (
 )
 
 #: Applies the estimator to resamples.
-_Fit = Callable[[Batch, RandomSource], Outcomes]
+_Refit = Callable[[Batch, RandomSource], Outcomes]
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,7 @@ class Bootstrap:
 
     def _parts(
         self, outcomes: Outcomes, estimator: Estimator, data: Data, usable: Array, output_size: int
-    ) -> Iterator[tuple[Array, Batch, int, _Fit]]:
+    ) -> Iterator[tuple[Array, Batch, int, _Refit]]:
         """Yield what `_batches` does, with the way to fit a resample of the batch."""
         if not isinstance(data, Batch) and (estimator.is_batched or estimator.wants_dataset):
             data = list(data)
@@ -201,7 +201,7 @@ class Bootstrap:
             yield np.array([position]), stack_one(units.table), per_call, fit
 
     def _fit_resamples(
-        self, fit: _Fit, resampler: Resampler, streams: list[Streams], per_call: int
+        self, fit: _Refit, resampler: Resampler, streams: list[Streams], per_call: int
     ) -> Outcomes:
         """Return the outcomes of all resamples, ordered by data set and then by resample."""
         # Only a batch of one data set needs several calls, so concatenating keeps that order.
@@ -341,7 +341,7 @@ def _batches(
             yield group_positions[part], select(batch, part), per_call
 
 
-def _jackknife(fit: _Fit, data: Dataset, streams: list[Streams], per_call: int) -> Jackknife:
+def _jackknife(fit: _Refit, data: Dataset, streams: list[Streams], per_call: int) -> Jackknife:
     """Refit the estimator without each distinct patient in turn."""
 
     def same_rng(_: int) -> np.random.Generator:

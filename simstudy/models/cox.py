@@ -22,14 +22,14 @@ from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
 from simstudy.models.fitting import (
     MONOTONE,
-    Fit,
+    ModelFit,
     choose,
     estimates,
     fit_of,
     sandwich,
     times_and_events,
 )
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula, strata_names
 from simstudy.models.newton import maximize
 
@@ -99,7 +99,9 @@ def cox(
     return estimates(data, parsed, model, names, needs_patients=True)
 
 
-def _fit_cox(design: Design, basis: Basis, *, formula: Formula, is_efron: bool, se: str) -> Fit:
+def _fit_cox(
+    design: DesignMatrices, basis: Basis, *, formula: Formula, is_efron: bool, se: str
+) -> ModelFit:
     time, event, failures = times_and_events(design, formula)
     is_used = design.weights > 0
     order, risk_sets = _sort_patients(time, event, is_used, design.strata, is_efron=is_efron)

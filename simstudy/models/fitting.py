@@ -14,7 +14,7 @@ from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
 from simstudy.models.algebra import Basis, cross_products, orthonormal_basis
 from simstudy.models.formula.build import designs
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import Formula
 from simstudy.models.newton import Maximum
 
@@ -27,7 +27,7 @@ MONOTONE = "a monotone likelihood, as when a group has no events"
 
 
 @dataclass
-class Fit:
+class ModelFit:
     """A model's fit to the data sets of one design.
 
     Attributes
@@ -53,9 +53,9 @@ class Fit:
     lost: Flags = field(default_factory=dict)
 
 
-def fit_of(maximum: Maximum, names: list[str], combinations: Array, cause: str) -> Fit:
+def fit_of(maximum: Maximum, names: list[str], combinations: Array, cause: str) -> ModelFit:
     """Return the fit at a maximum. ``cause`` says why a likelihood may have none."""
-    fit = Fit(names, combinations, maximum.parameters, maximum.covariance)
+    fit = ModelFit(names, combinations, maximum.parameters, maximum.covariance)
     fit.failures[f"the fit did not converge, perhaps because of {cause}"] = ~maximum.has_converged
     fit.lost[f"there is no finite estimate, because of {cause}"] = maximum.is_unbounded(
         combinations
@@ -95,7 +95,7 @@ def require_binary(values: Array, name: str, advice: str = "") -> None:
 def estimates(
     batch: Batch,
     formula: Formula,
-    model: Callable[[Design, Basis], Fit],
+    model: Callable[[DesignMatrices, Basis], ModelFit],
     strata: Sequence[str] = (),
     *,
     needs_patients: bool = False,
@@ -117,7 +117,7 @@ def estimates(
 
 
 def _record(
-    terms: dict[str, Coefficient], size: int, design: Design, basis: Basis, fit: Fit
+    terms: dict[str, Coefficient], size: int, design: DesignMatrices, basis: Basis, fit: ModelFit
 ) -> None:
     values = (fit.combinations * fit.parameters[:, None]).sum(axis=2)
     variances = ((fit.combinations @ fit.covariance) * fit.combinations).sum(axis=2)
@@ -172,7 +172,7 @@ def _flag(flags: Any, message: str, positions: Array, size: int) -> None:
         flags.setdefault(message, np.zeros(size, bool))[positions] = True
 
 
-def times_and_events(design: Design, formula: Formula) -> tuple[Array, Array, Flags]:
+def times_and_events(design: DesignMatrices, formula: Formula) -> tuple[Array, Array, Flags]:
     """Return the times and events, each of shape (size, rows), and the data sets that fail."""
     time, event = design.outcomes
     time_name, event_name = (each.text for each in formula.outcomes)

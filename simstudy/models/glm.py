@@ -13,14 +13,14 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, predictor, times
 from simstudy.models.fitting import (
-    Fit,
+    ModelFit,
     choose,
     estimates,
     fit_of,
     require_binary,
     robust_covariance,
 )
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula
 from simstudy.models.newton import maximize
 
@@ -120,7 +120,7 @@ def poisson(
     return estimates(data, parsed, functools.partial(_fit_poisson, formula=parsed, se=se))
 
 
-def _fit_logistic(design: Design, basis: Basis, *, formula: Formula, se: str) -> Fit:
+def _fit_logistic(design: DesignMatrices, basis: Basis, *, formula: Formula, se: str) -> ModelFit:
     (y,), weights = design.outcomes, design.weights
     name = formula.outcomes[0].text
     require_binary(y, name, f"A formula can compare it, as in {name} == 2 ~ z.")
@@ -154,7 +154,7 @@ def _logistic_likelihood(
     return -np.vecdot(weights, np.log(total)), -times(signed, other), information
 
 
-def _fit_poisson(design: Design, basis: Basis, *, formula: Formula, se: str) -> Fit:
+def _fit_poisson(design: DesignMatrices, basis: Basis, *, formula: Formula, se: str) -> ModelFit:
     y, weights = design.outcomes[0], design.weights
     if (y < 0).any():
         raise InputError(f"{formula.outcomes[0].text} must be at least 0, got {y.min():g}.")

@@ -11,8 +11,8 @@ from simstudy.core.declarations import reads
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, cross_products, inverse, predictor, times
-from simstudy.models.fitting import Fit, choose, estimates, robust_covariance
-from simstudy.models.formula.matrices import Design
+from simstudy.models.fitting import ModelFit, choose, estimates, robust_covariance
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import model_columns, parse_formula
 
 
@@ -60,7 +60,7 @@ def linear(
     return estimates(data, parse_formula(formula), functools.partial(_least_squares, se=se))
 
 
-def _least_squares(design: Design, basis: Basis, *, se: str) -> Fit:
+def _least_squares(design: DesignMatrices, basis: Basis, *, se: str) -> ModelFit:
     """The log-likelihood is quadratic, so the first Newton step from 0 reaches its maximum."""
     (y,), weights, columns = design.outcomes, design.weights, basis.columns
     weighted = columns * weights[:, None]
@@ -77,6 +77,6 @@ def _least_squares(design: Design, basis: Basis, *, se: str) -> Fit:
     # Residuals that are only rounding error would give a test of rounding error.
     is_exact = residual_squares <= 1e-27 * np.vecdot(weights * y, y)
     covariance[is_exact] = np.nan
-    fit = Fit(design.names, basis.coefficients, parameters, covariance, df)
+    fit = ModelFit(design.names, basis.coefficients, parameters, covariance, df)
     fit.warnings["the model fits exactly"] = is_exact
     return fit

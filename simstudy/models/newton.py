@@ -87,13 +87,13 @@ def maximize(
     active = np.arange(size)
     current, step, best = start, np.zeros_like(start), np.full(size, -np.inf)
     for _ in range(_MAX_ITERATIONS):
-        trial = current + step
-        value, score, information = likelihood(trial, *data)
+        candidate = current + step
+        value, score, information = likelihood(candidate, *data)
         covariance = inverse(information + ridges[active])
         newton_step = times(covariance, score)
         gain = (newton_step * score).sum(axis=1)
         is_better = np.isfinite(value + gain) & (value >= best - _ROUNDING * (1 + np.abs(best)))
-        current = np.where(is_better[:, None], trial, current)
+        current = np.where(is_better[:, None], candidate, current)
         step = np.where(is_better[:, None], newton_step, step / 2)
         best = np.where(is_better, value, best)
 

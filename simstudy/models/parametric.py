@@ -18,14 +18,14 @@ from simstudy.core.versions import built_in
 from simstudy.models.algebra import Basis, predictor, times
 from simstudy.models.fitting import (
     MONOTONE,
-    Fit,
+    ModelFit,
     choose,
     estimates,
     fit_of,
     sandwich,
     times_and_events,
 )
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import Formula, model_columns, parse_formula
 from simstudy.models.glm import constant_rate, poisson_likelihood
 from simstudy.models.newton import maximize
@@ -116,7 +116,9 @@ def weibull(
     return estimates(data, parsed, functools.partial(_fit_weibull, formula=parsed, se=se))
 
 
-def _fit_exponential(design: Design, basis: Basis, *, formula: Formula, se: str) -> Fit:
+def _fit_exponential(
+    design: DesignMatrices, basis: Basis, *, formula: Formula, se: str
+) -> ModelFit:
     time, event, failures = times_and_events(design, formula)
     columns, weights = basis.columns, design.weights
     events, exposure = weights * event, weights * time
@@ -132,7 +134,7 @@ def _fit_exponential(design: Design, basis: Basis, *, formula: Formula, se: str)
     return fit
 
 
-def _fit_weibull(design: Design, basis: Basis, *, formula: Formula, se: str) -> Fit:
+def _fit_weibull(design: DesignMatrices, basis: Basis, *, formula: Formula, se: str) -> ModelFit:
     time, event, failures = times_and_events(design, formula)
     weights = design.weights
     failures["an event is at time 0"] = ((time == 0) & (event == 1)).any(axis=1)

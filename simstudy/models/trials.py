@@ -22,7 +22,7 @@ _BLOCK_PATIENTS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Trial:
+class _TwoArmTrial:
     n: int = 200
     effect: float = 0.5
     allocation: float = 0.5
@@ -67,7 +67,7 @@ class _Trial:
 
 @built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
-class continuous_trial(_Trial):
+class continuous_trial(_TwoArmTrial):
     """Simulate a two-arm trial with a normal outcome: y = effect z + covariate_effect x + error.
 
     Call an instance as ``generator(rng, size)`` to draw ``size`` data sets.
@@ -119,7 +119,7 @@ class continuous_trial(_Trial):
 
 @built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
-class binary_trial(_Trial):
+class binary_trial(_TwoArmTrial):
     """Simulate a two-arm trial with a binary outcome, from a logistic model.
 
     Call an instance as ``generator(rng, size)`` to draw ``size`` data sets.
@@ -174,7 +174,7 @@ class binary_trial(_Trial):
 
 @built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
-class count_trial(_Trial):
+class count_trial(_TwoArmTrial):
     """Simulate a two-arm trial whose outcome is a Poisson count.
 
     Call an instance as ``generator(rng, size)`` to draw ``size`` data sets.
@@ -226,7 +226,7 @@ class count_trial(_Trial):
 
 @built_in(version=1)
 @dataclass(frozen=True, kw_only=True)
-class survival_trial(_Trial):
+class survival_trial(_TwoArmTrial):
     """Simulate a two-arm trial with Weibull times to an event, and proportional hazards.
 
     The cumulative hazard at time t is ``rate * t**shape * exp(effect * z + covariate_effect * x)``.

@@ -27,7 +27,7 @@ from simstudy.store.manifest import Cell, Manifest, Unit
 
 
 @dataclass(frozen=True, order=True)
-class Request:
+class PointRequest:
     """The first ``replicates`` of one unit of one cell, with the parameter set to ``at``.
 
     ``cell`` and ``unit`` are positions in the plan of the study. ``at`` is an int if the
@@ -53,12 +53,12 @@ class Simulation:
         self._progress = progress
         self._last_plan = plan
         self._study = _with_loaded_plugins(plan)
-        self._stored: dict[Request, tuple[Cell, Unit, Manifest]] = {}
+        self._stored: dict[PointRequest, tuple[Cell, Unit, Manifest]] = {}
         self._caveats: list[str] = []
         #: The number of fits that were not in the folder already.
         self.fits = 0
 
-    def compute(self, requests: Sequence[Request], name: str) -> None:
+    def compute(self, requests: Sequence[PointRequest], name: str) -> None:
         """Do the fits that the folder lacks, all in one pool of workers."""
         groups = list(self._sharing_data(requests))
         plans = [make_plan(self._study_of(group)) for group in groups]
@@ -69,7 +69,7 @@ class Simulation:
             for request, unit in zip(group, job.cell.units, strict=True):
                 self._stored[request] = job.cell, unit, manifest
 
-    def groups(self, request: Request) -> list[Replicates]:
+    def groups(self, request: PointRequest) -> list[Replicates]:
         """Return the replicates of a request of the last round, one group per estimand."""
         cell, unit, manifest = self._stored[request]
         own = dataclasses.replace(manifest, cells=[dataclasses.replace(cell, units=[unit])])
@@ -88,9 +88,9 @@ class Simulation:
                     return True
         return False
 
-    def _sharing_data(self, requests: Sequence[Request]) -> Iterator[list[Request]]:
+    def _sharing_data(self, requests: Sequence[PointRequest]) -> Iterator[list[PointRequest]]:
         """Yield the groups of requests that can be one cell of a study, the smallest first."""
-        groups: defaultdict[object, list[Request]] = defaultdict(list)
+        groups: defaultdict[object, list[PointRequest]] = defaultdict(list)
         for request in sorted(set(requests)):
             # A narrowed study has each label once, so an estimator's second setting goes elsewhere.
             units = self._plan.jobs[request.cell].cell.units
@@ -99,7 +99,7 @@ class Simulation:
             groups[request.replicates, request.cell, request.at, setting].append(request)
         yield from groups.values()
 
-    def _study_of(self, group: list[Request]) -> Study:
+    def _study_of(self, group: list[PointRequest]) -> Study:
         """Return the study of one point."""
         first = group[0]
         job = self._plan.jobs[first.cell]

@@ -32,7 +32,7 @@ from simstudy.runner.progress import Progress, duration
 from simstudy.runner.run import terminate_as_interrupt
 from simstudy.solving.points import Question
 from simstudy.solving.search import MIN_POINTS, MIN_REPLICATES
-from simstudy.solving.simulation import Request, Simulation, seed_at
+from simstudy.solving.simulation import PointRequest, Simulation, seed_at
 from simstudy.solving.solver import LabelledSearch, Solver, searched_units
 from simstudy.store.folder import claim, write_text
 
@@ -304,7 +304,7 @@ def _is_integer(plan: Plan, axis: Axis, question: Question, simulation: Simulati
     if int not in types:
         # Nothing declares the type, so only a call can show it.
         requests = [
-            Request(1, cell, question.high, unit) for cell, unit in searched_units(plan, axis)
+            PointRequest(1, cell, question.high, unit) for cell, unit in searched_units(plan, axis)
         ]
         simulation.compute(requests, "Trying the plug-ins")
         if not simulation.needed_int():

@@ -20,7 +20,7 @@ from simstudy.runner.plan import Plan
 from simstudy.runner.progress import Progress
 from simstudy.solving.points import Point, Question
 from simstudy.solving.search import ROUNDS, Search
-from simstudy.solving.simulation import Request, Simulation
+from simstudy.solving.simulation import PointRequest, Simulation
 from simstudy.store.results import scoring_of
 
 _MAX_FAILURE_LENGTH = 200
@@ -72,7 +72,7 @@ class Solver:
         self._scoring = scoring_of(make_manifest(plan, None), custom)
         self._reference = reference_label(plan.study)
         self._needs_reference = plan.study.reference is not None
-        self._summaries: dict[Request, _Summary] = {}
+        self._summaries: dict[PointRequest, _Summary] = {}
 
     def solve(self, replicates: int, estimand: str | None) -> list[LabelledSearch]:
         """Return the finished searches, each of which may use this many replicates."""
@@ -97,14 +97,14 @@ class Solver:
                 break
         return searches
 
-    def _requests(self, cell: int, unit: int, wanted: dict[float, int]) -> list[Request]:
+    def _requests(self, cell: int, unit: int, wanted: dict[float, int]) -> list[PointRequest]:
         requests = []
         for at, replicates in wanted.items():
             value = int(at) if self._question.is_integer else at
-            requests.append(Request(replicates, cell, value, unit))
+            requests.append(PointRequest(replicates, cell, value, unit))
         return requests
 
-    def _with_reference(self, request: Request) -> list[Request]:
+    def _with_reference(self, request: PointRequest) -> list[PointRequest]:
         """Return a request, and after it the reference estimator's on the same data if needed."""
         if self._needs_reference:
             for position, unit in enumerate(self._plan.jobs[request.cell].cell.units):
@@ -112,7 +112,7 @@ class Solver:
                     return [request, dataclasses.replace(request, unit=position)]
         return [request]
 
-    def _compute(self, number: int, wanted: Sequence[list[Request]]) -> None:
+    def _compute(self, number: int, wanted: Sequence[list[PointRequest]]) -> None:
         """Simulate and summarise one round."""
         requests = []
         for own in wanted:
@@ -126,7 +126,7 @@ class Solver:
         self._simulation.compute(needed, name)
         self._summaries = {request: self._summarize(request) for request in dict.fromkeys(requests)}
 
-    def _summarize(self, request: Request) -> _Summary:
+    def _summarize(self, request: PointRequest) -> _Summary:
         own, *reference = map(self._simulation.groups, self._with_reference(request))
         failures = {_name(group.labels): _commonest_failure(group) for group in own}
         groups = list(own)
@@ -135,7 +135,7 @@ class Solver:
         rows = summarize_cell(groups, self._scoring)
         return _Summary([row for row in rows if _name(row) in failures], failures)
 
-    def _is_paired(self, requests: dict[tuple[int, int], list[Request]]) -> bool:
+    def _is_paired(self, requests: dict[tuple[int, int], list[PointRequest]]) -> bool:
         """Say whether the measure compares an estimator with the reference."""
         scoring = dataclasses.replace(self._scoring, reference=None)
         for own in requests.values():
@@ -149,7 +149,10 @@ class Solver:
         return any(row["measure"] == self._question.measure for row in rows)
 
     def _find_searches(
-        self, requests: dict[tuple[int, int], list[Request]], replicates: int, estimand: str | None
+        self,
+        requests: dict[tuple[int, int], list[PointRequest]],
+        replicates: int,
+        estimand: str | None,
     ) -> list[LabelledSearch]:
         """Return a search for each estimand that has the measure, or that always failed."""
         searches = []
@@ -197,7 +200,7 @@ class Solver:
             labels[column] = swept.get(column)
         return labels
 
-    def _point(self, each: LabelledSearch, request: Request) -> Point:
+    def _point(self, each: LabelledSearch, request: PointRequest) -> Point:
         summary, name = self._summaries[request], _name(each.labels)
         # If every replicate has failed, the groups may not be named after this estimand.
         failure = summary.failures.get(name, next(iter(summary.failures.values()), ""))

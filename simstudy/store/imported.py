@@ -30,7 +30,7 @@ from simstudy.store.problems import ProblemCounter
 from simstudy.store.tables import as_plain_table, read_table, write_table
 
 if TYPE_CHECKING:
-    from simstudy.readers.replicates.groups import Group, Imported
+    from simstudy.readers.replicates.groups import Imported, ImportedGroup
 
 KIND = "summary"
 #: The fields of the manifest that are stored. Its cells are rebuilt from the summary.
@@ -175,7 +175,7 @@ def _make_manifest(
     )
 
 
-def _as_replicates(group: Group, labels: Mapping[str, Any], layout: Layout) -> Replicates:
+def _as_replicates(group: ImportedGroup, labels: Mapping[str, Any], layout: Layout) -> Replicates:
     """Validate a group like the results of an estimator, and add Wald intervals and tests."""
     estimand = group.labels["estimand"]
     values = group.values

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.core.dataset import Array, Batch, part_of, patients_of
 from simstudy.core.errors import InputError
 from simstudy.models.formula.columns import Column, Factor, codes_of, is_missing, read_columns
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import INTERCEPT, Formula
 
 # Data sets are fitted in parts of about this many numbers, which stay in the processor's cache.
@@ -19,7 +19,7 @@ _LEFT_OUT = "rows with a missing value were left out"
 
 def designs(
     batch: Batch, formula: Formula, strata: Sequence[str] = (), *, needs_patients: bool = False
-) -> Iterator[Design]:
+) -> Iterator[DesignMatrices]:
     """Yield designs that cover a batch. With ``needs_patients``, no weight is above 1."""
     # A mean or a spline's knots would be wrong if each row counted once.
     expands = batch.has_counts and (needs_patients or not formula.is_elementwise)
@@ -35,7 +35,9 @@ def designs(
             yield design
 
 
-def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> Iterator[Design]:
+def _designs_of_part(
+    batch: Batch, formula: Formula, strata: Sequence[str]
+) -> Iterator[DesignMatrices]:
     columns = read_columns(batch, [*formula.columns, *strata])
     counts = batch.counts
     if not counts.shape[1]:
@@ -51,7 +53,7 @@ def _designs_of_part(batch: Batch, formula: Formula, strata: Sequence[str]) -> I
         if name not in optional:
             is_used &= ~is_missing(column)
 
-    found: Iterator[Design] | list[Design]
+    found: Iterator[DesignMatrices] | list[DesignMatrices]
     if _is_numeric(formula, columns):
         found = [_numeric_design(formula, columns, is_used)]
     else:
@@ -97,7 +99,7 @@ def _is_numeric(formula: Formula, columns: dict[str, Column]) -> bool:
     return not any(isinstance(columns[name], Factor) for name in formula.columns)
 
 
-def _numeric_design(formula: Formula, columns: dict[str, Column], is_used: Array) -> Design:
+def _numeric_design(formula: Formula, columns: dict[str, Column], is_used: Array) -> DesignMatrices:
     size, rows = is_used.shape
     values = {}
     for each in formula.expressions:
@@ -115,7 +117,7 @@ def _numeric_design(formula: Formula, columns: dict[str, Column], is_used: Array
         np.copyto(matrix, 0, where=~is_used[:, None])
         for outcome in outcomes:
             outcome[~is_used] = 0
-    return Design(np.arange(size), names, matrix, outcomes, is_used.astype(float))
+    return DesignMatrices(np.arange(size), names, matrix, outcomes, is_used.astype(float))
 
 
 def _strata(columns: list[Column]) -> Array | None:
@@ -129,7 +131,7 @@ def _strata(columns: list[Column]) -> Array | None:
     return stratum
 
 
-def _fail_non_finite(design: Design, formula: Formula) -> None:
+def _fail_non_finite(design: DesignMatrices, formula: Formula) -> None:
     """Fail a data set with an infinite value, or the NaN of a function such as log(-1)."""
     names = [*design.names, *(each.text for each in formula.outcomes)]
     columns = [*design.matrix.transpose(1, 0, 2), *design.outcomes]

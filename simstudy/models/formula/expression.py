@@ -53,7 +53,7 @@ _LOGICAL = (ast.BitAnd, ast.BitOr, ast.Invert)
 
 
 @dataclass(frozen=True)
-class Expression:
+class ColumnExpression:
     """A column, or Python code on columns.
 
     Attributes
@@ -104,12 +104,12 @@ class Expression:
             raise InputError(message) from error
 
 
-def column(name: str) -> Expression:
+def column(name: str) -> ColumnExpression:
     """Return the expression that looks up a column, whatever its name."""
-    return Expression(name, (name,))
+    return ColumnExpression(name, (name,))
 
 
-def parse_expression(text: str) -> Expression:
+def parse_expression(text: str) -> ColumnExpression:
     """Parse Python code, in which backticks or ``Q("...")`` quote the name of a column."""
     quoted: dict[str, str] = {}
 
@@ -135,7 +135,7 @@ def parse_expression(text: str) -> Expression:
     comparisons = []
     for variable, constant in _comparisons(nodes):
         comparisons.append((quoted.get(variable, variable), constant))
-    return Expression(
+    return ColumnExpression(
         text,
         columns,
         is_elementwise=is_elementwise,

@@ -19,8 +19,8 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.models.formula.columns import Column, Factor, as_factor
-from simstudy.models.formula.expression import FUNCTIONS, Expression
-from simstudy.models.formula.matrices import Design
+from simstudy.models.formula.expression import FUNCTIONS, ColumnExpression
+from simstudy.models.formula.matrices import DesignMatrices
 from simstudy.models.formula.parse import Formula
 
 # formulaic gets the value of each expression under such a name, and codes and combines them. It
@@ -42,7 +42,7 @@ _FUNCTIONS = FUNCTIONS | TRANSFORMS | {"C": _factor_with_base}
 
 def factor_designs(
     formula: Formula, columns: dict[str, Column], is_used: Array
-) -> Iterator[Design]:
+) -> Iterator[DesignMatrices]:
     """Yield a design for each group of data sets in which the same levels occur.
 
     A group's rows are stacked for one call of formulaic. So if the formula is not elementwise,
@@ -114,7 +114,7 @@ def _design(
     positions: Array,
     is_used: Array,
     observed: dict[str, list[Any]],
-) -> Design:
+) -> DesignMatrices:
     """Build the design of the stacked rows in ``frame``, which are those where ``is_used``."""
     columns = {name: frame[name] for name in formula.columns}
     evaluated = [_as_term(each.evaluate(columns, _FUNCTIONS)) for each in formula.factors]
@@ -137,7 +137,7 @@ def _design(
     weights[is_used] = ~is_left_out
     names = [_with_texts(formula, name) for name in spec.column_names]
     outcomes = [spread[:, number].copy() for number in range(len(names), values.shape[1])]
-    design = Design(positions, names, spread[:, : len(names)].copy(), outcomes, weights)
+    design = DesignMatrices(positions, names, spread[:, : len(names)].copy(), outcomes, weights)
     _describe_levels(design, formula, spec, observed)
     return design
 
@@ -169,7 +169,7 @@ def _in_placeholders(formula: Formula) -> Any:
     return formulaic.Formula(" + ".join(terms))
 
 
-def _placeholder(formula: Formula, factor: Expression) -> str:
+def _placeholder(formula: Formula, factor: ColumnExpression) -> str:
     return _PLACEHOLDER.format([each.text for each in formula.factors].index(factor.text))
 
 
@@ -178,7 +178,9 @@ def _with_texts(formula: Formula, name: str) -> str:
     return re.sub(_PLACEHOLDER.format(r"(\d+)"), lambda m: formula.factors[int(m[1])].text, name)
 
 
-def _levels_of(formula: Formula, factor: Expression, spec: Any) -> tuple[list[Any], Any] | None:
+def _levels_of(
+    formula: Formula, factor: ColumnExpression, spec: Any
+) -> tuple[list[Any], Any] | None:
     """Return the levels and the contrasts with which a factor was coded, or None for a number."""
     _, state = spec.encoder_state.get(_placeholder(formula, factor), (None, {}))
     if "categories" not in state:
@@ -186,7 +188,7 @@ def _levels_of(formula: Formula, factor: Expression, spec: Any) -> tuple[list[An
     return list(state["categories"]), state["contrasts"].contrasts
 
 
-def _outcome(outcome: Expression, columns: dict[str, Any], rows: int) -> Array:
+def _outcome(outcome: ColumnExpression, columns: dict[str, Any], rows: int) -> Array:
     values = outcome.evaluate(columns, _FUNCTIONS)
     # Even numbers are refused if they are categories, since their codes might be meant.
     array = np.asarray(values)
@@ -201,7 +203,7 @@ def _outcome(outcome: Expression, columns: dict[str, Any], rows: int) -> Array:
 
 
 def _describe_levels(
-    design: Design, formula: Formula, spec: Any, observed: dict[str, list[Any]]
+    design: DesignMatrices, formula: Formula, spec: Any, observed: dict[str, list[Any]]
 ) -> None:
     """Warn of empty levels, and identify the levels on which each coefficient's meaning rests."""
     everywhere = np.ones(len(design.positions), bool)

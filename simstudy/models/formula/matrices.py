@@ -8,7 +8,7 @@ from simstudy.core.dataset import Array
 
 
 @dataclass
-class Design:
+class DesignMatrices:
     """The model's inputs for data sets that have the same terms. Unused rows hold zeros.
 
     Attributes

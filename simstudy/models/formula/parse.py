@@ -11,7 +11,7 @@ from typing import Any
 from simstudy.core.brackets import split_outside_brackets
 from simstudy.core.errors import InputError, require
 from simstudy.models.formula.expression import (
-    Expression,
+    ColumnExpression,
     column,
     parse_expression,
     refuse_r_functions,
@@ -30,15 +30,15 @@ class Formula:
 
     Attributes
     ----------
-    outcomes : tuple of Expression
+    outcomes : tuple of ColumnExpression
         The left side: the outcome, or the time and the event. An exposure is appended to them.
-    terms : tuple of tuple of Expression
+    terms : tuple of tuple of ColumnExpression
         The factors of each term. The intercept has none, and comes first.
     """
 
     text: str
-    outcomes: tuple[Expression, ...]
-    terms: tuple[tuple[Expression, ...], ...]
+    outcomes: tuple[ColumnExpression, ...]
+    terms: tuple[tuple[ColumnExpression, ...], ...]
 
     @property
     def has_intercept(self) -> bool:
@@ -46,13 +46,13 @@ class Formula:
         return () in self.terms
 
     @functools.cached_property
-    def factors(self) -> list[Expression]:
+    def factors(self) -> list[ColumnExpression]:
         """The distinct expressions on the right side."""
         by_text = {factor.text: factor for term in self.terms for factor in term}
         return list(by_text.values())
 
     @functools.cached_property
-    def expressions(self) -> list[Expression]:
+    def expressions(self) -> list[ColumnExpression]:
         """The expressions on both sides."""
         return [*self.outcomes, *self.factors]
 
@@ -101,7 +101,7 @@ def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
     if exposure is not None:
         outcomes.append(column(exposure))
 
-    terms: tuple[tuple[Expression, ...], ...]
+    terms: tuple[tuple[ColumnExpression, ...], ...]
     if _SUM_OF_COLUMNS.fullmatch(right):  # importing formulaic takes as long as many studies
         names = dict.fromkeys(name.strip() for name in right.split("+"))
         terms = ((), *[(column(name),) for name in names])
@@ -121,7 +121,7 @@ def _parse(text: str, survival: bool, exposure: str | None) -> Formula:
     return formula
 
 
-def _outcomes(left: str, survival: bool) -> list[Expression]:
+def _outcomes(left: str, survival: bool) -> list[ColumnExpression]:
     """Parse the left side, which is arithmetic as in R: ``y - x`` is a change from baseline."""
     match = _SURV.fullmatch(left)
     if not survival:
@@ -156,7 +156,7 @@ def _parse_with_formulaic(right: str) -> Any:
     return parsed
 
 
-def _factors(term: Any) -> tuple[Expression, ...]:
+def _factors(term: Any) -> tuple[ColumnExpression, ...]:
     factors = []
     for factor in term.factors:
         kind = factor.eval_method.value

@@ -24,7 +24,11 @@ from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
 from simstudy.papers.carlotti2026.bayes.arm import NoPosteriorError
-from simstudy.papers.carlotti2026.bayes.posterior import Posterior, Settings, draw_posterior
+from simstudy.papers.carlotti2026.bayes.posterior import (
+    ImputationSettings,
+    PosteriorDraws,
+    draw_posterior,
+)
 from simstudy.papers.carlotti2026.inputs import ZERO_THRESHOLD, LowerIsBetter
 
 
@@ -173,17 +177,17 @@ def bayes_imputation(
     return results
 
 
-def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> Posterior:
+def posterior_of(data: Dataset, rng: np.random.Generator, **parameters: Any) -> PosteriorDraws:
     """Return the draws that `bayes_imputation` summarises, given the same arguments.
 
     Raises `NoPosteriorError` for data on which `bayes_imputation` reports a failure.
     """
     defaults = inspect.unwrap(bayes_imputation).__kwdefaults__
-    settings = Settings(**(defaults | parameters))
+    settings = ImputationSettings(**(defaults | parameters))
     return draw_posterior(data, rng, settings)
 
 
-def _summarize_theta(posterior: Posterior, level: float) -> Estimate:
+def _summarize_theta(posterior: PosteriorDraws, level: float) -> Estimate:
     """Return θ with its upper credible limit (equation 26) and the test of equation 27."""
     theta = posterior.draws["theta"]
     (upper,) = _quantiles(np.sort(theta), level)
@@ -198,7 +202,7 @@ def _summarize_theta(posterior: Posterior, level: float) -> Estimate:
     )
 
 
-def _summarize_v(posterior: Posterior, name: str, level: float) -> Estimate:
+def _summarize_v(posterior: PosteriorDraws, name: str, level: float) -> Estimate:
     """Return V_Y or V_S with its equal-tailed interval, and the matching test."""
     v = posterior.draws[name]
     ascending = np.sort(v)

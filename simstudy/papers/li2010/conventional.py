@@ -45,7 +45,7 @@ ZERO_SE = 1e-12
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Estimated:
     """One estimand in each trial. ``interval`` has shape (2, size), and other arrays (size,)."""
 
     value: Array
@@ -127,7 +127,7 @@ def conventional(data: Batch, *, level: float = 0.95) -> dict[str, Estimate]:
     return {name: _to_estimate(fit, empty_arm, incomplete, level) for name, fit in fits.items()}
 
 
-def _to_estimate(fit: _Fit, empty_arm: Array, incomplete: Array, level: float) -> Estimate:
+def _to_estimate(fit: _Estimated, empty_arm: Array, incomplete: Array, level: float) -> Estimate:
     """Add the failures and warnings common to all estimands. A failed fit gets NaN, no warning."""
     failure = {EMPTY_ARM: empty_arm}
     for message, applies in fit.failure.items():
@@ -145,7 +145,7 @@ def _to_estimate(fit: _Fit, empty_arm: Array, incomplete: Array, level: float) -
     return with_test(estimate, fit.test, null=fit.null, level=level)
 
 
-def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _Fit:
+def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _Estimated:
     """Return F_WT = δγ/τ with Fieller's interval: every f for which δγ - fτ = 0 is not rejected."""
     control, treated = table
     delta = _mean(treated, _S) - _mean(control, _S)
@@ -169,7 +169,7 @@ def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _
     leading = tau**2 - z**2 * tau_variance
     radical = z * np.sqrt(z**2 * covariance**2 + leading * variance)
     fieller = value + (_SIGNS * radical - z**2 * covariance) / leading
-    return _Fit(
+    return _Estimated(
         value,
         se=np.sqrt(variance) / np.abs(tau),
         interval=np.where(leading > 0, fieller, _SIGNS * np.inf),
@@ -179,13 +179,13 @@ def _proportion_explained(table: Array, value: Array, tau: Array, z: float) -> _
     )
 
 
-def _treatment_effect(table: Array, value: Array, z: float) -> _Fit:
+def _treatment_effect(table: Array, value: Array, z: float) -> _Estimated:
     """Return τ with Wald's interval."""
     se = np.sqrt(_treatment_effect_variance(table))
-    return _Fit(value, se, interval=value + _SIGNS * z * se)
+    return _Estimated(value, se, interval=value + _SIGNS * z * se)
 
 
-def _odds_ratio(arm: Array, z: float) -> _Fit:
+def _odds_ratio(arm: Array, z: float) -> _Estimated:
     """Return the odds ratio with Woolf's interval, and Haldane's correction for an empty cell."""
     has_empty_cell = (arm == 0).any(axis=(0, 1))
     (a, b), (c, d) = np.where(has_empty_cell, arm + 0.5, arm)
@@ -193,7 +193,7 @@ def _odds_ratio(arm: Array, z: float) -> _Fit:
     log_se = np.sqrt(1 / a + 1 / b + 1 / c + 1 / d)
     constant_t = (arm.sum(axis=0) == 0).any(axis=0)
     constant_s = (arm.sum(axis=1) == 0).any(axis=0)
-    return _Fit(
+    return _Estimated(
         value,
         se=value * log_se,
         interval=value * np.exp(_SIGNS * z * log_se),
@@ -204,7 +204,7 @@ def _odds_ratio(arm: Array, z: float) -> _Fit:
     )
 
 
-def _correlation(arm: Array, value: Array, z: float) -> _Fit:
+def _correlation(arm: Array, value: Array, z: float) -> _Estimated:
     """Return the correlation, with the standard error for a 2 x 2 table, not for normal data."""
     s = _standardize(arm, _S)
     t = _standardize(arm, _T)
@@ -214,7 +214,7 @@ def _correlation(arm: Array, value: Array, z: float) -> _Fit:
     # A correlation of ±1 has a standard error of 0, and is infinite on Fisher's scale.
     interval = np.where(se < ZERO_SE, value, fisher)
     failure = {_CONSTANT: ~np.isfinite(value)}
-    return _Fit(value, se, interval, failure, test=CorrelationTest(value, se))
+    return _Estimated(value, se, interval, failure, test=CorrelationTest(value, se))
 
 
 def _standardize(arm: Array, binary: Array) -> Array:

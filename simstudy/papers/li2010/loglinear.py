@@ -33,8 +33,8 @@ from simstudy.papers.li2010.posterior.model import (
     VARIANCE,
     DirichletPrior,
     Draws,
+    LoglinearPrior,
     Posterior,
-    Prior,
     make_prior,
 )
 from simstudy.papers.li2010.posterior.sampler import sample_posterior
@@ -142,7 +142,7 @@ def loglinear(
 
 
 def posterior_estimates(
-    prior: Prior | DirichletPrior,
+    prior: LoglinearPrior | DirichletPrior,
     data: Dataset,
     rng: np.random.Generator,
     draws: int,
@@ -189,7 +189,7 @@ def posterior_estimates(
 
 
 def prior_and_posterior(
-    prior: Prior | DirichletPrior, table: Array, rng: np.random.Generator, draws: int
+    prior: LoglinearPrior | DirichletPrior, table: Array, rng: np.random.Generator, draws: int
 ) -> tuple[dict[str, Array], Draws | None]:
     """Return prior draws of each estimand, and posterior draws of the cells.
 

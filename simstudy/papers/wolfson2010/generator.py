@@ -34,7 +34,7 @@ from simstudy.papers.wolfson2010.estimands import (
     positive_probabilities,
     probabilities,
 )
-from simstudy.papers.wolfson2010.population import Population, Row, covariate_true_values
+from simstudy.papers.wolfson2010.population import Observation, Population, covariate_true_values
 from simstudy.papers.wolfson2010.rows import MAX_LEVELS
 
 #: A list by biomarker level, or one such list for each level of the covariate.
@@ -304,7 +304,7 @@ class vaccine_trial:
             return self._populations[0].true_values()
         return covariate_true_values(self._populations, self._covariate)
 
-    def _rows(self) -> tuple[list[Row], list[Row]]:
+    def _rows(self) -> tuple[list[Observation], list[Observation]]:
         """Return the possible observations under vaccine and under placebo."""
         vaccine = []
         placebo = []
@@ -317,7 +317,9 @@ class vaccine_trial:
         return vaccine, placebo
 
 
-def _draw_counts(rng: np.random.Generator, patients: int, rows: list[Row], size: int) -> Array:
+def _draw_counts(
+    rng: np.random.Generator, patients: int, rows: list[Observation], size: int
+) -> Array:
     """Draw the counts of one arm of independent patients, shape (size, rows)."""
     # If one row holds the whole arm, rounding can take its probability just above 1.
     row_probabilities = [min(row.probability, 1) for row in rows]

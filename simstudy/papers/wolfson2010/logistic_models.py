@@ -25,7 +25,7 @@ ZERO_EFFECT = 1e-10
 
 
 @dataclass(frozen=True)
-class Patients:
+class AnalysisSet:
     """The complete cases with no early infection. Arrays have shape (data sets, rows)."""
 
     z: Array
@@ -35,7 +35,7 @@ class Patients:
     warnings: dict[str, Array]
 
     @classmethod
-    def from_batch(cls, data: Batch) -> Patients:
+    def from_batch(cls, data: Batch) -> AnalysisSet:
         """Select the patients. Without a column ``early``, nobody has an early infection."""
         rows = Rows(data)
         z = rows.binary("z")
@@ -84,7 +84,7 @@ class Patients:
         }
 
 
-def log_odds_ratio(patients: Patients, response: Array) -> Array:
+def log_odds_ratio(patients: AnalysisSet, response: Array) -> Array:
     """Return the coefficient of z in a logistic regression on z alone, shape (data sets,).
 
     The closed form would be infinite if a cell is empty, so this iterates as `fit_logistic` does.
@@ -113,7 +113,7 @@ def log_odds_ratio(patients: Patients, response: Array) -> Array:
     return np.asarray(logit[1] - logit[0])
 
 
-def _summarize_arms(patients: Patients, response: Array) -> tuple[Array, Array]:
+def _summarize_arms(patients: AnalysisSet, response: Array) -> tuple[Array, Array]:
     """Return each arm's size and its proportion of responses, both of shape (2, data sets)."""
     sizes = []
     events = []

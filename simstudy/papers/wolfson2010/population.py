@@ -24,7 +24,7 @@ from simstudy.papers.wolfson2010.covariate import (
 from simstudy.papers.wolfson2010.estimands import Risks, predicted_effect
 
 
-class Row(NamedTuple):
+class Observation(NamedTuple):
     """One combination of observed values, and its probability within the arm."""
 
     probability: float
@@ -56,20 +56,20 @@ class Population:
             truth["new_effect"] = float(predicted_effect(self.marginal, self.new_biomarker))
         return truth
 
-    def vaccine_rows(self) -> list[Row]:
+    def vaccine_rows(self) -> list[Observation]:
         """Return the possible observations in the vaccine arm, with their probabilities."""
         not_early = (1 - self.early_risk) * self.biomarker
         infected = not_early * self.marginal.vaccine
         uninfected = not_early - infected
 
-        rows = [Row(self.early_risk, early=1, y=1)]
+        rows = [Observation(self.early_risk, early=1, y=1)]
         for level, probability in enumerate(infected, 1):
-            rows.append(Row(probability, early=0, y=1, s=level))
+            rows.append(Observation(probability, early=0, y=1, s=level))
         for level, probability in enumerate(uninfected, 1):
-            rows.append(Row(probability, early=0, y=0, s=level))
+            rows.append(Observation(probability, early=0, y=0, s=level))
         return rows
 
-    def placebo_rows(self, early_harm: float, closeout: float) -> list[Row]:
+    def placebo_rows(self, early_harm: float, closeout: float) -> list[Observation]:
         """Return the possible observations in the placebo arm, with their probabilities."""
         closeout_risk = self.closeout_risk
         # Two groups have no early infection under placebo: patients who have none in either arm,
@@ -82,13 +82,15 @@ class Population:
         early = max(1 - not_early.sum(), 0)  # rounding can take the sum just above 1
 
         # S1 is observed only at closeout, so the other rows are sums over its levels.
-        rows = [Row(early, early=1, y=1), Row(infected.sum(), early=0, y=1, s=1)]
+        rows = [Observation(early, early=1, y=1), Observation(infected.sum(), early=0, y=1, s=1)]
         if closeout < 1:
-            rows.append(Row((uninfected - closed_out).sum(), early=0, y=0, s=1))
+            rows.append(Observation((uninfected - closed_out).sum(), early=0, y=0, s=1))
         if closeout_risk.any():
-            rows.append(Row((closed_out * closeout_risk).sum(), early=0, y=0, s=1, y_closeout=1))
+            rows.append(
+                Observation((closed_out * closeout_risk).sum(), early=0, y=0, s=1, y_closeout=1)
+            )
         for level, probability in enumerate(closed_out * (1 - closeout_risk), 1):
-            rows.append(Row(probability, early=0, y=0, s=1, s_closeout=level, y_closeout=0))
+            rows.append(Observation(probability, early=0, y=0, s=1, s_closeout=level, y_closeout=0))
         return rows
 
 

@@ -20,7 +20,7 @@ from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2010.declaration import for_analyze
 from simstudy.papers.wolfson2010.logistic_models import (
     ZERO_EFFECT,
-    Patients,
+    AnalysisSet,
     fit_logistic,
     log_odds_ratio,
 )
@@ -80,7 +80,7 @@ def pte(data: Batch) -> dict[str, Estimate]:
     >>> round(pte(data)["pte"].value, 6)
     1.0
     """
-    patients = Patients.from_batch(data)
+    patients = AnalysisSet.from_batch(data)
     failures = patients.failures()
     is_estimable = ~np.logical_or.reduce(list(failures.values()))
     with np.errstate(all="ignore"):
@@ -104,7 +104,7 @@ def pte(data: Batch) -> dict[str, Estimate]:
     return {"pte": estimate}
 
 
-def _centred_surrogate(patients: Patients) -> Array:
+def _centred_surrogate(patients: AnalysisSet) -> Array:
     """Subtract one observed value from s, so that a large mean causes no loss of precision."""
     # The row with the largest count is never an excluded one, where s has been set to 0.
     largest_row = patients.counts.argmax(axis=1, keepdims=True)

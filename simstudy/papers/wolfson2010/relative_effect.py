@@ -19,7 +19,7 @@ from simstudy.core.dataset import Batch
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
 from simstudy.papers.wolfson2010.declaration import for_analyze
-from simstudy.papers.wolfson2010.logistic_models import ZERO_EFFECT, Patients, log_odds_ratio
+from simstudy.papers.wolfson2010.logistic_models import ZERO_EFFECT, AnalysisSet, log_odds_ratio
 from simstudy.papers.wolfson2010.rows import require_values
 
 _SEPARATION = (
@@ -80,7 +80,7 @@ def relative_effect(data: Batch) -> dict[str, Estimate]:
     >>> round(relative_effect(data)["relative_effect"].value, 6)
     -1.0
     """
-    patients = Patients.from_batch(data)
+    patients = AnalysisSet.from_batch(data)
     require_values("s", patients.s, patients.s % 1 == 0, "a level: a whole number")
     lowest = patients.s.min(axis=1, keepdims=True, where=patients.counts > 0, initial=np.inf)
     highest = patients.s.max(axis=1, keepdims=True, where=patients.counts > 0, initial=-np.inf)

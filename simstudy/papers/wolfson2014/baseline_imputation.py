@@ -114,7 +114,7 @@ def baseline_imputation(
     return curve.risk_estimates(trial, points, r0, r1, level, warning=warning, failure=failure)
 
 
-def _theta_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> curve.Points:
+def _theta_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> curve.MarkerPoints:
     """Return the values of θ = S1 - S0 at which to report the risks."""
     points = curve.evaluation_points(data, trial, at)
     s0_levels = levels_of(trial.s[~trial.treated])
@@ -126,13 +126,13 @@ def _theta_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> cu
         for s0, s1 in itertools.product(s0_levels, points.values):
             differences.append(s1 - s0)
             labels.append(location_label(s0, s1))
-        return curve.Points(np.array(differences), labels, is_discrete=True)
+        return curve.MarkerPoints(np.array(differences), labels, is_discrete=True)
 
     theta = curve.requested_values(data, at)
     if theta is None:
         theta = np.array([0.0, 1.0])
     labels = [location_label("diff", value) for value in theta]
-    return curve.Points(theta, labels, is_discrete=False)
+    return curve.MarkerPoints(theta, labels, is_discrete=False)
 
 
 def _linear_risk(

@@ -96,7 +96,7 @@ def crossover(
     if points.is_discrete and 0 < len(s0_levels) <= MAX_LEVELS:
         strata = np.array(list(itertools.product(s0_levels, points.values))).reshape(-1, 2)
         labels = [location_label(*stratum) for stratum in strata]
-        points = curve.Points(strata[:, 1], labels, is_discrete=True)
+        points = curve.MarkerPoints(strata[:, 1], labels, is_discrete=True)
         weights = (s0 == strata[:, :1]) & (s1 == strata[:, 1:])  # (strata, rows)
         failure = {"no patient is in this stratum": weights @ count == 0}
     else:

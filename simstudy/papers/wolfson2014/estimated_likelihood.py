@@ -27,7 +27,7 @@ from simstudy.papers.wolfson2014.risk_curves import curve
 from simstudy.papers.wolfson2014.risk_curves.delta import Statistic
 from simstudy.papers.wolfson2014.risk_curves.likelihood import (
     Link,
-    Patients,
+    MixtureRows,
     logit,
     maximize_likelihood,
     probit,
@@ -252,7 +252,7 @@ def _fit_arm(
     # A known S1 is a distribution with a single node.
     known = (trial.treated == z) & ~np.isnan(s1)
     nodes = (s1[known, None] - centre) / sd
-    groups = [Patients(trial.y[known], trial.count[known], nodes, np.ones(nodes.shape))]
+    groups = [MixtureRows(trial.y[known], trial.count[known], nodes, np.ones(nodes.shape))]
     if marker is not None:
         groups.append(marker.patients._replace(nodes=(marker.patients.nodes - centre) / sd))
 

@@ -42,7 +42,7 @@ class _Result(NamedTuple):
     y: int
 
 
-class _Cell(NamedTuple):
+class _TableCell(NamedTuple):
     """One cell of the table of potential outcomes."""
 
     x: int
@@ -51,7 +51,7 @@ class _Cell(NamedTuple):
     probability: float
 
 
-class _Row(NamedTuple):
+class _ObservedRow(NamedTuple):
     """One distinct row of the observed data. The fields are the columns; None is missing."""
 
     z: int
@@ -164,7 +164,7 @@ class principal_strata:
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Batch, dict[str, float]]:
         """Draw ``size`` trials, and return them with the true values."""
         arm_sizes = (self.n // 2, self.n - self.n // 2)
-        rows: list[_Row] = []
+        rows: list[_ObservedRow] = []
         counts = []
         for z, patients in enumerate(arm_sizes):
             distribution = self._observed_distribution(z)
@@ -176,7 +176,7 @@ class principal_strata:
 
         # All trials share the same rows, so each column has shape (1, rows). None becomes NaN.
         values = np.array(rows, float).T[:, None]
-        columns = dict(zip(_Row._fields, values, strict=True))
+        columns = dict(zip(_ObservedRow._fields, values, strict=True))
         if "x" not in self.strata[0]:
             del columns["x"]
         if not self._early_probability:
@@ -195,7 +195,7 @@ class principal_strata:
         return self.early_both + self.early_control + self.early_treated
 
     @cached_property
-    def _cells(self) -> list[_Cell]:
+    def _cells(self) -> list[_TableCell]:
         """The cells of the table that have a positive probability."""
         cells = []
         for stratum in self.strata:
@@ -203,7 +203,7 @@ class principal_strata:
                 for results, results_probability in self._potential_results(stratum):
                     probability = stratum["share"] * x_probability * results_probability
                     if probability > 0:
-                        cells.append(_Cell(x, results, stratum["s1"], probability))
+                        cells.append(_TableCell(x, results, stratum["s1"], probability))
         return cells
 
     def _potential_results(
@@ -228,9 +228,9 @@ class principal_strata:
             yield (early, _Result(s1, y)), self.early_control * _bernoulli(r1, y)
             yield (_Result(s0, y), early), self.early_treated * _bernoulli(r0, y)
 
-    def _observed_distribution(self, z: int) -> dict[_Row, float]:
+    def _observed_distribution(self, z: int) -> dict[_ObservedRow, float]:
         """Return the distinct rows of arm ``z``, with their probabilities."""
-        distribution: dict[_Row, float] = defaultdict(float)
+        distribution: dict[_ObservedRow, float] = defaultdict(float)
         lowest_s1 = min(stratum["s1"] for stratum in self.strata)
         for cell in self._cells:
             own, other = cell.results[z], cell.results[1 - z]
@@ -248,14 +248,16 @@ class principal_strata:
             for s_closeout, p_closeout in closeouts:
                 for second, p_second in second_periods:
                     if p_closeout * p_second > 0:
-                        row = _Row(z, cell.x, own.s is None, *own, s_closeout, *second)
+                        row = _ObservedRow(z, cell.x, own.s is None, *own, s_closeout, *second)
                         distribution[row] += cell.probability * p_closeout * p_second
         return distribution
 
 
-def _subsample(distribution: dict[_Row, float], fraction: float) -> dict[_Row, float]:
+def _subsample(
+    distribution: dict[_ObservedRow, float], fraction: float
+) -> dict[_ObservedRow, float]:
     """Return the distribution of rows if only ``fraction`` of those with Y = 0 have markers."""
-    result: dict[_Row, float] = defaultdict(float)
+    result: dict[_ObservedRow, float] = defaultdict(float)
     for row, probability in distribution.items():
         if row.y == 1:
             result[row] += probability
@@ -272,7 +274,7 @@ def _bernoulli(risk: float, y: int) -> float:
     return risk if y else 1 - risk
 
 
-def _true_values(cells: list[_Cell]) -> dict[str, float]:
+def _true_values(cells: list[_TableCell]) -> dict[str, float]:
     """Return the true value of every estimand, by name."""
     rows = [(*cell.results[0], *cell.results[1], cell.probability) for cell in cells]
     table = np.array(rows, float)

@@ -20,7 +20,7 @@ _RAW = 24
 _IN_BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 
 
-class _Parser(ParserXDR):  # type: ignore[misc]
+class _LenientParser(ParserXDR):  # type: ignore[misc]
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
     ) -> Any:
@@ -47,7 +47,7 @@ def parse_leniently(content: bytes) -> Any:
     if content.startswith(b"RD"):
         content = content.partition(b"\n")[2]
     data = memoryview(content.removeprefix(b"X\n"))
-    parser = _Parser(data, expand_altrep=False, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    parser = _LenientParser(data, expand_altrep=False, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
     parsed = parser.parse_all()
     parser.check_complete()
     return parsed

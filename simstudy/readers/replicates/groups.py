@@ -55,7 +55,7 @@ _IF_ABSENT = {
 
 
 @dataclass(frozen=True)
-class Group:
+class ImportedGroup:
     """The rows of one estimand by one estimator in one cell.
 
     ``labels`` identify the group. ``values`` has ``replicate`` and the numeric columns.
@@ -73,7 +73,7 @@ class Imported:
     columns were used.
     """
 
-    groups: Sequence[Group]
+    groups: Sequence[ImportedGroup]
     by: list[str]
     is_paired: bool
     account: str
@@ -299,12 +299,14 @@ def _describe_reading(
     return text
 
 
-def _split(labels: pd.DataFrame, values: Mapping[str, Array], group_ids: Array) -> list[Group]:
+def _split(
+    labels: pd.DataFrame, values: Mapping[str, Array], group_ids: Array
+) -> list[ImportedGroup]:
     """Return the groups in order of first appearance, each with its rows in the file's order."""
     order = np.argsort(group_ids, kind="stable")
     ends = np.bincount(group_ids).cumsum()
     groups = []
     for rows in np.split(order, ends[:-1]):
         group_values = {name: column[rows] for name, column in values.items()}
-        groups.append(Group(dict(labels.iloc[rows[0]]), group_values))
+        groups.append(ImportedGroup(dict(labels.iloc[rows[0]]), group_values))
     return groups

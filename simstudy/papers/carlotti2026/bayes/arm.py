@@ -22,7 +22,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array
-from simstudy.papers.carlotti2026.bayes.prior import Prior
+from simstudy.papers.carlotti2026.bayes.prior import OutcomePrior
 from simstudy.papers.carlotti2026.bayes.sampling import LaplaceApproximation, sample
 
 _ROUNDING = 1e-11  # residuals this small, relative to the outcome, are rounding error
@@ -55,7 +55,7 @@ class ArmDraws:
 
 
 @dataclass(frozen=True)
-class Arm:
+class ArmStatistics:
     """The prior and the sufficient statistics of one arm, with outcome 1 first.
 
     The coefficients are rotated into d independent *components*, so that they equal
@@ -66,7 +66,7 @@ class Arm:
 
     Attributes
     ----------
-    prior : Prior
+    prior : OutcomePrior
         The marginal prior of the two outcomes.
     order : ndarray, shape (2,)
         The permutation between (y, s) and (outcome 1, outcome 2). It is its own inverse.
@@ -86,7 +86,7 @@ class Arm:
         The least-squares slope of outcome 2 on outcome 1, given x.
     """
 
-    prior: Prior
+    prior: OutcomePrior
     order: Array
     basis: Array
     singular_values: Array
@@ -275,7 +275,7 @@ class Arm:
         return LaplaceApproximation(centre, np.diag(np.sqrt(posterior_variance)))
 
 
-def summarize_arm(design: Array, outcomes: Array, prior: Prior) -> Arm:
+def summarize_arm(design: Array, outcomes: Array, prior: OutcomePrior) -> ArmStatistics:
     """Reduce an arm to its sufficient statistics, or raise `NoPosteriorError`.
 
     For m patients and d coefficients, ``design`` has shape (m, d) and ``outcomes`` (2, m).
@@ -307,7 +307,7 @@ def summarize_arm(design: Array, outcomes: Array, prior: Prior) -> Arm:
         raise NoPosteriorError("s and y are perfectly correlated within an arm")
 
     projections = (outcomes - prior.mean @ design.T) @ left
-    return Arm(
+    return ArmStatistics(
         prior=prior.marginal(order),
         order=order,
         basis=prior_factor @ right.T,

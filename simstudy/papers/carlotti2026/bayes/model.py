@@ -9,9 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.dataset import Array, Dataset
-from simstudy.papers.carlotti2026.bayes.arm import Arm, ArmDraws, NoPosteriorError, summarize_arm
+from simstudy.papers.carlotti2026.bayes.arm import (
+    ArmDraws,
+    ArmStatistics,
+    NoPosteriorError,
+    summarize_arm,
+)
 from simstudy.papers.carlotti2026.bayes.imputation import FittedArm
-from simstudy.papers.carlotti2026.bayes.prior import Prior
+from simstudy.papers.carlotti2026.bayes.prior import OutcomePrior
 from simstudy.papers.carlotti2026.bayes.sampling import resample
 from simstudy.papers.carlotti2026.inputs import INCOMPLETE, LowerIsBetter, as_floats, trial_columns
 
@@ -32,7 +37,7 @@ TIED = (
 
 
 @dataclass(frozen=True)
-class Trial:
+class CompleteCases:
     """The n complete cases of a trial.
 
     Attributes
@@ -55,7 +60,7 @@ class Trial:
 
 def prepare_trial(
     data: Dataset, covariates: bool, standardize: bool, lower_is_better: LowerIsBetter
-) -> Trial:
+) -> CompleteCases:
     """Keep the complete cases, standardise them if asked, and build the design matrix."""
     z, y, s = trial_columns(data.__getitem__, 1, lower_is_better)
     columns = [y, s]
@@ -70,11 +75,11 @@ def prepare_trial(
         standardized = (table - table.mean(axis=0)) / table.std(axis=0)
         table = np.where(varies, standardized, 0)
     design = np.column_stack([np.ones(len(table)), table[:, 2:]])
-    return Trial(z[complete] == 1, design, table[:, :2].T, bool(complete.all()))
+    return CompleteCases(z[complete] == 1, design, table[:, :2].T, bool(complete.all()))
 
 
 def fit_arms(
-    trial: Trial, prior: Prior, draws: int, rng: np.random.Generator
+    trial: CompleteCases, prior: OutcomePrior, draws: int, rng: np.random.Generator
 ) -> tuple[FittedArm, FittedArm, dict[str, bool]]:
     """Return the treated and the control arm with their draws, and which warnings apply."""
     for values in (trial.design, trial.outcomes):
@@ -122,7 +127,7 @@ def _proportion_tied(*arms: Array) -> list[float]:
 
 
 def _draw_jointly(
-    arms: list[Arm], prior: Prior, draws: int, rng: np.random.Generator
+    arms: list[ArmStatistics], prior: OutcomePrior, draws: int, rng: np.random.Generator
 ) -> list[ArmDraws]:
     """Draw both arms when Σ0 of model 28 correlates their means.
 

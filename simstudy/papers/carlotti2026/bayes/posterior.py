@@ -34,7 +34,7 @@ INFEASIBLE = (
 
 
 @dataclass(frozen=True)
-class Settings:
+class ImputationSettings:
     """The parameters of `bayes_imputation`, which documents them.
 
     The model's priors are validated later, by `make_prior`: their length depends on the data.
@@ -96,7 +96,7 @@ def _is_correlation(value: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class PosteriorDraws:
     """The result of Algorithm 1.
 
     Attributes
@@ -124,7 +124,9 @@ class Posterior:
 
 
 @np.errstate(all="ignore")  # proposals far in the tails overflow, and get no weight
-def draw_posterior(data: Dataset, rng: np.random.Generator, settings: Settings) -> Posterior:
+def draw_posterior(
+    data: Dataset, rng: np.random.Generator, settings: ImputationSettings
+) -> PosteriorDraws:
     """Return the posterior of a trial, or raise `NoPosteriorError`."""
     trial = prepare_trial(data, settings.covariates, settings.standardize, settings.lower_is_better)
     n, terms = trial.design.shape
@@ -154,14 +156,14 @@ def draw_posterior(data: Dataset, rng: np.random.Generator, settings: Settings) 
         INFEASIBLE: infeasible > 0.05,
         NO_POWER: diagnostics.get("detectable_v") == 1,
     }
-    return Posterior(draws, sensitivity, ess, threshold, diagnostics, warnings)
+    return PosteriorDraws(draws, sensitivity, ess, threshold, diagnostics, warnings)
 
 
 def _impute(
     treated: FittedArm,
     control: FittedArm,
     correlation: float | None,
-    settings: Settings,
+    settings: ImputationSettings,
     rng: np.random.Generator,
 ) -> tuple[dict[str, Array], float]:
     """Return draws of the estimands of equation 25.
@@ -184,7 +186,7 @@ def _impute(
     return draws, infeasible
 
 
-def _threshold(v_y: float, n: int, settings: Settings) -> tuple[float, dict[str, float]]:
+def _threshold(v_y: float, n: int, settings: ImputationSettings) -> tuple[float, dict[str, float]]:
     """Return η, from equation 42 unless the user gave it, and its diagnostics.
 
     ``v_y`` is the posterior mean of V_Y. A hypothesised value in the settings replaces it.

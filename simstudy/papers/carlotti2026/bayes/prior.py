@@ -12,7 +12,7 @@ from simstudy.papers.carlotti2026.inputs import as_covariance, as_vector
 
 
 @dataclass(frozen=True)
-class Prior:
+class OutcomePrior:
     """The prior for k outcomes with d coefficients each.
 
     Attributes
@@ -34,9 +34,9 @@ class Prior:
     scale: Array
     lkj_shape: float
 
-    def marginal(self, outcomes: Array) -> Prior:
+    def marginal(self, outcomes: Array) -> OutcomePrior:
         """Return the marginal prior of the outcomes with these indices."""
-        return Prior(
+        return OutcomePrior(
             self.mean[outcomes],
             self.outcome_covariance[outcomes[:, None], outcomes],
             self.term_covariance,
@@ -47,7 +47,7 @@ class Prior:
 
 def make_prior(
     mean: object, variance: object, scale: object, lkj_shape: float, terms: int
-) -> Prior:
+) -> OutcomePrior:
     """Validate the user's prior for (Y1, S1, Y0, S0). ``terms`` counts the intercept and slopes."""
     scales = as_vector("prior_scale", scale, 4)
     require((scales > 0).all(), "prior_scale", scale, "positive")
@@ -56,9 +56,9 @@ def make_prior(
     if terms == 1:  # model 28: one joint prior for the four means
         means = as_vector("prior_mean (Y1, S1, Y0, S0)", mean, 4)
         covariance = as_covariance("prior_variance (Y1, S1, Y0, S0)", variance, 4)
-        return Prior(means[:, None], covariance, np.ones((1, 1)), scales, lkj_shape)
+        return OutcomePrior(means[:, None], covariance, np.ones((1, 1)), scales, lkj_shape)
 
     # Model 29: the same prior for each outcome's coefficients, independently.
     means = as_vector("prior_mean (the intercept, then x)", mean, terms)
     covariance = as_covariance("prior_variance (the intercept, then x)", variance, terms)
-    return Prior(np.tile(means, (4, 1)), np.eye(4), covariance, scales, lkj_shape)
+    return OutcomePrior(np.tile(means, (4, 1)), np.eye(4), covariance, scales, lkj_shape)

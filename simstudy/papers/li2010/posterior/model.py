@@ -41,7 +41,7 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Prior:
+class LoglinearPrior:
     """Independent normal priors: means and variances, shape (8,), in the order of PARAMETERS."""
 
     mean: Array
@@ -100,7 +100,7 @@ class DirichletPrior:
 class Posterior:
     """The posterior given the counts r_zst, shape (8,), in the order 000, 001, ..., 111."""
 
-    prior: Prior | DirichletPrior
+    prior: LoglinearPrior | DirichletPrior
     counts: Array
 
     def log_density(self, cells: Array, parameters: Array) -> Array:
@@ -116,7 +116,7 @@ def make_prior(
     association: float = ASSOCIATION,
     prior_mean: Mapping[str, float] | None = None,
     prior_variance: float | Mapping[str, float] = VARIANCE,
-) -> Prior:
+) -> LoglinearPrior:
     """Validate these arguments of `loglinear`, and return the prior that they describe."""
     u = _check_range("association", association, _MEAN_LIMITS)
     by_name = prior_mean is None or isinstance(prior_mean, Mapping)
@@ -128,7 +128,7 @@ def make_prior(
         variance = _override([VARIANCE] * 8, "prior_variance", prior_variance, _VARIANCE_LIMITS)
     else:
         variance = np.full(8, _check_range("prior_variance", prior_variance, _VARIANCE_LIMITS))
-    return Prior(mean, variance)
+    return LoglinearPrior(mean, variance)
 
 
 def make_dirichlet_prior(concentration: float | Mapping[str, float]) -> DirichletPrior:

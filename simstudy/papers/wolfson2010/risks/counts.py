@@ -31,7 +31,7 @@ NO_VACCINE_RECIPIENT = "no vaccine recipient has this biomarker level"
 
 
 @dataclass(frozen=True)
-class Arm:
+class ArmCounts:
     """The numbers of patients in one arm, by outcome. Those with no outcome are not counted."""
 
     early: Array
@@ -53,8 +53,8 @@ class Arm:
 class CountTable:
     """The counts that the estimated likelihood (equation 11) depends on. 0 / 0 gives NaN."""
 
-    vaccine: Arm
-    placebo: Arm
+    vaccine: ArmCounts
+    placebo: ArmCounts
     # Vaccine recipients by level, scaled up to include those whose biomarker is missing.
     vaccine_infected: Array
     vaccine_uninfected: Array
@@ -132,8 +132,8 @@ def tabulate(rows: Rows, levels: int, eta: object) -> CountTable:
     infected_later = (early == 0) & (y == 1)
     uninfected = (early == 0) & (y == 0)
 
-    def count_arm(in_arm: Array) -> Arm:
-        return Arm(
+    def count_arm(in_arm: Array) -> ArmCounts:
+        return ArmCounts(
             early=rows.count(in_arm & infected_early),
             infected=rows.count(in_arm & infected_later),
             uninfected=rows.count(in_arm & uninfected),
@@ -204,7 +204,7 @@ def _row_warnings(rows: Rows, rows_to_flag: dict[str, Array]) -> dict[str, Array
     return warnings
 
 
-def _arm_warnings(vaccine: Arm, placebo: Arm) -> dict[str, Array]:
+def _arm_warnings(vaccine: ArmCounts, placebo: ArmCounts) -> dict[str, Array]:
     """Flag an arm without later infections, and evidence against monotonicity."""
     # Monotonicity implies θ1 ≤ θ0, which a two-sample test of proportions can reject.
     pooled_risk = (vaccine.early + placebo.early) / (vaccine.size + placebo.size)

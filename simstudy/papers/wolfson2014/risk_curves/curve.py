@@ -38,7 +38,7 @@ NEVER_REJECTS = WaldTest(1.0, np.inf)
 
 
 @dataclass(frozen=True)
-class Points:
+class MarkerPoints:
     """The values of S1 at which to estimate, and their labels in the names of the estimands."""
 
     values: Array
@@ -55,7 +55,7 @@ def drop_early_events(trial: Trial) -> tuple[Trial, Flags]:
     return trial.subset(~trial.early), trial.warning | {message: trial.count[trial.early].any()}
 
 
-def evaluation_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> Points:
+def evaluation_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -> MarkerPoints:
     """Return the requested values of S1, or else its levels (discrete) or its quartiles."""
     s1 = np.where(trial.treated, trial.s, trial.s_crossover)
     s1_levels = levels_of(s1, trial.s_closeout)
@@ -66,7 +66,7 @@ def evaluation_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -
     if values is None and not is_discrete:
         values = _percentiles(s1, trial)
         labels = [location_label("percentile", percent) for percent in _PERCENTILES]
-        return Points(values, labels, is_discrete)
+        return MarkerPoints(values, labels, is_discrete)
     if values is None:
         values = s1_levels if s1_levels.size else np.full(1, np.nan)
 
@@ -76,7 +76,7 @@ def evaluation_points(data: Dataset, trial: Trial, at: Sequence[float] | None) -
     if is_discrete and len(s0_levels) == 1:
         prefix = s0_levels[0]
     labels = [location_label(prefix, value) for value in values]
-    return Points(values, labels, is_discrete)
+    return MarkerPoints(values, labels, is_discrete)
 
 
 def _percentiles(s1: Array, trial: Trial) -> Array:
@@ -99,7 +99,7 @@ def requested_values(data: Dataset, at: Sequence[float] | None) -> Array | None:
     return np.unique(checked_numbers("at", at))
 
 
-def choose_bandwidth(trial: Trial, points: Points, bandwidth: float | None) -> float | None:
+def choose_bandwidth(trial: Trial, points: MarkerPoints, bandwidth: float | None) -> float | None:
     """Return the kernel's bandwidth, or None for a discrete S.
 
     The default undersmooths: it shrinks faster than the bandwidth that minimises the mean squared
@@ -140,7 +140,7 @@ def kernel_weights(s: Array, values: Array, bandwidth: float | None) -> Array:
 
 
 def treated_risk(
-    trial: Trial, points: Points, bandwidth: float | None
+    trial: Trial, points: MarkerPoints, bandwidth: float | None
 ) -> tuple[Statistic, Statistic, Flags]:
     """Return f(s1) and R1(s1) of equation 11, and the points with too few treated patients."""
     weights = kernel_weights(trial.s, points.values, bandwidth)
@@ -150,20 +150,24 @@ def treated_risk(
     return density, r1, flag_sparse_points(trial.s, count, points, bandwidth)
 
 
-def patients_near(s1: Array, count: Array, points: Points, bandwidth: float | None) -> Array:
+def patients_near(s1: Array, count: Array, points: MarkerPoints, bandwidth: float | None) -> Array:
     """Return the number of patients at each point or, with a kernel, within a bandwidth of it."""
     distance = np.abs(s1 - points.values[:, None])
     return np.asarray((distance <= (bandwidth or 0)) @ count)
 
 
-def flag_sparse_points(s1: Array, count: Array, points: Points, bandwidth: float | None) -> Flags:
+def flag_sparse_points(
+    s1: Array, count: Array, points: MarkerPoints, bandwidth: float | None
+) -> Flags:
     """Flag the points that have no patient or, with a kernel, fewer than 5 within a bandwidth."""
     required = 1 if bandwidth is None else 5
     is_sparse = patients_near(s1, count, points, bandwidth) < required
     return {"too few patients have such an S1": is_sparse}
 
 
-def flag_detection_limit(s1: Array, count: Array, points: Points, bandwidth: float | None) -> Flags:
+def flag_detection_limit(
+    s1: Array, count: Array, points: MarkerPoints, bandwidth: float | None
+) -> Flags:
     """Flag the points at which the kernel reaches an end of S1 that over 5% of patients share."""
     known = ~np.isnan(s1) & (count > 0)
     if bandwidth is None or not known.any():
@@ -182,7 +186,7 @@ def flag_detection_limit(s1: Array, count: Array, points: Points, bandwidth: flo
 
 def risk_estimates(
     trial: Trial,
-    points: Points,
+    points: MarkerPoints,
     r0: Statistic,
     r1: Statistic,
     level: float,
@@ -249,7 +253,7 @@ def has_few_events(risk: Array, se: Array) -> Array:
     return np.asarray(rarer**2 * (1 - rarer) <= _MIN_EVENTS * se**2)
 
 
-def failed_estimates(points: Points, reason: str) -> dict[str, Estimate]:
+def failed_estimates(points: MarkerPoints, reason: str) -> dict[str, Estimate]:
     """Return every estimand as failed."""
     estimates = {}
     for label in points.labels:

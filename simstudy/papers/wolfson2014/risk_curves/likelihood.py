@@ -18,7 +18,7 @@ _MAX_HALVINGS = 40
 _TOLERANCE = 1e-10
 
 
-class Patients(NamedTuple):
+class MixtureRows(NamedTuple):
     """Rows whose S1 takes the values ``nodes`` with the probabilities ``weights``."""
 
     y: Array  # (rows,)
@@ -54,7 +54,7 @@ Link = Callable[[Array], tuple[Array, Array, Array]]
 
 
 def maximize_likelihood(
-    groups: list[Patients], link: Link
+    groups: list[MixtureRows], link: Link
 ) -> tuple[Array, list[LikelihoodTerms]] | None:
     """Maximise the likelihood by Newton's method with step halving.
 
@@ -97,7 +97,7 @@ def _total_log_likelihood(terms: list[LikelihoodTerms]) -> float:
     return sum(term.log_likelihood for term in terms)
 
 
-def _likelihood_terms(patients: Patients, coefficients: Array, link: Link) -> LikelihoodTerms:
+def _likelihood_terms(patients: MixtureRows, coefficients: Array, link: Link) -> LikelihoodTerms:
     """Return the log likelihood, the scores and the observed information of some rows."""
     y, counts, nodes, weights = patients
     # Both links have 1 - F(eta) = F(-eta), so the probability of either outcome is F(sign * eta).
@@ -126,7 +126,7 @@ def _likelihood_terms(patients: Patients, coefficients: Array, link: Link) -> Li
     return LikelihoodTerms(log_likelihood, scores, information, posterior, sign * first_derivative)
 
 
-def cross_information(patients: Patients, terms: LikelihoodTerms, marker_scores: Array) -> Array:
+def cross_information(patients: MixtureRows, terms: LikelihoodTerms, marker_scores: Array) -> Array:
     """Return the derivative of the total score in the k parameters of S1's distribution, (2, k).
 
     It is the posterior covariance of the risk model's score with ``marker_scores``, which has
@@ -135,7 +135,7 @@ def cross_information(patients: Patients, terms: LikelihoodTerms, marker_scores:
     return np.tensordot(node_information(patients, terms), marker_scores, 2)
 
 
-def node_information(patients: Patients, terms: LikelihoodTerms) -> Array:
+def node_information(patients: MixtureRows, terms: LikelihoodTerms) -> Array:
     """Return the derivative of each row's total score in its log weights, (2, rows, nodes)."""
     node_scores = np.stack([terms.node_scores, terms.node_scores * patients.nodes])
     deviations = node_scores - terms.scores[..., None]

@@ -13,7 +13,7 @@ from simstudy.core.dataset import Array
 from simstudy.papers.wolfson2014.risk_curves.delta import regression
 from simstudy.papers.wolfson2014.risk_curves.likelihood import (
     LikelihoodTerms,
-    Patients,
+    MixtureRows,
     cross_information,
     node_information,
 )
@@ -35,7 +35,7 @@ class MarkerDistribution:
 
     Parameters
     ----------
-    patients : Patients
+    patients : MixtureRows
         The possible values of S1 and their probabilities, for each pattern of x and Y.
     pattern : ndarray, shape (unknown rows,)
         The row of ``patients`` that describes each unknown row.
@@ -47,12 +47,12 @@ class MarkerDistribution:
         are not needed if ``influence`` has one dimension.
     """
 
-    patients: Patients
+    patients: MixtureRows
     pattern: Array
     influence: Array
     scores: Array | None = None
 
-    def influence_on_score(self, patients: Patients, terms: LikelihoodTerms) -> Array:
+    def influence_on_score(self, patients: MixtureRows, terms: LikelihoodTerms) -> Array:
         """Return how each row moves the risk model's score through this estimate, (2, all rows).
 
         ``patients`` are those of this distribution, with S1 on the scale of the risk model.
@@ -108,7 +108,7 @@ def normal_marker(trial: Trial, rows: Array) -> MarkerDistribution:
     # The SD is 0, and these are 0 / 0, if x predicts S1 exactly.
     influence = np.nan_to_num(np.vstack([fit.influence / sd, sd_influence]))
 
-    patients = Patients(trial.y[rows], trial.count[rows], nodes, weights)
+    patients = MixtureRows(trial.y[rows], trial.count[rows], nodes, weights)
     return MarkerDistribution(patients, np.arange(len(nodes)), influence, scores)
 
 
@@ -184,7 +184,7 @@ def discrete_marker(trial: Trial, rows: Array, group: Array) -> MarkerDistributi
     scores = in_group[rows][:, None, :, None] * np.eye(len(levels))[:, None]
     scores = scores.reshape(*weights.shape, len(influence))
 
-    patients = Patients(trial.y[rows], trial.count[rows], nodes, weights)
+    patients = MixtureRows(trial.y[rows], trial.count[rows], nodes, weights)
     return MarkerDistribution(patients, np.arange(len(nodes)), influence, scores)
 
 
@@ -197,6 +197,6 @@ def empirical_marker(trial: Trial, rows: Array, group: Array) -> MarkerDistribut
     mass = (trial.count * trial.weight)[measured] * (group[measured] == pattern_group[:, None])
     weights = mass / mass.sum(axis=1, keepdims=True)
     nodes = np.broadcast_to(trial.s[measured], weights.shape)
-    patients = Patients(y, np.bincount(pattern, trial.count[rows]), nodes, weights)
+    patients = MixtureRows(y, np.bincount(pattern, trial.count[rows]), nodes, weights)
     # A node's mass is proportional to its row's count, whose log has the derivative 1 / count.
     return MarkerDistribution(patients, pattern, measured / trial.count)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from simstudy.papers.carlotti2026.bayes.arm import summarize_arm
 from simstudy.papers.carlotti2026.bayes.imputation import count_benefits, cross_world_from_vine
-from simstudy.papers.carlotti2026.bayes.model import Trial, fit_arms
+from simstudy.papers.carlotti2026.bayes.model import CompleteCases, fit_arms
 from simstudy.papers.carlotti2026.bayes.prior import make_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the estimator does
@@ -75,7 +75,7 @@ def ranks_of_the_truth(prior, rng, patients=16, draws=39):
     errors = sd[:, None] * vectors @ rng.standard_normal((vectors.shape[1], patients))
     potential = coefficients @ design.T + errors
     z = np.arange(patients) % 2 == 0
-    trial = Trial(z, design, np.where(z, potential[:2], potential[2:]), True)
+    trial = CompleteCases(z, design, np.where(z, potential[:2], potential[2:]), True)
     treated, control, _ = fit_arms(trial, prior, draws, rng)
     cross_world = cross_world_from_vine(prior.lkj_shape, [None] * 4, draws, rng)
     counts = count_benefits(treated, control, cross_world, rng)

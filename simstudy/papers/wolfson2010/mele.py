@@ -8,7 +8,7 @@ The estimand is the vaccine's effect R1(j) - R0(j) at each biomarker level j. Th
 
 The assumptions are a constant biomarker under placebo [CB], no interference [A1], randomisation
 [A2], monotonicity [A3'], and a closeout biomarker that equals S1 [A5] with no infections during
-closeout [A6]. The modules `estimands` and `counts` define the notation.
+closeout [A6]. The modules `estimands` and `risks.counts` define the notation.
 """
 
 from __future__ import annotations

@@ -6,8 +6,8 @@ levels, so the effect is computed on a grid of the values of π and π* that rem
 
 The assumptions are a constant biomarker under placebo [CB], no interference [A1], randomisation
 [A2], monotonicity [A3'], and a closeout biomarker that equals S1 [A5] with no infections during
-closeout [A6]. The modules `estimands` and `counts` define the notation. The paper gives the limits
-of π and π* in Web Appendix D, which was not available, so those here are reconstructed.
+closeout [A6]. The modules `estimands` and `risks.counts` define the notation. The paper gives the
+limits of π and π* in Web Appendix D, which was not available, so those here are reconstructed.
 """
 
 from __future__ import annotations

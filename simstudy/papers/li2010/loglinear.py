@@ -33,13 +33,12 @@ from simstudy.papers.li2010.posterior.model import (
     VARIANCE,
     DirichletPrior,
     Draws,
+    LoglinearPrior,
     Posterior,
-    Prior,
     make_prior,
 )
 from simstudy.papers.li2010.posterior.sampler import sample_posterior
-from simstudy.papers.li2010.posterior.summaries import marginals
-from simstudy.papers.li2010.significance import CredibleTest
+from simstudy.papers.li2010.posterior.summaries import CredibleTest, marginals
 
 _NOT_MONOTONE = (
     "the data contradict monotonicity: treatment lowers s or y, which the model rules out "
@@ -143,7 +142,7 @@ def loglinear(
 
 
 def posterior_estimates(
-    prior: Prior | DirichletPrior,
+    prior: LoglinearPrior | DirichletPrior,
     data: Dataset,
     rng: np.random.Generator,
     draws: int,
@@ -190,7 +189,7 @@ def posterior_estimates(
 
 
 def prior_and_posterior(
-    prior: Prior | DirichletPrior, table: Array, rng: np.random.Generator, draws: int
+    prior: LoglinearPrior | DirichletPrior, table: Array, rng: np.random.Generator, draws: int
 ) -> tuple[dict[str, Array], Draws | None]:
     """Return prior draws of each estimand, and posterior draws of the cells.
 

@@ -6,8 +6,8 @@ levels, so the effect is computed on a grid of the values of π and π* that rem
 
 The assumptions are a constant biomarker under placebo [CB], no interference [A1], randomisation
 [A2], monotonicity [A3'], and a closeout biomarker that equals S1 [A5] with no infections during
-closeout [A6]. The modules `estimands` and `counts` define the notation. The paper gives the limits
-of π and π* in Web Appendix D, which was not available, so those here are reconstructed.
+closeout [A6]. The modules `estimands` and `risks.counts` define the notation. The paper gives the
+limits of π and π* in Web Appendix D, which was not available, so those here are reconstructed.
 """
 
 from __future__ import annotations
@@ -22,9 +22,9 @@ from simstudy.core.dataset import Array, Batch
 from simstudy.core.errors import require, unknown, whole_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.versions import built_in
-from simstudy.papers.wolfson2010.counts import risk_warnings, tabulate
 from simstudy.papers.wolfson2010.declaration import for_analyze
 from simstudy.papers.wolfson2010.estimands import Risks, joint_risks
+from simstudy.papers.wolfson2010.risks.counts import risk_warnings, tabulate
 from simstudy.papers.wolfson2010.rows import Rows
 
 _PI_STAR_LIMITS = ("pi", "logical")

@@ -17,10 +17,10 @@ _STUDY = (
 )
 _WITH_MATPLOTLIB = """
 import sys
-from simstudy.report.drawing.figure import to_figure
+from simstudy.report.render.to_matplotlib import to_figure
 from simstudy.report.drawing.overview import overview
 from simstudy.report.saving import figure_bytes
-from simstudy.report.selection import select_all
+from simstudy.report.groups import select_all
 
 for _, _, chart in overview(select_all(sys.argv[1])):
     figure_bytes(to_figure(chart), "svg")

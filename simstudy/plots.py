@@ -23,12 +23,12 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 from simstudy.report.drawing.curve import curve_chart
-from simstudy.report.drawing.figure import to_figure
 from simstudy.report.drawing.nested import nested_loop_chart
 from simstudy.report.drawing.rows import distribution_chart, lollipop_chart, sensitivity_chart
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.drawing.zipper import zip_chart
-from simstudy.report.selection import Source, Where, filtered, select_all
+from simstudy.report.groups import Source, Where, filtered, select_all
+from simstudy.report.render.to_matplotlib import to_figure
 
 __all__ = ["curve", "distribution", "lollipop", "nested_loop", "sensitivity", "zip_plot"]
 

@@ -13,7 +13,7 @@ from simstudy.analysis.analyze import Analysis
 from simstudy.analysis.fit import Fit
 from simstudy.analysis.gallery import Legend, band, fits_of, only_panel, settings_range
 from simstudy.core.errors import require
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 from simstudy.report.saving import save_figure
 
 # A long sweep would otherwise give a figure too tall to read.

@@ -18,7 +18,7 @@ from simstudy.analysis.fit import Fit
 from simstudy.core.errors import whole_number
 from simstudy.plugins.plugin import resolve
 from simstudy.plugins.scenario import make_scenario
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 
 Legend = dict[str, Artist]
 

@@ -21,8 +21,8 @@ from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
 from simstudy.readers.replicates import read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
-from simstudy.report.summary_text import chosen_measures
-from simstudy.report.terminal import paragraph
+from simstudy.report.pages.summary import chosen_measures
+from simstudy.report.tables.terminal import paragraph
 from simstudy.runner.plan import build_measures
 from simstudy.store.folder import check_usable
 from simstudy.store.imported import KIND, score, write_scored

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.core.estimand_keys import readable
 from simstudy.core.outcomes import NUMBERS, TEXTS
-from simstudy.report import terminal
 from simstudy.report.digits import is_absent
+from simstudy.report.tables import terminal
 
 if TYPE_CHECKING:
     from simstudy.analysis.analyze import Finding

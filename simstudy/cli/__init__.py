@@ -1,5 +1,5 @@
-"""The command line. A command is a module here, with ``main`` and its help as docstring."""
+"""The command line. `dispatch` finds a module of `commands` and runs it."""
 
-from simstudy.cli._main import main
+from simstudy.cli.dispatch import main
 
 __all__ = ["main"]

@@ -10,7 +10,7 @@ from typing import Any
 from simstudy.config.overrides import Override, split, take_options
 from simstudy.core.errors import InputError, unknown
 from simstudy.report.digits import label
-from simstudy.report.selection import Selection
+from simstudy.report.groups import Selection
 
 # Hydra would read a comma in these as a sweep, and refuse an apostrophe or a Greek letter.
 _TEXT_ARGUMENT = re.compile(r"(caption|label|labels|labels\.[^=]+)=")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import simstudy
-from simstudy.cli._help import fitted_help
+from simstudy.cli.help import fitted_help
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.width import known_width, say
 
@@ -93,7 +93,7 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if arguments[0] not in COMMANDS:
         raise unknown("command", arguments[0], COMMANDS)
-    command = import_module(f"simstudy.cli.{arguments[0]}")
+    command = import_module(f"simstudy.cli.commands.{arguments[0]}")
     if {"-h", "--help"} & set(arguments):
         _print_help((command.__doc__ or "").strip())
         return 0

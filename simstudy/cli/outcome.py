@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from simstudy.core.width import say
-from simstudy.report.summary_text import summary_text
-from simstudy.report.terminal import paragraph, printable
+from simstudy.report.pages.summary import summary_text
+from simstudy.report.tables.terminal import paragraph, printable
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, manifest_of
 

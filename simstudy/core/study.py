@@ -137,10 +137,10 @@ class Study:
         inference_of(self)  # validates level, null_value and alternative
 
     def __repr__(self) -> str:
-        return str(from_above("report.study_display", "study_text")(self))
+        return str(from_above("core.display.study", "study_text")(self))
 
     def _repr_html_(self) -> str:
-        return str(from_above("report.study_display", "study_html")(self))
+        return str(from_above("core.display.study", "study_html")(self))
 
 
 def _check_targets(targets: Mapping[str, float]) -> None:

@@ -17,7 +17,7 @@ from simstudy.aggregate.names import measure_error
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
-from simstudy.report.pairing import Subset, paired_subset
+from simstudy.report.marks import Subset, paired_subset
 from simstudy.report.rejection import Rejections
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, load, manifest_of, replicates_where

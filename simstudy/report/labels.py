@@ -15,7 +15,7 @@ from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_on_proportion_sca
 from simstudy.aggregate.names import NEEDS, not_computed
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
-from simstudy.report.selection import COUNTS, NAME_LABELS, Selection
+from simstudy.report.groups import COUNTS, NAME_LABELS, Selection
 
 #: The measure is treated like a label: it can go in the rows or the columns of a table.
 MEASURE = "measure"

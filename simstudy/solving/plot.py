@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from simstudy.aggregate.mcse import wilson_interval
 from simstudy.report.digits import label
-from simstudy.report.drawing import canvas
-from simstudy.report.words import Words
+from simstudy.report.labels import Words
+from simstudy.report.render import canvas
 from simstudy.solving.points import Point
 from simstudy.solving.search import Search
 from simstudy.solving.solver import LabelledSearch

@@ -147,7 +147,7 @@ class Results:
         >>> print(text.splitlines()[2])
         | Coverage (%) |
         """
-        text: str = from_above("report.tabulate", "table_text")(self, **options)
+        text: str = from_above("report.pages.tabulate", "table_text")(self, **options)
         return text
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
@@ -188,12 +188,12 @@ class Results:
             if self.path is None:
                 raise InputError('these results have no folder, so give a path: report("a.html").')
             path = self._folder / REPORT
-        written: Path = from_above("report.html", "write_report")(self, path)
+        written: Path = from_above("report.pages.html", "write_report")(self, path)
         return written
 
     def __repr__(self) -> str:
         try:
-            return str(from_above("report.display", "results_text")(self))
+            return str(from_above("report.pages.notebook", "results_text")(self))
         except Exception:
             # `summary` is the user's to edit, and a debugger or a traceback must still show this.
             state = "complete" if self.complete else "partial"
@@ -201,7 +201,7 @@ class Results:
 
     def _repr_html_(self) -> str | None:
         try:
-            return str(from_above("report.display", "results_html")(self))
+            return str(from_above("report.pages.notebook", "results_html")(self))
         except Exception:
             return None  # Jupyter then shows the text
 

@@ -4,7 +4,7 @@ import pytest
 import scipy.stats
 
 from simstudy import Estimate, InputError, analyze, figures
-from simstudy.cli import plot
+from simstudy.cli.commands import plot
 
 
 def line(axes, colour):

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import load
-from simstudy.cli._main import COMMANDS
-from simstudy.cli._outcome import exit_code
+from simstudy.cli.dispatch import COMMANDS
+from simstudy.cli.outcome import exit_code
 from simstudy.core.width import command_lines, known_width
-from simstudy.report import terminal
-from simstudy.report.markdown import markdown_heading, markdown_paragraph, markdown_table
-from simstudy.report.text_table import TextTable
+from simstudy.report.tables import terminal
+from simstudy.report.tables.markdown import markdown_heading, markdown_paragraph, markdown_table
+from simstudy.report.tables.text_table import TextTable
 
 
 def widest(text):

@@ -14,10 +14,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from simstudy.checking.suite import Report, check
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require
-from simstudy.report.terminal import paragraph
+from simstudy.report.tables.terminal import paragraph
 
 
 def main(arguments: list[str]) -> int:

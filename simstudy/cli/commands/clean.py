@@ -10,7 +10,7 @@ import contextlib
 import shutil
 import sys
 
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.width import fitted
 from simstudy.store.chunks import list_chunks

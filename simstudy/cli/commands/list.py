@@ -17,7 +17,7 @@ from simstudy.core.width import say
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve
-from simstudy.report.terminal import paragraph
+from simstudy.report.tables.terminal import paragraph
 
 _KINDS = {
     "studies": "study",

@@ -15,7 +15,7 @@ from importlib import resources
 from pathlib import Path
 
 from simstudy.aggregate import MEASURES
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.width import command_lines

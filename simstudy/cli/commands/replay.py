@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.request import make_request
 from simstudy.core.errors import Crash, InputError, describe, require, whole_number
 from simstudy.core.estimand_keys import estimand_of, readable
@@ -31,8 +31,8 @@ from simstudy.core.width import say
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.rbridge.function import RError
-from simstudy.report import terminal
 from simstudy.report.digits import label
+from simstudy.report.tables import terminal
 from simstudy.runner.generating import GENERATOR
 from simstudy.runner.manifest import is_from_first_release, require_same_script
 from simstudy.runner.plan import Job, make_plan

@@ -8,10 +8,10 @@ labelled as partial. The default output is DIR/report.html.
 
 from __future__ import annotations
 
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.width import say
-from simstudy.report.html import SUFFIXES, Picture, reproduction_html, study_html
+from simstudy.report.pages.html import SUFFIXES, Picture, reproduction_html, study_html
 from simstudy.report.saving import check_file_path, save_bytes
 from simstudy.store.folder import REPORT, read_header
 from simstudy.store.reproduction import read_reproduction

@@ -19,15 +19,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.files import find_file, read_yaml
 from simstudy.config.overrides import Override
 from simstudy.config.request import folder_name, make_request
 from simstudy.core.errors import InputError, require, whole_number
 from simstudy.core.width import fitted, say
 from simstudy.plugins import catalog
-from simstudy.report.comparison_text import comparison_text
-from simstudy.report.html import reproduction_html
+from simstudy.report.comparison.text import comparison_text
+from simstudy.report.pages.html import reproduction_html
 from simstudy.reproduce.comparison import Comparison
 from simstudy.reproduce.expected import CalmRuns, check_declarations
 from simstudy.reproduce.from_study import StudySource

@@ -33,14 +33,14 @@ from __future__ import annotations
 
 import yaml
 
-from simstudy.cli._arguments import parse
-from simstudy.cli._outcome import exit_code, print_results
+from simstudy.cli.arguments import parse
+from simstudy.cli.outcome import exit_code, print_results
 from simstudy.config.request import Request, make_request
 from simstudy.core.inference import checked_alpha
 from simstudy.core.width import say
-from simstudy.report import terminal
 from simstudy.report.digits import label
-from simstudy.report.summary_text import chosen_measures
+from simstudy.report.pages.summary import chosen_measures
+from simstudy.report.tables import terminal
 from simstudy.runner.findings import Findings
 from simstudy.runner.manifest import require_same_script
 from simstudy.runner.plan import Plan, make_plan

@@ -24,11 +24,11 @@ import os
 import sys
 from pathlib import Path
 
-from simstudy.cli._arguments import parse
+from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.config.request import make_request
-from simstudy.report import terminal
 from simstudy.report.digits import label
+from simstudy.report.tables import terminal
 from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
 from simstudy.runner.shards import refuse_shard

@@ -36,13 +36,13 @@ from typing import Any
 import pyarrow as pa
 
 from simstudy.analysis.summarize import FOLDER_OPTIONS, default_options, is_folder, summarize
-from simstudy.cli._arguments import Arguments, parse
-from simstudy.cli._choices import options_of, where_of
-from simstudy.cli._outcome import print_results
+from simstudy.cli.arguments import Arguments, parse
+from simstudy.cli.choices import options_of, where_of
+from simstudy.cli.outcome import print_results
 from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
 from simstudy.core.width import say
 from simstudy.readers.table import NULL_LABEL
-from simstudy.report.selection import select, select_all
+from simstudy.report.groups import select, select_all
 from simstudy.store.results import Results
 
 _LISTS = ("show", "measures", "by", "alpha", "codes")

@@ -16,7 +16,7 @@ import numpy as np
 
 from simstudy.core.named import Named
 from simstudy.core.study import Study
-from simstudy.report import terminal
+from simstudy.report.tables import terminal
 
 _ALWAYS_SHOWN = ("replicates", "seed", "level")
 _PLUGINS = ("scenarios", "estimators", "measures")
@@ -41,9 +41,10 @@ def study_text(study: Study) -> str:
 
 def study_html(study: Study) -> str:
     """Return the design as a fragment of HTML."""
-    from simstudy.report.rendering import render  # a terminal has no need of Jinja
+    from simstudy.core.display.html import render  # a terminal has no need of Jinja
 
-    return render("notebook_study.html", study=study, settings=_settings(study))
+    settings = _settings(study)
+    return render("simstudy.core.display", "notebook_study.html", study=study, settings=settings)
 
 
 def _settings(study: Study) -> dict[str, list[str]]:

@@ -13,7 +13,7 @@ from simstudy.analysis.fit import Fit
 from simstudy.analysis.gallery import Legend, band, fits_of, gallery, only_panel, simulated
 from simstudy.core.dataset import Array
 from simstudy.core.inference import Inference
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 
 # The letter, β and σ of each panel (section 2.3).
 _FIGURE1_PANELS = [("a", 0.9, 5), ("b", 0.9, 2), ("c", 2, 5), ("d", 2, 2)]

@@ -15,7 +15,7 @@ from simstudy.core.dataset import Array
 from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
 from simstudy.papers.carlotti2026.conclusions import verdict
 from simstudy.papers.carlotti2026.estimands import gap
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 
 _MAX_BINS = 40
 

@@ -17,7 +17,7 @@ from simstudy.papers.li2010.counts import count_table
 from simstudy.papers.li2010.loglinear import FIGURE_SIZE, prior_and_posterior
 from simstudy.papers.li2010.posterior.model import make_prior
 from simstudy.papers.li2010.posterior.summaries import Marginal, marginals
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 
 _BINS = 150
 _COLUMNS = 5

@@ -18,7 +18,7 @@ from simstudy.analysis.gallery import Legend, band, gallery, only_panel, setting
 from simstudy.core.dataset import Array
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import name_of
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 
 _DIFFERENCES_SIZE = (7.5, 3.6)
 #: What the x axis shows, for each kind of location in an estimand's name other than a stratum.

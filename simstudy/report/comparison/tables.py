@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from simstudy.core.width import wrapped
-from simstudy.report.comparison_text import (
+from simstudy.report.comparison.text import (
     EVIDENCE_LEGEND,
     MARKS,
     Row,
@@ -20,8 +20,8 @@ from simstudy.report.comparison_text import (
     rows_of,
 )
 from simstudy.report.digits import with_mcse
-from simstudy.report.markdown import markdown_heading, markdown_paragraph, markdown_table
-from simstudy.report.text_table import TextTable, ValueColumns
+from simstudy.report.tables.markdown import markdown_heading, markdown_paragraph, markdown_table
+from simstudy.report.tables.text_table import TextTable, ValueColumns
 from simstudy.store.reproduction import (
     EVIDENCE,
     VERDICTS,

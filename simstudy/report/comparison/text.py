@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from simstudy.report import terminal
 from simstudy.report.digits import with_mcse
+from simstudy.report.tables import terminal
 from simstudy.store.reproduction import (
     About,
     Reproduction,

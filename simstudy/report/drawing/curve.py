@@ -12,7 +12,12 @@ import numpy as np
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
 from simstudy.report.drawing import grid
-from simstudy.report.drawing.chart import (
+from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.series import Series, omitted_panels
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.groups import Selection, estimand_first, is_numeric
+from simstudy.report.labels import MEASURE, Words
+from simstudy.report.render.chart import (
     COLOURS,
     Axis,
     Band,
@@ -24,11 +29,6 @@ from simstudy.report.drawing.chart import (
     fit_limits,
     padded,
 )
-from simstudy.report.drawing.facets import Series, omitted_panels
-from simstudy.report.drawing.measure import Measure, Measures
-from simstudy.report.drawing.wording import Wording
-from simstudy.report.selection import Selection, estimand_first, is_numeric
-from simstudy.report.words import MEASURE, Words
 
 #: A label is shown by colour without being asked for only if each value gets its own colour.
 MAX_DEFAULT_LINES = len(COLOURS)

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from simstudy.report.drawing.layout import columns_for
-from simstudy.report.selection import Key, is_numeric
+from simstudy.report.groups import Key, is_numeric
+from simstudy.report.render.layout import columns_for
 
 #: The (row, column) of each panel, by the values of its labels.
 Places = dict[Key, tuple[int, int]]

@@ -14,7 +14,11 @@ from simstudy.aggregate import DIFFERENCES
 from simstudy.aggregate.mcse import is_binomial, is_proportion, wilson_interval
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, is_number, require
-from simstudy.report.drawing.chart import (
+from simstudy.report.drawing.series import require_measures
+from simstudy.report.groups import Group, Key, Selection, as_list
+from simstudy.report.labels import MEASURE, Words
+from simstudy.report.marks import only_on
+from simstudy.report.render.chart import (
     BLACK,
     REFERENCE,
     Direction,
@@ -24,10 +28,6 @@ from simstudy.report.drawing.chart import (
     Points,
     Rule,
 )
-from simstudy.report.drawing.facets import require_measures
-from simstudy.report.pairing import only_on
-from simstudy.report.selection import Group, Key, Selection, as_list
-from simstudy.report.words import MEASURE, Words
 
 _Z = 1.96
 _COVERAGES = ("coverage", "bias_eliminated_coverage", "sensitivity_coverage")

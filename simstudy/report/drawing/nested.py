@@ -8,8 +8,14 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
-from simstudy.report.drawing import grid, text
-from simstudy.report.drawing.chart import (
+from simstudy.report.drawing import grid
+from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.series import Series, omitted_panels
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.groups import Key, Selection
+from simstudy.report.labels import Words
+from simstudy.report.render import text
+from simstudy.report.render.chart import (
     GREY,
     Axis,
     Band,
@@ -21,11 +27,6 @@ from simstudy.report.drawing.chart import (
     Text,
     fit_limits,
 )
-from simstudy.report.drawing.facets import Series, omitted_panels
-from simstudy.report.drawing.measure import Measure, Measures
-from simstudy.report.drawing.wording import Wording
-from simstudy.report.selection import Key, Selection
-from simstudy.report.words import Words
 
 _MAX_PANELS = 8
 _MAX_MARKERS = 40

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from simstudy.aggregate import power_at
-from simstudy.report.drawing.chart import Chart
 from simstudy.report.drawing.curve import MAX_DEFAULT_LINES, curve_chart, default_x
-from simstudy.report.drawing.facets import Series
 from simstudy.report.drawing.measure import default_measure
 from simstudy.report.drawing.nested import nested_loop_chart
 from simstudy.report.drawing.rows import distribution_chart, lollipop_chart, sensitivity_chart
+from simstudy.report.drawing.series import Series
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.drawing.zipper import zip_chart
-from simstudy.report.selection import Selection
-from simstudy.report.words import make_words
+from simstudy.report.groups import Selection
+from simstudy.report.labels import make_words
+from simstudy.report.render.chart import Chart
 
 _MAX_CURVE_PANELS = 12
 _MAX_LOLLIPOP_ROWS = 40

@@ -11,8 +11,14 @@ import numpy as np
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
-from simstudy.report.drawing import grid, text
-from simstudy.report.drawing.chart import (
+from simstudy.report.drawing import grid
+from simstudy.report.drawing.measure import Measures
+from simstudy.report.drawing.series import Series, omitted_panels, require_measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.labels import MEASURE
+from simstudy.report.render import text
+from simstudy.report.render.chart import (
     BLACK,
     Axis,
     Chart,
@@ -23,11 +29,6 @@ from simstudy.report.drawing.chart import (
     fit_limits,
     horizontal,
 )
-from simstudy.report.drawing.facets import Series, omitted_panels, require_measures
-from simstudy.report.drawing.measure import Measures
-from simstudy.report.drawing.wording import Wording
-from simstudy.report.selection import Group, Key, Selection
-from simstudy.report.words import MEASURE
 
 #: The groups in each row of a panel, by the row's labels.
 _Rows = dict[Key, Selection]

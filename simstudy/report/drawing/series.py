@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from simstudy.core.errors import InputError, require
-from simstudy.report.drawing.chart import MARKERS, Pen, series_pen
 from simstudy.report.drawing.wording import Wording
-from simstudy.report.selection import Group, Key, Selection
+from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.render.chart import MARKERS, Pen, series_pen
 
 # Series are moved apart by this many points, and by at most the second number in all.
 _SHIFT = 2.5

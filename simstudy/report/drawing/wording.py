@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simstudy.core.errors import require
-from simstudy.report.selection import NAME_LABELS, PARTIAL, Key, Selection, estimand_first
-from simstudy.report.words import Words, make_words
+from simstudy.report.groups import NAME_LABELS, PARTIAL, Key, Selection, estimand_first
+from simstudy.report.labels import Words, make_words
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,11 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
 from simstudy.report.digits import in_column, shared_decimals
 from simstudy.report.drawing import grid
-from simstudy.report.drawing.chart import (
+from simstudy.report.drawing.series import Series, require_measures
+from simstudy.report.drawing.wording import Wording
+from simstudy.report.groups import Group, Key, Selection, estimand_first
+from simstudy.report.labels import Words
+from simstudy.report.render.chart import (
     BLACK,
     REFERENCE,
     Axis,
@@ -19,10 +23,6 @@ from simstudy.report.drawing.chart import (
     Rule,
     Segments,
 )
-from simstudy.report.drawing.facets import Series, require_measures
-from simstudy.report.drawing.wording import Wording
-from simstudy.report.selection import Group, Key, Selection, estimand_first
-from simstudy.report.words import Words
 
 # Even in print, more lines than this could not be told apart, and would make the file large.
 _MAX_INTERVALS = 2000

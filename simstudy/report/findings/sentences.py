@@ -11,7 +11,7 @@ from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES
 from simstudy.report.digits import as_percentage, rounded
 from simstudy.report.findings.checks import Check, Topic
 from simstudy.report.findings.performance import Performance, Place
-from simstudy.report.pairing import Subset, paired_subset, shared_condition
+from simstudy.report.marks import Subset, paired_subset, shared_condition
 from simstudy.store.manifest import Manifest
 
 Item = TypeVar("Item")

@@ -16,9 +16,9 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.findings.sentences import listed
-from simstudy.report.selection import Key, Selection, describe_labels
-from simstudy.report.text_table import TextTable, ValueColumns
-from simstudy.report.words import make_words
+from simstudy.report.groups import Key, Selection, describe_labels
+from simstudy.report.labels import make_words
+from simstudy.report.tables.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 
 _MAX_ROWS_LISTED = 20

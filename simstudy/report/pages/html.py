@@ -10,15 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simstudy.report import comparison_tables, design
+from simstudy.core.display.html import render
+from simstudy.report.comparison import tables as comparison_tables
 from simstudy.report.drawing.overview import overview
-from simstudy.report.drawing.svg import to_svg
 from simstudy.report.findings import Findings, findings_of
-from simstudy.report.rendering import render
+from simstudy.report.groups import Selection, Source, select_all
+from simstudy.report.pages import ademp
+from simstudy.report.render.to_svg import to_svg
 from simstudy.report.saving import check_file_path, figure_bytes, save_bytes
-from simstudy.report.selection import Selection, Source, select_all
-from simstudy.report.table import Arrangement, summary_tables
-from simstudy.report.text_table import TextTable
+from simstudy.report.tables.arrange import Arrangement, summary_tables
+from simstudy.report.tables.text_table import TextTable
 from simstudy.store.reproduction import Reproduction
 from simstudy.store.results import Results
 
@@ -107,4 +108,5 @@ def _data_url(svg: bytes) -> str:
 
 
 def _render(template: str, **content: Any) -> str:
-    return render(template, {"design": design, "comparison": comparison_tables}, **content)
+    modules = {"ademp": ademp, "comparison": comparison_tables}
+    return render("simstudy.report.pages", template, modules, **content)

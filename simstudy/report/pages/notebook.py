@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from simstudy.report import terminal
 from simstudy.report.findings import findings_of
-from simstudy.report.selection import PARTIAL, select_all
-from simstudy.report.summary_text import brief_text
-from simstudy.report.table import Arrangement, summary_tables
+from simstudy.report.groups import PARTIAL, select_all
+from simstudy.report.pages.summary import brief_text
+from simstudy.report.tables import terminal
+from simstudy.report.tables.arrange import Arrangement, summary_tables
 from simstudy.store.results import Results, manifest_of
 
 _MAX_ROWS = 30
@@ -28,7 +28,7 @@ def results_text(results: Results) -> str:
 
 def results_html(results: Results) -> str:
     """Return the findings and the first rows of the summary, as a fragment of HTML."""
-    from simstudy.report.rendering import render  # a terminal has no need of Jinja
+    from simstudy.core.display.html import render  # a terminal has no need of Jinja
 
     selection = select_all(results)
     notes = [_NEXT_STEPS]
@@ -38,6 +38,7 @@ def results_html(results: Results) -> str:
     shown = selection.subset(selection.groups[:_MAX_ROWS])
     tables = summary_tables(shown, Arrangement(), findings.marked)
     return render(
+        "simstudy.report.pages",
         "notebook_results.html",
         heading=_heading(results),
         selection=selection,

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from simstudy.aggregate import MEASURES, measure_names
 from simstudy.aggregate.mcse import is_on_proportion_scale
 from simstudy.aggregate.names import NEEDS, measure_error, not_computed
-from simstudy.report import terminal
 from simstudy.report.digits import in_column, label, shared_decimals
 from simstudy.report.findings import STANDS_OUT, Findings, find
-from simstudy.report.pairing import PAIRED, SUBSET, Subset, paired_subset, subset_note
+from simstudy.report.marks import PAIRED, SUBSET, Subset, paired_subset, subset_note
 from simstudy.report.rejection import MARK, MARK_NOTE, Rejections
+from simstudy.report.tables import terminal
 from simstudy.store.manifest import Manifest
 
 if TYPE_CHECKING:

@@ -11,21 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.core.errors import InputError, require, unknown
-from simstudy.report import comparison_tables
-from simstudy.report.csv_text import csv_text
+from simstudy.report.comparison import tables as comparison_tables
 from simstudy.report.findings import marked_rows
-from simstudy.report.latex import latex_tables
-from simstudy.report.markdown import markdown_table
+from simstudy.report.groups import Selection, Source, filtered, select_all
+from simstudy.report.labels import make_words
 from simstudy.report.saving import check_file_path, save_bytes
-from simstudy.report.selection import Selection, Source, filtered, select_all
-from simstudy.report.table import (
+from simstudy.report.tables.arrange import (
     Arrangement,
     csv_labels,
     make_arrangement,
     summary_records,
     summary_tables,
 )
-from simstudy.report.words import make_words
+from simstudy.report.tables.csv import csv_text
+from simstudy.report.tables.latex import latex_tables
+from simstudy.report.tables.markdown import markdown_table
 from simstudy.store.folder import read_header
 from simstudy.store.reproduction import Reproduction, read_reproduction
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.core.dataset import Array
-from simstudy.report.drawing import text
-from simstudy.report.drawing.chart import Axis, Chart, Panel
-from simstudy.report.drawing.text import height_of, width_of, wrap
+from simstudy.report.render import text
+from simstudy.report.render.chart import Axis, Chart, Panel
+from simstudy.report.render.text import height_of, width_of, wrap
 
 #: The width of the text on A4 or letter paper, at which a figure needs no scaling.
 PAGE_WIDTH = 6.5

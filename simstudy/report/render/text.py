@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
-from simstudy.report.terminal import printable
+from simstudy.report.tables.terminal import printable
 
 # Font sizes, in points.
 TITLE_SIZE = 11

@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from simstudy.report.drawing import canvas, text
-from simstudy.report.drawing.chart import (
+from simstudy.report.render import canvas, text
+from simstudy.report.render.chart import (
     GRID_COLOUR,
     STRIPE_COLOUR,
     Axis,
@@ -28,7 +28,7 @@ from simstudy.report.drawing.chart import (
     Text,
     bounded,
 )
-from simstudy.report.drawing.layout import SLANT, Box, lay_out
+from simstudy.report.render.layout import SLANT, Box, lay_out
 
 
 def to_figure(chart: Chart) -> Figure:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.core.dataset import Array
-from simstudy.report.drawing import layout, text
-from simstudy.report.drawing.chart import (
+from simstudy.report.render import layout, text
+from simstudy.report.render.chart import (
     BLACK,
     GREY,
     GRID_COLOUR,
@@ -27,7 +27,7 @@ from simstudy.report.drawing.chart import (
     Text,
     bounded,
 )
-from simstudy.report.drawing.layout import Box, Frame, fraction, lay_out
+from simstudy.report.render.layout import Box, Frame, fraction, lay_out
 
 _INCH = 72
 _TICK = 3.5

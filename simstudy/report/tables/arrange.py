@@ -10,9 +10,7 @@ from simstudy.aggregate import measure_names
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
 from simstudy.report.digits import label
-from simstudy.report.pairing import PAIRED
-from simstudy.report.pivot import Cell, pivot, place_labels, row_keys
-from simstudy.report.selection import (
+from simstudy.report.groups import (
     COUNTS,
     Key,
     Selection,
@@ -20,10 +18,12 @@ from simstudy.report.selection import (
     describe_labels,
     estimand_first,
 )
-from simstudy.report.summary_text import default_measures, fits_one_table
-from simstudy.report.table_cells import CellFormat
-from simstudy.report.text_table import TextTable, ValueColumns, flat_heading
-from simstudy.report.words import MEASURE, Words, make_words
+from simstudy.report.labels import MEASURE, Words, make_words
+from simstudy.report.marks import PAIRED
+from simstudy.report.pages.summary import default_measures, fits_one_table
+from simstudy.report.tables.cells import CellFormat
+from simstudy.report.tables.pivot import Cell, pivot, place_labels, row_keys
+from simstudy.report.tables.text_table import TextTable, ValueColumns, flat_heading
 
 # The names that an estimand or an estimator gets if the user gives it none.
 _PLACEHOLDERS = ("estimate", "test")

@@ -6,11 +6,11 @@ from collections.abc import Container
 
 from simstudy.aggregate.mcse import Measured, is_on_proportion_scale
 from simstudy.report.digits import in_column, shared_decimals, with_decimals
-from simstudy.report.pairing import PAIRED, SUBSET, Subset, subset_note
-from simstudy.report.pivot import Cell, Cells
+from simstudy.report.labels import Words
+from simstudy.report.marks import PAIRED, SUBSET, Subset, subset_note
+from simstudy.report.pages.summary import FEWER, MCSE_NOTE
 from simstudy.report.rejection import MARK, MARK_NOTE
-from simstudy.report.summary_text import FEWER, MCSE_NOTE
-from simstudy.report.words import Words
+from simstudy.report.tables.pivot import Cell, Cells
 
 _STANDS_OUT = "‡"
 _FEWER_NOTE = "Based on fewer replicates, as some lack a value such as a standard error."

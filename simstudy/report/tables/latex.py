@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
 from simstudy.core.width import wrapped
-from simstudy.report.terminal import printable
-from simstudy.report.text_table import TextTable
+from simstudy.report.tables.terminal import printable
+from simstudy.report.tables.text_table import TextTable
 
 # The size of a page in \footnotesize, on A4 or letter paper with one-inch margins.
 _PAGE_CHARACTERS = 114

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from simstudy.core.width import wrapped
-from simstudy.report.terminal import printable
-from simstudy.report.text_table import TextTable
+from simstudy.report.tables.terminal import printable
+from simstudy.report.tables.text_table import TextTable
 
 # An underscore inside a word does not start emphasis, so names like baker_mle need no escape.
 _SPECIAL = re.compile(r"[\\`*\[\]|$~#]|(?<![^\W_])_|_(?![^\W_])")

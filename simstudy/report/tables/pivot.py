@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simstudy.aggregate.mcse import Measured
-from simstudy.report.selection import Group, Key, Selection
-from simstudy.report.words import MEASURE
+from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.labels import MEASURE
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from simstudy import load
-from simstudy.cli._main import COMMANDS
+from simstudy.cli.dispatch import COMMANDS
 
 PICKY = """\
 def picky(data, rng):

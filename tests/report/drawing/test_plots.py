@@ -9,13 +9,13 @@ import pytest
 import scipy.stats
 
 from simstudy import InputError, load, plots
-from simstudy.report import selection
-from simstudy.report.drawing.figure import to_figure
+from simstudy.report import groups
 from simstudy.report.drawing.overview import best_kind
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.drawing.zipper import zip_chart
+from simstudy.report.labels import Words
+from simstudy.report.render.to_matplotlib import to_figure
 from simstudy.report.saving import figure_bytes
-from simstudy.report.words import Words
 
 ONE_SERIES = {"scenario": "=1+1", "estimator": "a_b&c%$"}
 
@@ -61,7 +61,7 @@ def test_a_nested_loop_leaves_a_gap_and_a_note_where_all_replicates_failed(folde
 
 @pytest.mark.parametrize("rows_at_once", [10**6, 50])
 def test_the_distribution_has_each_cells_quantiles(folder, replicates, rows_at_once, monkeypatch):
-    monkeypatch.setattr(selection, "_ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr(groups, "_ROWS_AT_ONCE", rows_at_once)
     (axes,) = plots.distribution(folder, where=ONE_SERIES).axes
     expected = replicates.groupby("n")["estimate"].quantile([0.025, 0.975]).unstack().to_numpy()
     assert np.array(axes.collections[0].get_segments())[..., 0] == pytest.approx(expected)
@@ -75,7 +75,7 @@ def test_sensitivity_intervals_span_the_settings(folder, replicates):
 
 
 def test_a_zip_plot_with_too_many_panels_keeps_the_lowest_coverage(folder):
-    figure = to_figure(zip_chart(selection.select(folder), Wording(Words()), max_panels=1))
+    figure = to_figure(zip_chart(groups.select(folder), Wording(Words()), max_panels=1))
     coverage = load(folder).summary.query("measure == 'coverage'")["value"]
     assert f"coverage {coverage.min():.3f}" in figure.axes[0].get_title("left")
     assert "The 1 of 14 panels with the lowest coverage" in notes(figure)
@@ -96,11 +96,11 @@ def test_a_partial_run_is_labelled(stopped):
 
 
 def test_the_default_plot_suits_the_design(folder, go, toy):
-    assert best_kind(selection.select(folder)) == "curve"
-    assert best_kind(selection.select(folder, {"n": 10})) == "lollipop"
+    assert best_kind(groups.select(folder)) == "curve"
+    assert best_kind(groups.select(folder, {"n": 10})) == "lollipop"
     grid = {"n": [3, 4, 5, 6], "mean": [0, 1, 2, 3], "sd": [1, 2, 3, 4]}
     many = go([toy.normal], [toy.average, toy.noisy], grid=grid, replicates=2)
-    assert best_kind(selection.select(many)) == "nested_loop"
+    assert best_kind(groups.select(many)) == "nested_loop"
     with pytest.raises(InputError, match="number of lines must be at most 12, got 16"):
         plots.curve(many, x="n", by=["mean", "sd"])
 
@@ -169,7 +169,7 @@ def test_a_log_axis_says_so(go, toy):
 
 def test_the_note_on_failures_is_about_the_panels_drawn(folder):
     """Every failure is at n=5, which is not in the one panel that is kept."""
-    whole = selection.select(folder)
+    whole = groups.select(folder)
     assert "Failed" in " ".join(zip_chart(whole, Wording(Words())).notes)
     others = [group for group in whole.groups if group.labels["n"] != 5 or not group.counts["n_ok"]]
     chart = zip_chart(whole.subset(others), Wording(Words()), max_panels=1)

@@ -14,7 +14,7 @@ from simstudy import Dataset, Estimate, Study, load, plots, run
 from simstudy.aggregate.replicates import Replicates
 from simstudy.report.drawing import zipper
 from simstudy.report.drawing.zipper import ranked_intervals, thinned
-from simstudy.report.html import study_html
+from simstudy.report.pages.html import study_html
 
 SVG = "{http://www.w3.org/2000/svg}"
 

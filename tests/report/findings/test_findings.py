@@ -14,7 +14,7 @@ from simstudy import Batch, Estimate, batched, load
 from simstudy.aggregate.mcse import mean_of, proportion_of
 from simstudy.report.findings import findings_of, marked_rows, pvalues
 
-FORMAT1 = Path(__file__).parent.parent / "data" / "format1"
+FORMAT1 = Path(__file__).parents[2] / "data" / "format1"
 
 
 @batched
@@ -282,7 +282,7 @@ def test_folders_of_the_first_release_have_findings_but_no_size(summary, tmp_pat
 
 def test_morris_example_names_the_bias_of_the_exponential_model(cli):
     """Their Table 8 has a bias of 0.049 at γ = 1.5, and none that stands out elsewhere."""
-    study = Path(__file__).parent.parent.parent / "examples" / "morris2019" / "study.yaml"
+    study = Path(__file__).parents[3] / "examples" / "morris2019" / "study.yaml"
     printed = cli("run", study, "replicates=400", "output=out", "n_jobs=1").out
     assert "- Bias: exponential is biased upwards at shape=1.5: bias 0.0" in printed
     assert printed.count("- Bias") == 1
@@ -290,7 +290,7 @@ def test_morris_example_names_the_bias_of_the_exponential_model(cli):
 
 def test_morris_example_names_the_large_standard_errors_of_the_exponential_model(cli):
     """The misspecified model shrinks the estimates at γ = 1.5, but not its own SE."""
-    study = Path(__file__).parent.parent.parent / "examples" / "morris2019" / "study.yaml"
+    study = Path(__file__).parents[3] / "examples" / "morris2019" / "study.yaml"
     cli("run", study, "output=out", "n_jobs=1")
     (sentence,) = sentences(load("out"), "Standard errors")
     assert sentence.startswith("exponential has standard errors that are too large at shape=1.5")

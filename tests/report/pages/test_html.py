@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from simstudy.report.html import study_html
+from simstudy.report.pages.html import study_html
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
 

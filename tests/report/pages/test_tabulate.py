@@ -10,12 +10,12 @@ import pytest
 from simstudy import InputError, Study, load, run
 from simstudy.aggregate import measure_names
 from simstudy.aggregate.names import NEEDS
-from simstudy.report.latex import latex_tables
-from simstudy.report.markdown import markdown_table
-from simstudy.report.selection import select_all
-from simstudy.report.table import Arrangement, summary_tables
-from simstudy.report.tabulate import table_text
-from simstudy.report.text_table import TextTable
+from simstudy.report.groups import select_all
+from simstudy.report.pages.tabulate import table_text
+from simstudy.report.tables.arrange import Arrangement, summary_tables
+from simstudy.report.tables.latex import latex_tables
+from simstudy.report.tables.markdown import markdown_table
+from simstudy.report.tables.text_table import TextTable
 
 
 def cells(markdown):

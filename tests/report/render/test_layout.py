@@ -13,13 +13,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import Dataset, Estimate, InputError, Study, load, plots, run
-from simstudy.report.drawing import curve, grid, text
-from simstudy.report.drawing.chart import padded
-from simstudy.report.drawing.figure import to_figure
+from simstudy.report.drawing import curve, grid
 from simstudy.report.drawing.overview import overview
-from simstudy.report.drawing.svg import to_svg
+from simstudy.report.groups import select
+from simstudy.report.render import text
+from simstudy.report.render.chart import padded
+from simstudy.report.render.to_matplotlib import to_figure
+from simstudy.report.render.to_svg import to_svg
 from simstudy.report.saving import figure_bytes
-from simstudy.report.selection import select
 
 SVG = "{http://www.w3.org/2000/svg}"
 ONE_PANEL = {"target": 1, "title": "a"}
@@ -213,7 +214,7 @@ def test_the_reports_svg_has_the_points_and_the_text_of_the_matplotlib_figure(fo
 
 def test_the_report_does_not_import_matplotlib(out):
     code = (
-        "import sys; from simstudy.report.html import study_html;"
+        "import sys; from simstudy.report.pages.html import study_html;"
         f"sys.exit('<img' not in study_html({str(out)!r}) or 'matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

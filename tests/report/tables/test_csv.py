@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.report.csv_text import csv_text
+from simstudy.report.tables.csv import csv_text
 
 
 def read(text):

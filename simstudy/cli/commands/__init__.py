@@ -1,0 +1,1 @@
+"""One module per command, with ``main``, and with its help as docstring."""

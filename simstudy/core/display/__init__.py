@@ -1,0 +1,1 @@
+"""How a `Study` shows itself, and the HTML that it shares with the display of results."""

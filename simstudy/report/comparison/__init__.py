@@ -1,0 +1,1 @@
+"""Show a reproduction: the published numbers, with our results and verdicts beside them."""

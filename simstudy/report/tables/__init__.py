@@ -1,0 +1,1 @@
+"""Tables of measures: their rows and columns, their cells, and a writer for each format."""

@@ -42,14 +42,14 @@ class Arguments:
         return Path(self.word(what)).expanduser()
 
 
-class _Parser(argparse.ArgumentParser):
+class _FlagParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}.")
 
 
 def parse(arguments: Sequence[str], *flags: str) -> Arguments:
     """Parse the arguments of a command that accepts these flags."""
-    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser = _FlagParser(add_help=False, allow_abbrev=False)
     for flag in flags:
         short_forms, options = _FLAGS[flag]
         parser.add_argument(flag, *short_forms, **options)

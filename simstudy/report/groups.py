@@ -35,7 +35,7 @@ _ROWS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class GroupSummary:
     """The summary for one estimand, one estimator and one cell. Groups compare by identity.
 
     The label of a swept parameter is None if the parameter does not apply to this group.
@@ -73,9 +73,9 @@ class Selection:
 
     results: Results
     names: list[str]
-    groups: list[Group]
+    groups: list[GroupSummary]
     rejections: Rejections
-    all_failed: Sequence[Group] = ()
+    all_failed: Sequence[GroupSummary] = ()
 
     @property
     def manifest(self) -> Manifest:
@@ -98,11 +98,11 @@ class Selection:
         """Return the labels that have more than one value, apart from ``excluded``."""
         return [name for name in self.names if name not in excluded and len(self.levels(name)) > 1]
 
-    def subset(self, groups: Container[Group]) -> Selection:
+    def subset(self, groups: Container[GroupSummary]) -> Selection:
         """Keep only these groups, in the study's order."""
         return replace(self, groups=[group for group in self.groups if group in groups])
 
-    def drawn(self, groups: Container[Group]) -> Selection:
+    def drawn(self, groups: Container[GroupSummary]) -> Selection:
         """Keep the groups in a plot's panels, and the failures that leave gaps among them."""
         part = self.subset(groups)
         if len(part.groups) == len(self.groups):
@@ -130,7 +130,7 @@ class Selection:
 
     def split(self, names: Sequence[str]) -> dict[Key, Selection]:
         """Split by each combination of the values of these labels, in the study's order."""
-        parts: dict[Key, list[Group]] = {}
+        parts: dict[Key, list[GroupSummary]] = {}
         for group in self.groups:
             parts.setdefault(group.key(names), []).append(group)
         return {key: replace(self, groups=groups) for key, groups in parts.items()}
@@ -174,7 +174,7 @@ class Selection:
             )
         return notes
 
-    def replicates(self, *columns: str) -> Iterator[tuple[Group, Replicates]]:
+    def replicates(self, *columns: str) -> Iterator[tuple[GroupSummary, Replicates]]:
         """Yield each group with these columns of its replicates."""
         varying = self.varying()
         if varying and sum(group.size for group in self.groups) > _ROWS_AT_ONCE:
@@ -215,11 +215,11 @@ def select_all(source: Source) -> Selection:
     names = names[: names.index("measure")]
     keys = zip(*(columns[name] for name in names), strict=True)
 
-    groups: dict[Key, Group] = {}
+    groups: dict[Key, GroupSummary] = {}
     for row, key in enumerate(keys):
         if key not in groups:
             counts = {name: columns[name][row] for name in COUNTS}
-            groups[key] = Group(dict(zip(names, key, strict=True)), counts)
+            groups[key] = GroupSummary(dict(zip(names, key, strict=True)), counts)
         value = columns["value"][row]
         if value is None:
             continue

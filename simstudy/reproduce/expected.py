@@ -25,8 +25,8 @@ from simstudy.store.results import Results, manifest_of, replicates_where
 _SEPARATOR = "; "
 
 
-class _Fit(NamedTuple):
-    """One estimator on one replicate."""
+class _WarnedFit(NamedTuple):
+    """One estimator on one replicate that gave a warning."""
 
     estimator: str
     scenario: str
@@ -65,7 +65,7 @@ class CalmRuns:
         return results
 
     def _explain(
-        self, expected: Mapping[ExpectedWarning, set[_Fit]], caveats: Sequence[str]
+        self, expected: Mapping[ExpectedWarning, set[_WarnedFit]], caveats: Sequence[str]
     ) -> list[Explained]:
         explained = []
         for warning in self._declared:
@@ -124,7 +124,7 @@ def _is_about_run(line: str, warning: ExpectedWarning) -> bool:
 
 def _sort_problems(
     results: Results, declared: Sequence[ExpectedWarning]
-) -> tuple[dict[ExpectedWarning, set[_Fit]], list[Problem]]:
+) -> tuple[dict[ExpectedWarning, set[_WarnedFit]], list[Problem]]:
     """Return the fits that have each expected warning, and all other failures and warnings."""
     manifest = manifest_of(results)
     failures = [problem for problem in manifest.problems if problem.status != "ok"]
@@ -132,11 +132,11 @@ def _sort_problems(
         return {}, manifest.problems
 
     # These are sets because a fit counts once, however many of its estimands have a warning.
-    expected: dict[ExpectedWarning, set[_Fit]] = {}
-    others: dict[tuple[str, str], set[_Fit]] = {}
+    expected: dict[ExpectedWarning, set[_WarnedFit]] = {}
+    others: dict[tuple[str, str], set[_WarnedFit]] = {}
     for labels, message, replicates in _warnings_by_unit(results, manifest):
         swept = tuple(labels[name] for name in manifest.swept)
-        fits = [_Fit(labels["estimator"], labels["scenario"], swept, i) for i in replicates]
+        fits = [_WarnedFit(labels["estimator"], labels["scenario"], swept, i) for i in replicates]
         candidates = [warning for warning in declared if matches(warning.where, labels)]
         found, rest = _split(message, candidates)
         for warning in found:

@@ -25,7 +25,7 @@ from simstudy.readers.trial import read_dataset
 from simstudy.reproduce.from_study import EXTENSION_FACTOR
 from simstudy.reproduce.paper import Claim, locate
 from simstudy.reproduce.resampling import Sample
-from simstudy.reproduce.settings import Settings
+from simstudy.reproduce.settings import ClaimSettings
 from simstudy.reproduce.verdict import OurResult
 
 
@@ -74,7 +74,7 @@ class CodeSource:
                 return OurResult(value, mcse, n, note=f"Our estimator reported: {message}.")
         return OurResult(value, mcse, n)
 
-    def _outcomes(self, settings: Settings, repeats: int) -> Outcomes:
+    def _outcomes(self, settings: ClaimSettings, repeats: int) -> Outcomes:
         """Run the function or the estimator. One run often gives a whole row of a table."""
         if settings.function:
             source = [settings.function, None]
@@ -87,7 +87,7 @@ class CodeSource:
             self._cache[key] = compute(settings, Streams().named(self._seed, "paper"), repeats)
         return self._cache[key]
 
-    def _of_estimator(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
+    def _of_estimator(self, settings: ClaimSettings, streams: Streams, repeats: int) -> Outcomes:
         path = locate(str(settings.data), self._folder)
         spec = {"use": self._beside(str(settings.estimator)), **settings.parameters}
         plugin = resolve("estimator", str(settings.estimator), spec)
@@ -96,7 +96,7 @@ class CodeSource:
         method = make_method(plugin, Inference())
         return method.apply([data] * repeats, streams)
 
-    def _of_function(self, settings: Settings, streams: Streams, repeats: int) -> Outcomes:
+    def _of_function(self, settings: ClaimSettings, streams: Streams, repeats: int) -> Outcomes:
         function, _ = find("measure", self._beside(str(settings.function)), {})
         try:
             takes_rng = "rng" in inspect.signature(function).parameters

@@ -14,8 +14,8 @@ from simstudy.plugins import catalog
 from simstudy.reproduce.printed import MINUS_SIGNS, Printed, read_printed, with_plain_minus
 from simstudy.reproduce.settings import (
     SETTING_NAMES,
+    ClaimSettings,
     Keys,
-    Settings,
     check_settings,
     merge_settings,
 )
@@ -36,7 +36,7 @@ class Claim:
     row: str
     column: str
     printed: Printed
-    settings: Settings
+    settings: ClaimSettings
     keys: Mapping[str, str]
 
     @property
@@ -191,7 +191,7 @@ def _claims(name: str, table: Keys, folder: Path) -> Iterator[Claim]:
             raise InputError(f"in {name}, no published number matches where: {rule['where']}.")
 
 
-def _percent_scale(settings: Settings, has_scale: bool) -> float:
+def _percent_scale(settings: ClaimSettings, has_scale: bool) -> float:
     """Return the factor that turns our result into a percentage."""
     if settings.measure in MEASURES:
         is_percentage = settings.measure in _PERCENTAGES

@@ -16,7 +16,7 @@ Keys = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Settings:
+class ClaimSettings:
     """How to compute and compare one published number. docs/reproduce.md defines the fields."""
 
     study: str | None = None
@@ -50,7 +50,7 @@ class Settings:
         return self.repeats > 1
 
 
-SETTING_NAMES = [setting.name for setting in dataclasses.fields(Settings)]
+SETTING_NAMES = [setting.name for setting in dataclasses.fields(ClaimSettings)]
 
 _TEXTS = ("study", "scenario", "measure", "data", "function", "estimator", "estimand", "quantity")
 _MAPPINGS = ("at", "parameters")
@@ -61,7 +61,7 @@ _DEFAULT_REASONS = {
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
-def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Settings:
+def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> ClaimSettings:
     """Merge ``levels``, which go from the most general to the most specific.
 
     A later value replaces an earlier one, except that mappings are merged and notes are joined.
@@ -100,7 +100,7 @@ def merge_settings(levels: Sequence[Keys], labels: Mapping[str, str]) -> Setting
     use_mcse = merged.get("printed_mcse", True)
     require(isinstance(use_mcse, bool), "printed_mcse", use_mcse, "true or false")
     merged["same_seeds"] = _key_names(merged.get("same_seeds") or [], labels)
-    return Settings(**merged)
+    return ClaimSettings(**merged)
 
 
 def _key_names(names: Any, labels: Mapping[str, str]) -> tuple[str, ...]:
@@ -126,7 +126,7 @@ def _fill_placeholders(value: Any, labels: Mapping[str, str]) -> Any:
     return _PLACEHOLDER.sub(lambda match: labels[match[1]], value)
 
 
-def check_settings(settings: Settings, printed: Printed) -> None:
+def check_settings(settings: ClaimSettings, printed: Printed) -> None:
     """Raise an error unless the settings are enough to compute and compare this number."""
     sources = [key for key in ("study", "data", "function") if getattr(settings, key)]
     if len(sources) > 1 or not (sources or settings.not_comparable):

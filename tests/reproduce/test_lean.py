@@ -14,14 +14,14 @@ from simstudy.reproduce.lean import Pair, lean_of
 from simstudy.reproduce.paper import Claim
 from simstudy.reproduce.printed import read_printed
 from simstudy.reproduce.resampling import Sample, correlation_root, sample_of
-from simstudy.reproduce.settings import Settings
+from simstudy.reproduce.settings import ClaimSettings
 from simstudy.reproduce.verdict import OurResult
 
 
 def column(printed, values, shares_data=False, is_proportion=False, **settings):
     """Pair each printed number with the mean of a row of ``values``."""
     n = values.shape[1]
-    settings = Settings(**{"replicates": n} | settings)
+    settings = ClaimSettings(**{"replicates": n} | settings)
     pairs = []
     for i, (text, row) in enumerate(zip(printed, values, strict=True)):
         claim = Claim("T", str(i), "c", read_printed(text), settings, {"i": str(i)})
@@ -74,7 +74,7 @@ def test_a_correct_column_rarely_leans():
 
 def test_a_correct_column_of_heavy_tailed_sds_rarely_leans():
     rng = np.random.default_rng(1)
-    settings = Settings(measure="empirical_se", replicates=100)
+    settings = ClaimSettings(measure="empirical_se", replicates=100)
     leans = 0
     for _ in range(150):
         pairs = []

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 
 from simstudy.reproduce.paper import Claim
 from simstudy.reproduce.printed import read_printed
-from simstudy.reproduce.settings import Settings
+from simstudy.reproduce.settings import ClaimSettings
 from simstudy.reproduce.verdict import OurResult, evidence_of, judge, plausible_proportions
 
 
 def claim(text, **settings):
-    return Claim("T", "r", "c", read_printed(text), Settings(**settings), {})
+    return Claim("T", "r", "c", read_printed(text), ClaimSettings(**settings), {})
 
 
 @pytest.mark.parametrize(

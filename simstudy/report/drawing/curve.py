@@ -12,19 +12,19 @@ import numpy as np
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
 from simstudy.report.drawing import grid
-from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.measure import PlottedMeasure, PlottedMeasures
 from simstudy.report.drawing.series import Series, omitted_panels
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.groups import Selection, estimand_first, is_numeric
 from simstudy.report.labels import MEASURE, Words
 from simstudy.report.render.chart import (
     COLOURS,
-    Axis,
     Band,
     Chart,
     Line,
     Mark,
     Panel,
+    PanelAxis,
     Segments,
     fit_limits,
     padded,
@@ -60,7 +60,7 @@ def curve_chart(
     target: object = None,
 ) -> Chart:
     """Draw one line per series, and one panel per measure and combination of the other labels."""
-    measures = Measures.of(selection, measure, wording.words, target)
+    measures = PlottedMeasures.of(selection, measure, wording.words, target)
     shown = measures.shown
     x = _checked_x(shown, x)
     series = _choose_series(selection, x, by)
@@ -77,7 +77,7 @@ def curve_chart(
     for key, place in places.items():
         one, part = parts[key]
         drawn.update(part.groups)
-        y_axis = Axis(one.axis_label(part.groups), has_grid=True)
+        y_axis = PanelAxis(one.axis_label(part.groups), has_grid=True)
         marks = _marks(part, one, series, x, positions)
         panels.append(Panel(place, wording.describe(labels, key[1:]), x_axis, y_axis, marks))
         kinds.append(one.axis_kind(part.groups))
@@ -141,7 +141,7 @@ def _x_positions(levels: Sequence[Any]) -> dict[Any, float]:
 
 
 def _marks(
-    part: Selection, measure: Measure, series: Series, x: str, positions: dict[Any, float]
+    part: Selection, measure: PlottedMeasure, series: Series, x: str, positions: dict[Any, float]
 ) -> list[Mark]:
     in_panel = set(part.levels(x))
     # If x applies to nothing in this panel, its horizontal lines span the whole axis.
@@ -172,12 +172,12 @@ def _marks(
     return marks + measure.rules("y", part.groups)
 
 
-def _x_axis(x: str, positions: dict[Any, float], words: Words) -> Axis:
+def _x_axis(x: str, positions: dict[Any, float], words: Words) -> PanelAxis:
     """Choose the scale and the ticks of the x-axis."""
     xs = np.array(list(positions.values()), float)
     # Values such as 10, 100, 1000 would bunch up at the left of a linear axis.
     is_log = bool(xs[0] > 0 and xs[-1] >= 10 * xs[0] and np.median(xs) < 0.35 * xs[-1])
-    axis = Axis(words.name(x), padded(xs, 0.09), is_log=is_log)
+    axis = PanelAxis(words.name(x), padded(xs, 0.09), is_log=is_log)
     if is_log:
         axis.label += " (log scale)"
         low, high = padded(np.log(xs), 0.09)

@@ -15,17 +15,17 @@ from simstudy.aggregate.mcse import is_binomial, is_proportion, wilson_interval
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, is_number, require
 from simstudy.report.drawing.series import require_measures
-from simstudy.report.groups import Group, Key, Selection, as_list
+from simstudy.report.groups import GroupSummary, Key, Selection, as_list
 from simstudy.report.labels import MEASURE, Words
 from simstudy.report.marks import only_on
 from simstudy.report.render.chart import (
     BLACK,
     REFERENCE,
+    Circles,
     Direction,
     Mark,
     Panel,
     Pen,
-    Points,
     Rule,
 )
 
@@ -37,7 +37,7 @@ _TARGET = Pen(BLACK, 0.9, "-.")
 
 
 @dataclass(frozen=True)
-class Measure:
+class PlottedMeasure:
     """One measure and the groups that have it.
 
     ``reference`` is its ideal or nominal value, and ``target`` a value that the user wants
@@ -51,7 +51,7 @@ class Measure:
     target: float | None = None
 
     @classmethod
-    def of(cls, selection: Selection, name: str, words: Words) -> Measure:
+    def of(cls, selection: Selection, name: str, words: Words) -> PlottedMeasure:
         """Return the measure of this name."""
         selection.require_measure(name, selection.measures)
         reference = selection.rejections.sizes.get(name)
@@ -61,7 +61,7 @@ class Measure:
             reference = selection.manifest.inference.level
         return cls(name, selection.with_measures(name), words, reference)
 
-    def axis_label(self, groups: Sequence[Group]) -> str:
+    def axis_label(self, groups: Sequence[GroupSummary]) -> str:
         """Return the name of the measure in these groups, with its unit."""
         text = self.words.measure(self.name, all(map(self.is_type_one_error, groups)))
         if self.is_mixed(groups) and (MEASURE, self.name) not in self.words.values:
@@ -83,14 +83,14 @@ class Measure:
         """The factor, 1 or 100, from the measure to the units of its axis."""
         return self.words.scale(self.name)
 
-    def axis_kind(self, groups: Sequence[Group]) -> Key:
+    def axis_kind(self, groups: Sequence[GroupSummary]) -> Key:
         """Return a key that is equal for the panels that should have the same limits."""
         # Estimands can have different units, so only proportions share a scale across them.
         units = self.is_proportion or groups[0].labels["estimand"]
         # On the scale of power, a type I error could not be told from its nominal size.
         return self.name, units, all(map(self.is_type_one_error, groups))
 
-    def reference_for(self, groups: Sequence[Group]) -> float | None:
+    def reference_for(self, groups: Sequence[GroupSummary]) -> float | None:
         """Return the reference value for these groups. Power under an alternative has none."""
         rejections = self.selection.rejections
         at_null = {rejections.at_null(group.labels.values()) for group in groups}
@@ -98,7 +98,7 @@ class Measure:
             return None
         return self.scale * self.reference
 
-    def rules(self, axis: Direction, groups: Sequence[Group]) -> list[Mark]:
+    def rules(self, axis: Direction, groups: Sequence[GroupSummary]) -> list[Mark]:
         """Return the lines at the reference value and the target, for a panel with these groups."""
         rules: list[Mark] = []
         reference = self.reference_for(groups)
@@ -112,16 +112,18 @@ class Measure:
             rules.append(Rule(axis, self.scale * self.target, _TARGET))
         return rules
 
-    def circles(self, groups: Sequence[Group], x: Array, y: Array, shift: float = 0) -> Points:
+    def circles(
+        self, groups: Sequence[GroupSummary], x: Array, y: Array, shift: float = 0
+    ) -> Circles:
         """Circle the groups' points that are type I errors, for a panel that also shows power."""
         chosen = list(map(self.is_type_one_error, groups))
-        return Points(x[chosen], y[chosen], replace(_CIRCLE, shift=shift))
+        return Circles(x[chosen], y[chosen], replace(_CIRCLE, shift=shift))
 
-    def is_mixed(self, groups: Sequence[Group]) -> bool:
+    def is_mixed(self, groups: Sequence[GroupSummary]) -> bool:
         """Return whether it is power in some of these groups, and type I error in others."""
         return len(set(map(self.is_type_one_error, groups))) > 1
 
-    def intervals(self, groups: Sequence[Group]) -> Array:
+    def intervals(self, groups: Sequence[GroupSummary]) -> Array:
         """Return the value and its 95% Monte Carlo limits for each group, shape (3, groups)."""
         value, mcse, n = np.array([group.measures[self.name] for group in groups], float).T
         lower = value - _Z * mcse
@@ -133,7 +135,7 @@ class Measure:
             lower, upper = limits.clip(0, 1)
         return np.asarray(self.scale * np.array([value, lower, upper]))
 
-    def is_type_one_error(self, group: Group) -> bool:
+    def is_type_one_error(self, group: GroupSummary) -> bool:
         """Return whether this measure of a group is about the type I error."""
         return self.selection.rejections.is_type_one_error(self.name, group.labels.values())
 
@@ -146,15 +148,17 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Measures:
+class PlottedMeasures:
     """The measures of one figure. ``shown`` has the groups with at least one of them."""
 
-    each: list[Measure]
+    each: list[PlottedMeasure]
     shown: Selection
     size_notes: Sequence[str]
 
     @classmethod
-    def of(cls, selection: Selection, given: object, words: Words, target: object) -> Measures:
+    def of(
+        cls, selection: Selection, given: object, words: Words, target: object
+    ) -> PlottedMeasures:
         """Return the measure or measures that the user named, or the default."""
         available = selection.measures
         if "power" not in available:  # a test needs no estimate
@@ -164,7 +168,7 @@ class Measures:
         names = as_list(given)
         are_names = names and all(isinstance(name, str) for name in names)
         require(bool(are_names), "measure", given, "the name of a measure, or a list of names")
-        each = [Measure.of(selection, name, words) for name in dict.fromkeys(names)]
+        each = [PlottedMeasure.of(selection, name, words) for name in dict.fromkeys(names)]
         if target is not None:
             each = _with_target(each, target)
         groups = set()
@@ -189,7 +193,7 @@ class Measures:
                 entries[f"target, {measure.formatted(measure.target)}"] = _TARGET
         return entries
 
-    def split(self, names: Sequence[str]) -> dict[Key, tuple[Measure, Selection]]:
+    def split(self, names: Sequence[str]) -> dict[Key, tuple[PlottedMeasure, Selection]]:
         """Split by measure and by these labels. Each key starts with the measure's name."""
         parts = {}
         for measure in self.each:
@@ -197,7 +201,9 @@ class Measures:
                 parts[measure.name, *key] = (measure, part)
         return parts
 
-    def notes(self, marks: str, panels: Sequence[Panel], groups: Iterable[Group]) -> list[str]:
+    def notes(
+        self, marks: str, panels: Sequence[Panel], groups: Iterable[GroupSummary]
+    ) -> list[str]:
         """Return the notes on the groups drawn. ``marks`` names the intervals, such as "Bars"."""
         references = []
         for measure in self.each:
@@ -213,7 +219,7 @@ class Measures:
         if references:
             notes.append(f"Dashed: {'; '.join(dict.fromkeys(references))}.")
         drawn = itertools.chain.from_iterable(panel.marks for panel in panels)
-        if any(isinstance(mark, Points) for mark in drawn):
+        if any(isinstance(mark, Circles) for mark in drawn):
             notes.append("Circled: type I error, as the true value equals the null value.")
         subsets = []
         for group, measure in itertools.product(groups, self.each):
@@ -233,7 +239,7 @@ def default_measure(available: Sequence[str]) -> str:
     return "mean"
 
 
-def _with_target(measures: list[Measure], target: Any) -> list[Measure]:
+def _with_target(measures: list[PlottedMeasure], target: Any) -> list[PlottedMeasure]:
     """Give the target to the only measure, or to those of several that are power."""
     require(is_number(target) and math.isfinite(target), "target", target, "a finite number")
     if len(measures) > 1 and not any(measure.is_rejection_rate for measure in measures):

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError
 from simstudy.report.drawing import grid
-from simstudy.report.drawing.measure import Measure, Measures
+from simstudy.report.drawing.measure import PlottedMeasure, PlottedMeasures
 from simstudy.report.drawing.series import Series, omitted_panels
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.groups import Key, Selection
@@ -17,12 +17,12 @@ from simstudy.report.labels import Words
 from simstudy.report.render import text
 from simstudy.report.render.chart import (
     GREY,
-    Axis,
     Band,
     Chart,
     Line,
     Mark,
     Panel,
+    PanelAxis,
     Pen,
     Text,
     fit_limits,
@@ -38,7 +38,7 @@ def nested_loop_chart(
     selection: Selection, wording: Wording, measure: object = None, target: object = None
 ) -> Chart:
     """Draw one panel per measure and estimand, above a step line for each factor of the design."""
-    measures = Measures.of(selection, measure, wording.words, target)
+    measures = PlottedMeasures.of(selection, measure, wording.words, target)
     shown = measures.shown
     series = Series.of_estimators(selection)
     factors = shown.varying("estimand", *series.names)
@@ -48,7 +48,7 @@ def nested_loop_chart(
     # Order the cells as nested loops over the factors would, with the first factor outermost.
     ranks = grid.level_ranks(list(shown.split(factors)))
     positions = {key: i for i, key in enumerate(sorted(ranks, key=ranks.__getitem__))}
-    x_axis = Axis(limits=(0, len(positions)), ticks={})
+    x_axis = PanelAxis(limits=(0, len(positions)), ticks={})
 
     parts = measures.split(["estimand"])
     panels = []
@@ -59,7 +59,7 @@ def nested_loop_chart(
         if "estimand" in shown.varying():
             title = wording.describe(["estimand"], key[1:])
         marks = _marks(part, one, series, factors, positions)
-        y_axis = Axis(one.axis_label(part.groups), has_grid=True)
+        y_axis = PanelAxis(one.axis_label(part.groups), has_grid=True)
         panels.append(Panel((row, 0), title, x_axis, y_axis, marks))
     fit_limits(panels, range(len(panels)), "y")
     omitted = omitted_panels(len(panels), len(parts))
@@ -74,7 +74,7 @@ def nested_loop_chart(
         (len(panels), 0),
         "",
         replace(x_axis, label=f"{len(positions):,} cells"),
-        Axis(limits=(0.9 - len(factors), 1), ticks={}),
+        PanelAxis(limits=(0.9 - len(factors), 1), ticks={}),
         _design_marks(names, np.array(sorted(ranks.values()))),
         has_frame=False,
     )
@@ -91,7 +91,11 @@ def nested_loop_chart(
 
 
 def _marks(
-    part: Selection, measure: Measure, series: Series, factors: list[str], positions: dict[Key, int]
+    part: Selection,
+    measure: PlottedMeasure,
+    series: Series,
+    factors: list[str],
+    positions: dict[Key, int],
 ) -> list[Mark]:
     n_cells = len(positions)
     edges = _edges(n_cells)

@@ -12,19 +12,19 @@ import numpy as np
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.dataset import Array
 from simstudy.report.drawing import grid
-from simstudy.report.drawing.measure import Measures
+from simstudy.report.drawing.measure import PlottedMeasures
 from simstudy.report.drawing.series import Series, omitted_panels, require_measures
 from simstudy.report.drawing.wording import Wording
-from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.groups import GroupSummary, Key, Selection
 from simstudy.report.labels import MEASURE
 from simstudy.report.render import text
 from simstudy.report.render.chart import (
     BLACK,
-    Axis,
     Chart,
     Line,
     Mark,
     Panel,
+    PanelAxis,
     Pen,
     fit_limits,
     horizontal,
@@ -45,7 +45,7 @@ def lollipop_chart(
     selection: Selection, wording: Wording, measure: object = None, target: object = None
 ) -> Chart:
     """Draw each measure in each cell as a point, on a stem from its reference value."""
-    measures = Measures.of(selection, measure, wording.words, target)
+    measures = PlottedMeasures.of(selection, measure, wording.words, target)
     by_name = {each.name: each for each in measures.each}
     layout = _RowLayout.of(
         measures.shown,
@@ -122,7 +122,7 @@ def _median_truth(replicates: Replicates) -> float:
 
 
 def _ranges_chart(
-    layout: _RowLayout, points: Mapping[Group, list[Any]], subject: str, note: str
+    layout: _RowLayout, points: Mapping[GroupSummary, list[Any]], subject: str, note: str
 ) -> Chart:
     """Draw a line, a band and a marker from each group's five points. The sixth is the truth."""
     panels = []
@@ -202,14 +202,14 @@ class _RowLayout:
             groups.update(self.groups_in(key))
         return self.shown.subset(groups)
 
-    def groups_in(self, key: Key) -> list[Group]:
+    def groups_in(self, key: Key) -> list[GroupSummary]:
         """Return the groups of a panel."""
         groups = []
         for row in self.rows[key].values():
             groups += row.groups
         return groups
 
-    def series_in(self, key: Key) -> Iterator[tuple[list[Group], Array, Pen]]:
+    def series_in(self, key: Key) -> Iterator[tuple[list[GroupSummary], Array, Pen]]:
         """Yield the groups, their positions on the y-axis and the pen of each series in a panel."""
         # The marks of a row are offset around its centre, so that they do not overlap.
         step = 0.8 / self._marks_per_row
@@ -230,8 +230,8 @@ class _RowLayout:
                 ticks[i] = text.wrap(words, _MAX_LABEL_WIDTH, text.SMALL_SIZE)
         limits = (len(self.rows[key]) - 0.5, -0.5)  # reversed, to put the first row on top
         title = self.wording.describe(self.panel_labels, key[1:-1])
-        x_axis = Axis(x_label, has_grid=True)
-        y_axis = Axis(limits=limits, ticks=ticks)
+        x_axis = PanelAxis(x_label, has_grid=True)
+        y_axis = PanelAxis(limits=limits, ticks=ticks)
         return Panel(self.places[key], title, x_axis, y_axis, marks, has_rows=True)
 
     def chart(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from simstudy.core.errors import InputError, require
 from simstudy.report.drawing.wording import Wording
-from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.groups import GroupSummary, Key, Selection
 from simstudy.report.render.chart import MARKERS, Pen, series_pen
 
 # Series are moved apart by this many points, and by at most the second number in all.
@@ -48,12 +48,12 @@ class Series:
                 return cls.of(selection, names)
         return cls.of(selection, [])
 
-    def in_panel(self, part: Selection) -> Iterator[tuple[list[Group], Pen]]:
+    def in_panel(self, part: Selection) -> Iterator[tuple[list[GroupSummary], Pen]]:
         """Yield the groups and the pen of each series in a panel."""
         for key, series in part.split(self.names).items():
             yield series.groups, series_pen(self.keys.index(key))
 
-    def side_by_side(self, part: Selection) -> Iterator[tuple[list[Group], Pen]]:
+    def side_by_side(self, part: Selection) -> Iterator[tuple[list[GroupSummary], Pen]]:
         """Like `in_panel`, with the pens shifted sideways so that equal values remain visible."""
         found = list(self.in_panel(part))
         step = min(_SHIFT, _MAX_SPREAD / len(found))

@@ -10,15 +10,15 @@ from simstudy.report.digits import in_column, shared_decimals
 from simstudy.report.drawing import grid
 from simstudy.report.drawing.series import Series, require_measures
 from simstudy.report.drawing.wording import Wording
-from simstudy.report.groups import Group, Key, Selection, estimand_first
+from simstudy.report.groups import GroupSummary, Key, Selection, estimand_first
 from simstudy.report.labels import Words
 from simstudy.report.render.chart import (
     BLACK,
     REFERENCE,
-    Axis,
     Chart,
     Mark,
     Panel,
+    PanelAxis,
     Pen,
     Rule,
     Segments,
@@ -43,7 +43,7 @@ def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PAN
     level = shown.manifest.inference.level
     labels = estimand_first(shown.varying())
     cell_labels = shown.varying(*Series.of_estimators(shown).names)
-    groups: dict[Key, Group] = {}
+    groups: dict[Key, GroupSummary] = {}
     for part in shown.split(["estimand"]).values():  # keep each estimand's panels together
         groups |= {group.key(labels): group for group in part.groups}
     by_coverage = sorted(groups, key=lambda key: groups[key].measures["coverage"].value)
@@ -70,13 +70,13 @@ def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PAN
         group = groups[key]
         half_range = half_ranges[group.key(cell_labels)]
         title = f"{wording.describe(labels, key)}\n{summaries[group]}".lstrip("\n")
-        x_axis = Axis("Interval − true value", (-half_range, half_range))
+        x_axis = PanelAxis("Interval − true value", (-half_range, half_range))
         marks: list[Mark] = [
             _segments(limits[group], half_range, height),
             Rule("x", 0, Pen(BLACK, 0.8)),
             Rule("y", 100 * level, REFERENCE),
         ]
-        panels.append(Panel(place, title, x_axis, Axis("Centile", (0, 100)), marks))
+        panels.append(Panel(place, title, x_axis, PanelAxis("Centile", (0, 100)), marks))
 
     omitted = ""
     if places.keys() != set(by_coverage[: len(places)]):
@@ -136,7 +136,7 @@ def thinned(limits: Array, count: int) -> Array:
     return limits[:, np.sort(np.concatenate(kept))]
 
 
-def _coverages(groups: list[Group], words: Words) -> dict[Group, str]:
+def _coverages(groups: list[GroupSummary], words: Words) -> dict[GroupSummary, str]:
     """Format the coverage of each group with its MCSE, all to the same decimal place."""
     numbers = {group: group.measures["coverage"][:2] for group in groups}
     decimals = shared_decimals(numbers.values(), are_proportions=True)

@@ -69,7 +69,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Points:
+class Circles:
     """Hollow markers that annotate other marks."""
 
     x: Array
@@ -114,11 +114,11 @@ class Text:
     text: str
 
 
-Mark = Line | Points | Segments | Band | Rule | Text
+Mark = Line | Circles | Segments | Band | Rule | Text
 
 
 @dataclass
-class Axis:
+class PanelAxis:
     """One axis of a panel. ``ticks`` maps positions to texts, and None chooses round numbers."""
 
     label: str = ""
@@ -137,8 +137,8 @@ class Panel:
 
     place: tuple[int, int]
     title: str
-    x: Axis
-    y: Axis
+    x: PanelAxis
+    y: PanelAxis
     marks: list[Mark]
     has_rows: bool = False
     has_frame: bool = True

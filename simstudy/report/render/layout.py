@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from simstudy.core.dataset import Array
 from simstudy.report.render import text
-from simstudy.report.render.chart import Axis, Chart, Panel
+from simstudy.report.render.chart import Chart, Panel, PanelAxis
 from simstudy.report.render.text import height_of, width_of, wrap
 
 #: The width of the text on A4 or letter paper, at which a figure needs no scaling.
@@ -123,7 +123,7 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlacedChart:
     """The frame of a chart, the box of each panel, and the height of the whole figure."""
 
     frame: Frame
@@ -131,7 +131,7 @@ class Layout:
     height: float
 
 
-def lay_out(chart: Chart) -> Layout:
+def lay_out(chart: Chart) -> PlacedChart:
     """Wrap the text of a chart and place its panels."""
     boxes = [_box_of(panel, chart) for panel in chart.panels]
     n_columns = 1 + max(panel.place[1] for panel in chart.panels)
@@ -162,10 +162,10 @@ def lay_out(chart: Chart) -> Layout:
             label_height = _with_space(box.x_label, text.LABEL_SIZE, LABEL_SPACE)
             below = max(below, box.x_ticks_height + label_height)
         top += height + below + _GAP / 2
-    return Layout(frame, boxes, top + frame.bottom)
+    return PlacedChart(frame, boxes, top + frame.bottom)
 
 
-def fraction(axis: Axis, values: ArrayLike) -> Array:
+def fraction(axis: PanelAxis, values: ArrayLike) -> Array:
     """Return how far along an axis each value is, from 0 at the first limit to 1 at the second."""
     limits = np.array(axis.limits, float)
     numbers = np.asarray(values, float)
@@ -232,7 +232,7 @@ def _fit_side_by_side(box: Box, space: float) -> bool:
     return True
 
 
-def _round_ticks(axis: Axis, most_steps: int) -> dict[float, str]:
+def _round_ticks(axis: PanelAxis, most_steps: int) -> dict[float, str]:
     ticks = text.round_ticks(axis.limits, most_steps)
     return dict(zip(ticks, text.tick_texts(ticks), strict=True))
 

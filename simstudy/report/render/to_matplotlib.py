@@ -16,14 +16,14 @@ from simstudy.report.render import canvas, text
 from simstudy.report.render.chart import (
     GRID_COLOUR,
     STRIPE_COLOUR,
-    Axis,
     Band,
     Chart,
+    Circles,
     Line,
     Mark,
     Panel,
+    PanelAxis,
     Pen,
-    Points,
     Rule,
     Text,
     bounded,
@@ -94,7 +94,7 @@ def _draw_axes(axes: Axes, box: Box) -> None:
         axes.spines[:].set_visible(False)
 
 
-def _set_ticks(drawn: Any, axis: Axis, ticks: Mapping[float, str]) -> None:
+def _set_ticks(drawn: Any, axis: PanelAxis, ticks: Mapping[float, str]) -> None:
     if axis.ticks is None:
         drawn.set_major_locator(_RoundTicks(axis.limits, list(ticks)))
         drawn.set_major_formatter(_PlainNumbers())
@@ -132,7 +132,7 @@ def _draw_mark(figure: Figure, axes: Axes, panel: Panel, mark: Mark) -> None:
     if isinstance(mark, Line):
         look = _line_properties(pen)
         axes.plot(mark.x, mark.y, **look, markevery=mark.marker_step, transform=transform)
-    elif isinstance(mark, Points):
+    elif isinstance(mark, Circles):
         look = {"marker": pen.marker, "edgecolors": pen.colour, "linewidths": pen.width}
         axes.scatter(mark.x, mark.y, pen.size**2, **look, facecolors="none", transform=transform)
     elif isinstance(mark, Band):

@@ -18,10 +18,10 @@ from simstudy.report.render.chart import (
     STRIPE_COLOUR,
     Band,
     Chart,
+    Circles,
     Line,
     Mark,
     Pen,
-    Points,
     Rule,
     Segments,
     Text,
@@ -158,7 +158,7 @@ def _mark(box: Box, mark: Mark) -> Iterator[str]:
     if isinstance(mark, Line):
         yield _path("".join(_through(x[run], y[run]) for run in _finite_runs(y)), pen)
         yield from _markers(x[:: mark.marker_step], y[:: mark.marker_step], pen, pen.fill)
-    elif isinstance(mark, Points):
+    elif isinstance(mark, Circles):
         yield from _markers(x, y, pen, "none")
     elif isinstance(mark, Band):
         for run in _finite_runs(y.sum(axis=0)):

@@ -22,7 +22,7 @@ from simstudy.report.labels import MEASURE, Words, make_words
 from simstudy.report.marks import PAIRED
 from simstudy.report.pages.summary import default_measures, fits_one_table
 from simstudy.report.tables.cells import CellFormat
-from simstudy.report.tables.pivot import Cell, pivot, place_labels, row_keys
+from simstudy.report.tables.pivot import TableEntry, pivot, place_labels, row_keys
 from simstudy.report.tables.text_table import TextTable, ValueColumns, flat_heading
 
 # The names that an estimand or an estimator gets if the user gives it none.
@@ -268,7 +268,7 @@ def _csv_heading(names: list[str], key: Key) -> str:
     return flat_heading(tuple(levels))
 
 
-def _value_and_mcse(cell: Cell | None) -> tuple[float | None, float | None]:
+def _value_and_mcse(cell: TableEntry | None) -> tuple[float | None, float | None]:
     if cell is None:
         return None, None
     if isinstance(cell.content, Measured):

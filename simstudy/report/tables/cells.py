@@ -10,7 +10,7 @@ from simstudy.report.labels import Words
 from simstudy.report.marks import PAIRED, SUBSET, Subset, subset_note
 from simstudy.report.pages.summary import FEWER, MCSE_NOTE
 from simstudy.report.rejection import MARK, MARK_NOTE
-from simstudy.report.tables.pivot import Cell, Cells
+from simstudy.report.tables.pivot import Entries, TableEntry
 
 _STANDS_OUT = "‡"
 _FEWER_NOTE = "Based on fewer replicates, as some lack a value such as a standard error."
@@ -26,7 +26,7 @@ class CellFormat:
 
     def __init__(
         self,
-        cells: Cells,
+        cells: Entries,
         words: Words,
         digits: int | None,
         marked_rows: Container[int],
@@ -36,7 +36,7 @@ class CellFormat:
         self._digits = digits
         self._marked_rows = marked_rows
         self._by_estimand = by_estimand
-        self._cells: list[Cell] = []
+        self._cells: list[TableEntry] = []
         for column in cells.values():
             self._cells.extend(column.values())
 
@@ -56,7 +56,7 @@ class CellFormat:
         """Return the words for a measure in this table."""
         return self._words.measure(measure, measure in self._type_one_errors)
 
-    def text(self, cell: Cell | None) -> str:
+    def text(self, cell: TableEntry | None) -> str:
         """Return a count, or "value (MCSE)" followed by any marks."""
         if cell is None:
             return ""
@@ -87,18 +87,18 @@ class CellFormat:
             notes.append(f"{_STANDS_OUT} {_STANDS_OUT_NOTE}")
         return notes
 
-    def _subset(self, cell: Cell) -> Subset | None:
+    def _subset(self, cell: TableEntry) -> Subset | None:
         if cell.measure not in PAIRED:
             return None
         return cell.group.paired_subset(cell.measure, self._words.own_measures)
 
-    def _scale_key(self, cell: Cell) -> tuple[str, str]:
+    def _scale_key(self, cell: TableEntry) -> tuple[str, str]:
         """Return a key that is equal for cells with the same decimals."""
         if self._by_estimand:
             return cell.measure, cell.group.labels["estimand"]
         return cell.measure, ""
 
-    def _marks(self, cell: Cell) -> str:
+    def _marks(self, cell: TableEntry) -> str:
         if not isinstance(cell.content, Measured):
             return ""
         marks = ""

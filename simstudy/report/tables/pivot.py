@@ -7,22 +7,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simstudy.aggregate.mcse import Measured
-from simstudy.report.groups import Group, Key, Selection
+from simstudy.report.groups import GroupSummary, Key, Selection
 from simstudy.report.labels import MEASURE
 
 
 @dataclass(frozen=True)
-class Cell:
+class TableEntry:
     """A measure or a count of one group."""
 
     content: Measured | int
-    group: Group
+    group: GroupSummary
     measure: str
     is_type_one_error: bool
 
 
 #: Cells by column key, then by row key.
-Cells = dict[Key, dict[Key, Cell]]
+Entries = dict[Key, dict[Key, TableEntry]]
 
 
 def place_labels(
@@ -45,9 +45,9 @@ def place_labels(
     return rows, columns
 
 
-def pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> Cells:
+def pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> Entries:
     """Return the cells of the table, with the columns in display order."""
-    cells: Cells = {}
+    cells: Entries = {}
     for group, name in itertools.product(part.groups, measures):
         content = group.measures.get(name, group.counts.get(name))
         if content is None:
@@ -56,12 +56,12 @@ def pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequen
         row_key = tuple(labels[row] for row in rows)
         column_key = tuple(labels[column] for column in columns)
         is_type_one_error = part.rejections.is_type_one_error(name, group.labels.values())
-        cell = Cell(content, group, name, is_type_one_error)
+        cell = TableEntry(content, group, name, is_type_one_error)
         cells.setdefault(column_key, {})[row_key] = cell
     return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
 
 
-def row_keys(part: Selection, rows: list[str], cells: Cells) -> list[Key]:
+def row_keys(part: Selection, rows: list[str], cells: Entries) -> list[Key]:
     """Return the keys of the rows that have any cell, in display order."""
     keys = list(dict.fromkeys(itertools.chain.from_iterable(cells.values())))
     measures = []

@@ -17,12 +17,12 @@ from simstudy.analysis.absent import absence_notes
 from simstudy.core.errors import InputError, require
 from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
+from simstudy.core.width import paragraph
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
 from simstudy.readers.replicates import read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
 from simstudy.report.pages.summary import chosen_measures
-from simstudy.report.tables.terminal import paragraph
 from simstudy.runner.plan import build_measures
 from simstudy.store.folder import check_usable
 from simstudy.store.imported import KIND, score, write_scored

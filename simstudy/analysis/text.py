@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.core.estimand_keys import readable
 from simstudy.core.outcomes import NUMBERS, TEXTS
+from simstudy.core.width import paragraph
 from simstudy.report.digits import is_absent
 from simstudy.report.tables import terminal
 
@@ -20,7 +21,7 @@ _SENSITIVITY_RANGE = ("sensitivity_min", "sensitivity_max")
 
 def analysis_text(account: str, findings: Sequence[Finding]) -> str:
     """Return how the data were read, and each estimator's table and conclusions."""
-    sections = [terminal.paragraph(account)]
+    sections = [paragraph(account)]
     for finding in findings:
         sections.append(_section(finding))
     return "\n\n".join(sections)
@@ -33,14 +34,14 @@ def _section(finding: Finding) -> str:
     heading = fit.title
     if fit.method.bootstrap is not None:
         heading += f", with {fit.method.bootstrap.resamples:,} bootstrap resamples"
-    lines = [terminal.paragraph(heading)]
+    lines = [paragraph(heading)]
 
     columns = _numeric_columns(rows, skipped=["estimator", "estimand", *fit.swept, *TEXTS])
     if columns:
         estimands = list(map(readable, fit.outcomes.estimands))
         lines.append(terminal.table({"estimand": estimands}, columns))
     for sentence in [*_messages(rows), *finding.sentences]:
-        lines.append(terminal.paragraph(sentence, rest="  "))
+        lines.append(paragraph(sentence, rest="  "))
     return "\n".join(lines)
 
 

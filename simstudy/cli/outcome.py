@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from simstudy.core.width import say
+from simstudy.core.width import paragraph, printable, say
 from simstudy.report.pages.summary import summary_text
-from simstudy.report.tables.terminal import paragraph, printable
 from simstudy.store.manifest import Manifest
 from simstudy.store.results import Results, manifest_of
 

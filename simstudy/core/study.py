@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from simstudy.core.conditions import CELL_LIMIT, condition_rows, exclusion_rows
+from simstudy.core.display.study import study_html, study_text
 from simstudy.core.errors import InputError, is_number, require, whole_number
 from simstudy.core.inference import Inference, checked_alpha
-from simstudy.core.lazy import from_above
 
 #: A callable, a name, or a mapping of parameters with the callable or name under ``use``.
 Spec = Callable[..., Any] | str | Mapping[str, Any] | None
@@ -137,10 +137,10 @@ class Study:
         inference_of(self)  # validates level, null_value and alternative
 
     def __repr__(self) -> str:
-        return str(from_above("core.display.study", "study_text")(self))
+        return study_text(self)
 
     def _repr_html_(self) -> str:
-        return str(from_above("core.display.study", "study_html")(self))
+        return study_html(self)
 
 
 def _check_targets(targets: Mapping[str, float]) -> None:

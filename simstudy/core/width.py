@@ -1,4 +1,4 @@
-"""Find the width of the terminal, and fit messages and commands to it."""
+"""Find the width of the terminal, and fit paragraphs, messages and commands to it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TextIO
 
+#: The width of output that goes to a file or a pipe. No paragraph is wider, even on a wide screen.
+WIDTH = 100
 # Below this, an indent and one word would fill a line.
 _MIN_WIDTH = 30
 #: `fitted` does not wrap a line with this indent.
@@ -29,6 +31,29 @@ def known_width(stream: TextIO) -> int | None:
     if width <= 0:  # a pseudo-terminal need not have a size
         return None
     return max(width, _MIN_WIDTH)
+
+
+def output_width() -> int:
+    """Return the width of standard output: ``COLUMNS``, the terminal's, or else `WIDTH`."""
+    return known_width(sys.stdout) or WIDTH
+
+
+def paragraph(text: str, first: str = "", rest: str = "") -> str:
+    """Wrap text. ``first`` is the prefix of the first line, and ``rest`` that of the others."""
+    return textwrap.fill(
+        printable(text),
+        min(output_width(), WIDTH),
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
+    )
+
+
+def printable(text: str) -> str:
+    """Replace control characters, which a terminal would interpret, with spaces."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]:

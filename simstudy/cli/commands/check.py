@@ -17,7 +17,7 @@ from simstudy.checking.suite import Report, check
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.core.errors import InputError, require
-from simstudy.report.tables.terminal import paragraph
+from simstudy.core.width import paragraph
 
 
 def main(arguments: list[str]) -> int:

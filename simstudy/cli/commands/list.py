@@ -13,11 +13,10 @@ from collections.abc import Iterator
 
 from simstudy.aggregate import measure_names
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.width import say
+from simstudy.core.width import paragraph, say
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve
-from simstudy.report.tables.terminal import paragraph
 
 _KINDS = {
     "studies": "study",

@@ -27,7 +27,7 @@ from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.evaluation import FAILURES
 from simstudy.core.frames import as_frame
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE
-from simstudy.core.width import say
+from simstudy.core.width import paragraph, say
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.rbridge.function import RError
@@ -174,5 +174,5 @@ def _print_estimates(job: Job, data: Any, truths: dict[str, float], index: int) 
         terminal.table({"estimand": list(map(readable, estimands)), "status": statuses}, non_empty)
     )
     for text in messages:
-        print(terminal.paragraph(text, rest="  "))
+        print(paragraph(text, rest="  "))
     return int(set(statuses) != {"ok"})

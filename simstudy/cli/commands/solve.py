@@ -27,6 +27,7 @@ from pathlib import Path
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.config.request import make_request
+from simstudy.core.width import paragraph
 from simstudy.report.digits import label
 from simstudy.report.tables import terminal
 from simstudy.runner.pool import Resources
@@ -95,8 +96,8 @@ def _print_answers(searches: list[LabelledSearch]) -> bool:
         f"The {question.parameter} at which {question.measure} is {question.target:g}, "
         "with its 95% Monte Carlo interval:"
     )
-    print(f"{terminal.paragraph(title)}\n")
+    print(f"{paragraph(title)}\n")
     print(terminal.table(labels, values))
     for message in messages:
-        print(f"\n{terminal.paragraph(message)}")
+        print(f"\n{paragraph(message)}")
     return "solved" in values["status"]

@@ -10,13 +10,15 @@ import functools
 import os
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simstudy.core.named import Named
-from simstudy.core.study import Study
-from simstudy.report.tables import terminal
+from simstudy.core.width import paragraph
+
+if TYPE_CHECKING:
+    from simstudy.core.study import Study
 
 _ALWAYS_SHOWN = ("replicates", "seed", "level")
 _PLUGINS = ("scenarios", "estimators", "measures")
@@ -28,13 +30,13 @@ def study_text(study: Study) -> str:
     """Return the design as plain text, with one setting per line."""
     settings = _settings(study)
     indent = max(map(len, settings)) + 4
-    lines = [terminal.paragraph(f"Study {study.name!r}")]
+    lines = [paragraph(f"Study {study.name!r}")]
     if study.description:
-        lines.append(terminal.paragraph(study.description))
+        lines.append(paragraph(study.description))
     for name, values in settings.items():
         prefix = f"  {name}"
         for value in values:
-            lines.append(terminal.paragraph(value, prefix.ljust(indent), " " * (indent + 2)))
+            lines.append(paragraph(value, prefix.ljust(indent), " " * (indent + 2)))
             prefix = ""
     return "\n".join(lines)
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from simstudy.core.width import paragraph
 from simstudy.report.digits import with_mcse
 from simstudy.report.tables import terminal
 from simstudy.store.reproduction import (
@@ -48,7 +49,7 @@ def comparison_text(reproduction: Reproduction) -> str:
     legend = [_LEGEND]
     if reproduction.has_evidence:
         legend.append(EVIDENCE_LEGEND)
-    blocks.append("\n".join(map(terminal.paragraph, legend)))
+    blocks.append("\n".join(map(paragraph, legend)))
     if len(reproduction.papers) > 1:
         blocks.append(_counts_by_paper(reproduction))
 
@@ -56,7 +57,7 @@ def comparison_text(reproduction: Reproduction) -> str:
     closing += _expected_warnings_notes(reproduction)
     closing += evidence_notes(reproduction.rows, "All matches")
     closing.append(_count_text(reproduction.rows))
-    blocks.append("\n".join(map(terminal.paragraph, closing)))
+    blocks.append("\n".join(map(paragraph, closing)))
     return "\n\n".join(blocks)
 
 
@@ -203,18 +204,18 @@ def _count_text(rows: Sequence[Row]) -> str:
 
 
 def _paper_blocks(paper: About, reproduction: Reproduction) -> Iterator[str]:
-    title = terminal.paragraph(paper.title)
+    title = paragraph(paper.title)
     underline = "=" * max(map(len, title.split("\n")))
     yield f"{title}\n{underline}"
     if paper.description:
-        yield terminal.paragraph(paper.description)
+        yield paragraph(paper.description)
     for name, description in paper.tables.items():
         rows = reproduction.table(paper.name, name)
         heading = f"{name}. {description}" if description else name
-        lines = [terminal.paragraph(heading), "", _grid_text(rows) or _list_text(rows)]
+        lines = [paragraph(heading), "", _grid_text(rows) or _list_text(rows)]
         for mark, text in notes(rows):
-            lines.append(terminal.paragraph(text, f"{mark} ", "  "))
-        lines += map(terminal.paragraph, evidence_notes(rows))
+            lines.append(paragraph(text, f"{mark} ", "  "))
+        lines += map(paragraph, evidence_notes(rows))
         yield "\n".join(lines)
 
 
@@ -246,7 +247,7 @@ def _list_text(rows: Sequence[Row]) -> str:
         if row["published"] is None:  # the paper gives words, not a number
             printed = f'"{printed}"'
         text = f"{location(row)}: {printed} {MARKS[row['verdict']]} {_with_mcse(row)}"
-        lines.append(terminal.paragraph(text, "  ", "      "))
+        lines.append(paragraph(text, "  ", "      "))
     return "\n".join(lines)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from simstudy.core.width import paragraph
 from simstudy.report.findings import findings_of
 from simstudy.report.groups import PARTIAL, select_all
 from simstudy.report.pages.summary import brief_text
-from simstudy.report.tables import terminal
 from simstudy.report.tables.arrange import Arrangement, summary_tables
 from simstudy.store.results import Results, manifest_of
 
@@ -20,9 +20,9 @@ def results_text(results: Results) -> str:
     if not results.complete:
         heading.append(PARTIAL)
     notes = [f"Note on {caveat}" for caveat in manifest.caveats]
-    lines = [*map(terminal.paragraph, heading), ""]
+    lines = [*map(paragraph, heading), ""]
     lines.append(brief_text(results.summary, manifest, _MAX_ROWS))
-    lines += map(terminal.paragraph, [*notes, _NEXT_STEPS])
+    lines += map(paragraph, [*notes, _NEXT_STEPS])
     return "\n".join(lines)
 
 

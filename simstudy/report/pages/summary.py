@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from simstudy.aggregate import MEASURES, measure_names
 from simstudy.aggregate.mcse import is_on_proportion_scale
 from simstudy.aggregate.names import NEEDS, measure_error, not_computed
+from simstudy.core.width import output_width, paragraph
 from simstudy.report.digits import in_column, label, shared_decimals
 from simstudy.report.findings import STANDS_OUT, Findings, find
 from simstudy.report.marks import PAIRED, SUBSET, Subset, paired_subset, subset_note
@@ -98,7 +99,7 @@ def summary_text(summary: pd.DataFrame, show: object, manifest: Manifest) -> str
     for name in map(str, asked):
         if name in NEEDS and name not in computed:
             notes.append(not_computed(name))
-    return "\n\n".join([*blocks, *map(terminal.paragraph, notes)])
+    return "\n\n".join([*blocks, *map(paragraph, notes)])
 
 
 def brief_text(summary: pd.DataFrame, manifest: Manifest, max_rows: int) -> str:
@@ -106,7 +107,7 @@ def brief_text(summary: pd.DataFrame, manifest: Manifest, max_rows: int) -> str:
     if summary.empty:
         return _NOTHING_YET
     blocks, _ = _findings_and_tables(summary, None, manifest, max_rows)
-    return "\n\n".join([*blocks, terminal.paragraph(MCSE_NOTE)])
+    return "\n\n".join([*blocks, paragraph(MCSE_NOTE)])
 
 
 def _findings_and_tables(
@@ -146,8 +147,8 @@ def _findings_text(findings: Findings) -> str:
     lines = ["Findings"]
     for topic, sentences in findings.topics.items():
         for sentence in sentences:
-            lines.append(terminal.paragraph(f"{topic}: {sentence}", "- ", "  "))
-    return "\n".join([*lines, terminal.paragraph(findings.note)])
+            lines.append(paragraph(f"{topic}: {sentence}", "- ", "  "))
+    return "\n".join([*lines, paragraph(findings.note)])
 
 
 def _label_names(summary: pd.DataFrame) -> list[str]:
@@ -209,7 +210,7 @@ def _table_text(
         total = row_numbers.max() + 1
         notes.append(f"Showing the first {_MAX_ROWS} of {total:,} rows. See summary.parquet.")
     table = terminal.table(labels, values | counts, skip_blank=True)
-    lines = [terminal.paragraph(heading), table, *legend, *map(terminal.paragraph, notes)]
+    lines = [paragraph(heading), table, *legend, *map(paragraph, notes)]
     return "\n".join(filter(None, lines))
 
 
@@ -283,7 +284,7 @@ def _fit_labels(labels: Columns, values: Columns) -> tuple[Columns, list[str]]:
     width = max(map(_column_width, values.items()), default=0)
     for column in labels.items():
         width += _column_width(column) + 2
-    if not labels or width <= terminal.width():
+    if not labels or width <= output_width():
         return labels, []
 
     numbers = []
@@ -291,7 +292,7 @@ def _fit_labels(labels: Columns, values: Columns) -> tuple[Columns, list[str]]:
     for number, row in enumerate(zip(*labels.values(), strict=True), 1):
         pairs = [f"{name}={value}" for name, value in zip(labels, row, strict=True) if value]
         numbers.append(str(number))
-        legend.append(terminal.paragraph(", ".join(pairs), f"{number}: ", "    "))
+        legend.append(paragraph(", ".join(pairs), f"{number}: ", "    "))
     return {"row": numbers}, legend
 
 

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
+from simstudy.core.width import printable
 from simstudy.report.render import chart, layout, text
 from simstudy.report.render.chart import BLUE, GREY, ORANGE, RED, SKY
 from simstudy.report.render.layout import Frame, columns_for
-from simstudy.report.tables.terminal import printable
 
 __all__ = ["BLUE", "GREY", "ORANGE", "RED", "SKY", "columns_for"]  # for the papers' figures
 

@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
-from simstudy.report.tables.terminal import printable
+from simstudy.core.width import printable
 
 # Font sizes, in points.
 TITLE_SIZE = 11

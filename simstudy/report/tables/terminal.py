@@ -1,14 +1,10 @@
-"""Plain-text tables and paragraphs that fit the terminal without truncation."""
+"""Plain-text tables that fit the terminal without truncation."""
 
 import itertools
-import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 
-from simstudy.core.width import known_width
-
-#: The width of output that goes to a file or a pipe. No paragraph is wider, even on a wide screen.
-WIDTH = 100
+from simstudy.core.width import output_width, printable
 
 Columns = Mapping[str, Sequence[str]]
 
@@ -20,11 +16,6 @@ _MIN_COLUMN_WIDTH = 6
 _Column = list[list[str]]
 
 
-def width() -> int:
-    """Return the width of standard output: ``COLUMNS``, the terminal's, or else `WIDTH`."""
-    return known_width(sys.stdout) or WIDTH
-
-
 def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     """Format a table, with the ``keys`` columns on the left and the ``values`` on the right.
 
@@ -32,7 +23,7 @@ def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     even one does not fit beside the keys, the widest cells are wrapped. With ``skip_blank``, a
     panel leaves out the rows in which it has no value.
     """
-    line_width = width()
+    line_width = output_width()
     key_limit, value_limit = _width_limits(keys, values, line_width)
     key_columns = [_column(name, cells, key_limit, str.ljust) for name, cells in keys.items()]
     key_width = sum(_width_of(column) + len(_GAP) for column in key_columns)
@@ -57,24 +48,6 @@ def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
             lines += _row_lines(row)
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
-
-
-def paragraph(text: str, first: str = "", rest: str = "") -> str:
-    """Wrap text. ``first`` is the prefix of the first line, and ``rest`` that of the others."""
-    return textwrap.fill(
-        printable(text),
-        min(width(), WIDTH),
-        initial_indent=first,
-        subsequent_indent=rest,
-        break_on_hyphens=False,
-    )
-
-
-def printable(text: str) -> str:
-    """Replace control characters, which a terminal would interpret, with spaces."""
-    if text.isprintable():
-        return text
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _width_limits(keys: Columns, values: Columns, line_width: int) -> tuple[int, int]:

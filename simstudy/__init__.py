@@ -11,6 +11,8 @@ from simstudy.core.lazy import lazy_names
 if TYPE_CHECKING:
     from simstudy.analysis.analyze import analyze
     from simstudy.analysis.summarize import summarize
+    from simstudy.api.results import Results, load
+    from simstudy.api.run import run
     from simstudy.core.batching import batched
     from simstudy.core.dataset import Batch, Dataset
     from simstudy.core.declarations import declare
@@ -19,9 +21,7 @@ if TYPE_CHECKING:
     from simstudy.core.frames import takes_frame
     from simstudy.core.named import Named
     from simstudy.core.study import Study
-    from simstudy.runner.run import run
     from simstudy.solving.solve import solve
-    from simstudy.store.results import Results, load
 
 __version__ = "0.2.0"
 
@@ -49,13 +49,13 @@ _DEFINED_IN = {
     "Estimate": "core.estimate",
     "InputError": "core.errors",
     "Named": "core.named",
-    "Results": "store.results",
+    "Results": "api.results",
     "Study": "core.study",
     "analyze": "analysis.analyze",
     "batched": "core.batching",
     "declare": "core.declarations",
-    "load": "store.results",
-    "run": "runner.run",
+    "load": "api.results",
+    "run": "api.run",
     "solve": "solving.solve",
     "summarize": "analysis.summarize",
     "takes_frame": "core.frames",

@@ -14,6 +14,7 @@ import pandas as pd
 
 from simstudy.aggregate.summary import Scoring
 from simstudy.analysis.absent import absence_notes
+from simstudy.api.results import Results, as_results
 from simstudy.core.errors import InputError, require
 from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
@@ -26,7 +27,7 @@ from simstudy.report.pages.summary import chosen_measures
 from simstudy.runner.plan import build_measures
 from simstudy.store.folder import check_usable
 from simstudy.store.imported import KIND, score, write_scored
-from simstudy.store.results import Results, resummarize
+from simstudy.store.results import resummarize
 
 #: The options that apply to a results folder, whose study has already settled the others.
 FOLDER_OPTIONS = ("measures", "show")
@@ -189,7 +190,7 @@ def _summarize_folder(
     for name, default in default_options().items():
         if name not in FOLDER_OPTIONS and options[name] != default:
             raise InputError(f"{name} applies to a table of replicates, and {folder} is a folder.")
-    return resummarize(folder, custom)
+    return as_results(resummarize(folder, custom))
 
 
 def _checked_output(name: str | os.PathLike[str], source: Path | pd.DataFrame) -> Path:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from simstudy.core.width import paragraph, printable, say
 from simstudy.report.pages.summary import summary_text
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import Results, manifest_of
+from simstudy.store.results import StoredResults, manifest_of
 
 _PARTIAL = "PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far."
 
 
-def print_results(results: Results, show: object) -> None:
+def print_results(results: StoredResults, show: object) -> None:
     """Print the findings and the summary, after a warning if the run has not finished."""
     manifest = manifest_of(results)
     if not results.complete:
@@ -25,7 +25,7 @@ def print_caveats(manifest: Manifest) -> None:
         print(paragraph(caveat, "Note on "))
 
 
-def exit_code(results: Results) -> int:
+def exit_code(results: StoredResults) -> int:
     """Print an error and return 1 if an estimator failed on every replicate of a cell, else 0."""
     summary = results.summary
     keys = ["scenario", *manifest_of(results).swept, "estimator"]

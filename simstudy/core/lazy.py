@@ -5,11 +5,6 @@ from importlib import import_module
 from typing import Any
 
 
-def from_above(module: str, name: str) -> Any:
-    """Return a function from a module that the import layers put above the caller."""
-    return getattr(import_module(f"simstudy.{module}"), name)
-
-
 def lazy_names(
     package: str, modules: Mapping[str, str]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:

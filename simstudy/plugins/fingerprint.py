@@ -258,7 +258,8 @@ def _subclasses(found: Fingerprint) -> Iterator[tuple[Namespace, str]]:
 
 def _can_be_meant(value: object) -> bool:
     """A study and its results are in many a notebook, and no formula means them."""
-    return not (isinstance(value, Study) or type(value).__module__.startswith("simstudy.store."))
+    is_results = type(value).__module__.startswith(("simstudy.api.", "simstudy.store."))
+    return not (isinstance(value, Study) or is_results)
 
 
 def _built_ins_reached(found: Fingerprint) -> list[str]:

@@ -20,9 +20,9 @@ from simstudy.report.digits import label
 from simstudy.report.marks import Subset, paired_subset
 from simstudy.report.rejection import Rejections
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import Results, load, manifest_of, replicates_where
+from simstudy.store.results import StoredResults, manifest_of, read_results, replicates_where
 
-Source = Results | str | os.PathLike[str]
+Source = StoredResults | str | os.PathLike[str]
 Where = Mapping[str, Any] | None
 Key = tuple[Any, ...]
 
@@ -71,7 +71,7 @@ class Selection:
     that a plot can still report the failures.
     """
 
-    results: Results
+    results: StoredResults
     names: list[str]
     groups: list[GroupSummary]
     rejections: Rejections
@@ -202,12 +202,12 @@ class Selection:
 
 def select_all(source: Source) -> Selection:
     """Select all groups of a run. An unfinished run may have none."""
-    if isinstance(source, Results):
+    if isinstance(source, StoredResults):
         results = source
     else:
         is_path = isinstance(source, str | os.PathLike)
         require(is_path, "results", type(source).__name__, "a Results or its folder")
-        results = load(source)
+        results = read_results(source)
 
     # Going through Arrow turns pandas' NaN into None, which can be used in a dictionary key.
     columns = pa.Table.from_pandas(results.summary, nthreads=1).to_pydict()

@@ -19,7 +19,7 @@ from simstudy.runner.run import execute
 from simstudy.runner.selection import labels_of
 from simstudy.store.manifest import Manifest, Problem
 from simstudy.store.reproduction import Explained
-from simstudy.store.results import Results, manifest_of, replicates_where
+from simstudy.store.results import StoredResults, manifest_of, replicates_where
 
 # The warnings of one replicate are stored as one message, with this between them.
 _SEPARATOR = "; "
@@ -51,7 +51,7 @@ class CalmRuns:
         self.explained: list[Explained] = []
         self.has_other_problems = False
 
-    def __call__(self, plan: Plan, folder: Path) -> Results:
+    def __call__(self, plan: Plan, folder: Path) -> StoredResults:
         progress = _CalmProgress(self._declared)
         results = execute(plan, folder, self._resources, progress, lists_problems=False)
         manifest = manifest_of(results)
@@ -123,7 +123,7 @@ def _is_about_run(line: str, warning: ExpectedWarning) -> bool:
 
 
 def _sort_problems(
-    results: Results, declared: Sequence[ExpectedWarning]
+    results: StoredResults, declared: Sequence[ExpectedWarning]
 ) -> tuple[dict[ExpectedWarning, set[_WarnedFit]], list[Problem]]:
     """Return the fits that have each expected warning, and all other failures and warnings."""
     manifest = manifest_of(results)
@@ -173,7 +173,7 @@ def _split(message: str, declared: Sequence[ExpectedWarning]) -> tuple[list[Expe
 
 
 def _warnings_by_unit(
-    results: Results, manifest: Manifest
+    results: StoredResults, manifest: Manifest
 ) -> list[tuple[dict[str, Any], str, list[int]]]:
     """Return the labels, the message and the replicate numbers of each distinct warning.
 

@@ -28,10 +28,10 @@ from simstudy.runner.plan import Plan, make_plan
 from simstudy.runner.selection import labels_of, narrowed
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Unit
-from simstudy.store.results import Results, having, manifest_of, replicates_where
+from simstudy.store.results import StoredResults, having, manifest_of, replicates_where
 
 #: Runs a plan in a folder.
-Execute = Callable[[Plan, Path], Results]
+Execute = Callable[[Plan, Path], StoredResults]
 #: A number outside its tolerance is computed again with this many times the replicates.
 EXTENSION_FACTOR = 5
 
@@ -177,7 +177,7 @@ def _conditions(claim: Claim, valid_names: set[str]) -> dict[str, Any]:
 class _Run:
     """The results of one run, indexed by cell and estimator."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: StoredResults) -> None:
         self._results = results
         self._layout = Layout(manifest_of(results), ())
         self._rows: dict[tuple[Any, ...], list[dict[str, Any]]] = {}

@@ -34,7 +34,7 @@ from simstudy.store.chunks import Piece, Retry, read_unit, retry_limit
 from simstudy.store.folder import MANIFEST, REPLICATES, SUMMARY, claim, remove_abandoned
 from simstudy.store.manifest import Cell, Manifest, read_manifest, write_manifest
 from simstudy.store.merging import remove_retried
-from simstudy.store.results import Results, scoring_of
+from simstudy.store.results import StoredResults, scoring_of
 from simstudy.store.tables import write_tables
 
 
@@ -67,7 +67,7 @@ class Execution:
         self._writer = ChunkWriter(folder, self._part)
         self._fits = 0
 
-    def complete(self) -> Results:
+    def complete(self) -> StoredResults:
         """Compute what is missing, and write the tables."""
         began = time.perf_counter()
         with self._started():
@@ -90,7 +90,7 @@ class Execution:
             }
             write_manifest(self._folder, self._manifest)
         self._progress.say(f"Computed {self._fits:,} fits in {duration(ended - began)}.")
-        return Results(self._folder, self._manifest, summary)
+        return StoredResults(self._folder, self._manifest, summary)
 
     def compute_shard(self) -> Manifest:
         """Compute what is missing from the shard's part, and write no tables."""

@@ -28,13 +28,13 @@ from simstudy.runner.shards import Shard, checked_shard
 from simstudy.store.assembly import Layout
 from simstudy.store.folder import check_usable
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import Results, manifest_of, scoring_of
+from simstudy.store.results import StoredResults, manifest_of, scoring_of
 from simstudy.store.tables import cells_of_work
 
 _MAX_REASON_LENGTH = 300
 
 
-def run(
+def run_study(
     study: Study,
     output: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
@@ -44,54 +44,8 @@ def run(
     time_limit: float | None = None,
     shard: str | tuple[int, int] | None = None,
     progress: bool = True,
-) -> Results:
-    """Run a study, or resume it if its folder already holds some of the work.
-
-    Parameters
-    ----------
-    study : Study
-        The scenarios, estimators and number of replicates.
-    output : path-like, optional
-        A new or empty folder, or that of an earlier run. Without one, nothing is kept on disk.
-    n_jobs : int, optional
-        Worker processes, by default one per core, or in a SLURM job one per CPU granted. With 1,
-        the work runs in this process.
-    runner : {"local", "dask"}
-        Whether the workers are processes on this machine, or those of a Dask cluster.
-    address : str, optional
-        A Dask scheduler, as ``"tcp://HOST:PORT"``. Without one, Dask runs on this machine.
-    time_limit : float, optional
-        Seconds that a generator or an estimator may take on one replicate.
-    shard : str or tuple of int, optional
-        ``"K/N"`` or ``(K, N)`` computes only the K-th of N equal parts of every cell, from 1.
-        Shards can run at the same time with one ``output``. Afterwards, the same call without
-        ``shard`` computes what is missing and writes the tables.
-    progress : bool
-        Whether to show progress on standard error.
-
-    Returns
-    -------
-    Results
-        The summary and the replicates. They are the same for any ``n_jobs`` and ``runner``.
-        A shard returns partial results, of the replicates that the folder has so far.
-
-    Warns
-    -----
-    UserWarning
-        If any replicates failed, even with ``progress=False``.
-
-    Examples
-    --------
-    >>> from simstudy import Dataset, Study, run
-    >>> def normal(rng, *, n=20):
-    ...     return Dataset(y=rng.standard_normal(n)), {"mean": 0.0}
-    >>> def mean(data):
-    ...     return {"mean": data["y"].mean()}
-    >>> results = run(Study([normal], [mean], replicates=100), n_jobs=1, progress=False)
-    >>> bias = results.summary.query("measure == 'bias'").iloc[0]
-    >>> bool(abs(bias["value"]) < 3 * bias["mcse"])
-    True
-    """
+) -> StoredResults:
+    """Do the work of `simstudy.run`, which describes the arguments."""
     refuse_study_while_loading()
     require(isinstance(study, Study), "study", study, "a Study")
     resources = Resources(n_jobs, runner, address, time_limit)
@@ -111,12 +65,12 @@ def run(
         layout = Layout.of_work(folder, manifest)
         cells = cells_of_work(folder, manifest, layout)
         summary = summarize(cells, layout.labels, scoring_of(manifest, plan.measures))
-        results = Results(folder, manifest, summary)
+        results = StoredResults(folder, manifest, summary)
     # The command line prints these notes with its summary. They say why a measure is missing.
     for note in manifest_of(results).size_notes:
         shown.say(note)
     if message := _failure_warning(manifest_of(results)):
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)
     return results
 
 
@@ -141,7 +95,7 @@ def execute(
     *,
     is_kept: bool = True,
     lists_problems: bool = True,
-) -> Results:
+) -> StoredResults:
     """Do the work of a plan that a folder lacks, and write its tables."""
     with _execution(plan, folder, resources, progress, is_kept=is_kept) as execution:
         results = execution.complete()

@@ -43,7 +43,7 @@ from simstudy.config.overrides import is_typed_null, take_options, with_column_l
 from simstudy.core.width import say
 from simstudy.readers.table import NULL_LABEL
 from simstudy.report.groups import select, select_all
-from simstudy.store.results import Results
+from simstudy.store.results import StoredResults
 
 _LISTS = ("show", "measures", "by", "alpha", "codes")
 
@@ -60,14 +60,14 @@ def main(arguments: list[str]) -> int:
 
 def _summarize_folder(folder: Path, given: Arguments) -> None:
     options = options_of(given.overrides, dict.fromkeys(FOLDER_OPTIONS), _LISTS)
-    results = summarize(folder, **options)
+    results: StoredResults = summarize(folder, **options)
     if any(override.key not in options for override in given.overrides):
         where = where_of(given.overrides, options, select_all(results))
         results = _filtered(results, where)
     print_results(results, options["show"])
 
 
-def _filtered(results: Results, where: Mapping[str, Any]) -> Results:
+def _filtered(results: StoredResults, where: Mapping[str, Any]) -> StoredResults:
     """Return results whose summary has only the chosen groups. The stored one stays whole."""
     selection = select(results, where)
     kept = {group.key(selection.names) for group in selection.groups}

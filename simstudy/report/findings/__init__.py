@@ -18,7 +18,7 @@ from simstudy.report.findings.performance import Performance, performances
 from simstudy.report.findings.pvalues import holm
 from simstudy.report.findings.sentences import describe_checks, describe_failures, listed
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import Results, manifest_of
+from simstudy.store.results import StoredResults, manifest_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,12 +65,12 @@ def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
     return Findings(topics, _note(groups, checks, found), marked)
 
 
-def findings_of(results: Results) -> Findings:
+def findings_of(results: StoredResults) -> Findings:
     """Return the findings of a run, which may be unfinished."""
     return find(results.summary, manifest_of(results))
 
 
-def marked_rows(results: Results) -> pd.Series[bool]:
+def marked_rows(results: StoredResults) -> pd.Series[bool]:
     """Return whether each row of ``results.summary`` stands out, with the same index."""
     import pandas as pd
 

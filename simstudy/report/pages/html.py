@@ -21,7 +21,7 @@ from simstudy.report.saving import check_file_path, figure_bytes, save_bytes
 from simstudy.report.tables.arrange import Arrangement, summary_tables
 from simstudy.report.tables.text_table import TextTable
 from simstudy.store.reproduction import Reproduction
-from simstudy.store.results import Results
+from simstudy.store.results import StoredResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class _Study:
         return cls(selection, findings, tables, pictures)
 
 
-def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
+def write_report(results: StoredResults, path: str | os.PathLike[str]) -> Path:
     """Write the report of a run, and return its path."""
     file = check_file_path("path", path, SUFFIXES)
     save_bytes(study_html(results).encode(), file)

@@ -7,13 +7,13 @@ from simstudy.report.findings import findings_of
 from simstudy.report.groups import PARTIAL, select_all
 from simstudy.report.pages.summary import brief_text
 from simstudy.report.tables.arrange import Arrangement, summary_tables
-from simstudy.store.results import Results, manifest_of
+from simstudy.store.results import StoredResults, manifest_of
 
 _MAX_ROWS = 30
 _NEXT_STEPS = "For more, use .summary, .replicates, .table() or .report(path)."
 
 
-def results_text(results: Results) -> str:
+def results_text(results: StoredResults) -> str:
     """Return the findings and the first rows of the summary, as plain text."""
     manifest = manifest_of(results)
     heading = [_heading(results)]
@@ -26,7 +26,7 @@ def results_text(results: Results) -> str:
     return "\n".join(lines)
 
 
-def results_html(results: Results) -> str:
+def results_html(results: StoredResults) -> str:
     """Return the findings and the first rows of the summary, as a fragment of HTML."""
     from simstudy.core.display.html import render  # a terminal has no need of Jinja
 
@@ -48,7 +48,7 @@ def results_html(results: Results) -> str:
     )
 
 
-def _heading(results: Results) -> str:
+def _heading(results: StoredResults) -> str:
     manifest = manifest_of(results)
     n_cells = len(manifest.cells)
     text = (

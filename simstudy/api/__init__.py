@@ -1,0 +1,1 @@
+"""`Results`, `load` and `run`. They lie above `report`, since results can show themselves."""

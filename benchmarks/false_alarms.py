@@ -16,6 +16,7 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.stored_test import StoredTest
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.report.findings import FAMILY_WISE_ERROR, find
+from simstudy.report.groups import groups_of
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Manifest, Unit
 
@@ -117,7 +118,7 @@ def false_alarms(kinds, replicates):
         pairs = zip(kinds, manifest.cells, strict=True)
         cells = (simulate(rng, kind, cell, layout) for kind, cell in pairs)
         summary = summarize(cells, layout.labels, Scoring(reference="first"))
-        topics = find(summary.to_pandas(), manifest).topics
+        topics = find(groups_of(summary.to_pandas(), manifest), manifest).topics
         counts.update(map(str, topics))
         counts["any"] += bool(topics)
     return counts

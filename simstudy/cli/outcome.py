@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from simstudy.core.width import paragraph, printable, say
+from simstudy.report.groups import Where, filtered, select_all
 from simstudy.report.pages.summary import summary_text
-from simstudy.store.manifest import Manifest
 from simstudy.store.results import StoredResults, manifest_of
 
 _PARTIAL = "PARTIAL RESULTS: the run has not finished. n_ok counts the replicates so far."
 
 
-def print_results(results: StoredResults, show: object) -> None:
+def print_results(results: StoredResults, show: object, where: Where = None) -> None:
     """Print the findings and the summary, after a warning if the run has not finished."""
-    manifest = manifest_of(results)
+    selection = select_all(results)
+    if where:
+        selection = filtered(selection, where)
     if not results.complete:
         print(paragraph(_PARTIAL), end="\n\n")
-    print(summary_text(results.summary, show, manifest))
-    print_caveats(manifest)
-
-
-def print_caveats(manifest: Manifest) -> None:
-    """Print what a reader of the summary needs to know about it."""
-    for caveat in manifest.caveats:
+    print(summary_text(selection, show))
+    for caveat in selection.manifest.caveats:
         print(paragraph(caveat, "Note on "))
 
 

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,16 +15,23 @@ from simstudy.aggregate import power_at
 from simstudy.aggregate.mcse import Measured
 from simstudy.aggregate.names import measure_error
 from simstudy.aggregate.replicates import Replicates
+from simstudy.aggregate.stored_test import StoredTest
+from simstudy.aggregate.summary import SUMMARY_FIELDS
 from simstudy.core.errors import InputError, is_number, require, unknown
 from simstudy.report.digits import label
-from simstudy.report.marks import Subset, paired_subset
-from simstudy.report.rejection import Rejections
-from simstudy.store.manifest import Manifest
+from simstudy.report.marks import Rejections, Subset, paired_subset
+from simstudy.store.assembly import Layout
+from simstudy.store.manifest import Manifest, Unit
 from simstudy.store.results import StoredResults, manifest_of, read_results, replicates_where
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Source = StoredResults | str | os.PathLike[str]
 Where = Mapping[str, Any] | None
 Key = tuple[Any, ...]
+#: Results that stand out, each as the values of all its group's labels, and its measure.
+Marked = Collection[tuple[Key, str]]
 
 COUNTS = ("n_ok", "n_warned", "n_failed")
 PARTIAL = "PARTIAL RESULTS: the run has not finished."
@@ -34,29 +41,45 @@ NAME_LABELS = ("scenario", "estimator", "estimand")
 _ROWS_AT_ONCE = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class GroupSummary:
     """The summary for one estimand, one estimator and one cell. Groups compare by identity.
 
     The label of a swept parameter is None if the parameter does not apply to this group.
-    ``summary_rows`` has the position of each measure's row in ``results.summary``.
+    ``unit`` is None for labels that the manifest lacks, and ``unit_key`` is the estimand's name in
+    it. ``measures`` has only those with a value.
     """
 
     labels: dict[str, Any]
     counts: dict[str, int]
+    unit: Unit | None
+    unit_key: str
     measures: dict[str, Measured] = field(default_factory=dict)
-    summary_rows: dict[str, int] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
         """The number of replicates, including failed ones."""
         return self.counts["n_ok"] + self.counts["n_failed"]
 
+    @property
+    def test(self) -> StoredTest | None:
+        """The test behind the power, if the results describe it."""
+        if self.unit is None:
+            return None
+        return self.unit.tests.get(self.unit_key)
+
+    @property
+    def at_null(self) -> bool | None:
+        """Whether the true value equals the null value, or None if that is unknown."""
+        if self.test is None:
+            return None
+        return self.test.at_null
+
     def key(self, names: Iterable[str]) -> Key:
         """Return the values of these labels."""
         return tuple(self.labels[name] for name in names)
 
-    def paired_subset(self, measure: str, own_measures: Collection[str]) -> Subset | None:
+    def paired_subset(self, measure: str, own_measures: Collection[str] = ()) -> Subset | None:
         """Return the data sets behind a comparison with the reference, if it lacks some."""
         n_used = {name: measured.n for name, measured in self.measures.items()}
         return paired_subset(measure, n_used, self.size, own_measures)
@@ -209,17 +232,35 @@ def select_all(source: Source) -> Selection:
         require(is_path, "results", type(source).__name__, "a Results or its folder")
         results = read_results(source)
 
+    manifest = manifest_of(results)
+    groups = groups_of(results.summary, manifest)
+    return Selection(results, _label_names(results.summary), groups, Rejections(manifest))
+
+
+def groups_of(summary: pd.DataFrame, manifest: Manifest) -> list[GroupSummary]:
+    """Group the rows of a summary, and find each group's unit in the manifest."""
+    layout = Layout(manifest, ())
+    units = {}
+    for cell in manifest.cells:
+        for unit in cell.units:
+            for unit_key in unit.estimands:
+                labels = layout.labels_of(cell, unit, unit_key)
+                # As text, the labels are the same as in pandas, which may have 10.0 for 10.
+                units[tuple(map(label, labels.values()))] = unit, unit_key
+
+    names = _label_names(summary)
+    used = summary[[*names, *SUMMARY_FIELDS.names]]  # the user may have added any other column
     # Going through Arrow turns pandas' NaN into None, which can be used in a dictionary key.
-    columns = pa.Table.from_pandas(results.summary, nthreads=1).to_pydict()
-    names = list(results.summary.columns)
-    names = names[: names.index("measure")]
+    columns = pa.Table.from_pandas(used, nthreads=1).to_pydict()
     keys = zip(*(columns[name] for name in names), strict=True)
 
     groups: dict[Key, GroupSummary] = {}
     for row, key in enumerate(keys):
         if key not in groups:
             counts = {name: columns[name][row] for name in COUNTS}
-            groups[key] = GroupSummary(dict(zip(names, key, strict=True)), counts)
+            labels = dict(zip(names, key, strict=True))
+            stored = units.get(tuple(map(label, key)), (None, ""))
+            groups[key] = GroupSummary(labels, counts, *stored)
         value = columns["value"][row]
         if value is None:
             continue
@@ -228,8 +269,12 @@ def select_all(source: Source) -> Selection:
             mcse = math.nan
         measure = columns["measure"][row]
         groups[key].measures[measure] = Measured(value, mcse, columns["n_used"][row])
-        groups[key].summary_rows[measure] = row
-    return Selection(results, names, list(groups.values()), Rejections(manifest_of(results)))
+    return list(groups.values())
+
+
+def _label_names(summary: pd.DataFrame) -> list[str]:
+    columns = list(summary.columns)
+    return columns[: columns.index("measure")]
 
 
 def select(source: Source, where: Where = None) -> Selection:
@@ -262,6 +307,14 @@ def filtered(whole: Selection, where: Where) -> Selection:
     if not selection.groups:
         raise InputError(f"no cell matches all of {dict(where)}.")
     return selection
+
+
+def scenario_parameters(manifest: Manifest) -> set[str]:
+    """Return the swept parameters that belong to a scenario."""
+    names: set[str] = set()
+    for cell in manifest.cells:
+        names.update(cell.swept)
+    return names
 
 
 def as_list(given: object) -> list[Any]:

@@ -6,6 +6,7 @@ import pytest
 
 from simstudy import plots, summarize
 from simstudy.report.findings import findings_of
+from simstudy.report.groups import select_all
 
 
 def compared(missing):
@@ -24,7 +25,7 @@ def compared(missing):
 @pytest.mark.parametrize("failing", ["whole", "half"])
 def test_every_display_says_that_failures_limit_the_comparison(failing):
     results = compared({failing: "estimate"})
-    (sentence,) = findings_of(results).topics["Paired differences"]
+    (sentence,) = findings_of(select_all(results)).topics["Paired differences"]
     assert "on the 150 of 200 data sets where both worked." in sentence
     table = results.table(measures="mse_difference")
     figure = plots.lollipop(results, "mse_difference")

@@ -28,12 +28,8 @@ FILE holds replicates from other software: CSV, Parquet, Excel, R, Stata, SPSS o
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
 
 from simstudy.analysis.summarize import FOLDER_OPTIONS, default_options, is_folder, summarize
 from simstudy.cli.arguments import Arguments, parse
@@ -42,8 +38,7 @@ from simstudy.cli.outcome import print_results
 from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
 from simstudy.core.width import say
 from simstudy.readers.table import NULL_LABEL
-from simstudy.report.groups import select, select_all
-from simstudy.store.results import StoredResults
+from simstudy.report.groups import select_all
 
 _LISTS = ("show", "measures", "by", "alpha", "codes")
 
@@ -60,23 +55,11 @@ def main(arguments: list[str]) -> int:
 
 def _summarize_folder(folder: Path, given: Arguments) -> None:
     options = options_of(given.overrides, dict.fromkeys(FOLDER_OPTIONS), _LISTS)
-    results: StoredResults = summarize(folder, **options)
+    results = summarize(folder, **options)
+    where = None
     if any(override.key not in options for override in given.overrides):
         where = where_of(given.overrides, options, select_all(results))
-        results = _filtered(results, where)
-    print_results(results, options["show"])
-
-
-def _filtered(results: StoredResults, where: Mapping[str, Any]) -> StoredResults:
-    """Return results whose summary has only the chosen groups. The stored one stays whole."""
-    selection = select(results, where)
-    kept = {group.key(selection.names) for group in selection.groups}
-    # Going through Arrow turns pandas' NaN into None, as in the labels of the groups.
-    labels = pa.Table.from_pandas(results.summary[selection.names], preserve_index=False)
-    is_kept = [tuple(row.values()) in kept for row in labels.to_pylist()]
-    part = copy.copy(results)
-    part.summary = results.summary.loc[is_kept].reset_index(drop=True)
-    return part
+    print_results(results, options["show"], where)
 
 
 def _summarize_file(path: Path, given: Arguments) -> None:

@@ -92,8 +92,7 @@ class PlottedMeasure:
 
     def reference_for(self, groups: Sequence[GroupSummary]) -> float | None:
         """Return the reference value for these groups. Power under an alternative has none."""
-        rejections = self.selection.rejections
-        at_null = {rejections.at_null(group.labels.values()) for group in groups}
+        at_null = {group.at_null for group in groups}
         if self.reference is None or (self.is_rejection_rate and at_null == {False}):
             return None
         return self.scale * self.reference
@@ -137,7 +136,7 @@ class PlottedMeasure:
 
     def is_type_one_error(self, group: GroupSummary) -> bool:
         """Return whether this measure of a group is about the type I error."""
-        return self.selection.rejections.is_type_one_error(self.name, group.labels.values())
+        return self.selection.rejections.is_type_one_error(self.name, group.at_null)
 
     def formatted(self, value: float) -> str:
         """Format an unscaled value of the measure, such as 0.95, in the units of its axis."""

@@ -12,6 +12,7 @@ from simstudy.report.drawing.series import Series, require_measures
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.groups import GroupSummary, Key, Selection, estimand_first
 from simstudy.report.labels import Words
+from simstudy.report.marks import MCSE_NOTE
 from simstudy.report.render.chart import (
     BLACK,
     REFERENCE,
@@ -153,7 +154,7 @@ def _notes(drawn: Selection, level: float) -> list[str]:
     notes = [
         "Intervals are ranked with the worst misses on top.",
         f"Dashed: the nominal coverage, {100 * level:.4g}%.",
-        "Monte Carlo standard errors are in parentheses.",
+        MCSE_NOTE,
     ]
     if any(group.measures["coverage"].n > _MAX_INTERVALS for group in drawn.groups):
         notes.append(

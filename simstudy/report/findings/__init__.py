@@ -8,52 +8,44 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from simstudy.core.dataset import Array
 from simstudy.report.findings.checks import Check, Topic, checks_of
 from simstudy.report.findings.performance import Performance, performances
 from simstudy.report.findings.pvalues import holm
 from simstudy.report.findings.sentences import describe_checks, describe_failures, listed
+from simstudy.report.groups import GroupSummary, Marked, Selection
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import StoredResults, manifest_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FAMILY_WISE_ERROR = 0.05
-#: Follows a number that stands out in a table.
-STANDS_OUT = "‡"
 
 
 @dataclass(frozen=True)
 class Findings:
     """The sentences on each topic in which something stands out, and a note on what was checked.
 
-    ``marked`` says for each row of the summary whether it stands out.
+    ``marked`` has the results that stand out.
     """
 
     topics: dict[Topic, list[str]]
     note: str
-    marked: Array
+    marked: Marked
 
 
-def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
+def find(summaries: Sequence[GroupSummary], manifest: Manifest) -> Findings:
     """Test all cells of a summary as one family, and describe those that stand out."""
-    groups = performances(summary, manifest)
+    groups = performances(summaries, manifest)
     checks = []
     for group in groups:
         checks += [check for check in checks_of(group, manifest) if math.isfinite(check.p_value)]
     rejected = holm([check.p_value for check in checks], FAMILY_WISE_ERROR)
     found = [checks[position] for position in rejected]
 
-    marked = np.zeros(len(summary), bool)
+    marked = set()
     for check in found:
-        marked[check.group.rows[check.measure]] = True
-        if check.topic == Topic.STANDARD_ERRORS and "model_se_error" in check.group.rows:
-            marked[check.group.rows["model_se_error"]] = True
+        labels = tuple(check.group.labels.values())
+        marked.add((labels, check.measure))
+        if check.topic == Topic.STANDARD_ERRORS and "model_se_error" in check.group.measures:
+            marked.add((labels, "model_se_error"))
 
     names_estimands = len({group.estimand for group in groups} - {""}) > 1
     texts = {Topic.FAILURES: describe_failures(groups, manifest)}
@@ -65,17 +57,9 @@ def find(summary: pd.DataFrame, manifest: Manifest) -> Findings:
     return Findings(topics, _note(groups, checks, found), marked)
 
 
-def findings_of(results: StoredResults) -> Findings:
-    """Return the findings of a run, which may be unfinished."""
-    return find(results.summary, manifest_of(results))
-
-
-def marked_rows(results: StoredResults) -> pd.Series[bool]:
-    """Return whether each row of ``results.summary`` stands out, with the same index."""
-    import pandas as pd
-
-    marked = findings_of(results).marked
-    return pd.Series(marked, index=results.summary.index, dtype=bool, name="marked")
+def findings_of(selection: Selection) -> Findings:
+    """Return the findings of a run, which may be unfinished, or of a part of it."""
+    return find(selection.groups, selection.manifest)
 
 
 def _on(topic: Topic, checks: Sequence[Check]) -> list[Check]:
@@ -93,7 +77,7 @@ def _note(groups: Sequence[Performance], checks: Sequence[Check], found: Sequenc
     names = [topic[0].lower() + topic[1:] for topic in Topic if topic in checked]
     noun = "check" if len(checks) == 1 else "checks"
     scope = f"{len(checks):,} {noun} of {listed(names)}"
-    has_failures = any(group.n_failed for group in groups)
+    has_failures = any(group.counts["n_failed"] for group in groups)
     if found:
         note = (
             f"From {scope}, with at most about a {FAMILY_WISE_ERROR:.0%} chance of any false "

@@ -77,7 +77,7 @@ def _is_equivalence_test(group: Performance, manifest: Manifest) -> bool:
     """Say whether the test is two-sided and of a margin, as opposed to a null value."""
     if group.unit is None or group.test is None:
         return False
-    has_null_value = manifest.nulls.get(group.unit.key, {}).get(group.key, 0) is not None
+    has_null_value = manifest.nulls.get(group.unit.key, {}).get(group.unit_key, 0) is not None
     return not has_null_value and group.unit.parameters.get("two_sided") is True
 
 

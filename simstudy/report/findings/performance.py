@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from simstudy.aggregate.mcse import Measured
-from simstudy.aggregate.stored_test import StoredTest
 from simstudy.report.digits import label
-from simstudy.store.assembly import Layout
-from simstudy.store.manifest import Manifest, Unit
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simstudy.report.groups import GroupSummary, scenario_parameters
+from simstudy.store.manifest import Manifest
 
 #: The scenario and the swept parameters, where they vary in the study, as (name, value as text).
 #: The value is blank if the parameter does not apply.
@@ -21,31 +16,21 @@ Place = tuple[tuple[str, str], ...]
 
 
 @dataclass(eq=False)
-class Performance:
-    """The rows of the summary for one estimator and estimand in one cell.
+class Performance(GroupSummary):
+    """A group with only its built-in measures. ``reference`` is the reference in the same cell."""
 
-    ``rows`` has the position in the summary of each of the ``measures``. ``unit`` is None for
-    labels that the manifest lacks, and ``key`` is the estimand's name in it. ``reference`` is the
-    reference estimator in the same cell.
-    """
-
-    estimator: str
-    estimand: str
-    place: Place
-    n_ok: int
-    n_failed: int
-    unit: Unit | None
-    key: str
-    measures: dict[str, Measured] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)
+    place: Place = ()
     reference: Performance | None = None
 
     @property
-    def test(self) -> StoredTest | None:
-        """The test behind the power, if the results describe it."""
-        if self.unit is None:
-            return None
-        return self.unit.tests.get(self.key)
+    def estimator(self) -> str:
+        """The estimator's label."""
+        return label(self.labels["estimator"])
+
+    @property
+    def estimand(self) -> str:
+        """The estimand's name, which is blank if every replicate failed before it had one."""
+        return label(self.labels["estimand"])
 
     def value(self, measure: str) -> float:
         """Return the value of a measure, or NaN if it is undefined."""
@@ -80,44 +65,28 @@ class Performance:
         return max(filter(math.isfinite, found))
 
 
-def performances(summary: pd.DataFrame, manifest: Manifest) -> list[Performance]:
-    """Group the rows of a summary, leaving out the user-defined measures."""
-    layout = Layout(manifest, ())
-    units = {}
-    for cell in manifest.cells:
-        for unit in cell.units:
-            for key in unit.estimands:
-                labels = layout.labels_of(cell, unit, key)
-                units[tuple(map(label, labels.values()))] = unit, key
+def performances(groups: Sequence[GroupSummary], manifest: Manifest) -> list[Performance]:
+    """Give each group its place and its reference, and leave out the user-defined measures."""
+    varying = []
+    for name in ("scenario", *manifest.swept):
+        if len({group.labels[name] for group in groups}) > 1:
+            varying.append(name)
 
-    names = layout.labels.names
-    numbers = summary.groupby(names, sort=False, dropna=False).ngroup()
-    first_rows = summary.loc[~numbers.duplicated().to_numpy(), [*names, "n_ok", "n_failed"]]
-    varying = {name for name in names if first_rows[name].nunique(dropna=False) > 1}
-    groups = {}
-    for number, first_row in zip(numbers.unique(), first_rows.to_numpy(object), strict=True):
-        *values, n_ok, n_failed = first_row
-        texts = tuple(map(label, values))
-        *cell_texts, estimator, estimand = texts
-        place = tuple(pair for pair in zip(names, cell_texts, strict=False) if pair[0] in varying)
-        stored = units.get(texts, (None, ""))
-        groups[number] = Performance(estimator, estimand, place, n_ok, n_failed, *stored)
-
-    own_measures = manifest.own_measures
-    columns = [summary[name].tolist() for name in ("measure", "value", "mcse", "n_used")]
-    for row, fields in enumerate(zip(numbers.tolist(), *columns, strict=True)):
-        number, measure, value, mcse, n_used = fields
-        if measure not in own_measures and math.isfinite(value):
-            groups[number].measures[measure] = Measured(value, mcse, n_used)
-            groups[number].rows[measure] = row
-    _link_references(list(groups.values()), manifest)
-    return list(groups.values())
+    found = []
+    for group in groups:
+        place = tuple((name, label(group.labels[name])) for name in varying)
+        measures = dict(group.measures)
+        for name in manifest.own_measures:
+            measures.pop(name, None)
+        found.append(
+            Performance(group.labels, group.counts, group.unit, group.unit_key, measures, place)
+        )
+    _link_references(found, manifest)
+    return found
 
 
 def _link_references(groups: list[Performance], manifest: Manifest) -> None:
-    of_scenarios = {"scenario"}
-    for cell in manifest.cells:
-        of_scenarios.update(cell.swept)
+    of_scenarios = {"scenario", *scenario_parameters(manifest)}
 
     def cell_and_estimand(group: Performance) -> tuple[Place, str]:
         return tuple(pair for pair in group.place if pair[0] in of_scenarios), group.estimand

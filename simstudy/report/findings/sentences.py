@@ -11,7 +11,7 @@ from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES
 from simstudy.report.digits import as_percentage, rounded
 from simstudy.report.findings.checks import Check, Topic
 from simstudy.report.findings.performance import Performance, Place
-from simstudy.report.marks import Subset, paired_subset, shared_condition
+from simstudy.report.marks import Subset, shared_condition
 from simstudy.store.manifest import Manifest
 
 Item = TypeVar("Item")
@@ -156,9 +156,7 @@ def _the_rest(rest: Sequence[Sequence[Check]], names_estimands: bool) -> str:
 
 
 def _subset(check: Check) -> Subset | None:
-    group = check.group
-    n_used = {name: measured.n for name, measured in group.measures.items()}
-    return paired_subset(check.measure, n_used, group.n_ok + group.n_failed)
+    return check.group.paired_subset(check.measure)
 
 
 def _condition(checks: Sequence[Check]) -> str:
@@ -176,7 +174,7 @@ def _unchecked(
     places = set()
     for group in groups:
         # Type I errors are counted among the null cells, so that others are not missing.
-        is_expected = check.topic != Topic.SIZE or not group.n_ok
+        is_expected = check.topic != Topic.SIZE or not group.counts["n_ok"]
         if is_expected and group.estimator == check.group.estimator:
             places.add(group.place)
     return places.difference(checked)
@@ -204,10 +202,9 @@ def _paired_measure(check: Check) -> str:
     """Name what a paired difference compares. A rejection rate is not always the power."""
     if check.measure != "power_difference":
         return _DIFFERENCES[check.measure]
-    test = check.group.test
-    if test is None or test.at_null is None:
+    if check.group.at_null is None:
         return "rejection rate"
-    return "type I error" if test.at_null else "power"
+    return "type I error" if check.group.at_null else "power"
 
 
 def _direction(check: Check) -> str:
@@ -286,19 +283,19 @@ def _amount(check: Check) -> str:
 
 
 def _failure_rate(group: Performance) -> float:
-    return group.n_failed / (group.n_ok + group.n_failed)
+    return group.counts["n_failed"] / group.size
 
 
 def _failure_sentence(worst: Performance, own: Sequence[Performance], manifest: Manifest) -> str:
-    failed = [group for group in own if group.n_failed]
+    failed = [group for group in own if group.counts["n_failed"]]
     sentence = f"{worst.estimator} failed"
     estimands = [group.estimand for group in failed if group.estimand]
     if estimands and {group.estimand for group in own} - {"", *estimands}:
         sentence += f" for {listed(estimands)}"
     places = {group.place for group in failed}
     sentence += _where(places, {group.place for group in own}, worst.place, Topic.FAILURES)
-    total = worst.n_ok + worst.n_failed
-    sentence += f": {worst.n_failed:,} of {total:,} replicates ({_percent(_failure_rate(worst))})."
+    n_failed = worst.counts["n_failed"]
+    sentence += f": {n_failed:,} of {worst.size:,} replicates ({_percent(_failure_rate(worst))})."
 
     # The messages are in order of frequency, and are counted over all cells.
     for problem in manifest.problems:

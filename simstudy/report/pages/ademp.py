@@ -16,7 +16,7 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.findings.sentences import listed
-from simstudy.report.groups import Key, Selection, describe_labels
+from simstudy.report.groups import Key, Selection, describe_labels, scenario_parameters
 from simstudy.report.labels import make_words
 from simstudy.report.tables.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
@@ -66,13 +66,13 @@ def data_settings(manifest: Manifest) -> dict[str, str]:
         facts["replicates"] = f"{sizes[0]:,} to {sizes[-1]:,} per cell"
     if manifest.fingerprints:  # replicates imported from other software have none, and no seed
         facts["seed"] = label(manifest.seed)
-    facts |= _swept_facts(manifest, _scenario_parameters(manifest))
+    facts |= _swept_facts(manifest, scenario_parameters(manifest))
     return facts | _design_facts(manifest.study)
 
 
 def method_settings(manifest: Manifest) -> dict[str, str]:
     """Return the settings of the estimators' intervals and tests, and their swept parameters."""
-    facts = _swept_facts(manifest, set(manifest.swept) - _scenario_parameters(manifest))
+    facts = _swept_facts(manifest, set(manifest.swept) - scenario_parameters(manifest))
     return facts | _stated(manifest, "level", "null_value", "alternative", "alpha", "reference")
 
 
@@ -117,8 +117,8 @@ def true_values(selection: Selection) -> TextTable | None:
     if not with_truth.groups:
         return None
     # A true value can depend on the scenario's parameters, but not on an estimator's.
-    scenario_parameters = _scenario_parameters(selection.manifest)
-    names = ["scenario", *(name for name in selection.varying() if name in scenario_parameters)]
+    of_scenarios = scenario_parameters(selection.manifest)
+    names = ["scenario", *(name for name in selection.varying() if name in of_scenarios)]
 
     # For the same reason, reading one estimator's replicates per cell and estimand is enough.
     first_groups = {part.groups[0] for part in with_truth.split([*names, "estimand"]).values()}
@@ -182,14 +182,6 @@ def problems(manifest: Manifest) -> TextTable | None:
         "replicates with a warning."
     )
     return TextTable("", keys, values, [note])
-
-
-def _scenario_parameters(manifest: Manifest) -> set[str]:
-    """Return the swept parameters that belong to a scenario."""
-    names: set[str] = set()
-    for cell in manifest.cells:
-        names.update(cell.swept)
-    return names
 
 
 def _swept_facts(manifest: Manifest, names: set[str]) -> dict[str, str]:

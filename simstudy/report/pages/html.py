@@ -61,7 +61,7 @@ class _Study:
     @classmethod
     def in_full(cls, selection: Selection, max_plots: int | None = None) -> _Study:
         pictures = list(itertools.islice(_pictures(selection), max_plots))
-        findings = findings_of(selection.results)
+        findings = findings_of(selection)
         tables = summary_tables(selection, Arrangement(), findings.marked)
         return cls(selection, findings, tables, pictures)
 

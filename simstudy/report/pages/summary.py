@@ -2,60 +2,31 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import replace
 
-from simstudy.aggregate import MEASURES, measure_names
-from simstudy.aggregate.mcse import is_on_proportion_scale
+from simstudy.aggregate import measure_names
 from simstudy.aggregate.names import NEEDS, measure_error, not_computed
 from simstudy.core.width import output_width, paragraph
-from simstudy.report.digits import in_column, label, shared_decimals
-from simstudy.report.findings import STANDS_OUT, Findings, find
-from simstudy.report.marks import PAIRED, SUBSET, Subset, paired_subset, subset_note
-from simstudy.report.rejection import MARK, MARK_NOTE, Rejections
+from simstudy.report.digits import label
+from simstudy.report.findings import Findings, findings_of
+from simstudy.report.groups import COUNTS, Marked, Selection, as_list
+from simstudy.report.labels import Words
+from simstudy.report.marks import FEWER, MCSE_NOTE, STANDS_OUT, SUBSET, TYPE_ONE_ERROR
 from simstudy.report.tables import terminal
-from simstudy.store.manifest import Manifest
+from simstudy.report.tables.arrange import MAX_ROWS, default_measures, fits_one_table
+from simstudy.report.tables.cells import NOTES, CellFormat, TableEntry, entries_of
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-# Those of MEASURES that are shown by default. Measures that a study asks for are shown too.
-_DEFAULT_MEASURES = (
-    "mean",
-    "bias",
-    "empirical_se",
-    "model_se",
-    "relative_precision",
-    "coverage",
-    "power",
-    "power_empirical_se",
-    "sensitivity_min",
-    "sensitivity_max",
-    "sensitivity_coverage",
-    "msiw",
-)
-MCSE_NOTE = "Monte Carlo standard errors are in parentheses."
-#: Follows a measure for which some usable replicates lack a value.
-FEWER = "*"
 _NOTHING_YET = "No replicate has finished."
-
-_MAX_ROWS = 200
-# Tables with up to this many rows each are joined, however many there are.
-_SHORT_TABLE = 20
+# Unlike a table in a document, this one is read below the findings, with the summary at hand.
+_NOTES = {
+    STANDS_OUT: "Stands out: see the findings above.",
+    TYPE_ONE_ERROR: NOTES[TYPE_ONE_ERROR],
+    FEWER: "Based on fewer replicates, as some lack a value such as an SE: see n_used.",
+    SUBSET: NOTES[SUBSET],
+}
 
 Columns = dict[str, list[str]]
-
-
-def _measures_in_order(alpha: Sequence[float] | None, custom: Sequence[str]) -> list[str]:
-    """Return all measures of a study, with the user-defined ones last."""
-    return [*(name for name in measure_names(alpha) if name not in custom), *custom]
-
-
-def default_measures(names: Iterable[str]) -> list[str]:
-    """Return those of these measures that are shown by default."""
-    return [name for name in names if name in _DEFAULT_MEASURES or name not in MEASURES]
 
 
 def chosen_measures(
@@ -68,7 +39,8 @@ def chosen_measures(
         names = list(map(str, show))
     else:
         names = [str(show)]
-    measures = _measures_in_order(alpha, custom)
+    built_in = [name for name in measure_names(alpha) if name not in custom]
+    measures = [*built_in, *custom]
     valid = [*measures, "all"]
     for name in names:
         if name not in valid:
@@ -78,201 +50,114 @@ def chosen_measures(
     return names or default_measures(measures)
 
 
-def fits_one_table(n_estimands: int, n_rows: int) -> bool:
-    """Return whether the estimands read better as rows of one table than in a table each."""
-    if n_estimands <= 2:
-        return n_estimands == n_rows == 2
-    return n_rows <= max(_MAX_ROWS, _SHORT_TABLE * n_estimands)
-
-
-def summary_text(summary: pd.DataFrame, show: object, manifest: Manifest) -> str:
+def summary_text(selection: Selection, show: object) -> str:
     """Format the findings, and then the measures selected by ``show`` with their MCSEs."""
-    if summary.empty:
+    if not selection.groups:
         return _NOTHING_YET
-    blocks, hidden = _findings_and_tables(summary, show, manifest)
+    measures = _shown_measures(selection, show)
+    with_value = selection.measures
+    computed = [name for name in _stored_measures(selection) if name in with_value]
     footer = MCSE_NOTE
-    if hidden:
+    if hidden := [name for name in computed if name not in measures]:
         footer += f" Also computed (show=all prints them): {', '.join(hidden)}."
-    notes = [footer, *manifest.size_notes]
-    computed = set(summary["measure"])
-    asked = show if isinstance(show, list | tuple) else [show]
-    for name in map(str, asked):
+    notes = [footer, *selection.manifest.size_notes]
+    for name in map(str, as_list(show)):
         if name in NEEDS and name not in computed:
             notes.append(not_computed(name))
+    blocks = _findings_and_tables(findings_of(selection), selection, measures)
     return "\n\n".join([*blocks, *map(paragraph, notes)])
 
 
-def brief_text(summary: pd.DataFrame, manifest: Manifest, max_rows: int) -> str:
-    """Format the findings of all cells, and the default measures of the first ``max_rows``."""
-    if summary.empty:
+def brief_text(findings: Findings, shown: Selection, notes: Sequence[str]) -> str:
+    """Format the findings, and the default measures of the groups that are ``shown``."""
+    if not shown.groups:
         return _NOTHING_YET
-    blocks, _ = _findings_and_tables(summary, None, manifest, max_rows)
-    return "\n\n".join([*blocks, paragraph(MCSE_NOTE)])
+    blocks = _findings_and_tables(findings, shown, _shown_measures(shown, None))
+    return "\n\n".join([*blocks, *notes, paragraph(MCSE_NOTE)])
 
 
-def _findings_and_tables(
-    summary: pd.DataFrame, show: object, manifest: Manifest, max_rows: int | None = None
-) -> tuple[list[str], list[str]]:
-    """Return the blocks of text, and the measures that were computed but are not shown."""
-    computed = list(summary["measure"].unique())
-    built_in = measure_names(manifest.alpha)
-    custom = [name for name in computed if name not in built_in]
-    measures = chosen_measures(show, custom, manifest.alpha)
-    hidden = [name for name in computed if name not in measures]
-    rejections = Rejections(manifest)
-    own = manifest.own_measures
-    findings = find(summary, manifest)
-    summary = summary.assign(_marked=findings.marked)
-
-    row_numbers = summary.groupby(_label_names(summary), sort=False, dropna=False).ngroup()
-    n_rows = row_numbers.max() + 1
-    notes = []
-    if max_rows is not None and n_rows > max_rows:
-        notes.append(f"Showing the first {max_rows} of {n_rows:,} rows.")
-        summary = summary[row_numbers < max_rows]
-        n_rows = max_rows
-
-    parts = [part for _, part in summary.groupby("estimand", sort=False, dropna=False)]
-    if fits_one_table(len(parts), n_rows):
-        # The estimators of one estimand are what a reader compares, so they stay together.
-        order = summary.groupby("estimand", sort=False, dropna=False).ngroup()
-        by_estimand = summary.iloc[order.to_numpy().argsort(kind="stable")]
-        tables = [_table_text(by_estimand, measures, rejections, own, n_rows)]
-    else:
-        tables = [_table_text(part, measures, rejections, own, _MAX_ROWS) for part in parts]
-    return [_findings_text(findings), *tables, *notes], hidden
+def _stored_measures(selection: Selection) -> list[str]:
+    """Return the measures in the summary's order, with any that has no value, as it failed."""
+    return list(selection.results.summary["measure"].unique())
 
 
-def _findings_text(findings: Findings) -> str:
+def _shown_measures(selection: Selection, show: object) -> list[str]:
+    alpha = selection.manifest.alpha
+    custom = [name for name in _stored_measures(selection) if name not in measure_names(alpha)]
+    return chosen_measures(show, custom, alpha)
+
+
+def _findings_and_tables(findings: Findings, shown: Selection, measures: list[str]) -> list[str]:
     lines = ["Findings"]
     for topic, sentences in findings.topics.items():
         for sentence in sentences:
             lines.append(paragraph(f"{topic}: {sentence}", "- ", "  "))
-    return "\n".join([*lines, paragraph(findings.note)])
+    blocks = ["\n".join([*lines, paragraph(findings.note)])]
+
+    parts = shown.split(["estimand"]).values()
+    if fits_one_table(len(parts), len(shown.groups)):
+        # The estimators of one estimand are what a reader compares, so they stay together.
+        groups = []
+        for part in parts:
+            groups += part.groups
+        return [*blocks, _table_text(replace(shown, groups=groups), measures, findings.marked)]
+
+    for part in parts:
+        text = _table_text(replace(part, groups=part.groups[:MAX_ROWS]), measures, findings.marked)
+        if len(part.groups) > MAX_ROWS:
+            note = f"Showing the first {MAX_ROWS} of {len(part.groups):,} rows."
+            text += "\n" + paragraph(f"{note} See summary.parquet.")
+        blocks.append(text)
+    return blocks
 
 
-def _label_names(summary: pd.DataFrame) -> list[str]:
-    columns = list(summary.columns)
-    return columns[: columns.index("measure")]
-
-
-def _table_text(
-    part: pd.DataFrame,
-    measures: list[str],
-    rejections: Rejections,
-    own_measures: Collection[str],
-    max_rows: int,
-) -> str:
+def _table_text(part: Selection, measures: list[str], marked: Marked) -> str:
     """Format a table of one estimand or of several, with a row for each group."""
-    keys = _label_names(part)
-    row_numbers = part.groupby(keys, sort=False, dropna=False).ngroup()
-    shown = part[row_numbers < max_rows].assign(_row=row_numbers)
-    groups = shown.drop_duplicates("_row")
-    subsets = _paired_subsets(shown, measures, own_measures)
-    values = _measure_columns(shown, groups[keys], measures, rejections, subsets)
+    entries = entries_of(part, measures)
+    form = CellFormat(entries, Words(own_measures=part.manifest.own_measures), marked)
+    values = _measure_columns(part, measures, entries, form)
 
     # A label or count that is the same in every row moves to the heading.
     constants = []
     labels = {}
-    counts = {}
-    estimands = [label(name) or "no estimand" for name in groups["estimand"]]
+    estimands = [label(group.labels["estimand"]) or "no estimand" for group in part.groups]
     heading = estimands[0]
     if len(set(estimands)) > 1:
         labels["estimand"] = estimands
         heading = f"{len(set(estimands))} estimands"
-    keys.remove("estimand")
-    for key in keys:
-        cells = list(map(label, groups[key].tolist()))
+    for name in part.names[:-1]:  # the last is the estimand
+        cells = [label(group.labels[name]) for group in part.groups]
         if len(set(cells)) > 1:
-            labels[key] = cells
+            labels[name] = cells
         elif cells[0]:
-            constants.append(f"{key} {cells[0]}")
-    for name in ("n_ok", "n_warned", "n_failed"):
-        cells = list(map(str, groups[name]))
-        if len(set(cells)) > 1:
-            counts[name] = cells
-        elif groups[name].any():
             constants.append(f"{name} {cells[0]}")
+    for name in COUNTS:
+        counts = [group.counts[name] for group in part.groups]
+        if len(set(counts)) > 1:
+            values[name] = list(map(str, counts))
+        elif counts[0]:
+            constants.append(f"{name} {counts[0]}")
     if constants:
         heading += f"  ({', '.join(constants)})"
 
-    labels, legend = _fit_labels(labels, values | counts)
-    notes = []
-    if _has_mark(values, STANDS_OUT):
-        notes.append(f"{STANDS_OUT} Stands out: see the findings above.")
-    if _has_mark(values, MARK):
-        notes.append(MARK_NOTE)
-    if _has_mark(values, FEWER):
-        notes.append("* Based on fewer replicates, as some lack a value such as an SE: see n_used.")
-    if subsets:
-        notes.append(f"{SUBSET} {subset_note(subsets.values())}")
-    if len(shown) < len(part):
-        total = row_numbers.max() + 1
-        notes.append(f"Showing the first {_MAX_ROWS} of {total:,} rows. See summary.parquet.")
-    table = terminal.table(labels, values | counts, skip_blank=True)
-    lines = [paragraph(heading), table, *legend, *map(paragraph, notes)]
+    labels, legend = _fit_labels(labels, values)
+    table = terminal.table(labels, values, skip_blank=True)
+    lines = [paragraph(heading), table, *legend, *map(paragraph, form.notes(_NOTES))]
     return "\n".join(filter(None, lines))
 
 
-def _has_mark(columns: Columns, mark: str) -> bool:
-    return any(mark in cell for cell in itertools.chain.from_iterable(columns.values()))
-
-
-def _paired_subsets(
-    summary: pd.DataFrame, measures: list[str], own_measures: Collection[str]
-) -> dict[tuple[int, str], Subset]:
-    """Return the comparisons that rest on only some of the data sets, by row and measure."""
-    paired = summary[summary["measure"].isin(PAIRED) & summary["value"].notna()]
-    fields = paired[["_row", "measure", "n_used", "n_ok", "n_failed"]]
-    n_used: dict[int, dict[str, int]] = defaultdict(dict)
-    sizes = {}
-    for row, name, n, n_ok, n_failed in fields.itertuples(index=False, name=None):
-        n_used[row][name] = n
-        sizes[row] = n_ok + n_failed
-    subsets = {}
-    for row, name in itertools.product(sizes, measures):
-        subset = paired_subset(name, n_used[row], sizes[row], own_measures)
-        if subset:
-            subsets[row, name] = subset
-    return subsets
-
-
 def _measure_columns(
-    summary: pd.DataFrame,
-    groups: pd.DataFrame,
-    measures: list[str],
-    rejections: Rejections,
-    subsets: Collection[tuple[int, str]],
+    part: Selection, measures: list[str], entries: list[TableEntry], form: CellFormat
 ) -> Columns:
     """Return a column of text for each of these measures that has any value."""
-    labels = list(groups.itertuples(index=False, name=None))
     columns = {}
     for name in measures:
-        found = summary[(summary["measure"] == name) & summary["value"].notna()]
-        if found.empty:
+        column = {entry.group: entry for entry in entries if entry.measure == name}
+        if not column:
             continue
-        at_null = {row: rejections.is_type_one_error(name, labels[row]) for row in found["_row"]}
-        heading = rejections.heading(name, at_null.values())
-        numbers = zip(found["value"], found["mcse"], strict=True)
-        decimals = shared_decimals(numbers, is_on_proportion_scale(name))
-        texts = {}
-        marks = dict.fromkeys(found["_row"], "")
-        fields = found[["_row", "value", "mcse", "n_used", "n_ok", "_marked"]]
-        for row, value, mcse, n_used, n_ok, is_marked in fields.itertuples(index=False, name=None):
-            texts[row] = in_column(value, mcse, decimals)
-            if at_null[row] and heading == name:
-                marks[row] += MARK
-            if (row, name) in subsets:
-                marks[row] += SUBSET
-            elif 0 < n_used < n_ok:
-                marks[row] += FEWER
-            if is_marked:
-                marks[row] += STANDS_OUT
-        marks_width = max(map(len, marks.values()))  # padding keeps the numbers aligned
-        cells = [""] * len(labels)
-        for row, text in texts.items():
-            cells[row] = text + marks[row].ljust(marks_width)
-        columns[heading] = cells
+        heading = part.rejections.names[name] if name in form.type_one_errors else name
+        width = max(len(form.marks(entry)) for entry in column.values())  # keeps the digits aligned
+        columns[heading] = [form.text(column.get(group), width) for group in part.groups]
     return columns
 
 
@@ -281,9 +166,9 @@ def _fit_labels(labels: Columns, values: Columns) -> tuple[Columns, list[str]]:
 
     Labels that leave no room on the line for a column of values become row numbers.
     """
-    width = max(map(_column_width, values.items()), default=0)
+    width = max((terminal.longest(*column) for column in values.items()), default=0)
     for column in labels.items():
-        width += _column_width(column) + 2
+        width += terminal.longest(*column) + 2
     if not labels or width <= output_width():
         return labels, []
 
@@ -294,8 +179,3 @@ def _fit_labels(labels: Columns, values: Columns) -> tuple[Columns, list[str]]:
         numbers.append(str(number))
         legend.append(paragraph(", ".join(pairs), f"{number}: ", "    "))
     return {"row": numbers}, legend
-
-
-def _column_width(column: tuple[str, list[str]]) -> int:
-    heading, cells = column
-    return max(map(len, [heading, *cells]))

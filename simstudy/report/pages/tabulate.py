@@ -12,7 +12,7 @@ from typing import Any
 
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.report.comparison import tables as comparison_tables
-from simstudy.report.findings import marked_rows
+from simstudy.report.findings import findings_of
 from simstudy.report.groups import Selection, Source, filtered, select_all
 from simstudy.report.labels import make_words
 from simstudy.report.saving import check_file_path, save_bytes
@@ -146,7 +146,6 @@ def _study_text(
         make_arrangement(selection, options),
         words=make_words(whole, options["labels"], options["percent"]),
         caption=options["caption"],
-        marks=options["marks"],
     )
     remarks = [f"Note on {caveat}" for caveat in whole.manifest.caveats]
 
@@ -156,7 +155,8 @@ def _study_text(
             remarks.append("CSV keeps its names and digits, so labels and percent have no effect.")
         remarks += _omitted_filters(whole, selection, arrangement)
         return csv_text(summary_records(selection, arrangement)), remarks
-    tables = summary_tables(selection, arrangement, marked_rows(whole.results))
+    marked = findings_of(whole).marked if options["marks"] else ()
+    tables = summary_tables(selection, arrangement, marked)
     if options["format"] == "latex":
         return latex_tables(tables, options["label"], width) + "\n", remarks
     return "\n\n".join(markdown_table(table, width) for table in tables) + "\n", remarks

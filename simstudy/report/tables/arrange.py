@@ -6,35 +6,51 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.aggregate import measure_names
+from simstudy.aggregate import MEASURES, measure_names
 from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
 from simstudy.report.digits import label
 from simstudy.report.groups import (
     COUNTS,
     Key,
+    Marked,
     Selection,
     as_list,
     describe_labels,
     estimand_first,
 )
 from simstudy.report.labels import MEASURE, Words, make_words
-from simstudy.report.marks import PAIRED
-from simstudy.report.pages.summary import default_measures, fits_one_table
-from simstudy.report.tables.cells import CellFormat
-from simstudy.report.tables.pivot import TableEntry, pivot, place_labels, row_keys
+from simstudy.report.marks import MCSE_NOTE, PAIRED
+from simstudy.report.tables.cells import CellFormat, TableEntry, entries_of
+from simstudy.report.tables.pivot import pivot, place_labels, row_keys
 from simstudy.report.tables.text_table import TextTable, ValueColumns, flat_heading
 
+# Those of MEASURES that are shown by default. Measures that a study asks for are shown too.
+_DEFAULT_MEASURES = (
+    "mean",
+    "bias",
+    "empirical_se",
+    "model_se",
+    "relative_precision",
+    "coverage",
+    "power",
+    "power_empirical_se",
+    "sensitivity_min",
+    "sensitivity_max",
+    "sensitivity_coverage",
+    "msiw",
+)
+#: The terminal shows this many rows of a table, and more do not read well as one table.
+MAX_ROWS = 200
+# Tables with up to this many rows each are joined, however many there are.
+_SHORT_TABLE = 20
 # The names that an estimand or an estimator gets if the user gives it none.
 _PLACEHOLDERS = ("estimate", "test")
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """The user's choice of row labels, column labels, measures, decimal places and wording.
-
-    ``marks`` says whether to mark the cells that stand out.
-    """
+    """The user's choice of row labels, column labels, measures, decimal places and wording."""
 
     rows: Sequence[str] = ()
     columns: Sequence[str] = ()
@@ -42,7 +58,6 @@ class Arrangement:
     digits: int | None = None
     words: Words | None = None
     caption: str | None = None
-    marks: bool = True
 
 
 def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangement:
@@ -68,17 +83,23 @@ def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangeme
     return Arrangement(rows, columns, measures, digits)
 
 
-def summary_tables(
-    selection: Selection, arrangement: Arrangement, marked: Iterable[bool] = ()
-) -> list[TextTable]:
-    """Return one table per estimand, or a single table with the estimands in rows or columns.
+def default_measures(names: Iterable[str]) -> list[str]:
+    """Return those of these measures that are shown by default."""
+    return [name for name in names if name in _DEFAULT_MEASURES or name not in MEASURES]
 
-    ``marked`` has a flag for each row of ``results.summary``, which is true if it stands out.
-    """
+
+def fits_one_table(n_estimands: int, n_rows: int) -> bool:
+    """Return whether the estimands read better as rows of one table than in a table each."""
+    if n_estimands <= 2:
+        return n_estimands == n_rows == 2
+    return n_rows <= max(MAX_ROWS, _SHORT_TABLE * n_estimands)
+
+
+def summary_tables(
+    selection: Selection, arrangement: Arrangement, marked: Marked = ()
+) -> list[TextTable]:
+    """Return one table per estimand, or a single table with the estimands in rows or columns."""
     words = arrangement.words or make_words(selection)
-    marked_rows = set()
-    if arrangement.marks:
-        marked_rows = {row for row, is_marked in enumerate(marked) if is_marked}
 
     split_by = ["estimand"]
     if "estimand" in (*arrangement.rows, *arrangement.columns):
@@ -90,7 +111,7 @@ def summary_tables(
     tables = []
     parts = selection.split(split_by)
     for key, part in parts.items():
-        table = _text_table(part, arrangement, words, marked_rows)
+        table = _text_table(part, arrangement, words, marked)
         if not table.values:  # an estimand may have none of the chosen measures
             continue
         if arrangement.caption:
@@ -144,14 +165,15 @@ def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[
 
 
 def _text_table(
-    part: Selection, arrangement: Arrangement, words: Words, marked_rows: set[int]
+    part: Selection, arrangement: Arrangement, words: Words, marked: Marked
 ) -> TextTable:
     needed = estimand_first(part.varying())
     rows, columns = place_labels(needed, arrangement.rows, arrangement.columns)
     measures = arrangement.measures or _default_measures(part)
     cells = pivot(part, rows, columns, measures)
     ordered_rows = row_keys(part, rows, cells)
-    form = CellFormat(cells, words, arrangement.digits, marked_rows, "estimand" in columns)
+    entries = entries_of(part, measures)
+    form = CellFormat(entries, words, marked, arrangement.digits, "estimand" in columns)
 
     # A single measure is named once in the title, not under every column heading.
     is_measure_in_title = len(measures) == 1 and len(columns) > 1 and columns[-1] == MEASURE
@@ -173,7 +195,7 @@ def _text_table(
     subject = "Performance"
     if is_measure_in_title:
         subject = form.heading(measures[0])
-    notes = [*part.cautions(), *form.notes(), *_reference_notes(part, measures, words)]
+    notes = [*part.cautions(), MCSE_NOTE, *form.notes(), *_reference_notes(part, measures, words)]
     notes += part.size_notes(measures)
     return TextTable(_title(subject, part, words), keys, values, notes, blank_repeats=True)
 

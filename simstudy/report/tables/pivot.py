@@ -4,24 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from simstudy.aggregate.mcse import Measured
-from simstudy.report.groups import GroupSummary, Key, Selection
+from simstudy.report.groups import Key, Selection
 from simstudy.report.labels import MEASURE
+from simstudy.report.tables.cells import TableEntry, entries_of
 
-
-@dataclass(frozen=True)
-class TableEntry:
-    """A measure or a count of one group."""
-
-    content: Measured | int
-    group: GroupSummary
-    measure: str
-    is_type_one_error: bool
-
-
-#: Cells by column key, then by row key.
+#: Entries by column key, then by row key.
 Entries = dict[Key, dict[Key, TableEntry]]
 
 
@@ -48,16 +36,11 @@ def place_labels(
 def pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> Entries:
     """Return the cells of the table, with the columns in display order."""
     cells: Entries = {}
-    for group, name in itertools.product(part.groups, measures):
-        content = group.measures.get(name, group.counts.get(name))
-        if content is None:
-            continue
-        labels = group.labels | {MEASURE: name}
+    for entry in entries_of(part, measures):
+        labels = entry.group.labels | {MEASURE: entry.measure}
         row_key = tuple(labels[row] for row in rows)
         column_key = tuple(labels[column] for column in columns)
-        is_type_one_error = part.rejections.is_type_one_error(name, group.labels.values())
-        cell = TableEntry(content, group, name, is_type_one_error)
-        cells.setdefault(column_key, {})[row_key] = cell
+        cells.setdefault(column_key, {})[row_key] = entry
     return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
 
 

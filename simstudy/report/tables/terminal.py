@@ -50,10 +50,15 @@ def table(keys: Columns, values: Columns, *, skip_blank: bool = False) -> str:
     return "\n\n".join(blocks)
 
 
+def longest(name: str, cells: Sequence[str]) -> int:
+    """Return the width that a column needs for its heading and its cells."""
+    return max(map(len, [name, *cells]))
+
+
 def _width_limits(keys: Columns, values: Columns, line_width: int) -> tuple[int, int]:
     """Return the widest that a key and a value column can be, for all keys and one value to fit."""
-    key_widths = [_longest(name, cells) for name, cells in keys.items()]
-    value_width = max((_longest(name, cells) for name, cells in values.items()), default=0)
+    key_widths = [longest(name, cells) for name, cells in keys.items()]
+    value_width = max((longest(name, cells) for name, cells in values.items()), default=0)
     # A number must not be broken, though its heading may be. A much longer cell is text.
     longest_cell = max(map(len, itertools.chain.from_iterable(values.values())), default=0)
     unbroken = min(longest_cell, line_width // 2)
@@ -65,14 +70,10 @@ def _width_limits(keys: Columns, values: Columns, line_width: int) -> tuple[int,
     return limit, max(limit, unbroken)
 
 
-def _longest(name: str, cells: Sequence[str]) -> int:
-    return max(map(len, [name, *cells]))
-
-
 def _column(
     name: str, cells: Sequence[str], limit: int, justify: Callable[[str, int], str]
 ) -> _Column:
-    column_width = min(_longest(name, cells), limit)
+    column_width = min(longest(name, cells), limit)
     column = []
     for text in (name, "-" * column_width, *cells):
         lines = [printable(text)]

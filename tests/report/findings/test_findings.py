@@ -12,7 +12,8 @@ from scipy import stats
 
 from simstudy import Batch, Estimate, batched, load
 from simstudy.aggregate.mcse import mean_of, proportion_of
-from simstudy.report.findings import findings_of, marked_rows, pvalues
+from simstudy.report.findings import findings_of, pvalues
+from simstudy.report.groups import select_all
 
 FORMAT1 = Path(__file__).parents[2] / "data" / "format1"
 
@@ -43,12 +44,16 @@ def exact(y, level):
 
 def marks(results, *labels):
     """The marked measures, each with these labels."""
-    rows = results.summary[marked_rows(results)]
-    return set(rows[["measure", *labels]].itertuples(index=False, name=None))
+    whole = select_all(results)
+    found = set()
+    for values, measure in findings_of(whole).marked:
+        by_name = dict(zip(whole.names, values, strict=True))
+        found.add((measure, *(by_name[name] for name in labels)))
+    return found
 
 
 def sentences(results, topic):
-    return findings_of(results).topics.get(topic, [])
+    return findings_of(select_all(results)).topics.get(topic, [])
 
 
 @given(st.integers(2, 400), st.floats(0, 1), st.sampled_from([0.01, 0.05, 0.9, 0.95]))
@@ -85,7 +90,7 @@ def test_sound_studies_seldom_raise_a_false_alarm(go):
     whole = results.summary
     alarms = Counter()
     for _, results.summary in whole.groupby("copy"):
-        alarms[bool(findings_of(results).topics)] += 1
+        alarms[bool(findings_of(select_all(results)).topics)] += 1
     assert alarms[True] <= stats.binom.ppf(0.99, 40, 0.05)
 
 
@@ -235,13 +240,15 @@ def test_failures_are_counted_once_with_their_place_and_reason(folder):
 def test_without_a_finding_the_note_says_what_was_checked_and_claims_no_more(go):
     no_truth = {"untold": lambda rng: rng.normal(size=5)}
     results = go(no_truth, {"z": lambda y: {"mean": Estimate(y.mean(), se=5**-0.5)}})
-    findings = findings_of(results)
+    findings = findings_of(select_all(results))
     assert not findings.topics
     assert findings.note.startswith(
         "Nothing stands out in 1 check of standard errors. That does not"
     )
     assert findings.note.endswith("not checked for mean: no true value.")
-    assert findings_of(go([normal], [student], replicates=1)).note.startswith("No measure could")
+    assert findings_of(select_all(go([normal], [student], replicates=1))).note.startswith(
+        "No measure could"
+    )
 
 
 def test_many_findings_stay_a_few_sentences(go):
@@ -253,14 +260,14 @@ def test_many_findings_stay_a_few_sentences(go):
     assert last.endswith(" and 7 more.")
 
 
-def test_marks_follow_the_index_of_a_summary_that_was_sorted(go):
+def test_the_same_results_are_marked_in_a_summary_that_was_sorted(go):
     results = go(
         [normal], {"off": {"use": student, "shift": 1}}, grid={"n": [5, 9]}, replicates=100
     )
-    before = marked_rows(results)
+    before = marks(results, "n")
     results.summary = results.summary.sort_values("value")
-    assert before.any()
-    pd.testing.assert_series_equal(marked_rows(results).sort_index(), before)
+    assert before
+    assert marks(results, "n") == before
 
 
 def test_a_file_from_other_software_has_findings_before_its_table(cli):
@@ -276,8 +283,8 @@ def test_a_file_from_other_software_has_findings_before_its_table(cli):
 @pytest.mark.filterwarnings("ignore:the results")
 def test_folders_of_the_first_release_have_findings_but_no_size(summary, tmp_path):
     results = load(shutil.copytree(summary.parent, tmp_path / "old"))
-    assert "checks of bias" in findings_of(results).note
-    assert "type I error" not in findings_of(results).note
+    assert "checks of bias" in findings_of(select_all(results)).note
+    assert "type I error" not in findings_of(select_all(results)).note
 
 
 def test_morris_example_names_the_bias_of_the_exponential_model(cli):

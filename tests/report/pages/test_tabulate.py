@@ -10,7 +10,7 @@ import pytest
 from simstudy import InputError, Study, load, run
 from simstudy.aggregate import measure_names
 from simstudy.aggregate.names import NEEDS
-from simstudy.report.groups import select_all
+from simstudy.report.groups import filtered, select_all
 from simstudy.report.pages.tabulate import table_text
 from simstudy.report.tables.arrange import Arrangement, summary_tables
 from simstudy.report.tables.latex import latex_tables
@@ -157,16 +157,23 @@ def test_a_parameter_that_does_not_apply_is_not_read_as_a_repeat():
     assert [row[0] for row in table.rows] == ["1", "", "–", ""]
 
 
-def test_only_the_marked_result_is_marked_and_only_if_wanted(known):
+def test_only_the_marked_result_is_marked(known):
     whole = select_all(known)
-    summary = whole.results.summary
-    marked = summary.eval("measure == 'bias' and estimator == 'b' and gamma == 1.5")
+    (group,) = filtered(whole, {"estimator": "b", "gamma": 1.5}).groups
+    marked = {(group.key(whole.names), "bias")}
     (table,) = summary_tables(whole, Arrangement(measures=["mean", "bias"]), marked)
     assert [row[3] for row in table.rows] == ["1.0 (1.0)", "2.0 (1.2)", "1.0 (1.0)", "2.0 (1.2)‡"]
     assert markdown_table(table).count("‡") == 2  # with the note
     assert latex_tables([table]).count(r"\ddagger") == 2
-    (table,) = summary_tables(whole, Arrangement(marks=False), marked)
-    assert "‡" not in markdown_table(table)
+
+
+def test_marks_can_be_turned_off(go, toy):
+    def off(data):
+        return {"mean": data["y"].mean() + 2}
+
+    results = go([toy.normal], [off], replicates=50)
+    assert "‡" in results.table()
+    assert "‡" not in results.table(marks=False)
 
 
 def test_a_continued_latex_table_repeats_its_row_labels_but_not_its_label():

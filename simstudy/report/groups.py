@@ -331,25 +331,6 @@ def estimand_first(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: name != "estimand")
 
 
-def describe_labels(names: Sequence[str], values: Key) -> str:
-    """Format labels as ``name=value``, or only the value for a scenario, estimator or estimand.
-
-    Examples
-    --------
-    >>> describe_labels(["scenario", "n", "draws"], ("normal", 50.0, None))
-    'normal, n=50'
-    """
-    parts = []
-    for name, value in zip(names, values, strict=True):
-        text = label(value)
-        if not text:
-            continue
-        if name not in NAME_LABELS:
-            text = f"{name}={text}"
-        parts.append(text)
-    return ", ".join(parts)
-
-
 def is_numeric(levels: Iterable[Any]) -> bool:
     """Return whether all values of a label are numbers, ignoring None."""
     return all(is_number(level) for level in levels if level is not None)

@@ -125,7 +125,7 @@ class Words:
         text = label(value)
         return self.values.get((name, text), text)
 
-    def describe(self, names: Sequence[str], values: Sequence[Any]) -> str:
+    def describe(self, names: Sequence[str], values: Sequence[Any], equals: str = " = ") -> str:
         """Format labels as ``name = value``, or the value alone where that is a name."""
         parts = []
         for name, value in zip(names, values, strict=True):
@@ -133,7 +133,7 @@ class Words:
             if not text:
                 continue
             if name not in NAME_LABELS:
-                text = f"{self.name(name)} = {text}"
+                text = f"{self.name(name)}{equals}{text}"
             parts.append(text)
         return ", ".join(parts)
 
@@ -143,6 +143,17 @@ class Words:
         if measure.startswith("power_at_"):
             return f"Power at {measure.removeprefix('power_at_')}"
         return _MEASURES.get(measure, measure)
+
+
+def describe_labels(names: Sequence[str], values: Sequence[Any]) -> str:
+    """Format labels under their own names, as in a filter.
+
+    Examples
+    --------
+    >>> describe_labels(["scenario", "n", "draws"], ("normal", 50.0, None))
+    'normal, n=50'
+    """
+    return Words().describe(names, values, "=")
 
 
 def make_words(whole: Selection, labels: object = None, percent: object = False) -> Words:

@@ -42,13 +42,7 @@ class Wording:
         if self.words.names:
             return self.words.describe(names, values)
         # Parameters under their own names are written as in a filter, which saves space.
-        parts = []
-        for name, value in zip(names, values, strict=True):
-            text = self.words.value(name, value)
-            if text and name not in NAME_LABELS:
-                text = f"{name}={text}"
-            parts.append(text)
-        return ", ".join(filter(None, parts))
+        return self.words.describe(names, values, "=")
 
     def title(self, subject: str, shown: Selection) -> str:
         """Return the caption, or else ``subject`` and the labels that are the same throughout."""

@@ -16,8 +16,8 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.plugins.named import NAMED, decoded
 from simstudy.report.digits import label
 from simstudy.report.findings.sentences import listed
-from simstudy.report.groups import Key, Selection, describe_labels, scenario_parameters
-from simstudy.report.labels import make_words
+from simstudy.report.groups import Key, Selection, scenario_parameters
+from simstudy.report.labels import describe_labels, make_words
 from simstudy.report.tables.text_table import TextTable, ValueColumns
 from simstudy.store.manifest import Cell, Manifest, Unit
 

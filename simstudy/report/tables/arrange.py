@@ -16,10 +16,9 @@ from simstudy.report.groups import (
     Marked,
     Selection,
     as_list,
-    describe_labels,
     estimand_first,
 )
-from simstudy.report.labels import MEASURE, Words, make_words
+from simstudy.report.labels import MEASURE, Words, describe_labels, make_words
 from simstudy.report.marks import MCSE_NOTE, PAIRED
 from simstudy.report.tables.cells import CellFormat, TableEntry, entries_of
 from simstudy.report.tables.pivot import pivot, place_labels, row_keys

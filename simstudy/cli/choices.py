@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from simstudy.config.overrides import Override, split, take_options
+from simstudy.config.overrides import Override, split
 from simstudy.core.errors import InputError, unknown
 from simstudy.report.digits import label
 from simstudy.report.groups import Selection
@@ -72,24 +72,14 @@ def _unquoted(text: str) -> str:
     return text
 
 
-def options_of(
-    overrides: Sequence[Override], defaults: Mapping[str, Any], lists: Collection[str]
-) -> dict[str, Any]:
-    """Return the command's own options."""
-    options = [override for override in overrides if override.key in defaults]
-    return take_options(options, defaults, lists)
-
-
 def where_of(
-    overrides: Sequence[Override], options: Collection[str], whole: Selection
+    filters: Sequence[Override], options: Collection[str], whole: Selection
 ) -> dict[str, list[Any]]:
     """Return the values to keep for each label. Write where.NAME if NAME is also an option."""
     where = {}
-    for override in overrides:
-        if override.key in options:
-            continue
+    for override in filters:
         name = override.key.removeprefix("where.")
         if name not in whole.names:
-            raise unknown("key", override.key, [*options, *whole.names])
+            raise unknown("key", override.key, {*options, *whole.names})
         where[name] = override.many(map(label, whole.levels(name)))
     return where

@@ -167,6 +167,18 @@ class Selection:
                 raise unknown(f"label in {option}:", name, valid)
         return names
 
+    def is_filter(self, option: str, value: object, switches: Container[str]) -> bool:
+        """Return whether an option's name means a swept parameter that has the same name.
+
+        The option is still meant if the value is of a kind that the parameter never has: a
+        mapping for ``labels``, or true or false for one of the ``switches``.
+        """
+        if option not in self.names:
+            return False
+        if option in switches and isinstance(value, bool):
+            return any(isinstance(level, bool) for level in self.levels(option))
+        return not (option == "labels" and isinstance(value, Mapping))
+
     def require_measure(self, name: str, valid: Sequence[str]) -> None:
         """Refuse a measure that is not in ``valid``, and say why if it exists but has no value."""
         if name in valid:

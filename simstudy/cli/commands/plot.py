@@ -88,9 +88,7 @@ def _of_study(
     where: dict[str, list[Any]] = {}
     for override in [*given.overrides, *text_overrides(texts, whole.names)]:
         if not _is_option(override, whole):
-            if override.key.removeprefix("where.") not in whole.names:
-                raise unknown("key", override.key, {*_OPTIONS, *_YIELDING, *whole.names})
-            where |= where_of([override], (), whole)
+            where |= where_of([override], (*_OPTIONS, *_YIELDING), whole)
         elif override.key == "by" or (override.key == "measure" and override.is_sweep):
             chosen[override.key] = override.many()
         else:
@@ -120,10 +118,6 @@ def _of_study(
 
 def _is_option(override: Override, whole: Selection) -> bool:
     """Return whether an argument is an option, and not a filter on a parameter of that name."""
-    key, value = override.key, override.value
-    if key not in _YIELDING or key not in whole.names:
-        return key in (*_OPTIONS, *_YIELDING)
-    # The option is still meant if the value is of a kind that the parameter never has.
-    if key in _SWITCHES and isinstance(value, bool):
-        return not any(isinstance(level, bool) for level in whole.levels(key))
-    return key == "labels" and isinstance(value, dict)
+    if override.key in _YIELDING:
+        return not whole.is_filter(override.key, override.value, _SWITCHES)
+    return override.key in _OPTIONS

@@ -33,7 +33,7 @@ from typing import Any
 
 from simstudy.analysis.summarize import FOLDER_OPTIONS, default_options, is_folder, summarize
 from simstudy.cli.arguments import Arguments, parse
-from simstudy.cli.choices import options_of, where_of
+from simstudy.cli.choices import where_of
 from simstudy.cli.outcome import print_results
 from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
 from simstudy.core.width import say
@@ -54,11 +54,11 @@ def main(arguments: list[str]) -> int:
 
 
 def _summarize_folder(folder: Path, given: Arguments) -> None:
-    options = options_of(given.overrides, dict.fromkeys(FOLDER_OPTIONS), _LISTS)
+    own = [override for override in given.overrides if override.key in FOLDER_OPTIONS]
+    filters = [override for override in given.overrides if override.key not in FOLDER_OPTIONS]
+    options = take_options(own, dict.fromkeys(FOLDER_OPTIONS), _LISTS)
     results = summarize(folder, **options)
-    where = None
-    if any(override.key not in options for override in given.overrides):
-        where = where_of(given.overrides, options, select_all(results))
+    where = where_of(filters, options, select_all(results)) if filters else None
     print_results(results, options["show"], where)
 
 

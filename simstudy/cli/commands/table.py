@@ -30,7 +30,6 @@ from typing import Any
 from simstudy.cli.arguments import parse
 from simstudy.cli.choices import split_texts, text_overrides, where_of
 from simstudy.config.overrides import Override
-from simstudy.core.errors import unknown
 from simstudy.core.width import known_width, printable, say
 from simstudy.report.groups import Selection
 from simstudy.report.pages.tabulate import OPTIONS, is_option, make_table, open_source
@@ -65,9 +64,7 @@ def _keywords(overrides: Sequence[Override], whole: Selection) -> dict[str, Any]
     for override in overrides:
         key = override.key
         if not is_option(key, override.value, whole):
-            if key.removeprefix("where.") not in whole.names:
-                raise unknown("key", key, {*OPTIONS, *whole.names})
-            keywords["where"] |= where_of([override], (), whole)
+            keywords["where"] |= where_of([override], OPTIONS, whole)
         elif key in _LISTS:
             keywords[key] = override.many()
         else:

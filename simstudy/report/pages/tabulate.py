@@ -83,16 +83,9 @@ def open_source(source: Source) -> Selection | Reproduction:
 
 def is_option(key: str, value: object, whole: Selection) -> bool:
     """Return whether a keyword is an option, and not a filter on a parameter of that name."""
-    if key not in _WORDING or key not in whole.names:
-        return key in OPTIONS
-    # The option is still meant if the value is of a kind that the parameter never has.
-    if value is None:
-        return True
-    if key == "labels":
-        return isinstance(value, Mapping)
-    if key in ("percent", "marks") and isinstance(value, bool):
-        return not any(isinstance(level, bool) for level in whole.levels(key))
-    return False
+    if key in _WORDING and value is not None:
+        return not whole.is_filter(key, value, ("percent", "marks"))
+    return key in OPTIONS
 
 
 def make_table(

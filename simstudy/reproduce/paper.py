@@ -11,7 +11,13 @@ from typing import Any
 from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.plugins import catalog
-from simstudy.reproduce.printed import MINUS_SIGNS, Printed, read_printed, with_plain_minus
+from simstudy.reproduce.printed import (
+    MINUS_SIGNS,
+    Printed,
+    read_printed,
+    read_printed_table,
+    with_plain_minus,
+)
 from simstudy.reproduce.settings import (
     SETTING_NAMES,
     ClaimSettings,
@@ -19,7 +25,6 @@ from simstudy.reproduce.settings import (
     check_settings,
     merge_settings,
 )
-from simstudy.reproduce.table_file import read_printed_table
 
 _PAPER_KEYS = ["title", "citation", "description", "tables", "expected_warnings"]
 _TABLE_KEYS = ["name", "description", "printed", "keys", "columns", "cells", "numbers"]

@@ -16,14 +16,8 @@ from simstudy.report.findings import findings_of
 from simstudy.report.groups import Selection, Source, filtered, select_all
 from simstudy.report.labels import make_words
 from simstudy.report.saving import check_file_path, save_bytes
-from simstudy.report.tables.arrange import (
-    Arrangement,
-    csv_labels,
-    make_arrangement,
-    summary_records,
-    summary_tables,
-)
-from simstudy.report.tables.csv import csv_text
+from simstudy.report.tables.arrange import Arrangement, make_arrangement, summary_tables
+from simstudy.report.tables.csv import csv_labels, csv_text, summary_records
 from simstudy.report.tables.latex import latex_tables
 from simstudy.report.tables.markdown import markdown_table
 from simstudy.store.folder import read_header

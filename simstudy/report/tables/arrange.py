@@ -1,27 +1,18 @@
-"""Arrange the summary of a study in rows and columns, as text tables or as CSV records."""
+"""Arrange the summary of a study in the rows and columns of tables."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from simstudy.aggregate import MEASURES, measure_names
-from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require
-from simstudy.report.digits import label
-from simstudy.report.groups import (
-    COUNTS,
-    Key,
-    Marked,
-    Selection,
-    as_list,
-    estimand_first,
-)
-from simstudy.report.labels import MEASURE, Words, describe_labels, make_words
+from simstudy.report.groups import COUNTS, Key, Marked, Selection, as_list, estimand_first
+from simstudy.report.labels import MEASURE, Words, make_words
 from simstudy.report.marks import MCSE_NOTE, PAIRED
 from simstudy.report.tables.cells import CellFormat, TableEntry, entries_of
-from simstudy.report.tables.pivot import pivot, place_labels, row_keys
 from simstudy.report.tables.text_table import TextTable, ValueColumns, flat_heading
 
 # Those of MEASURES that are shown by default. Measures that a study asks for are shown too.
@@ -45,6 +36,10 @@ MAX_ROWS = 200
 _SHORT_TABLE = 20
 # The names that an estimand or an estimator gets if the user gives it none.
 _PLACEHOLDERS = ("estimate", "test")
+
+
+#: Entries by column key, then by row key.
+Entries = dict[Key, dict[Key, TableEntry]]
 
 
 @dataclass(frozen=True)
@@ -71,7 +66,7 @@ def make_arrangement(selection: Selection, options: dict[str, Any]) -> Arrangeme
     for name in measures:
         selection.require_measure(name, valid)
     if "all" in measures:
-        measures = [*_available_measures(selection), *COUNTS]
+        measures = [*available_measures(selection), *COUNTS]
 
     digits = options["digits"]
     if digits is not None:
@@ -123,44 +118,60 @@ def summary_tables(
     return tables
 
 
-def csv_labels(selection: Selection, arrangement: Arrangement) -> tuple[list[str], list[str]]:
-    """Return the row labels and the column labels of CSV."""
-    needed = selection.varying()
-    if not arrangement.rows:
-        needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
-    needed = [name for name in selection.names if name in needed]
-    return place_labels(needed, arrangement.rows, arrangement.columns)
+def place_labels(
+    needed: Sequence[str], rows: Sequence[str], columns: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """Return the row labels and the column labels, starting with the user's choice of each.
+
+    Every label in ``needed`` is placed, or else different groups would overwrite each other.
+    """
+    rows = list(rows)
+    columns = list(columns)
+    unplaced = [name for name in needed if name not in (*rows, *columns)]
+    if rows and not columns:
+        # The estimator and the estimand become the top levels of the column headings.
+        columns = sorted(unplaced, key=lambda name: name not in ("estimand", "estimator"))
+    else:
+        rows += unplaced
+    if MEASURE not in (*rows, *columns):
+        columns.append(MEASURE)
+    return rows, columns
 
 
-def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
-    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
-    rows, columns = csv_labels(selection, arrangement)
-    measures = arrangement.measures or [*default_measures(_available_measures(selection)), *COUNTS]
-    cells = pivot(selection, rows, columns, measures)
+def pivot(part: Selection, rows: list[str], columns: list[str], measures: Sequence[str]) -> Entries:
+    """Return the cells of the table, with the columns in display order."""
+    cells: Entries = {}
+    for entry in entries_of(part, measures):
+        labels = entry.group.labels | {MEASURE: entry.measure}
+        row_key = tuple(labels[row] for row in rows)
+        column_key = tuple(labels[column] for column in columns)
+        cells.setdefault(column_key, {})[row_key] = entry
+    return {key: cells[key] for key in _sort_keys(part, columns, list(cells), measures)}
 
-    header = list(rows)
-    has_mcse = {}
-    for column_key, column in cells.items():
-        name = _csv_heading(columns, column_key)
-        header.append(name)
-        has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
-        if has_mcse[column_key]:
-            header.append(f"{name}_mcse")
-    is_partial = not selection.results.complete
-    if is_partial:
-        header.append("partial")
-    yield header
 
-    for row_key in row_keys(selection, rows, cells):
-        record: list[Any] = list(map(label, row_key))
-        for column_key, column in cells.items():
-            value, mcse = _value_and_mcse(column.get(row_key))
-            record.append(value)
-            if has_mcse[column_key]:
-                record.append(mcse)
-        if is_partial:
-            record.append(True)
-        yield record
+def row_keys(part: Selection, rows: list[str], cells: Entries) -> list[Key]:
+    """Return the keys of the rows that have any cell, in display order."""
+    keys = list(dict.fromkeys(itertools.chain.from_iterable(cells.values())))
+    measures = []
+    if MEASURE in rows:
+        position = rows.index(MEASURE)
+        measures = list(dict.fromkeys(key[position] for key in keys))
+    return _sort_keys(part, rows, keys, measures)
+
+
+def _sort_keys(
+    part: Selection, names: list[str], keys: list[Key], measures: Sequence[str]
+) -> list[Key]:
+    """Sort keys by the study's order of each label's values, not alphabetically."""
+    ranks = []
+    for name in names:
+        levels = measures if name == MEASURE else part.levels(name)
+        ranks.append({level: i for i, level in enumerate(levels)})
+
+    def position(key: Key) -> list[int]:
+        return [rank[value] for rank, value in zip(ranks, key, strict=True)]
+
+    return sorted(keys, key=position)
 
 
 def _text_table(
@@ -247,7 +258,7 @@ def _is_placeholder(name: str, text: str, part: Selection) -> bool:
 
 def _default_measures(part: Selection) -> list[str]:
     """Return the default measures, and the counts that the title does not already imply."""
-    measures = default_measures(_available_measures(part))
+    measures = default_measures(available_measures(part))
     if len({group.size for group in part.groups}) > 1:
         measures.append("n_ok")
     for name in ("n_warned", "n_failed"):
@@ -256,7 +267,7 @@ def _default_measures(part: Selection) -> list[str]:
     return measures
 
 
-def _available_measures(selection: Selection) -> list[str]:
+def available_measures(selection: Selection) -> list[str]:
     """Return the built-in measures that were computed, followed by the user-defined ones."""
     computed = selection.measures
     built_in = measure_names(selection.manifest.alpha)
@@ -275,23 +286,3 @@ def _heading(names: list[str], key: Key, words: Words, form: CellFormat) -> tupl
         else:
             levels.append(words.describe([name], [value]))
     return tuple(levels)
-
-
-def _csv_heading(names: list[str], key: Key) -> str:
-    if not names:
-        return "value"
-    levels = []
-    for name, value in zip(names, key, strict=True):
-        if name == MEASURE:
-            levels.append(value)
-        else:
-            levels.append(describe_labels([name], (value,)))
-    return flat_heading(tuple(levels))
-
-
-def _value_and_mcse(cell: TableEntry | None) -> tuple[float | None, float | None]:
-    if cell is None:
-        return None, None
-    if isinstance(cell.content, Measured):
-        return cell.content.value, cell.content.mcse
-    return cell.content, None

@@ -289,11 +289,6 @@ def _label_names(summary: pd.DataFrame) -> list[str]:
     return columns[: columns.index("measure")]
 
 
-def select(source: Source, where: Where = None) -> Selection:
-    """Select the groups whose labels have the values in ``where``."""
-    return filtered(select_all(source), where)
-
-
 def filtered(whole: Selection, where: Where) -> Selection:
     """Keep the groups of a whole run whose labels have the values in ``where``."""
     if not whole.groups:

@@ -38,7 +38,7 @@ _COVERS = "#7FC2EC"
 _MISSES = "#8F2400"
 
 
-def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PANELS) -> Chart:
+def zip_chart(selection: Selection, wording: Wording) -> Chart:
     """Draw one panel per group. If there are too many, draw the rows with the lowest coverage."""
     shown = require_measures(selection, "intervals and true values", "coverage")
     level = shown.manifest.inference.level
@@ -48,7 +48,9 @@ def zip_chart(selection: Selection, wording: Wording, max_panels: int = _MAX_PAN
     for part in shown.split(["estimand"]).values():  # keep each estimand's panels together
         groups |= {group.key(labels): group for group in part.groups}
     by_coverage = sorted(groups, key=lambda key: groups[key].measures["coverage"].value)
-    places = grid.arrange(labels, list(groups), max_panels, cell_labels, by_coverage, max_columns=4)
+    places = grid.arrange(
+        labels, list(groups), _MAX_PANELS, cell_labels, by_coverage, max_columns=4
+    )
     drawn = shown.drawn({groups[key] for key in places})
 
     limits = {}

@@ -10,6 +10,7 @@ import scipy.stats
 
 from simstudy import InputError, load, plots
 from simstudy.report import groups
+from simstudy.report.drawing import zipper
 from simstudy.report.drawing.overview import best_kind
 from simstudy.report.drawing.wording import Wording
 from simstudy.report.drawing.zipper import zip_chart
@@ -74,8 +75,9 @@ def test_sensitivity_intervals_span_the_settings(folder, replicates):
     assert np.array(axes.collections[1].get_segments())[..., 0] == pytest.approx(expected)
 
 
-def test_a_zip_plot_with_too_many_panels_keeps_the_lowest_coverage(folder):
-    figure = to_figure(zip_chart(groups.select(folder), Wording(Words()), max_panels=1))
+def test_a_zip_plot_with_too_many_panels_keeps_the_lowest_coverage(folder, monkeypatch):
+    monkeypatch.setattr(zipper, "_MAX_PANELS", 1)
+    figure = to_figure(zip_chart(groups.select_all(folder), Wording(Words())))
     coverage = load(folder).summary.query("measure == 'coverage'")["value"]
     assert f"coverage {coverage.min():.3f}" in figure.axes[0].get_title("left")
     assert "The 1 of 14 panels with the lowest coverage" in notes(figure)
@@ -96,11 +98,11 @@ def test_a_partial_run_is_labelled(stopped):
 
 
 def test_the_default_plot_suits_the_design(folder, go, toy):
-    assert best_kind(groups.select(folder)) == "curve"
-    assert best_kind(groups.select(folder, {"n": 10})) == "lollipop"
+    assert best_kind(groups.select_all(folder)) == "curve"
+    assert best_kind(groups.filtered(groups.select_all(folder), {"n": 10})) == "lollipop"
     grid = {"n": [3, 4, 5, 6], "mean": [0, 1, 2, 3], "sd": [1, 2, 3, 4]}
     many = go([toy.normal], [toy.average, toy.noisy], grid=grid, replicates=2)
-    assert best_kind(groups.select(many)) == "nested_loop"
+    assert best_kind(groups.select_all(many)) == "nested_loop"
     with pytest.raises(InputError, match="number of lines must be at most 12, got 16"):
         plots.curve(many, x="n", by=["mean", "sd"])
 
@@ -167,12 +169,13 @@ def test_a_log_axis_says_so(go, toy):
         assert (axes.get_xscale() == "log") == (label != "n")
 
 
-def test_the_note_on_failures_is_about_the_panels_drawn(folder):
+def test_the_note_on_failures_is_about_the_panels_drawn(folder, monkeypatch):
     """Every failure is at n=5, which is not in the one panel that is kept."""
-    whole = groups.select(folder)
+    whole = groups.select_all(folder)
     assert "Failed" in " ".join(zip_chart(whole, Wording(Words())).notes)
     others = [group for group in whole.groups if group.labels["n"] != 5 or not group.counts["n_ok"]]
-    chart = zip_chart(whole.subset(others), Wording(Words()), max_panels=1)
+    monkeypatch.setattr(zipper, "_MAX_PANELS", 1)
+    chart = zip_chart(whole.subset(others), Wording(Words()))
     assert "Failed" not in " ".join(chart.notes)
 
 

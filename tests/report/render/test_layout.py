@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from simstudy import Dataset, Estimate, InputError, Study, load, plots, run
 from simstudy.report.drawing import curve, grid
 from simstudy.report.drawing.overview import overview
-from simstudy.report.groups import select
+from simstudy.report.groups import filtered, select_all
 from simstudy.report.render import text
 from simstudy.report.render.chart import padded
 from simstudy.report.render.to_matplotlib import to_figure
@@ -189,7 +189,7 @@ def test_invalid_options_are_rejected(out, options, message):
 
 
 def test_the_reports_svg_has_the_points_and_the_text_of_the_matplotlib_figure(folder):
-    for _, _, chart in overview(select(folder, {"scenario": "=1+1"})):
+    for _, _, chart in overview(filtered(select_all(folder), {"scenario": "=1+1"})):
         figure = to_figure(chart)
         picture = ElementTree.fromstring(to_svg(chart)[0])
         with matplotlib.rc_context({"svg.fonttype": "none"}):

@@ -1,15 +1,15 @@
 """Find the command and run it. Convert errors to a message and an exit code."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 import simstudy
-from simstudy.cli.help import fitted_help
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.width import known_width, say
+from simstudy.core.width import known_width, say, wrapped
 
 COMMANDS = {
     "list": "show the studies, scenarios, estimators, papers and data sets",
@@ -37,6 +37,12 @@ usage: simstudy COMMAND [ARGUMENT ...] [key=value ...]
 Try:  simstudy reproduce baker2018
       simstudy run scenario=baker/linear scenario.trials=10,30 estimators=[baker_mle]
       simstudy COMMAND --help"""
+
+# What comes before the text of a line of help: an option and its gap, an option that fills its
+# column, a word such as "usage:", or only an indent.
+_LEAD = re.compile(r" +\S.*?  +|  \S{26} |\w+: +| *")
+# A line of help is indented less if that would leave fewer columns than this for its text.
+_MIN_TEXT_WIDTH = 27
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -69,10 +75,28 @@ def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _print_help(text: str) -> None:
+    """Print help, which is written for 100 columns, and break the lines that are too wide."""
     width = known_width(sys.stdout)
-    if width is not None:
-        text = fitted_help(text, width)
-    print(text)
+    lines: list[str] = []
+    is_command = False
+    open_indent = None  # a line with this indent continues the broken sentence above it
+    for line in text.split("\n"):
+        is_command = is_command or line.startswith("Try:")
+        indent = " " * len(_LEAD.findall(line)[0])
+        words = line.lstrip()
+        is_continuation = indent == open_indent and line == indent + words
+        if is_continuation and words and not words.startswith("simstudy "):
+            line = f"{lines.pop()} {words}"
+        open_indent = None
+        if width is None or len(line) <= width:
+            lines.append(line)
+        elif is_command:  # it must work when pasted
+            lines.append(" \\\n".join(wrapped(line, width - 2, rest=f"{indent}  ")))
+        else:
+            lines += wrapped(line, width, rest=indent[: width - _MIN_TEXT_WIDTH])
+            if not line.endswith("."):
+                open_indent = indent
+    print("\n".join(lines))
 
 
 def _prepare_process() -> None:

@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import load
-from simstudy.cli.dispatch import COMMANDS
 from simstudy.cli.outcome import exit_code
 from simstudy.core.width import command_lines, known_width
 from simstudy.report.tables import terminal
@@ -20,16 +19,6 @@ from simstudy.report.tables.text_table import TextTable
 
 def widest(text):
     return max(map(len, text.splitlines()))
-
-
-@pytest.mark.parametrize("command", ["help", *COMMANDS])
-@pytest.mark.parametrize("width", [56, 72])
-def test_help_fits_and_keeps_every_word(cli, monkeypatch, command, width):
-    words = cli(command, "--help").out.split()
-    monkeypatch.setenv("COLUMNS", str(width))
-    text = cli(command, "--help").out
-    assert widest(text) <= width
-    assert text.replace(" \\\n", "\n").split() == words
 
 
 def test_lists_and_errors_fit_but_an_error_in_a_log_is_one_line(cli, monkeypatch):

@@ -5,21 +5,34 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from simstudy.aggregate.mcse import Measured
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.report.comparison import tables as comparison_tables
+from simstudy.report.digits import label
 from simstudy.report.findings import findings_of
-from simstudy.report.groups import Selection, Source, filtered, select_all
-from simstudy.report.labels import make_words
+from simstudy.report.groups import COUNTS, Key, Selection, Source, filtered, select_all
+from simstudy.report.labels import MEASURE, describe_labels, make_words
 from simstudy.report.saving import check_file_path, save_bytes
-from simstudy.report.tables.arrange import Arrangement, make_arrangement, summary_tables
-from simstudy.report.tables.csv import csv_labels, csv_text, summary_records
+from simstudy.report.tables.arrange import (
+    Arrangement,
+    available_measures,
+    default_measures,
+    make_arrangement,
+    pivot,
+    place_labels,
+    row_keys,
+    summary_tables,
+)
+from simstudy.report.tables.cells import TableEntry
+from simstudy.report.tables.csv import csv_text
 from simstudy.report.tables.latex import latex_tables
 from simstudy.report.tables.markdown import markdown_table
+from simstudy.report.tables.text_table import flat_heading
 from simstudy.store.folder import read_header
 from simstudy.store.reproduction import Reproduction, read_reproduction
 
@@ -141,7 +154,7 @@ def _study_text(
         if options["labels"] or options["percent"]:
             remarks.append("CSV keeps its names and digits, so labels and percent have no effect.")
         remarks += _omitted_filters(whole, selection, arrangement)
-        return csv_text(summary_records(selection, arrangement)), remarks
+        return csv_text(_csv_records(selection, arrangement)), remarks
     marked = findings_of(whole).marked if options["marks"] else ()
     tables = summary_tables(selection, arrangement, marked)
     if options["format"] == "latex":
@@ -149,12 +162,72 @@ def _study_text(
     return "\n\n".join(markdown_table(table, width) for table in tables) + "\n", remarks
 
 
+def _csv_labels(selection: Selection, arrangement: Arrangement) -> tuple[list[str], list[str]]:
+    """Return the row labels and the column labels of CSV."""
+    needed = selection.varying()
+    if not arrangement.rows:
+        needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
+    needed = [name for name in selection.names if name in needed]
+    return place_labels(needed, arrangement.rows, arrangement.columns)
+
+
+def _csv_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
+    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
+    rows, columns = _csv_labels(selection, arrangement)
+    measures = arrangement.measures or [*default_measures(available_measures(selection)), *COUNTS]
+    cells = pivot(selection, rows, columns, measures)
+
+    header = list(rows)
+    has_mcse = {}
+    for column_key, column in cells.items():
+        name = _csv_heading(columns, column_key)
+        header.append(name)
+        has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
+        if has_mcse[column_key]:
+            header.append(f"{name}_mcse")
+    is_partial = not selection.results.complete
+    if is_partial:
+        header.append("partial")
+    yield header
+
+    for row_key in row_keys(selection, rows, cells):
+        record: list[Any] = list(map(label, row_key))
+        for column_key, column in cells.items():
+            value, mcse = _value_and_mcse(column.get(row_key))
+            record.append(value)
+            if has_mcse[column_key]:
+                record.append(mcse)
+        if is_partial:
+            record.append(True)
+        yield record
+
+
+def _csv_heading(names: list[str], key: Key) -> str:
+    if not names:
+        return "value"
+    levels = []
+    for name, value in zip(names, key, strict=True):
+        if name == MEASURE:
+            levels.append(value)
+        else:
+            levels.append(describe_labels([name], (value,)))
+    return flat_heading(tuple(levels))
+
+
+def _value_and_mcse(cell: TableEntry | None) -> tuple[float | None, float | None]:
+    if cell is None:
+        return None, None
+    if isinstance(cell.content, Measured):
+        return cell.content.value, cell.content.mcse
+    return cell.content, None
+
+
 def _omitted_filters(whole: Selection, selection: Selection, arrangement: Arrangement) -> list[str]:
     """Say how to keep the parameters that a filter has made constant, which CSV leaves out.
 
     Adding their columns unasked would break programs that read the columns by position.
     """
-    rows, columns = csv_labels(selection, arrangement)
+    rows, columns = _csv_labels(selection, arrangement)
     omitted = []
     for name in whole.varying("scenario", "estimator", "estimand", *rows, *columns):
         if selection.levels(name) != [None]:
@@ -193,10 +266,10 @@ def _check_wording(options: Mapping[str, Any]) -> None:
     caption = options["caption"]
     require(caption is None or isinstance(caption, str), "caption", caption, "text")
     require(isinstance(options["marks"], bool), "marks", options["marks"], "true or false")
-    label = options["label"]
-    if label is not None and not (isinstance(label, str) and _LATEX_LABEL.fullmatch(label)):
+    key = options["label"]
+    if key is not None and not (isinstance(key, str) and _LATEX_LABEL.fullmatch(key)):
         raise InputError(
-            f"label must be a key for LaTeX, of letters, digits and :._/+-, got {label!r}. "
+            f"label must be a key for LaTeX, of letters, digits and :._/+-, got {key!r}. "
             "To rename a heading, use labels."
         )
 

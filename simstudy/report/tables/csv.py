@@ -1,25 +1,12 @@
-"""Write the summary, or any rows, as CSV whose text a spreadsheet does not take for formulas."""
+"""Write CSV, with text escaped so that a spreadsheet does not evaluate it as a formula."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
-from simstudy.aggregate.mcse import Measured
-from simstudy.report.digits import is_absent, label
-from simstudy.report.groups import COUNTS, Key, Selection
-from simstudy.report.labels import MEASURE, describe_labels
-from simstudy.report.tables.arrange import (
-    Arrangement,
-    available_measures,
-    default_measures,
-    pivot,
-    place_labels,
-    row_keys,
-)
-from simstudy.report.tables.cells import TableEntry
-from simstudy.report.tables.text_table import flat_heading
+from simstudy.report.digits import is_absent
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -53,63 +40,3 @@ def _cell(value: Any) -> Any:
     if is_absent(value):
         return None
     return value
-
-
-def csv_labels(selection: Selection, arrangement: Arrangement) -> tuple[list[str], list[str]]:
-    """Return the row labels and the column labels of CSV."""
-    needed = selection.varying()
-    if not arrangement.rows:
-        needed += ["scenario", "estimator", "estimand"]  # CSV has no title to name them in
-    needed = [name for name in selection.names if name in needed]
-    return place_labels(needed, arrangement.rows, arrangement.columns)
-
-
-def summary_records(selection: Selection, arrangement: Arrangement) -> Iterator[list[Any]]:
-    """Yield the header and the rows for CSV. Each measure is followed by a column for its MCSE."""
-    rows, columns = csv_labels(selection, arrangement)
-    measures = arrangement.measures or [*default_measures(available_measures(selection)), *COUNTS]
-    cells = pivot(selection, rows, columns, measures)
-
-    header = list(rows)
-    has_mcse = {}
-    for column_key, column in cells.items():
-        name = _csv_heading(columns, column_key)
-        header.append(name)
-        has_mcse[column_key] = any(isinstance(cell.content, Measured) for cell in column.values())
-        if has_mcse[column_key]:
-            header.append(f"{name}_mcse")
-    is_partial = not selection.results.complete
-    if is_partial:
-        header.append("partial")
-    yield header
-
-    for row_key in row_keys(selection, rows, cells):
-        record: list[Any] = list(map(label, row_key))
-        for column_key, column in cells.items():
-            value, mcse = _value_and_mcse(column.get(row_key))
-            record.append(value)
-            if has_mcse[column_key]:
-                record.append(mcse)
-        if is_partial:
-            record.append(True)
-        yield record
-
-
-def _csv_heading(names: list[str], key: Key) -> str:
-    if not names:
-        return "value"
-    levels = []
-    for name, value in zip(names, key, strict=True):
-        if name == MEASURE:
-            levels.append(value)
-        else:
-            levels.append(describe_labels([name], (value,)))
-    return flat_heading(tuple(levels))
-
-
-def _value_and_mcse(cell: TableEntry | None) -> tuple[float | None, float | None]:
-    if cell is None:
-        return None, None
-    if isinstance(cell.content, Measured):
-        return cell.content.value, cell.content.mcse
-    return cell.content, None

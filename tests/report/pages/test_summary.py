@@ -1,14 +1,12 @@
-import numpy as np
-
-from simstudy import Estimate
+import pytest
 
 
-def test_a_measure_without_any_value_is_not_called_computed(cli, go, toy, tmp_path):
-    def one_sided(data):
-        mean = data["y"].mean()
-        return {"mean": Estimate(mean, lower=mean - 1, upper=np.inf)}
+def test_a_measure_that_failed_is_not_called_computed_but_can_be_asked_for(cli, go, toy, tmp_path):
+    def broken(replicates):
+        raise ValueError("no")
 
-    results = go([toy.normal], [one_sided], output=tmp_path / "out")
-    assert results.summary.query("measure == 'interval_width'")["value"].isna().all()
-    assert "interval_width" not in cli("summarize", "out").out
-    assert "it needs finite intervals" in cli("summarize", "out", "show=interval_width").out
+    with pytest.warns(UserWarning, match="the measure 'broken' failed"):
+        results = go([toy.normal], [toy.average], measures=[broken], output=tmp_path / "out")
+    assert results.summary.query("measure == 'broken'")["value"].isna().tolist() == [True]
+    assert "broken" not in cli("summarize", "out", "show=bias").out
+    assert cli("summarize", "out", "show=broken").code == 0

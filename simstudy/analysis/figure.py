@@ -19,7 +19,7 @@ from simstudy.analysis.fit import Fit
 from simstudy.core.errors import require, whole_number
 from simstudy.plugins.plugin import resolve
 from simstudy.plugins.scenario import make_scenario
-from simstudy.report.drawing import canvas
+from simstudy.report.render import canvas
 from simstudy.report.saving import save_figure
 
 # A long sweep would otherwise give a figure too tall to read.

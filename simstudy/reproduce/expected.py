@@ -19,14 +19,14 @@ from simstudy.runner.run import execute
 from simstudy.runner.selection import labels_of
 from simstudy.store.manifest import Manifest, Problem
 from simstudy.store.reproduction import Explained
-from simstudy.store.results import Results, manifest_of, replicates_where
+from simstudy.store.results import StoredResults, manifest_of, replicates_where
 
 # The warnings of one replicate are stored as one message, with this between them.
 _SEPARATOR = "; "
 
 
-class _Fit(NamedTuple):
-    """One estimator on one replicate."""
+class _WarnedFit(NamedTuple):
+    """One estimator on one replicate that gave a warning."""
 
     estimator: str
     scenario: str
@@ -51,7 +51,7 @@ class CalmRuns:
         self.explained: list[Explained] = []
         self.has_other_problems = False
 
-    def __call__(self, plan: Plan, folder: Path) -> Results:
+    def __call__(self, plan: Plan, folder: Path) -> StoredResults:
         progress = _CalmProgress(self._declared)
         results = execute(plan, folder, self._resources, progress, lists_problems=False)
         manifest = manifest_of(results)
@@ -65,7 +65,7 @@ class CalmRuns:
         return results
 
     def _explain(
-        self, expected: Mapping[ExpectedWarning, set[_Fit]], caveats: Sequence[str]
+        self, expected: Mapping[ExpectedWarning, set[_WarnedFit]], caveats: Sequence[str]
     ) -> list[Explained]:
         explained = []
         for warning in self._declared:
@@ -123,8 +123,8 @@ def _is_about_run(line: str, warning: ExpectedWarning) -> bool:
 
 
 def _sort_problems(
-    results: Results, declared: Sequence[ExpectedWarning]
-) -> tuple[dict[ExpectedWarning, set[_Fit]], list[Problem]]:
+    results: StoredResults, declared: Sequence[ExpectedWarning]
+) -> tuple[dict[ExpectedWarning, set[_WarnedFit]], list[Problem]]:
     """Return the fits that have each expected warning, and all other failures and warnings."""
     manifest = manifest_of(results)
     failures = [problem for problem in manifest.problems if problem.status != "ok"]
@@ -132,11 +132,11 @@ def _sort_problems(
         return {}, manifest.problems
 
     # These are sets because a fit counts once, however many of its estimands have a warning.
-    expected: dict[ExpectedWarning, set[_Fit]] = {}
-    others: dict[tuple[str, str], set[_Fit]] = {}
+    expected: dict[ExpectedWarning, set[_WarnedFit]] = {}
+    others: dict[tuple[str, str], set[_WarnedFit]] = {}
     for labels, message, replicates in _warnings_by_unit(results, manifest):
         swept = tuple(labels[name] for name in manifest.swept)
-        fits = [_Fit(labels["estimator"], labels["scenario"], swept, i) for i in replicates]
+        fits = [_WarnedFit(labels["estimator"], labels["scenario"], swept, i) for i in replicates]
         candidates = [warning for warning in declared if matches(warning.where, labels)]
         found, rest = _split(message, candidates)
         for warning in found:
@@ -173,7 +173,7 @@ def _split(message: str, declared: Sequence[ExpectedWarning]) -> tuple[list[Expe
 
 
 def _warnings_by_unit(
-    results: Results, manifest: Manifest
+    results: StoredResults, manifest: Manifest
 ) -> list[tuple[dict[str, Any], str, list[int]]]:
     """Return the labels, the message and the replicate numbers of each distinct warning.
 

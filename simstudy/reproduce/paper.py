@@ -11,15 +11,20 @@ from typing import Any
 from simstudy.aggregate import MEASURES
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.plugins import catalog
-from simstudy.reproduce.printed import MINUS_SIGNS, Printed, read_printed, with_plain_minus
+from simstudy.reproduce.printed import (
+    MINUS_SIGNS,
+    Printed,
+    read_printed,
+    read_printed_table,
+    with_plain_minus,
+)
 from simstudy.reproduce.settings import (
     SETTING_NAMES,
+    ClaimSettings,
     Keys,
-    Settings,
     check_settings,
     merge_settings,
 )
-from simstudy.reproduce.table_file import read_printed_table
 
 _PAPER_KEYS = ["title", "citation", "description", "tables", "expected_warnings"]
 _TABLE_KEYS = ["name", "description", "printed", "keys", "columns", "cells", "numbers"]
@@ -36,7 +41,7 @@ class Claim:
     row: str
     column: str
     printed: Printed
-    settings: Settings
+    settings: ClaimSettings
     keys: Mapping[str, str]
 
     @property
@@ -191,7 +196,7 @@ def _claims(name: str, table: Keys, folder: Path) -> Iterator[Claim]:
             raise InputError(f"in {name}, no published number matches where: {rule['where']}.")
 
 
-def _percent_scale(settings: Settings, has_scale: bool) -> float:
+def _percent_scale(settings: ClaimSettings, has_scale: bool) -> float:
     """Return the factor that turns our result into a percentage."""
     if settings.measure in MEASURES:
         is_percentage = settings.measure in _PERCENTAGES

@@ -21,7 +21,7 @@ from unittest import mock
 from benchmarks.ratio import Ratio
 from benchmarks.studies import difference, two_arm
 from simstudy import Study, run
-from simstudy.runner import schedule, writer
+from simstudy.runner.scheduling import schedule, writer
 
 _THREADS = 2
 _RESULTS = 1000

@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.ratio import Ratio, in_turns
 from simstudy import Dataset, Study, estimators
 from simstudy.plugins.catalog import shipped
-from simstudy.runner.plan import make_plan
+from simstudy.runner.planning.plan import make_plan
 
 
 def bayes_imputation() -> Iterator[Ratio]:

@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.commands import time_and_memory
 from benchmarks.ratio import Ratio, in_turns
 from simstudy import Dataset, Study, run
-from simstudy.runner.plan import make_plan
+from simstudy.runner.planning.plan import make_plan
 
 REPLICATES = 10_000
 SURVIVAL = "Surv(time, event)"

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.ratio import Ratio, in_turns
 from simstudy import Dataset, Estimate, Study, run
 from simstudy.config.request import make_request
-from simstudy.runner.plan import make_plan
+from simstudy.runner.planning.plan import make_plan
 
 
 def baker() -> Iterator[Ratio]:

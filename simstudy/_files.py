@@ -6,7 +6,7 @@ the name of its module, finds the file.
 
 import sys
 
-from simstudy.plugins.importing import PluginFileFinder
+from simstudy.plugins.loading.importing import PluginFileFinder
 
 __path__: list[str] = []
 

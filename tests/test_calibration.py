@@ -10,7 +10,7 @@ import pytest
 import statsmodels.api as sm
 
 import simstudy
-from simstudy.core import significance
+from simstudy.evaluation import significance
 from simstudy.papers.li2010.estimands import DESIGN, OBSERVED
 from simstudy.plugins import catalog
 

@@ -21,13 +21,13 @@ from simstudy.core.outcomes import NUMBERS, TEXTS
 from simstudy.core.streams import Streams
 from simstudy.core.study import Specs, check_size, labelled
 from simstudy.plugins import catalog
-from simstudy.plugins.loading import Loaded
+from simstudy.plugins.loading.find import Loaded
 from simstudy.plugins.method import make_method, with_level, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve
 from simstudy.readers.files import Format
 from simstudy.readers.patients.dataset import frame_of, read_dataset
 from simstudy.readers.patients.roles import Roles
-from simstudy.runner.grid import count_settings, make_axes, settings
+from simstudy.runner.planning.grid import count_settings, make_axes, settings
 
 if TYPE_CHECKING:
     import pandas as pd

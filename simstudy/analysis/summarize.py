@@ -17,17 +17,17 @@ from simstudy.aggregate import DIFFERENCES, MEASURES
 from simstudy.aggregate.summary import Scoring
 from simstudy.api.results import Results, as_results
 from simstudy.core.dataset import Array
+from simstudy.core.display.width import paragraph
 from simstudy.core.errors import InputError, require
 from simstudy.core.inference import Inference, checked_alpha
 from simstudy.core.study import Specs, labelled
-from simstudy.core.width import paragraph
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.files import Format
 from simstudy.readers.replicates.groups import Imported, ImportedGroup, read_replicates
 from simstudy.readers.table import NULL_LABEL, as_names
 from simstudy.report.digits import label
 from simstudy.report.pages.summary import chosen_measures
-from simstudy.runner.plan import build_measures
+from simstudy.runner.planning.plan import build_measures
 from simstudy.store.folder import check_usable
 from simstudy.store.imported import KIND, score, write_scored
 from simstudy.store.results import resummarize

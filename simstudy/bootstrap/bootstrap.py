@@ -28,7 +28,6 @@ from simstudy.core.coding import Coefficient, fail_recoded_refits
 from simstudy.core.dataset import Array, Batch, Dataset, stack, stack_one
 from simstudy.core.errors import InputError, describe, is_number, require, unknown, whole_number
 from simstudy.core.estimate import Estimate
-from simstudy.core.evaluation import Data, Estimator, RandomSource, evaluate
 from simstudy.core.frames import as_dataset
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import (
@@ -40,9 +39,10 @@ from simstudy.core.outcomes import (
     Outcomes,
     concatenate,
 )
-from simstudy.core.returned import as_estimates
 from simstudy.core.streams import Streams
 from simstudy.core.study import REPLICATE_LIMIT
+from simstudy.evaluation.evaluate import Data, Estimator, RandomSource, evaluate
+from simstudy.evaluation.returned import as_estimates
 
 #: About how many numbers one call of the estimator takes and returns. It limits the memory in
 #: use, and changes no result.

@@ -12,8 +12,8 @@ from simstudy.core.dataset import stack
 from simstudy.core.estimate import Estimate
 from simstudy.core.frames import as_dataset, explained
 from simstudy.core.outcomes import NUMBERS, Outcomes
-from simstudy.core.recording import record_batch, record_each
 from simstudy.core.streams import Streams
+from simstudy.evaluation.recording import record_batch, record_each
 from simstudy.plugins.method import Method
 
 

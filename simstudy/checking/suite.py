@@ -17,11 +17,11 @@ from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, describe, unknown
 from simstudy.core.estimand_keys import estimand_of
-from simstudy.core.evaluation import FAILURES
 from simstudy.core.inference import Inference
 from simstudy.core.streams import Streams
+from simstudy.evaluation.evaluate import FAILURES
 from simstudy.plugins import catalog
-from simstudy.plugins.loading import find, is_in_r
+from simstudy.plugins.loading.find import find, is_in_r
 from simstudy.plugins.measure import Measure
 from simstudy.plugins.method import Method, make_method, with_needed_ints
 from simstudy.plugins.plugin import Plugin, resolve

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, describe
-from simstudy.core.evaluation import FAILURES, caught_warnings
+from simstudy.evaluation.evaluate import FAILURES, caught_warnings
 from simstudy.plugins.binding import Binding
 from simstudy.plugins.randomness import GLOBAL_NAMES, OtherRandomness
 

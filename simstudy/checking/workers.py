@@ -8,12 +8,12 @@ from typing import Any
 from simstudy.checking.verdicts import Verdict, verdict
 from simstudy.core.outcomes import WHOLE
 from simstudy.core.study import Study
-from simstudy.runner.agreement import differing_steps
-from simstudy.runner.generating import GENERATOR
-from simstudy.runner.plan import Place, make_plan
-from simstudy.runner.pool import Pool, Resources
-from simstudy.runner.whole_floats import with_ints
-from simstudy.runner.worker import Task
+from simstudy.runner.planning.plan import Place, make_plan
+from simstudy.runner.preflight.whole_floats import with_ints
+from simstudy.runner.scheduling.pool import Pool, Resources
+from simstudy.runner.workers.agreement import differing_steps
+from simstudy.runner.workers.generating import GENERATOR
+from simstudy.runner.workers.worker import Task
 
 _RULE = "gives the same result in a worker process"
 

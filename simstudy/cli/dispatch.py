@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import simstudy
+from simstudy.core.display.width import known_width, say, wrapped
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.width import known_width, say, wrapped
 
 COMMANDS = {
     "list": "show the studies, scenarios, estimators, papers and data sets",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simstudy.core.width import paragraph, printable, say
+from simstudy.core.display.width import paragraph, printable, say
 from simstudy.report.groups import Where, filtered, select_all
 from simstudy.report.pages.summary import summary_text
 from simstudy.store.results import StoredResults, manifest_of

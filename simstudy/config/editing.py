@@ -14,7 +14,7 @@ from simstudy.core.conditions import Row, condition_rows, exclusion_rows
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.study import labelled
 from simstudy.plugins import catalog
-from simstudy.plugins.loading import Loaded
+from simstudy.plugins.loading.find import Loaded
 from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import Parameter, plain
 from simstudy.plugins.plugin import Plugin, resolve

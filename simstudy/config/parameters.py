@@ -17,7 +17,7 @@ from simstudy.plugins.named import decoded
 from simstudy.plugins.parameters import Parameter, plain
 from simstudy.plugins.plugin import Plugin
 from simstudy.readers.logical import has_words, settle_rows, settled, with_bools
-from simstudy.runner.grid import owners_of
+from simstudy.runner.planning.grid import owners_of
 
 
 def with_settled_words(config: Config) -> Config:

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from simstudy.core.printing import prints_to_stderr
 from simstudy.core.streams import Streams
 from simstudy.plugins.copies import CopyingCaller, Originals
-from simstudy.plugins.fingerprint import Fingerprint, Fingerprinter
+from simstudy.plugins.fingerprint.fingerprint import Fingerprint, Fingerprinter
+from simstudy.plugins.loading.printing import prints_to_stderr
+from simstudy.plugins.loading.top_level import Strictness
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.randomness import OtherRandomness
-from simstudy.plugins.top_level import Strictness
 from simstudy.rbridge.function import RFunction
 
 Result = TypeVar("Result")

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.content import attributes_of, outline_of
+from simstudy.plugins.fingerprint.content import attributes_of, outline_of
 
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, range}
 _CACHE_WORDS = ("cache", "memo")

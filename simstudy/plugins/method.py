@@ -14,14 +14,14 @@ import numpy as np
 from simstudy.core.batching import block_size
 from simstudy.core.dataset import Array, Batch, Dataset, part_of, stack_one
 from simstudy.core.declarations import declaration_of
-from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import Crash, InputError, describe
 from simstudy.core.estimate import Estimate
-from simstudy.core.evaluation import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
 from simstudy.core.frames import as_dataset, is_frame, wants_frame
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import WHOLE, Outcomes, concatenate, failed
 from simstudy.core.streams import Streams
+from simstudy.evaluation.default_tests import add_defaults
+from simstudy.evaluation.evaluate import FAILURES, Data, Estimator, RandomSource, evaluate, size_of
 from simstudy.plugins import catalog
 from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, wants_rng

@@ -10,7 +10,7 @@ from typing import Any
 from simstudy.core.errors import InputError, require
 from simstudy.core.named import Named, NamedInFile
 from simstudy.core.study import Study
-from simstudy.plugins.loading import Loaded, find, split_file
+from simstudy.plugins.loading.find import Loaded, find, split_file
 from simstudy.plugins.parameters import TUPLE
 
 #: A study file writes ``{_named_: LABEL, value: DATA}`` or ``{_named_: LABEL, use: FILE.py:NAME}``.

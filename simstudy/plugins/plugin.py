@@ -13,12 +13,12 @@ from typing import Any
 from simstudy.core import batching
 from simstudy.core.errors import InputError, describe, require, unknown
 from simstudy.core.named import ALONE, Named, contains_named
-from simstudy.core.printing import prints_to_stderr
 from simstudy.core.study import Spec
 from simstudy.core.versions import declared_version
 from simstudy.plugins import catalog, instances
 from simstudy.plugins.catalog import Kind
-from simstudy.plugins.loading import Loaded, find
+from simstudy.plugins.loading.find import Loaded, find
+from simstudy.plugins.loading.printing import prints_to_stderr
 from simstudy.plugins.named import with_object
 from simstudy.plugins.parameters import (
     REQUIRED,

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.evaluation import FAILURES
 from simstudy.core.streams import Streams
+from simstudy.evaluation.evaluate import FAILURES
 
 #: The generators behind the functions of ``numpy.random`` and of ``random``.
 GLOBAL_GENERATORS = (np.random.mtrand._rand, random.random.__self__)  # type: ignore[attr-defined]

@@ -14,9 +14,9 @@ import numpy as np
 from simstudy.core.batching import block_size
 from simstudy.core.dataset import Array, Batch, part_of
 from simstudy.core.errors import InputError, describe, short_repr
-from simstudy.core.evaluation import FAILURES, caught_warnings
 from simstudy.core.frames import is_series
 from simstudy.core.streams import Streams
+from simstudy.evaluation.evaluate import FAILURES, caught_warnings
 from simstudy.plugins.binding import Binding, bind
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.whole_floats import Names, fewest_ints

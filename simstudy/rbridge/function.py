@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.evaluation import RandomSource
 from simstudy.core.frames import TAKES_FRAME
+from simstudy.evaluation.evaluate import RandomSource
 from simstudy.rbridge import serialization as r
 from simstudy.rbridge.conversion import data_for_r, value_for_r
 from simstudy.rbridge.process import Process

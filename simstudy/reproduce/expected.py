@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from simstudy.core.errors import InputError
 from simstudy.reproduce.paper import ExpectedWarning, matches
 from simstudy.runner.messages import problem_lines
-from simstudy.runner.plan import Plan
-from simstudy.runner.pool import Resources
+from simstudy.runner.planning.plan import Plan
+from simstudy.runner.planning.selection import labels_of
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute
-from simstudy.runner.selection import labels_of
+from simstudy.runner.scheduling.pool import Resources
 from simstudy.store.manifest import Manifest, Problem
 from simstudy.store.reproduction import Explained
 from simstudy.store.results import StoredResults, manifest_of, replicates_where

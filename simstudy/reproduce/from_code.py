@@ -17,7 +17,7 @@ from simstudy.core.errors import InputError, describe, unknown
 from simstudy.core.inference import Inference
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes, is_diagnostic
 from simstudy.core.streams import Streams
-from simstudy.plugins.loading import find, split_file
+from simstudy.plugins.loading.find import find, split_file
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.plugin import resolve
 from simstudy.readers.patients.dataset import read_dataset

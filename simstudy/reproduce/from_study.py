@@ -24,8 +24,8 @@ from simstudy.core.study import reference_label
 from simstudy.reproduce.paper import Claim, is_same_label
 from simstudy.reproduce.resampling import Sample, sample_of
 from simstudy.reproduce.verdict import OurResult
-from simstudy.runner.plan import Plan, make_plan
-from simstudy.runner.selection import labels_of, narrowed
+from simstudy.runner.planning.plan import Plan, make_plan
+from simstudy.runner.planning.selection import labels_of, narrowed
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Unit
 from simstudy.store.results import StoredResults, having, manifest_of, replicates_where

@@ -16,18 +16,19 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
 from simstudy.aggregate.tails import tail_warnings
 from simstudy.core.errors import InputError
-from simstudy.runner import duplicates, precision
 from simstudy.runner.manifest import add_data_files, failed_checks, make_manifest, reasons_to_redo
-from simstudy.runner.observations import Observations
-from simstudy.runner.plan import Plan
-from simstudy.runner.pool import Pool
-from simstudy.runner.preflight import Preflight, Prepared
+from simstudy.runner.planning.plan import Plan
+from simstudy.runner.planning.study_file import study_text
+from simstudy.runner.preflight.observations import Observations
+from simstudy.runner.preflight.preflight import Preflight, Prepared
 from simstudy.runner.progress import Progress, duration
-from simstudy.runner.schedule import CompletedRanges, Schedule, missing
-from simstudy.runner.shards import Shard, begin_shard, claim_as_shard, part_of
-from simstudy.runner.study_file import study_text
-from simstudy.runner.worker import Task, TaskResult
-from simstudy.runner.writer import ChunkWriter
+from simstudy.runner.scheduling import precision
+from simstudy.runner.scheduling.pool import Pool
+from simstudy.runner.scheduling.schedule import CompletedRanges, Schedule, missing
+from simstudy.runner.scheduling.shards import Shard, begin_shard, claim_as_shard, part_of
+from simstudy.runner.scheduling.writer import ChunkWriter
+from simstudy.runner.workers import duplicates
+from simstudy.runner.workers.worker import Task, TaskResult
 from simstudy.store import history
 from simstudy.store.assembly import Layout
 from simstudy.store.chunks import Piece, Retry, read_unit, retry_limit

@@ -15,16 +15,16 @@ import pyarrow as pa
 
 import simstudy
 from simstudy.core.errors import InputError
-from simstudy.plugins import modules
-from simstudy.plugins.fingerprint import Global
+from simstudy.plugins.fingerprint.fingerprint import Global
+from simstudy.plugins.loading import modules
 from simstudy.plugins.parameters import is_data, plain
 from simstudy.plugins.plugin import Plugin
-from simstudy.runner.keys import environment
-from simstudy.runner.plan import Plan
-from simstudy.runner.schedule import CompletedRanges
-from simstudy.runner.shards import Shard
-from simstudy.runner.study_file import study_config
-from simstudy.runner.versions import distribution_versions
+from simstudy.runner.dask.requirements import distribution_versions
+from simstudy.runner.planning.keys import environment
+from simstudy.runner.planning.plan import Plan
+from simstudy.runner.planning.study_file import study_config
+from simstudy.runner.scheduling.schedule import CompletedRanges
+from simstudy.runner.scheduling.shards import Shard
 from simstudy.store.folder import relative_path
 from simstudy.store.manifest import Cell, Manifest, Unit
 from simstudy.store.probes import code_key, first_key

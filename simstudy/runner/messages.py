@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from simstudy.core.width import CODE_INDENT, command_lines
-from simstudy.plugins.loading import NOT_IN_A_FILE
+from simstudy.core.display.width import CODE_INDENT, command_lines
+from simstudy.plugins.loading.find import NOT_IN_A_FILE
 from simstudy.store.manifest import Manifest, Problem
 
 _MAX_FAILURES = 5

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from simstudy.core.width import say
+from simstudy.core.display.width import say
 
 # A log gets one line per tenth of the work, but not more often than this.
 _MIN_SECONDS_BETWEEN_LINES = 5

@@ -16,15 +16,15 @@ from pathlib import Path
 from simstudy.aggregate.summary import summarize
 from simstudy.core.errors import require
 from simstudy.core.study import Study
-from simstudy.plugins.fingerprint import remember_effects
-from simstudy.plugins.scripts import refuse_study_while_loading
-from simstudy.runner.cpus import slurm_cpus
+from simstudy.plugins.fingerprint.fingerprint import remember_effects
+from simstudy.plugins.loading.scripts import refuse_study_while_loading
 from simstudy.runner.execution import Execution
 from simstudy.runner.messages import problem_lines
-from simstudy.runner.plan import Plan, make_plan
-from simstudy.runner.pool import Pool, Resources
+from simstudy.runner.planning.plan import Plan, make_plan
 from simstudy.runner.progress import Progress
-from simstudy.runner.shards import Shard, checked_shard
+from simstudy.runner.scheduling.cpus import slurm_cpus
+from simstudy.runner.scheduling.pool import Pool, Resources
+from simstudy.runner.scheduling.shards import Shard, checked_shard
 from simstudy.store.assembly import Layout
 from simstudy.store.folder import check_usable
 from simstudy.store.manifest import Manifest

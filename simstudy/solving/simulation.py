@@ -12,16 +12,16 @@ from typing import Any
 
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.study import Study, labelled
-from simstudy.plugins.fingerprint import Fingerprint
+from simstudy.plugins.fingerprint.fingerprint import Fingerprint
 from simstudy.plugins.plugin import Plugin
 from simstudy.runner.execution import Execution
-from simstudy.runner.generating import GENERATOR
-from simstudy.runner.grid import Axis
-from simstudy.runner.plan import Job, Plan, make_plan
-from simstudy.runner.pool import Resources
+from simstudy.runner.planning.grid import Axis
+from simstudy.runner.planning.plan import Job, Plan, make_plan
+from simstudy.runner.planning.selection import narrowed
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import open_pool
-from simstudy.runner.selection import narrowed
+from simstudy.runner.scheduling.pool import Resources
+from simstudy.runner.workers.generating import GENERATOR
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Manifest, Unit
 

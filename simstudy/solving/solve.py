@@ -19,17 +19,17 @@ from simstudy.aggregate.mcse import PROPORTION_DIFFERENCES, is_binomial, is_prop
 from simstudy.core.errors import InputError, is_number, require, whole_number
 from simstudy.core.inference import checked_alpha, size_of_test
 from simstudy.core.study import REPLICATE_LIMIT, Study
-from simstudy.plugins.fingerprint import fingerprint
+from simstudy.plugins.fingerprint.fingerprint import fingerprint
+from simstudy.plugins.loading.scripts import refuse_study_while_loading
 from simstudy.plugins.parameters import Parameter
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS
-from simstudy.plugins.scripts import refuse_study_while_loading
 from simstudy.report.saving import check_figure_path, save_figure
-from simstudy.runner.design import rows_of
-from simstudy.runner.grid import Axis
-from simstudy.runner.plan import Plan, make_plan
-from simstudy.runner.pool import Resources
+from simstudy.runner.planning.cells import rows_of
+from simstudy.runner.planning.grid import Axis
+from simstudy.runner.planning.plan import Plan, make_plan
 from simstudy.runner.progress import Progress, duration
 from simstudy.runner.run import terminate_as_interrupt
+from simstudy.runner.scheduling.pool import Resources
 from simstudy.solving.points import Question
 from simstudy.solving.search import MIN_POINTS, MIN_REPLICATES
 from simstudy.solving.simulation import PointRequest, Simulation, seed_at

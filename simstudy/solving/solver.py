@@ -13,11 +13,11 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.summary import summarize_cell
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.study import reference_label
-from simstudy.runner.generating import GENERATOR
-from simstudy.runner.grid import Axis
 from simstudy.runner.manifest import make_manifest
-from simstudy.runner.plan import Plan
+from simstudy.runner.planning.grid import Axis
+from simstudy.runner.planning.plan import Plan
 from simstudy.runner.progress import Progress
+from simstudy.runner.workers.generating import GENERATOR
 from simstudy.solving.points import Point, Question
 from simstudy.solving.search import ROUNDS, Search
 from simstudy.solving.simulation import PointRequest, Simulation

@@ -18,11 +18,11 @@ from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.stored_test import describe_test
 from simstudy.aggregate.summary import Scoring, summarize
 from simstudy.aggregate.tails import tail_warnings
-from simstudy.core.default_tests import add_defaults
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.estimate import Estimate
 from simstudy.core.outcomes import NUMBERS, OPTIONAL
-from simstudy.core.recording import record_batch
+from simstudy.evaluation.default_tests import add_defaults
+from simstudy.evaluation.recording import record_batch
 from simstudy.store import folder as files
 from simstudy.store.assembly import Layout
 from simstudy.store.manifest import Cell, Manifest, Problem, Unit, read_tests

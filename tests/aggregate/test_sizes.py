@@ -5,8 +5,8 @@ from scipy import stats
 
 from simstudy import Dataset, Estimate, Study, load, run
 from simstudy.core.errors import InputError
-from simstudy.core.significance import with_test
-from simstudy.runner.precision import shortfalls
+from simstudy.evaluation.significance import with_test
+from simstudy.runner.scheduling.precision import shortfalls
 
 
 def normal(rng):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from simstudy import Batch, Dataset, Study, analyze, run
-from simstudy.core.evaluation import Estimator, evaluate
 from simstudy.estimators import cox, exponential, linear, logistic, poisson, weibull
+from simstudy.evaluation.evaluate import Estimator, evaluate
 
 SURV = "Surv(time, event)"
 MODELS = [

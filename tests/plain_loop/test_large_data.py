@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from simstudy import Study
-from simstudy.plugins import content
+from simstudy.plugins.fingerprint import content
 from simstudy.plugins.parameters import plain
 from simstudy.plugins.plugin import resolve
-from simstudy.runner.plan import make_plan
-from simstudy.runner.shipping import Shipper
+from simstudy.runner.planning.plan import make_plan
+from simstudy.runner.workers.shipping import Shipper
 
 SCRIPT = """\
 def gen(rng, *, table, n):

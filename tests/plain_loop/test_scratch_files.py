@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from simstudy import InputError, Study, run
-from simstudy.runner import scratch
+from simstudy.runner.workers import scratch
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
 HEAD = """\

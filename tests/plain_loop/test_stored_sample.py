@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from simstudy import Estimate, InputError, Study, load, run
 from simstudy.core.outcomes import Outcomes
-from simstudy.runner.agreement import differs
+from simstudy.runner.workers.agreement import differs
 
 
 def uniform(rng, *, n=3):

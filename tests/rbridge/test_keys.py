@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from simstudy import Dataset, InputError, Study, run
-from simstudy.plugins.fingerprint import fingerprint
-from simstudy.plugins.loading import find
-from simstudy.runner import versions
-from simstudy.runner.plan import make_plan
+from simstudy.plugins.fingerprint.fingerprint import fingerprint
+from simstudy.plugins.loading.find import find
+from simstudy.runner.dask import requirements as versions
+from simstudy.runner.planning.plan import make_plan
 
 
 def constant(rng):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from simstudy import Dataset, Estimate, Study, plots, run, summarize
-from simstudy.core.significance import WaldTest, with_test
+from simstudy.evaluation.significance import WaldTest, with_test
 from simstudy.report.findings import findings_of
 from simstudy.report.groups import select_all
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from simstudy import load
 from simstudy.cli.outcome import exit_code
-from simstudy.core.width import command_lines, known_width
+from simstudy.core.display.width import command_lines, known_width
 from simstudy.report.tables import terminal
 from simstudy.report.tables.markdown import markdown_heading, markdown_paragraph, markdown_table
 from simstudy.report.tables.text_table import TextTable
@@ -101,6 +101,6 @@ def test_the_error_after_a_run_fits_standard_error_when_the_output_is_piped(
     def width_of(stream):
         return 40 if stream is sys.stderr else None
 
-    monkeypatch.setattr("simstudy.core.width.known_width", width_of)
+    monkeypatch.setattr("simstudy.core.display.width.known_width", width_of)
     assert exit_code(load(folder)) == 1
     assert widest(capsys.readouterr().err) <= 40

@@ -35,7 +35,9 @@ def test_a_changed_design_is_reported_to_differ(cli, changes, column):
 
 @pytest.fixture
 def paper(cli, toy, monkeypatch):
-    monkeypatch.setattr("simstudy.runner.plan.Plan.is_built_in", True)  # no worker processes
+    monkeypatch.setattr(
+        "simstudy.runner.planning.plan.Plan.is_built_in", True
+    )  # no worker processes
     Path("s.yaml").write_text(
         "scenarios: [toy.py:normal]\nestimators: [toy.py:average]\ngrid: {mean: [0, 1]}\n"
         "replicates: 100"

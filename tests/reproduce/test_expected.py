@@ -24,7 +24,9 @@ ODD = FEW | {"message": "odd"}
 
 @pytest.fixture
 def reproduce(cli, monkeypatch):
-    monkeypatch.setattr("simstudy.runner.plan.Plan.is_built_in", True)  # no worker processes
+    monkeypatch.setattr(
+        "simstudy.runner.planning.plan.Plan.is_built_in", True
+    )  # no worker processes
     Path("m.py").write_text(CODE)
 
     def call(expected, *overrides, sizes=(1, 2)):

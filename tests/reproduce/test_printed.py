@@ -47,7 +47,9 @@ def test_decimal_commas_are_read_in_brackets_but_not_in_labels(tmp_path):
 @pytest.fixture
 def compare(cli, toy, monkeypatch):
     """Compare one row of entries with the mean of 10 standard normal values, less 1."""
-    monkeypatch.setattr("simstudy.runner.plan.Plan.is_built_in", True)  # no worker processes
+    monkeypatch.setattr(
+        "simstudy.runner.planning.plan.Plan.is_built_in", True
+    )  # no worker processes
     Path("s.yaml").write_text(
         "scenarios: [toy.py:normal]\nestimators: [toy.py:average]\ngrid: {mean: [-1, 0]}\n"
         "replicates: 400"

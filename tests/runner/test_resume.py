@@ -16,7 +16,7 @@ BOTH = (*STUDY, "estimators=[toy.py:average,toy.py:noisy]")
 @pytest.fixture
 def cli(cli, toy, monkeypatch):
     """Keep plug-ins in this process, which is quicker."""
-    monkeypatch.setattr("simstudy.runner.plan.Plan.is_built_in", True)
+    monkeypatch.setattr("simstudy.runner.planning.plan.Plan.is_built_in", True)
     return cli
 
 

@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 
 from simstudy.core.outcomes import Outcomes
 from simstudy.runner import execution
-from simstudy.runner.schedule import CompletedRanges
-from simstudy.runner.writer import MAX_FILES, ChunkWriter
+from simstudy.runner.scheduling.schedule import CompletedRanges
+from simstudy.runner.scheduling.writer import MAX_FILES, ChunkWriter
 from simstudy.store import merging
 from simstudy.store.chunks import Chunk, Piece, Retry, list_chunks, read_unit, write_chunk
 from simstudy.store.folder import remove_abandoned

@@ -35,8 +35,8 @@ from simstudy.analysis.text import analysis_text
 from simstudy.cli.arguments import parse
 from simstudy.config import editing
 from simstudy.config.overrides import Override, is_typed_null, take_options, with_column_lists
+from simstudy.core.display.width import paragraph, say
 from simstudy.core.errors import unknown
-from simstudy.core.width import paragraph, say
 from simstudy.readers.table import NULL_LABEL
 from simstudy.report.saving import check_figure_path
 from simstudy.report.tables.csv import csv_text

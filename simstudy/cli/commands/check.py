@@ -16,8 +16,8 @@ from dataclasses import replace
 from simstudy.checking.suite import Report, check
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
+from simstudy.core.display.width import paragraph
 from simstudy.core.errors import InputError, require
-from simstudy.core.width import paragraph
 
 
 def main(arguments: list[str]) -> int:

@@ -12,7 +12,7 @@ import sys
 
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
-from simstudy.core.width import fitted
+from simstudy.core.display.width import fitted
 from simstudy.store.chunks import list_chunks
 from simstudy.store.folder import HISTORY, claim, remove_abandoned
 from simstudy.store.history import unused

@@ -12,8 +12,8 @@ import json
 from collections.abc import Iterator
 
 from simstudy.aggregate import measure_names
+from simstudy.core.display.width import paragraph, say
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.width import paragraph, say
 from simstudy.plugins import catalog
 from simstudy.plugins.parameters import REQUIRED, plain
 from simstudy.plugins.plugin import BOOTSTRAP_KEYS, Plugin, resolve

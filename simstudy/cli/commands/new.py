@@ -17,10 +17,10 @@ from pathlib import Path
 from simstudy.aggregate import MEASURES
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
+from simstudy.core.display.width import command_lines
 from simstudy.core.errors import InputError, require, unknown
-from simstudy.core.width import command_lines
 from simstudy.plugins import catalog
-from simstudy.plugins.loading import R_SUFFIXES
+from simstudy.plugins.loading.find import R_SUFFIXES
 
 #: For each kind, the arguments of `run` that try out the new file.
 _RUN_ARGUMENTS = {

@@ -39,8 +39,8 @@ from simstudy import figures, plots
 from simstudy.cli.arguments import Arguments, parse
 from simstudy.cli.choices import split_texts, text_overrides, where_of
 from simstudy.config.overrides import Override, take_options
+from simstudy.core.display.width import say
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.width import say
 from simstudy.report.drawing.overview import best_kind
 from simstudy.report.groups import Selection, as_list, filtered, select_all
 from simstudy.report.saving import check_dpi, check_figure_path, save_figure

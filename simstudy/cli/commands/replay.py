@@ -22,23 +22,23 @@ import pandas as pd
 
 from simstudy.cli.arguments import parse
 from simstudy.config.request import make_request
-from simstudy.core.default_tests import add_defaults
+from simstudy.core.display.width import paragraph, say
 from simstudy.core.errors import Crash, InputError, describe, require, whole_number
 from simstudy.core.estimand_keys import estimand_of, readable
-from simstudy.core.evaluation import FAILURES
 from simstudy.core.frames import as_frame
 from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes
-from simstudy.core.width import paragraph, say
+from simstudy.evaluation.default_tests import add_defaults
+from simstudy.evaluation.evaluate import FAILURES
 from simstudy.plugins.method import make_method, with_needed_ints
 from simstudy.plugins.scenario import make_scenario
 from simstudy.rbridge.function import RError
 from simstudy.report.digits import label
 from simstudy.report.tables import terminal
-from simstudy.runner.agreement import differs
-from simstudy.runner.generating import GENERATOR
 from simstudy.runner.manifest import is_from_before_checks, release_of, require_same_script
-from simstudy.runner.plan import Job, make_plan
-from simstudy.runner.selection import narrowed, select
+from simstudy.runner.planning.plan import Job, make_plan
+from simstudy.runner.planning.selection import narrowed, select
+from simstudy.runner.workers.agreement import differs
+from simstudy.runner.workers.generating import GENERATOR
 from simstudy.store.chunks import read_unit
 from simstudy.store.folder import STUDY
 from simstudy.store.manifest import Manifest, Unit, read_manifest

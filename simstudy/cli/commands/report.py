@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
-from simstudy.core.width import say
+from simstudy.core.display.width import say
 from simstudy.report.pages.html import SUFFIXES, Picture, reproduction_html, study_html
 from simstudy.report.saving import check_file_path, save_bytes
 from simstudy.store.folder import REPORT, read_header

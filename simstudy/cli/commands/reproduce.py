@@ -23,8 +23,8 @@ from simstudy.cli.arguments import parse
 from simstudy.config.files import find_file, read_yaml
 from simstudy.config.overrides import Override
 from simstudy.config.request import folder_name, make_request
+from simstudy.core.display.width import fitted, say
 from simstudy.core.errors import InputError, require, whole_number
-from simstudy.core.width import fitted, say
 from simstudy.plugins import catalog
 from simstudy.report.comparison.text import comparison_text
 from simstudy.report.pages.html import reproduction_html
@@ -32,9 +32,9 @@ from simstudy.reproduce.comparison import Comparison
 from simstudy.reproduce.expected import CalmRuns, check_declarations
 from simstudy.reproduce.from_study import StudySource
 from simstudy.reproduce.paper import Paper, make_paper
-from simstudy.runner.plan import make_plan
-from simstudy.runner.pool import Resources
-from simstudy.runner.shards import refuse_shard
+from simstudy.runner.planning.plan import make_plan
+from simstudy.runner.scheduling.pool import Resources
+from simstudy.runner.scheduling.shards import refuse_shard
 from simstudy.store.folder import COMPARISON, REPORT, check_usable, claim, write_text
 from simstudy.store.reproduction import About, Reproduction, write_reproduction
 

@@ -36,20 +36,20 @@ import yaml
 from simstudy.cli.arguments import parse
 from simstudy.cli.outcome import exit_code, print_results
 from simstudy.config.request import Request, make_request
+from simstudy.core.display.width import say
 from simstudy.core.inference import checked_alpha
-from simstudy.core.width import say
 from simstudy.report.digits import label
 from simstudy.report.pages.summary import chosen_measures
 from simstudy.report.tables import terminal
 from simstudy.runner.manifest import require_same_script
-from simstudy.runner.observations import Observations
-from simstudy.runner.plan import Plan, make_plan
-from simstudy.runner.pool import Resources
+from simstudy.runner.planning.plan import Plan, make_plan
+from simstudy.runner.planning.selection import all_units, labels_of
+from simstudy.runner.preflight.observations import Observations
 from simstudy.runner.progress import Progress
 from simstudy.runner.run import execute, execute_shard
-from simstudy.runner.schedule import CompletedRanges
-from simstudy.runner.selection import all_units, labels_of
-from simstudy.runner.shards import Shard, checked_shard, part_of
+from simstudy.runner.scheduling.pool import Resources
+from simstudy.runner.scheduling.schedule import CompletedRanges
+from simstudy.runner.scheduling.shards import Shard, checked_shard, part_of
 from simstudy.store.folder import check_usable
 from simstudy.store.manifest import read_manifest
 

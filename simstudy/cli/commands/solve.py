@@ -27,12 +27,12 @@ from pathlib import Path
 from simstudy.cli.arguments import parse
 from simstudy.config.overrides import take_options
 from simstudy.config.request import make_request
-from simstudy.core.width import paragraph
+from simstudy.core.display.width import paragraph
 from simstudy.report.digits import label
 from simstudy.report.tables import terminal
-from simstudy.runner.pool import Resources
 from simstudy.runner.progress import Progress
-from simstudy.runner.shards import refuse_shard
+from simstudy.runner.scheduling.pool import Resources
+from simstudy.runner.scheduling.shards import refuse_shard
 from simstudy.solving.solve import DEFAULT_REPLICATES, make_question, run_searches
 from simstudy.solving.solver import LabelledSearch
 

@@ -36,7 +36,7 @@ from simstudy.cli.arguments import Arguments, parse
 from simstudy.cli.choices import where_of
 from simstudy.cli.outcome import print_results
 from simstudy.config.overrides import is_typed_null, take_options, with_column_lists
-from simstudy.core.width import say
+from simstudy.core.display.width import say
 from simstudy.readers.table import NULL_LABEL
 from simstudy.report.groups import select_all
 

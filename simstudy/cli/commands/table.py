@@ -30,7 +30,7 @@ from typing import Any
 from simstudy.cli.arguments import parse
 from simstudy.cli.choices import split_texts, text_overrides, where_of
 from simstudy.config.overrides import Override
-from simstudy.core.width import known_width, printable, say
+from simstudy.core.display.width import known_width, printable, say
 from simstudy.report.groups import Selection
 from simstudy.report.pages.tabulate import OPTIONS, is_option, make_table, open_source
 

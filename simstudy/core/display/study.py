@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simstudy.core.display.width import paragraph
 from simstudy.core.named import Named
-from simstudy.core.width import paragraph
 
 if TYPE_CHECKING:
     from simstudy.core.study import Study

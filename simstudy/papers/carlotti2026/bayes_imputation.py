@@ -21,8 +21,8 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.declarations import declare
 from simstudy.core.estimate import Estimate, flag_text
-from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import against_margin, with_test
 from simstudy.papers.carlotti2026.bayes.arm import NoPosteriorError
 from simstudy.papers.carlotti2026.bayes.posterior import (
     ImputationSettings,

@@ -22,8 +22,8 @@ from simstudy.core.declarations import declare
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import quantile, tail_probability
-from simstudy.core.significance import against_margin, with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import against_margin, with_test
 from simstudy.papers.carlotti2026.inputs import (
     INCOMPLETE,
     ZERO_THRESHOLD,

@@ -22,8 +22,8 @@ from simstudy.core.batching import batched
 from simstudy.core.dataset import Array, Batch
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference, tail_probability
-from simstudy.core.significance import Test, WaldTest, with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import Test, WaldTest, with_test
 from simstudy.papers.li2010.counts import EMPTY_ARM, LEFT_OUT, count_table
 from simstudy.papers.li2010.estimands import conventional_measures
 

@@ -19,8 +19,8 @@ from simstudy.core.declarations import declare
 from simstudy.core.errors import require, whole_number
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
-from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import with_test
 from simstudy.papers.li2010.counts import (
     EMPTY_ARM,
     LEFT_OUT,

@@ -22,8 +22,8 @@ import numpy as np
 from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import InputError, require, unknown
 from simstudy.core.estimate import Estimate
-from simstudy.core.significance import with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import with_test
 from simstudy.papers.wolfson2014.bounding.coding import discretize, encode, with_constant_s0
 from simstudy.papers.wolfson2014.bounding.margins import Projection, observed_margins, project
 from simstudy.papers.wolfson2014.bounding.ratios import bound_ratios, estimand_ratios

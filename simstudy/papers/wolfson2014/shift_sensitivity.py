@@ -20,8 +20,8 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate
 from simstudy.core.inference import Inference
-from simstudy.core.significance import Test, UnionTest, WaldTest, with_test
 from simstudy.core.versions import built_in
+from simstudy.evaluation.significance import Test, UnionTest, WaldTest, with_test
 from simstudy.papers.wolfson2014.declaration import for_analyze
 from simstudy.papers.wolfson2014.estimands import checked_numbers
 from simstudy.papers.wolfson2014.risk_curves import curve

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from simstudy.core.width import wrapped
+from simstudy.core.display.width import wrapped
 from simstudy.report.comparison.text import (
     EVIDENCE_LEGEND,
     MARKS,

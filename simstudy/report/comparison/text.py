@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from simstudy.core.width import paragraph
+from simstudy.core.display.width import paragraph
 from simstudy.report.digits import with_mcse
 from simstudy.report.tables import terminal
 from simstudy.store.reproduction import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simstudy.core.width import paragraph
+from simstudy.core.display.width import paragraph
 from simstudy.report.findings import Findings, findings_of
 from simstudy.report.groups import PARTIAL, Selection, select_all
 from simstudy.report.pages.summary import brief_text

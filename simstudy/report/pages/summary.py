@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from simstudy.aggregate import NEEDS, measure_error, measure_names, not_computed
-from simstudy.core.width import output_width, paragraph
+from simstudy.core.display.width import output_width, paragraph
 from simstudy.report.digits import label
 from simstudy.report.findings import Findings, findings_of
 from simstudy.report.groups import COUNTS, Marked, Selection, as_list

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
-from simstudy.core.width import printable
+from simstudy.core.display.width import printable
 from simstudy.report.render import chart, layout, text
 from simstudy.report.render.chart import BLUE, GREY, ORANGE, RED, SKY
 from simstudy.report.render.layout import Frame, columns_for

@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
-from simstudy.core.width import printable
+from simstudy.core.display.width import printable
 
 # Font sizes, in points.
 TITLE_SIZE = 11

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from simstudy.core.width import printable, wrapped
+from simstudy.core.display.width import printable, wrapped
 from simstudy.report.tables.text_table import TextTable
 
 # The size of a page in \footnotesize, on A4 or letter paper with one-inch margins.

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from simstudy.core.width import printable, wrapped
+from simstudy.core.display.width import printable, wrapped
 from simstudy.report.tables.text_table import TextTable
 
 # An underscore inside a word does not start emphasis, so names like baker_mle need no escape.

@@ -4,7 +4,7 @@ import itertools
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 
-from simstudy.core.width import output_width, printable
+from simstudy.core.display.width import output_width, printable
 
 Columns = Mapping[str, Sequence[str]]
 

@@ -11,8 +11,8 @@ from scipy import stats
 from simstudy.core.dataset import Dataset
 from simstudy.core.errors import InputError
 from simstudy.core.inference import Inference
-from simstudy.core.significance import follow
 from simstudy.estimators import bayes_imputation
+from simstudy.evaluation.significance import follow
 from simstudy.generators import gaussian_outcomes, skewed_outcomes
 from simstudy.papers.carlotti2026.bayes_imputation import posterior_of
 

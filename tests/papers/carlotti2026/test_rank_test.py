@@ -11,8 +11,8 @@ from scipy import stats
 from simstudy.core.dataset import Batch, Dataset, stack
 from simstudy.core.errors import InputError
 from simstudy.core.inference import Inference
-from simstudy.core.significance import follow
 from simstudy.estimators import rank_test
+from simstudy.evaluation.significance import follow
 from simstudy.generators import gaussian_outcomes
 from simstudy.plugins.plugin import resolve
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from simstudy import Dataset, Study, analyze, run
 from simstudy.core.inference import Inference
-from simstudy.core.significance import follow
 from simstudy.estimators import conventional, loglinear, multinomial
+from simstudy.evaluation.significance import follow
 from simstudy.generators import li_loglinear
 from simstudy.papers.li2010.posterior.summaries import CredibleTest
 

@@ -15,7 +15,7 @@ from simstudy.core.dataset import Array, Dataset
 from simstudy.core.errors import require
 from simstudy.core.estimate import Estimate, flag_text
 from simstudy.core.inference import Inference
-from simstudy.core.significance import WaldTest, with_test
+from simstudy.evaluation.significance import WaldTest, with_test
 from simstudy.papers.wolfson2014.estimands import RISKS, checked_numbers, location_label
 from simstudy.papers.wolfson2014.risk_curves.delta import Statistic, mean
 from simstudy.papers.wolfson2014.trial import MAX_LEVELS, Trial, levels_of

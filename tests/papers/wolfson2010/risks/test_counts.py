@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from simstudy import Batch
-from simstudy.core.evaluation import Estimator, evaluate
 from simstudy.estimators import mele, pte, relative_effect, sensitivity
+from simstudy.evaluation.evaluate import Estimator, evaluate
 from simstudy.generators import vaccine_trial
 
 ESTIMATORS = {

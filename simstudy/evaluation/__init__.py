@@ -1,0 +1,1 @@
+"""Call an estimator on data sets, and record what it returns."""

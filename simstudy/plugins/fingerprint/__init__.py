@@ -1,0 +1,1 @@
+"""Digest a user's code and values, and list what they reach."""

@@ -1,0 +1,1 @@
+"""Find a user's code, and run its files."""

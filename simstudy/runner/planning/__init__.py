@@ -1,0 +1,1 @@
+"""From a study to its cells, units and keys, without running anything."""

@@ -1,0 +1,1 @@
+"""Finish a plan: probe what is new, and check what is stored."""

@@ -1,0 +1,1 @@
+"""Decide what is computed next and where, and store what comes back."""

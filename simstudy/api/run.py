@@ -3,10 +3,27 @@
 from __future__ import annotations
 
 import os
+import tempfile
+import textwrap
+import warnings
+from pathlib import Path
 
+from simstudy.aggregate.summary import summarize
 from simstudy.api.results import Results, as_results
+from simstudy.core.errors import require
 from simstudy.core.study import Study
-from simstudy.runner.run import run_study
+from simstudy.plugins.loading.scripts import refuse_study_while_loading
+from simstudy.runner.planning.plan import make_plan
+from simstudy.runner.progress import Progress
+from simstudy.runner.run import execute, execute_shard
+from simstudy.runner.scheduling.pool import Resources
+from simstudy.runner.scheduling.shards import checked_shard
+from simstudy.store.assembly import Layout
+from simstudy.store.manifest import Manifest
+from simstudy.store.results import StoredResults, manifest_of, scoring_of
+from simstudy.store.tables import cells_of_work
+
+_MAX_REASON_LENGTH = 300
 
 
 def run(
@@ -67,14 +84,42 @@ def run(
     >>> bool(abs(bias["value"]) < 3 * bias["mcse"])
     True
     """
-    stored = run_study(
-        study,
-        output,
-        n_jobs,
-        runner=runner,
-        address=address,
-        time_limit=time_limit,
-        shard=shard,
-        progress=progress,
+    refuse_study_while_loading()
+    require(isinstance(study, Study), "study", study, "a Study")
+    resources = Resources(n_jobs, runner, address, time_limit)
+    part = checked_shard(shard, study)
+    require(part is None or output is not None, "output", output, "a folder that the shards share")
+    plan, shown = make_plan(study), Progress(is_shown=progress)
+    if output is None:
+        with tempfile.TemporaryDirectory(prefix="simstudy-") as temporary:
+            results = execute(plan, Path(temporary), resources, shown, is_kept=False)
+            _ = results.replicates  # they are read on first use, and the folder is about to go
+            results.path = None
+    elif part is None:
+        results = execute(plan, Path(output).expanduser(), resources, shown)
+    else:
+        folder = Path(output).expanduser()
+        manifest = execute_shard(plan, folder, resources, shown, part)
+        layout = Layout.of_work(folder, manifest)
+        cells = cells_of_work(folder, manifest, layout)
+        summary = summarize(cells, layout.labels, scoring_of(manifest, plan.measures))
+        results = StoredResults(folder, manifest, summary)
+    # The command line prints these notes with its summary. They say why a measure is missing.
+    for note in manifest_of(results).size_notes:
+        shown.say(note)
+    if message := _failure_warning(manifest_of(results)):
+        warnings.warn(message, stacklevel=2)
+    return as_results(results)
+
+
+def _failure_warning(manifest: Manifest) -> str | None:
+    failures = [problem for problem in manifest.problems if problem.status != "ok"]
+    if not failures:
+        return None
+    most_common = failures[0]
+    reason = textwrap.shorten(most_common.message, _MAX_REASON_LENGTH, placeholder="...")
+    return (
+        "some replicates failed. They are excluded from the measures, counted in the summary's "
+        "n_failed, and explained in the replicates' status and message. The most common failure, "
+        f"in {most_common.count:,} replicate(s) of {most_common.estimator}: {reason}"
     )
-    return as_results(stored)

@@ -1,90 +1,25 @@
-"""Run a study: plan it, do what its folder lacks, and summarise."""
+"""Start the workers of a plan, and do what its folder lacks."""
 
 from __future__ import annotations
 
 import contextlib
-import os
 import signal
 import sys
-import tempfile
-import textwrap
 import threading
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from simstudy.aggregate.summary import summarize
-from simstudy.core.errors import require
-from simstudy.core.study import Study
 from simstudy.plugins.fingerprint.fingerprint import remember_effects
-from simstudy.plugins.loading.scripts import refuse_study_while_loading
 from simstudy.runner.execution import Execution
 from simstudy.runner.messages import problem_lines
-from simstudy.runner.planning.plan import Plan, make_plan
+from simstudy.runner.planning.plan import Plan
 from simstudy.runner.progress import Progress
 from simstudy.runner.scheduling.cpus import slurm_cpus
 from simstudy.runner.scheduling.pool import Pool, Resources
-from simstudy.runner.scheduling.shards import Shard, checked_shard
-from simstudy.store.assembly import Layout
+from simstudy.runner.scheduling.shards import Shard
 from simstudy.store.folder import check_usable
 from simstudy.store.manifest import Manifest
-from simstudy.store.results import StoredResults, manifest_of, scoring_of
-from simstudy.store.tables import cells_of_work
-
-_MAX_REASON_LENGTH = 300
-
-
-def run_study(
-    study: Study,
-    output: str | os.PathLike[str] | None = None,
-    n_jobs: int | None = None,
-    *,
-    runner: str = "local",
-    address: str | None = None,
-    time_limit: float | None = None,
-    shard: str | tuple[int, int] | None = None,
-    progress: bool = True,
-) -> StoredResults:
-    """Do the work of `simstudy.run`, which describes the arguments."""
-    refuse_study_while_loading()
-    require(isinstance(study, Study), "study", study, "a Study")
-    resources = Resources(n_jobs, runner, address, time_limit)
-    part = checked_shard(shard, study)
-    require(part is None or output is not None, "output", output, "a folder that the shards share")
-    plan, shown = make_plan(study), Progress(is_shown=progress)
-    if output is None:
-        with tempfile.TemporaryDirectory(prefix="simstudy-") as temporary:
-            results = execute(plan, Path(temporary), resources, shown, is_kept=False)
-            _ = results.replicates  # they are read on first use, and the folder is about to go
-            results.path = None
-    elif part is None:
-        results = execute(plan, Path(output).expanduser(), resources, shown)
-    else:
-        folder = Path(output).expanduser()
-        manifest = execute_shard(plan, folder, resources, shown, part)
-        layout = Layout.of_work(folder, manifest)
-        cells = cells_of_work(folder, manifest, layout)
-        summary = summarize(cells, layout.labels, scoring_of(manifest, plan.measures))
-        results = StoredResults(folder, manifest, summary)
-    # The command line prints these notes with its summary. They say why a measure is missing.
-    for note in manifest_of(results).size_notes:
-        shown.say(note)
-    if message := _failure_warning(manifest_of(results)):
-        warnings.warn(message, stacklevel=3)
-    return results
-
-
-def _failure_warning(manifest: Manifest) -> str | None:
-    failures = [problem for problem in manifest.problems if problem.status != "ok"]
-    if not failures:
-        return None
-    most_common = failures[0]
-    reason = textwrap.shorten(most_common.message, _MAX_REASON_LENGTH, placeholder="...")
-    return (
-        "some replicates failed. They are excluded from the measures, counted in the summary's "
-        "n_failed, and explained in the replicates' status and message. The most common failure, "
-        f"in {most_common.count:,} replicate(s) of {most_common.estimator}: {reason}"
-    )
+from simstudy.store.results import StoredResults, manifest_of
 
 
 def execute(

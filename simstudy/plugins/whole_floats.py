@@ -7,9 +7,11 @@ array that truncates. So only the fewest parameters that make the call work are 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 Names = tuple[str, ...]
+Key = TypeVar("Key")
 
 # A replicate may fail by chance, whatever the types are. Then the next one decides.
 _REPLICATES = 10
@@ -29,36 +31,32 @@ def _by_size(names: Sequence[str]) -> Iterator[Names]:
         yield from itertools.combinations(names, size)
 
 
-class IntSearch:
-    """Proposes ``ints`` to try on ``replicate``, until it is done and ``ints`` is the answer."""
+def fewest_ints_of_each(
+    names: Mapping[Key, Sequence[str]],
+    errors_of: Callable[[dict[Key, Names], int], Sequence[str | None]],
+) -> dict[Key, Names]:
+    """Search for several plug-ins at once.
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._subsets = subsets(names)
-        self._errors: list[str] = []
-        self.ints: Names = ()
-        self.replicate = 0
-        self.is_done = not names
-
-    def report(self, error: str | None) -> None:
-        """Take the outcome of the attempt: the reason why it failed, or None if it worked."""
-        if error is None:
-            self.is_done = True
-            return
-        self._errors.append(error)
-        if len(self._errors) == len(self._subsets):
-            self.replicate += 1
-            if self.replicate == _REPLICATES:
-                # Nothing works. Take the fewest that get as far as all do, to show the real error.
-                self.ints = self._subsets[self._errors.index(error)]
-                self.is_done = True
-                return
-            self._errors = []
-        self.ints = self._subsets[len(self._errors)]
+    ``errors_of`` tries some ints of each on a replicate, and returns why each failed, or None.
+    """
+    found: dict[Key, Names] = {key: () for key in names if not names[key]}
+    for replicate in range(_REPLICATES):
+        left = {key: subsets(names[key]) for key in names if key not in found}
+        errors: dict[Key, list[str | None]] = {key: [] for key in left}
+        for turn in range(max(map(len, left.values()), default=0)):
+            tried = {key: own[turn] for key, own in left.items() if own[turn:] and key not in found}
+            for key, error in zip(tried, errors_of(tried, replicate), strict=True):
+                errors[key].append(error)
+                if error is None:
+                    found[key] = tried[key]
+    # Where nothing works, take the fewest that get as far as all do, to show the real error.
+    return {key: left[key][own.index(own[-1])] for key, own in errors.items()} | found
 
 
 def fewest_ints(names: Sequence[str], error_of: Callable[[Names, int], str | None]) -> Names:
-    """Search in this process. ``error_of`` tries some ints on a replicate."""
-    search = IntSearch(names)
-    while not search.is_done:
-        search.report(error_of(search.ints, search.replicate))
-    return search.ints
+    """Search for one plug-in. ``error_of`` tries some ints on a replicate."""
+
+    def errors_of(tried: dict[None, Names], replicate: int) -> list[str | None]:
+        return [error_of(ints, replicate) for ints in tried.values()]
+
+    return fewest_ints_of_each({None: names}, errors_of)[None]

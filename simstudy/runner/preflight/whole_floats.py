@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from simstudy.plugins.whole_floats import IntSearch
+from simstudy.plugins.whole_floats import Names, fewest_ints_of_each
 from simstudy.runner.planning.plan import Job, Place
 from simstudy.runner.scheduling.pool import Pool
 from simstudy.runner.workers.generating import GENERATOR
@@ -13,23 +13,22 @@ from simstudy.runner.workers.worker import Task, TaskResult
 
 def with_ints(pool: Pool, jobs: Sequence[Job], steps: list[Place]) -> Sequence[Job]:
     """Return the jobs with the ints that these steps need. They try theirs in rounds."""
-    searches = {}
-    for place in steps:
-        if names := jobs[place.job].steps[place.unit].plugin.whole_floats:
-            searches[place] = IntSearch(names)
-    decided = list(jobs)
-    while searches:
+
+    def given(ints: Mapping[Place, Names]) -> list[Job]:
+        changed = list(jobs)
+        for (index, position), names in ints.items():
+            changed[index] = changed[index].with_ints(position, names)
+        return changed
+
+    def errors_of(tried: dict[Place, Names], replicate: int) -> list[str | None]:
         tasks = []
-        for (index, position), search in searches.items():
-            decided[index] = decided[index].with_ints(position, search.ints)
+        for index, position in tried:
             units = () if position == GENERATOR else (position,)
-            tasks.append(Task(index, units, search.replicate, search.replicate + 1))
-        for place, result in zip(list(searches), pool.results(decided, tasks), strict=True):
-            searches[place].report(_error_of(result))
-            if searches[place].is_done:
-                ints = searches.pop(place).ints
-                decided[place.job] = decided[place.job].with_ints(place.unit, ints)
-    return decided
+            tasks.append(Task(index, units, replicate, replicate + 1))
+        return list(map(_error_of, pool.results(given(tried), tasks)))
+
+    floats = {place: jobs[place.job].steps[place.unit].plugin.whole_floats for place in steps}
+    return given(fewest_ints_of_each(floats, errors_of))
 
 
 def _error_of(result: TaskResult) -> str | None:

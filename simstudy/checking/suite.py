@@ -50,7 +50,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _TestData:
     """A few data sets of one scenario. ``truths`` names the estimands with a true value."""
 
     scenario: str
@@ -161,14 +161,14 @@ def _check_declaration(plugin: Plugin) -> list[Verdict]:
     return [verdict("declares functions that can be imported", load_all)]
 
 
-def _method(plugin: Plugin, sample: _Sample, streams: Streams) -> Method:
+def _method(plugin: Plugin, sample: _TestData, streams: Streams) -> Method:
     def data_of(replicate: int) -> Dataset:
         return sample.datasets[replicate % len(sample.datasets)]
 
     return make_method(with_needed_ints(plugin, Inference(), data_of, streams), Inference())
 
 
-def _draw_sample(spec: Mapping[str, Any]) -> _Sample:
+def _draw_sample(spec: Mapping[str, Any]) -> _TestData:
     plugin = resolve("scenario", str(spec["use"]), spec)
     scenario = make_scenario(plugin, _SEED)
     try:
@@ -176,10 +176,10 @@ def _draw_sample(spec: Mapping[str, Any]) -> _Sample:
     except FAILURES as error:
         raise InputError(f"{plugin.title} failed to generate data: {describe(error)}") from error
     datasets, truths = zip(*drawn, strict=True)
-    return _Sample(plugin.label, spec, list(datasets), list(truths[0]))
+    return _TestData(plugin.label, spec, list(datasets), list(truths[0]))
 
 
-def _suitable_sample(plugin: Plugin, streams: Streams) -> _Sample:
+def _suitable_sample(plugin: Plugin, streams: Streams) -> _TestData:
     """Return data from the first built-in scenario that suits an estimator best.
 
     In order of preference: the scenario has a true value for one of the estimates, the estimator
@@ -198,7 +198,7 @@ def _suitable_sample(plugin: Plugin, streams: Streams) -> _Sample:
     return samples[scores.index(max(scores))]
 
 
-def _shipped_samples() -> Iterator[_Sample]:
+def _shipped_samples() -> Iterator[_TestData]:
     """Yield data from each shipped scenario, the simplest ones first."""
     names = list(catalog.shipped("scenario"))
     first = fnmatch.filter(names, catalog.conventions()["first_scenarios"])

@@ -21,6 +21,7 @@ _DRIVER = Path(__file__).with_name("driver.R")
 _LENGTH = struct.Struct("=d")
 # As in every worker: several threads would add in another order, and compete for the cores.
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ONE_THREAD = dict.fromkeys(_THREADS, "1")
 # A busy R would not notice that Python was killed. This shell does, since its input then ends.
 _WATCHDOG = 'read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _POLL_MILLISECONDS = 200
@@ -39,7 +40,7 @@ class Process:
         children: list[subprocess.Popen[bytes]] = []
         #: Ends R and all that it started. Garbage collection and Python's exit call it too.
         self.close = weakref.finalize(self, _end, os.getpid(), children, pipes, self.folder)
-        environment = os.environ | dict.fromkeys(_THREADS, "1")
+        environment = os.environ | ONE_THREAD
         environment["TMPDIR"] = str(self.folder)
         # Not as arguments, which a script that reads commandArgs() would take for its own.
         environment["SIMSTUDY_R_CODE"] = str(_DRIVER.parent)

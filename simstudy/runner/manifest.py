@@ -79,7 +79,7 @@ def reasons_to_redo(
     for cell in earlier.cells:
         for unit in cell.units:
             before[_name(cell, unit)] = cell, unit
-    comparison = _Comparison(earlier, manifest)
+    comparison = _Changes(earlier, manifest)
     lines: dict[str, None] = {}
     for cell in manifest.cells:
         for unit in cell.units:
@@ -144,7 +144,7 @@ def release_of(manifest: Manifest) -> str:
     return ".".join(manifest.versions["simstudy"].split(".")[:2])
 
 
-class _Comparison:
+class _Changes:
     def __init__(self, earlier: Manifest, now: Manifest) -> None:
         self._earlier = earlier
         self._now = now

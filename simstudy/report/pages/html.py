@@ -50,7 +50,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class _Study:
+class _StudySection:
     """The content that the templates show for one study."""
 
     selection: Selection
@@ -59,7 +59,7 @@ class _Study:
     pictures: Sequence[Picture] = field(default_factory=list)
 
     @classmethod
-    def in_full(cls, selection: Selection, max_plots: int | None = None) -> _Study:
+    def in_full(cls, selection: Selection, max_plots: int | None = None) -> _StudySection:
         pictures = list(itertools.islice(_pictures(selection), max_plots))
         findings = findings_of(selection)
         tables = summary_tables(selection, Arrangement(), findings.marked)
@@ -75,7 +75,7 @@ def write_report(results: StoredResults, path: str | os.PathLike[str]) -> Path:
 
 def study_html(source: Source) -> str:
     """Return the report of a run, which may be unfinished."""
-    return _render("study.html", study=_Study.in_full(select_all(source)))
+    return _render("study.html", study=_StudySection.in_full(select_all(source)))
 
 
 def reproduction_html(
@@ -91,9 +91,9 @@ def reproduction_html(
         for name in paper.studies:
             selection = select_all(folder / name)
             if figures is None:
-                studies[name] = _Study(selection)
+                studies[name] = _StudySection(selection)
             else:
-                studies[name] = _Study.in_full(selection, _PLOTS_PER_REPRODUCED_STUDY)
+                studies[name] = _StudySection.in_full(selection, _PLOTS_PER_REPRODUCED_STUDY)
     return _render("reproduction.html", reproduction=reproduction, studies=studies, figures=figures)
 
 

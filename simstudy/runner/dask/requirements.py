@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 Source = Callable[[], Mapping[str, str]]
 
-_REPORT = "import sys; sys.path[:] = sys.argv[1:]; from simstudy.runner.dask.requirements import report; report()"
+_REPORT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import report; report()"
 
 
 @dataclass(frozen=True)

@@ -15,18 +15,17 @@ import threading
 from collections import Counter
 from typing import Any
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import Crash, InputError
+from simstudy.rbridge.process import ONE_THREAD
+from simstudy.runner.workers import child
 from simstudy.runner.workers.generating import Failure
 from simstudy.runner.workers.shipping import LoadError, Payload
 from simstudy.runner.workers.worker import Task, TaskResult
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 # One death may be the machine's doing. A second on the same replicate is the replicate's.
 _DEATHS = 2
 _KILL = 9
-_START = "import sys; sys.path[:] = sys.argv[1:]; from simstudy.runner.workers.child import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {child.__name__} import serve; serve()"
 
 
 class _Lost(Exception):
@@ -38,7 +37,7 @@ class _Lost(Exception):
         self.reason = reason
 
 
-class _Process:
+class _Supervised:
     def __init__(self, session: str) -> None:
         self.session = session
         self._process = subprocess.Popen(
@@ -70,7 +69,7 @@ class _Process:
             except queue.Empty:
                 raise _Lost(step, "timeout", f"took longer than {limit:g} s") from None
             if reply is None:
-                raise _Lost(step, "crashed", _ending(self._process.wait()))
+                raise _Lost(step, "crashed", str(Crash(self._process.wait())))
             if isinstance(reply, InputError):
                 raise reply
             if isinstance(reply, TaskResult):
@@ -93,8 +92,8 @@ class Supervisor:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._idle: list[_Process] = []
-        self._all: set[_Process] = set()
+        self._idle: list[_Supervised] = []
+        self._all: set[_Supervised] = set()
         self._is_closed = False
 
     def do_task(self, task: Task, payload: Payload, limit: float | None) -> TaskResult:
@@ -108,7 +107,7 @@ class Supervisor:
             except _Lost as error:
                 lost = error
             else:
-                was_killed = any(each.reason == _ending(-_KILL) for each in barred.values())
+                was_killed = any(each.reason == str(Crash(-_KILL)) for each in barred.values())
                 return dataclasses.replace(result, task=task, was_killed=was_killed)
             if lost.step is None:
                 deaths[None] += 1
@@ -139,7 +138,7 @@ class Supervisor:
             while self._idle and self._idle[-1].session != session:  # it ran another study's files
                 self._all.discard(self._idle[-1])
                 self._idle.pop().kill()
-            process = self._idle.pop() if self._idle else _Process(session)
+            process = self._idle.pop() if self._idle else _Supervised(session)
             self._all.add(process)
         try:
             done = process.do(request, limit)
@@ -149,9 +148,3 @@ class Supervisor:
             raise
         self._idle.append(process)
         return done
-
-
-def _ending(code: int) -> str:
-    if code < 0:
-        return f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
-    return f"the process exited with code {code}"

@@ -13,12 +13,13 @@ import numpy as np
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import Declaration, Hook, declaration_of, load
 from simstudy.core.errors import InputError, describe, unknown
-from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.outcomes import (
     NUMBERS,
     OPTIONAL,
     WHOLE,
     Outcomes,
+    estimand_of,
+    estimator_of,
     is_diagnostic,
     optional_column,
     stored_name,

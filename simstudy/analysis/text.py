@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from simstudy.core.display.width import paragraph
-from simstudy.core.estimand_keys import readable
-from simstudy.core.outcomes import NUMBERS, TEXTS
+from simstudy.core.outcomes import NUMBERS, TEXTS, readable
 from simstudy.report.digits import is_absent
 from simstudy.report.tables import terminal
 

@@ -16,8 +16,8 @@ from simstudy.checking.workers import check_in_worker
 from simstudy.core.dataset import Dataset
 from simstudy.core.declarations import declaration_of, load
 from simstudy.core.errors import InputError, MissingColumnError, describe, unknown
-from simstudy.core.estimand_keys import estimand_of
 from simstudy.core.inference import Inference
+from simstudy.core.outcomes import estimand_of
 from simstudy.core.streams import Streams
 from simstudy.evaluation.evaluate import FAILURES
 from simstudy.plugins import catalog

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.core.dataset import Array
 from simstudy.core.errors import is_number, require, unknown
-from simstudy.core.estimand_keys import estimand_of
+from simstudy.core.outcomes import estimand_of
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 

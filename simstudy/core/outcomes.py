@@ -1,4 +1,7 @@
-"""The results of one estimator on consecutive data sets, stored as columns."""
+"""The results of one estimator on consecutive data sets, stored as columns.
+
+The key of an estimate is its estimand, after its method if the estimator returns several.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +37,8 @@ OPTIONAL = {P_VALUE: "p_value", DF: "df"}
 WHOLE = ""
 #: In ``reject``, means that the estimator declined the default test. It is NaN in the results.
 NO_TEST = -1.0
+# A character that no name holds.
+_SEPARATOR = "\x1f"
 
 
 @dataclass
@@ -226,3 +231,24 @@ def stored_name(name: str) -> str:
         if name == plain:
             return stored
     return name
+
+
+def key_of(method: str, estimand: str) -> str:
+    """Return the key of one method's estimate."""
+    return f"{method}{_SEPARATOR}{estimand}"
+
+
+def estimand_of(key: str) -> str:
+    """Return the estimand of a key."""
+    return key.rpartition(_SEPARATOR)[2]
+
+
+def estimator_of(label: str, key: str) -> str:
+    """Return the estimator that the results show for a key, as in "imputed/mean"."""
+    method = key.rpartition(_SEPARATOR)[0]
+    return f"{label}/{method}" if method else label
+
+
+def readable(key: str) -> str:
+    """Return a key for a message, as in "mean/effect"."""
+    return key.replace(_SEPARATOR, "/")

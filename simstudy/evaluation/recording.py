@@ -12,7 +12,6 @@ import numpy as np
 from simstudy.core.coding import Coefficient
 from simstudy.core.dataset import Array
 from simstudy.core.errors import InputError, short_repr
-from simstudy.core.estimand_keys import readable
 from simstudy.core.estimate import Estimate, Flags, flag_text
 from simstudy.core.frames import is_series
 from simstudy.core.outcomes import (
@@ -28,6 +27,7 @@ from simstudy.core.outcomes import (
     TESTED_BY,
     Outcomes,
     is_diagnostic,
+    readable,
 )
 from simstudy.evaluation.significance import TestedEstimate
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, short_repr
-from simstudy.core.estimand_keys import key_of
 from simstudy.core.estimate import Estimate
 from simstudy.core.frames import is_frame, is_series
+from simstudy.core.outcomes import key_of
 
 #: The estimand of a result that names none.
 TEST = "test"

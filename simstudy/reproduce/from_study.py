@@ -18,8 +18,8 @@ from simstudy.aggregate import measure_names
 from simstudy.aggregate.mcse import bootstrapped, is_binomial
 from simstudy.aggregate.replicates import Replicates
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.estimand_keys import estimator_of, key_of
 from simstudy.core.inference import checked_alpha
+from simstudy.core.outcomes import estimator_of, key_of
 from simstudy.core.study import reference_label
 from simstudy.reproduce.paper import Claim, is_same_label
 from simstudy.reproduce.resampling import Sample, sample_of

@@ -13,8 +13,15 @@ import pyarrow as pa
 from simstudy.aggregate.replicates import Replicates
 from simstudy.aggregate.stored_test import describe_test
 from simstudy.core.dataset import Array
-from simstudy.core.estimand_keys import estimand_of, estimator_of
-from simstudy.core.outcomes import OPTIONAL, WHOLE, Outcomes, is_diagnostic, optional_column
+from simstudy.core.outcomes import (
+    OPTIONAL,
+    WHOLE,
+    Outcomes,
+    estimand_of,
+    estimator_of,
+    is_diagnostic,
+    optional_column,
+)
 from simstudy.evaluation.default_tests import add_defaults
 from simstudy.store.chunks import StoredReplicates, read_unit, stored_fields
 from simstudy.store.manifest import Cell, Manifest, Unit

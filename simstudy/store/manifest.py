@@ -10,8 +10,8 @@ from typing import Any
 
 from simstudy.aggregate.stored_test import StoredTest
 from simstudy.core.errors import InputError
-from simstudy.core.estimand_keys import estimand_of, estimator_of
 from simstudy.core.inference import Inference
+from simstudy.core.outcomes import estimand_of, estimator_of
 from simstudy.store.folder import MANIFEST, header, read_header, write_text
 
 

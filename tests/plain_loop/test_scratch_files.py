@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from simstudy import InputError, Study, run
-from simstudy.runner.workers import scratch
+from simstudy.runner.workers import file_access
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
 HEAD = """\
@@ -48,7 +48,7 @@ def test_a_scratch_file_stops_a_shard(kind):
 
 @pytest.mark.parametrize("kind", HARMLESS)
 def test_a_log_or_a_file_of_its_own_does_not(kind, manifest):
-    if kind == "never read" and not scratch._dates_reads("."):
+    if kind == "never read" and not file_access._dates_reads("."):
         pytest.skip("this disk does not show whether a file was read")
     for shard in ("1/2", "2/2", None):
         run(study(HARMLESS[kind]), "out", 1, shard=shard)
@@ -56,7 +56,7 @@ def test_a_log_or_a_file_of_its_own_does_not(kind, manifest):
 
 
 def test_where_reads_leave_no_trace_a_file_that_is_rewritten_counts_as_read(monkeypatch):
-    monkeypatch.setattr(scratch, "_dates_reads", lambda folder: False)
+    monkeypatch.setattr(file_access, "_dates_reads", lambda folder: False)
     run(study(HARMLESS["by a program"]), "added", 1, shard="1/2")
     with pytest.raises(InputError, match=r"last\.txt and reads it back"):
         run(study(HARMLESS["never read"]), "out", 1, shard="1/2")

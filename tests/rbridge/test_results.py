@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from simstudy import Dataset
-from simstudy.core.estimand_keys import readable
-from simstudy.core.outcomes import DF, P_VALUE
+from simstudy.core.outcomes import DF, P_VALUE, readable
 
 NUMBERED = [Dataset(y=[float(i)]) for i in range(4)]
 

@@ -24,9 +24,8 @@ from simstudy.cli.arguments import parse
 from simstudy.config.request import make_request
 from simstudy.core.display.width import paragraph, say
 from simstudy.core.errors import Crash, InputError, describe, require, whole_number
-from simstudy.core.estimand_keys import estimand_of, readable
 from simstudy.core.frames import as_frame
-from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes
+from simstudy.core.outcomes import NUMBERS, OPTIONAL, WHOLE, Outcomes, estimand_of, readable
 from simstudy.evaluation.default_tests import add_defaults
 from simstudy.evaluation.evaluate import FAILURES
 from simstudy.plugins.method import make_method, with_needed_ints

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any
 
-from simstudy.core.study import Study
+from simstudy.core.dataset import Batch, Dataset
 from simstudy.core.versions import declared_version
 from simstudy.plugins.fingerprint.bytecode import usage_of
 from simstudy.plugins.fingerprint.content import Content, Memory, Namespace, content_of, home_of
@@ -231,8 +231,9 @@ def _subclasses(found: Fingerprint) -> Iterator[tuple[Namespace, str]]:
 
 def _can_be_meant(value: object) -> bool:
     """A study and its results are in many a notebook, and no formula means them."""
-    is_results = type(value).__module__.startswith(("simstudy.api.", "simstudy.store."))
-    return not (isinstance(value, Study) or is_results)
+    home = type(value).__module__
+    is_ours = home.startswith("simstudy.") and not modules.is_users(home)
+    return not is_ours or callable(value) or isinstance(value, Dataset | Batch)
 
 
 def _built_ins_reached(found: Fingerprint) -> list[str]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.estimand_keys import estimand_of, estimator_of
-from simstudy.core.outcomes import TEST_ONLY
+from simstudy.core.outcomes import TEST_ONLY, estimand_of, estimator_of
 from simstudy.runner.planning.plan import Job, Plan
 from simstudy.runner.workers.worker import TaskResult
 

@@ -6,9 +6,8 @@ import dataclasses
 import math
 
 from simstudy.runner.workers.agreement import differing_steps
-from simstudy.runner.workers.file_access import FileAccess
+from simstudy.runner.workers.file_access import FileAccess, WrittenFiles
 from simstudy.runner.workers.generating import Failure, Watch
-from simstudy.runner.workers.scratch import WrittenFiles
 from simstudy.runner.workers.worker import CellPlugins, Observed, Task, TaskResult, work
 
 

@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.fingerprint.content import attributes_of, outline_of
+from simstudy.plugins.fingerprint.content import outline_of
+from simstudy.plugins.fingerprint.objects import attributes_of
 
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, range}
 _CACHE_WORDS = ("cache", "memo")

@@ -9,7 +9,8 @@ from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.core.versions import declared_version
-from simstudy.plugins.fingerprint.content import attributes_of, content_of
+from simstudy.plugins.fingerprint.content import content_of
+from simstudy.plugins.fingerprint.objects import attributes_of
 from simstudy.plugins.randomness import fixed_global_state
 
 

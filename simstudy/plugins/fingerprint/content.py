@@ -13,11 +13,9 @@ from __future__ import annotations
 import contextlib
 import copyreg
 import ctypes
-import enum
 import functools
 import gc
 import importlib.util
-import math
 import os
 import sys
 import types
@@ -31,7 +29,9 @@ import numpy as np
 
 from simstudy.core.versions import declared_version
 from simstudy.evaluation.evaluate import FAILURES
+from simstudy.plugins.fingerprint import objects
 from simstudy.plugins.fingerprint.bytecode import operations_of, usage_of
+from simstudy.plugins.fingerprint.objects import Namespace
 from simstudy.plugins.loading import modules
 from simstudy.plugins.loading.find import import_for
 from simstudy.plugins.loading.paths import is_temporary
@@ -40,21 +40,9 @@ from simstudy.plugins.parameters import name_of
 from simstudy.plugins.randomness import GLOBAL_GENERATORS, has_chosen_seed, is_generator, state_of
 from simstudy.rbridge.function import RFunction
 
-Namespace = dict[str, Any]
 CACHED_FUNCTION = type(functools.cache(len))
 
 _SCALARS = {type(None), bool, int, float, complex, str}
-# A list longer than this is data: it is hashed in one piece, and its strings name nothing.
-_LONG = 1000
-# The objects of these packages, and of Python's own, hold nothing but their value.
-_BY_VALUE = {"numpy", "scipy", "pandas", "simstudy", *sys.stdlib_module_names}
-# What Python keeps on a class or a wrapper about its place and its making, not its behaviour.
-_BOOKKEEPING = {
-    *("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
-    *("__dataclass_fields__", "__annotations__", "__annotate_func__", "__annotations_cache__"),
-    *("__qualname__", "__type_params__", "_abc_impl"),
-    "_simstudy_declaration",  # what `analyze` says and draws
-}
 
 
 @dataclass
@@ -138,40 +126,6 @@ def outline_of(value: object) -> Content:
     return _Walk(value, None, "", Memory(), lists_arrays=True).through()
 
 
-def attributes_of(value: object) -> dict[str, Any]:
-    """Return an object's attributes, without those that a cached property has filled in."""
-    state = object.__getstate__(value)
-    parts = state if isinstance(state, tuple) else (state,)  # its __dict__, then its slots
-    attributes = {}
-    for part in parts:
-        for name, item in (part or {}).items():
-            if not isinstance(getattr(type(value), name, None), functools.cached_property):
-                attributes[name] = item
-    return attributes
-
-
-def is_made_as_another_class(value: Any) -> bool:
-    """Say whether a copy would have another class, as that of scipy.stats.Normal is standard."""
-    kind: Any = type(value)
-    has_own_way = kind.__reduce__ is not object.__reduce__ or hasattr(kind, "__getnewargs__")
-    if has_own_way or isinstance(value, type) or not isinstance(kind.__new__, types.FunctionType):
-        return False
-    try:
-        return type(kind.__new__(kind)) is not kind
-    except Exception:
-        return False
-
-
-def home_of(definition: Any) -> tuple[Namespace, str] | None:
-    """Return the global by which a function or a class can be found, if it has one."""
-    module = sys.modules.get(str(getattr(definition, "__module__", "")))
-    name = getattr(definition, "__qualname__", "")
-    for namespace in (getattr(definition, "__globals__", {}), getattr(module, "__dict__", {})):
-        if isinstance(namespace, dict) and namespace.get(name) is definition:
-            return namespace, name
-    return None
-
-
 @dataclass
 class _Walk:
     root: object
@@ -202,7 +156,7 @@ class _Walk:
                 self._write(repr(value))
             elif isinstance(value, bytes | bytearray):
                 self._write(value)
-            elif type(value) is tuple and len(value) <= _LONG:
+            elif type(value) is tuple and len(value) <= objects.LONG:
                 self._sequence(value)
             elif id(value) in self._seen:
                 self._write(f"again {self._seen[id(value)][0]}")
@@ -230,7 +184,7 @@ class _Walk:
         if (version := declared_version(value)) is not None:
             self._write(f"built-in {name_of(value)} {version}")
             self._found.built_ins.append(name_of(value))
-        elif _is_data(value) and not (self.is_in_data or self.lists_arrays):
+        elif objects.is_bulk(value) and not (self.is_in_data or self.lists_arrays):
             self._data(value)
         elif type(value) in (list, tuple):
             self._sequence(value)
@@ -272,7 +226,7 @@ class _Walk:
     def _text(self, text: str, owner: object) -> None:
         if not (is_temporary(text) and self._by_source(owner)):
             self._write(repr(text))
-            if len(text) < 10 * _LONG:
+            if len(text) < 10 * objects.LONG:
                 self._found.strings.append(text)
 
     def _data(self, value: Any) -> None:
@@ -286,12 +240,14 @@ class _Walk:
                 getattr(self._found, name).extend(items)
             elif isinstance(items, set):
                 getattr(self._found, name).update(items)
-        if _size(value) > _LONG and not (inner.functions or inner.references or inner.generators):
+        if objects.size_of(value) > objects.LONG and not (
+            inner.functions or inner.references or inner.generators
+        ):
             self._found.data.append(value)
 
     def _sequence(self, items: list[Any] | tuple[Any, ...]) -> None:
         self._write(type(items).__name__)
-        if len(items) > _LONG and set(map(type, items)) <= _SCALARS:
+        if len(items) > objects.LONG and set(map(type, items)) <= _SCALARS:
             self._write(repr(items))
             self._found.size += len(items)
         else:
@@ -326,20 +282,22 @@ class _Walk:
 
     def _definition(self, definition: Any) -> None:
         self._write(name_of(definition))
-        home = home_of(definition)
+        home = objects.home_of(definition)
         if home and self.place and home[0] is self.place[0] and home[1] == self.place[1]:
             home = None  # the global in hand is the one that is looked into
-        if home and _is_users_code(str(home[0].get("__name__", "__main__"))):
+        if home and objects.is_users_code(str(home[0].get("__name__", "__main__"))):
             self._found.references.append(home)
         elif isinstance(definition, types.FunctionType):
             self._function(definition)
         elif not isinstance(definition, type):
             self._add(definition.__wrapped__)
-            if _is_users_code(definition.__module__):
+            if objects.is_users_code(definition.__module__):
                 self._found.caches.append(definition)
         elif self._is_followed(definition.__module__):
-            members = _without_bookkeeping(vars(definition))
-            written = {name: each for name, each in members.items() if _is_written(name, each)}
+            members = objects.without_bookkeeping(vars(definition))
+            written = {
+                name: each for name, each in members.items() if objects.is_written(name, each)
+            }
             if len(written) < len(members) and self._by_source(definition):
                 members = written
             self._add(definition.__bases__, members)
@@ -348,17 +306,17 @@ class _Walk:
         namespace = function.__globals__
         module = namespace.get("__name__") or "__main__"
         # A library's decorator keeps the user's function and its own options in these.
-        self._add(_without_bookkeeping(vars(function)))
+        self._add(objects.without_bookkeeping(vars(function)))
         # Code that was run by exec, as in a doctest, may bear the name of any module.
         is_in_module = namespace is getattr(sys.modules.get(module), "__dict__", None)
         if is_in_module and not self._is_followed(module):
             if module.partition(".")[0] != "simstudy":
-                self._add(*_closure(function))
+                self._add(*objects.closure_of(function))
             elif function.__name__ in ("analyze", "run"):  # they reach built-ins by name
                 self._add(*_built_ins())
             return
         self._add(function.__code__, function.__defaults__, function.__kwdefaults__)
-        self._add(*_closure(function))
+        self._add(*objects.closure_of(function))
         self._found.functions.append(function)
         self._found.modules.add(module)
         usage = usage_of(function.__code__)
@@ -404,16 +362,16 @@ class _Walk:
         elif isinstance(value, ctypes._CFuncPtr):  # type: ignore[attr-defined]
             self._add(value._objects)  # its library, whose file counts as the data files do
             self._unreadable(value)
-        elif _counts_by_value(value) or not self._by_source(value):
+        elif objects.counts_by_value(value) or not self._by_source(value):
             self._state(value)
         else:
-            self._add(*filter(_is_array, attributes_of(value).values()))
+            self._add(*filter(objects.is_array, objects.attributes_of(value).values()))
 
     def _state(self, value: Any) -> None:
         """Add what pickle would store, and the attributes that it might leave out."""
         kind = type(value)
         self._found.objects.append(value)
-        if hasattr(kind, "__del__") or is_made_as_another_class(value):
+        if hasattr(kind, "__del__") or objects.is_made_as_another_class(value):
             self._found.uncopyable.append(value)
         reduce = copyreg.dispatch_table.get(kind)
         state = reduce(value) if reduce else value.__reduce_ex__(4)
@@ -421,9 +379,9 @@ class _Walk:
             self._compiled(value, state)
             return
         parts = [list(part) if isinstance(part, Iterator) else part for part in state]
-        if _is_users_code(kind.__module__):
+        if objects.is_users_code(kind.__module__):
             # Filling in a cached property is no change to an object, but it can be set by hand.
-            own = attributes_of(value) if self.lists_arrays else object.__getstate__(value)
+            own = objects.attributes_of(value) if self.lists_arrays else object.__getstate__(value)
             parts[2:3] = [own]
         self._add(*parts)
 
@@ -437,20 +395,20 @@ class _Walk:
             for attribute in ("name", "filename", "_name"):
                 if isinstance(getattr(value, attribute, None), str):
                     self._add(getattr(value, attribute))
-            if _is_users_code(type(value).__module__):
+            if objects.is_users_code(type(value).__module__):
                 self._add(object.__getstate__(value))
 
     def _compiled(self, value: Any, name: str) -> None:
         self._write(name)
         # Such as the function inside what np.frompyfunc makes.
         self._add(*(f for f in gc.get_referents(value) if isinstance(f, types.FunctionType)))
-        if module := _module_of_compiled(value):
+        if module := objects.module_of_compiled(value):
             self._is_followed(module)
 
     def _is_followed(self, name: str) -> bool:
         """Say whether to look inside a module. If not, add what stands for it."""
         module, top = sys.modules.get(name), name.partition(".")[0]
-        if _is_users_code(name):
+        if objects.is_users_code(name):
             self._found.modules.add(name)
             return True
         if module is not None and modules.is_users(name):  # compiled
@@ -470,69 +428,8 @@ class _Walk:
         return modules.code_digest(*(contents.get("__path__") or [contents.get("__file__") or ""]))
 
 
-def _is_array(value: object) -> bool:
-    return hasattr(type(value), "__array__") and not isinstance(value, np.generic)
-
-
-def _is_data(value: object) -> bool:
-    return _is_array(value) or (type(value) in (list, tuple, dict) and _size(value) > _LONG)
-
-
-def _size(value: Any) -> int:
-    if type(value) in (list, tuple, dict):
-        return len(value)
-    return int(math.prod(getattr(value, "shape", ())))
-
-
-def _counts_by_value(value: object) -> bool:
-    module = type(value).__module__
-    is_distribution = hasattr(type(value), "rvs") or hasattr(type(value), "cdf")
-    is_container = isinstance(value, dict | list | tuple | set | enum.Enum)
-    is_known = module.partition(".")[0] in _BY_VALUE or _is_users_code(module)
-    return is_distribution or is_container or is_known
-
-
-def _is_written(name: str, member: object) -> bool:
-    """Say whether a member of a class is in its source. A library may add special ones."""
-    if isinstance(member, types.FunctionType):
-        return not member.__code__.co_filename.startswith("<")
-    return not name.startswith("__")
-
-
-def _is_users_code(name: str) -> bool:
-    """Say whether a module is the user's Python code. One that is not loaded was made by exec."""
-    if name not in sys.modules:
-        return name.partition(".")[0] not in sys.modules or name.startswith(modules.FILE_MODULE)
-    return modules.is_users(name) and not modules.is_extension(sys.modules[name])
-
-
-def _module_of_compiled(value: object) -> str | None:
-    """Return the module of a compiled function. A ufunc or a Fortran routine does not say."""
-    name = getattr(value, "__module__", None)
-    if isinstance(name, str) and name in sys.modules:
-        return name
-    if callable(value):
-        for name, module in list(sys.modules.items()):
-            is_candidate = modules.is_extension(module) and modules.is_users(name)
-            if is_candidate and any(item is value for item in vars(module).values()):
-                return name
-    return None
-
-
 def _built_ins() -> Iterator[object]:
     for name in ("estimators", "generators"):
         package = importlib.import_module(f"simstudy.{name}")
         for member in package.__all__:
             yield getattr(package, member)
-
-
-def _without_bookkeeping(attributes: Any) -> dict[str, Any]:
-    return {name: value for name, value in attributes.items() if name not in _BOOKKEEPING}
-
-
-def _closure(function: types.FunctionType) -> Iterator[object]:
-    for cell in function.__closure__ or ():
-        try:
-            yield cell.cell_contents
-        except ValueError:  # not assigned yet
-            yield None

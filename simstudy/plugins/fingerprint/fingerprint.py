@@ -18,7 +18,8 @@ from typing import Any
 from simstudy.core.dataset import Batch, Dataset
 from simstudy.core.versions import declared_version
 from simstudy.plugins.fingerprint.bytecode import usage_of
-from simstudy.plugins.fingerprint.content import Content, Memory, Namespace, content_of, home_of
+from simstudy.plugins.fingerprint.content import Content, Memory, content_of
+from simstudy.plugins.fingerprint.objects import Namespace, home_of
 from simstudy.plugins.fingerprint.strings import names_in
 from simstudy.plugins.loading import modules
 from simstudy.plugins.loading.paths import named_paths

@@ -19,13 +19,9 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
-from simstudy.plugins.fingerprint.content import (
-    CACHED_FUNCTION,
-    content_of,
-    home_of,
-    is_made_as_another_class,
-)
+from simstudy.plugins.fingerprint.content import CACHED_FUNCTION, content_of
 from simstudy.plugins.fingerprint.fingerprint import Fingerprint, Global
+from simstudy.plugins.fingerprint.objects import home_of, is_made_as_another_class
 from simstudy.plugins.loading import modules
 from simstudy.plugins.randomness import GLOBAL_GENERATORS
 

@@ -19,8 +19,8 @@ from typing import Any
 
 from simstudy.core.errors import InputError, describe
 from simstudy.evaluation.evaluate import FAILURES
-from simstudy.plugins.fingerprint.content import home_of
 from simstudy.plugins.fingerprint.fingerprint import Fingerprint
+from simstudy.plugins.fingerprint.objects import home_of
 from simstudy.plugins.loading import modules
 from simstudy.plugins.loading.find import running_top_level
 from simstudy.plugins.loading.scripts import has_restored_files

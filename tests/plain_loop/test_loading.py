@@ -71,10 +71,11 @@ def test_any_other_file_runs_whole(notes_after, capsys, ending):
         "open('new.txt', 'w').close(); os.replace('new.txt', 'notes.txt')",
         "os.remove('notes.txt')",
         "os.system('echo > notes.txt')",
-        "import pyarrow.csv; pyarrow.csv.write_csv(pyarrow.table({'a': [1]}), 'notes.txt')",
+        "import polars\nfor k in 's': polars.DataFrame({'a': [1]}).write_csv(f'note{k}.txt')",
+        "import pyarrow.parquet as pq, pyarrow\npq.write_table(pyarrow.table({}), 'notes.txt')",
     ],
 )
-def test_no_way_of_changing_a_file_gets_through(notes_after, capsys, change):
+def test_a_statement_that_would_change_a_file_is_left_out(notes_after, capsys, change):
     assert notes_after(f"import os, simstudy\n{change}\nsimstudy.run(None)") == "mine"
     assert "was loaded for its definitions, and not run whole" in capsys.readouterr().err
 
@@ -86,3 +87,9 @@ def test_a_global_is_refused_if_a_later_value_was_left_out(notes_after):
     )
     with pytest.raises(InputError, match=r"defines K only .* starting a program"):
         notes_after(source)
+
+
+def test_a_new_process_loads_a_script_that_writes(python):
+    Path("p.py").write_text(f"{PLUGINS}{WRITE}import simstudy\nsimstudy.run(None)")
+    python("from simstudy import *\nrun(Study(['p.py:gen'], ['p.py:f'], replicates=2), 'out', 1)")
+    assert Path("out/summary.parquet").exists()

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ _observers: dict[str, list[Observer]] = {}
 @contextlib.contextmanager
 def observing(events: Iterable[str], observer: Observer) -> Iterator[None]:
     """Call ``observer`` with the name and the arguments of each of these audit events."""
+    # The first call opens a file while it holds a lock, so an observer must not be the first.
+    tempfile.gettempdir()
     _install_hook()
     with contextlib.ExitStack() as stack:
         for event in events:

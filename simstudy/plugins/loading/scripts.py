@@ -10,16 +10,13 @@ from __future__ import annotations
 
 import ast
 import contextlib
-import filecmp
 import os
-import shutil
 import sys
-import tempfile
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextvars import ContextVar
 from pathlib import Path
-from types import ModuleType, TracebackType
+from types import FrameType, ModuleType, TracebackType
 from typing import Any
 
 from simstudy.core.display.width import say
@@ -27,10 +24,11 @@ from simstudy.core.errors import InputError
 from simstudy.plugins.loading.auditing import PROGRAM_EVENTS, observing
 from simstudy.plugins.loading.launchers import starts_study
 from simstudy.plugins.loading.modules import is_installed, remember_source
-from simstudy.plugins.loading.paths import is_temporary, named_paths
+from simstudy.plugins.loading.paths import is_temporary
 
 _TOP_LEVEL = "__simstudy_top_level__"
 _DELETIONS = ("shutil.rmtree", "os.remove", "os.rename", "os.rmdir")
+_WRITERS = ("write_", "sink_", "to_", "save", "dump", "export")
 _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
 _BINDINGS = (*_DEFINITIONS, ast.Assign, ast.AnnAssign)
 
@@ -54,8 +52,7 @@ def execute(module: ModuleType, source: bytes, *, is_in_worker: bool) -> None:
     with contextlib.ExitStack() as stack:
         stack.enter_context(observing(_DELETIONS, _protect_results))
         if starts_study(tree):
-            if not is_in_worker:
-                stack.enter_context(top_level.named_files_kept(tree))
+            top_level.watches_calls = sys.getprofile() is None  # a profiler has the only slot
             events = ("open", "os.truncate", *_DELETIONS, *PROGRAM_EVENTS)
             stack.enter_context(observing(events, top_level.protect_files))
         stack.callback(_is_loading.reset, _is_loading.set(True))
@@ -87,11 +84,6 @@ def line_of_study(namespace: Mapping[str, Any]) -> int | None:
     return getattr(namespace.get(_TOP_LEVEL), "stopped_at", None)
 
 
-def has_restored_files(module: ModuleType) -> bool:
-    """Say whether loading a script changed a file, so that workers must not load it at once."""
-    return getattr(vars(module).get(_TOP_LEVEL), "has_restored", False)
-
-
 def require_defined(namespace: Mapping[str, Any], name: str) -> None:
     """Refuse a global that a plug-in needs, and that only the script's own study would define."""
     top_level = namespace.get(_TOP_LEVEL)
@@ -112,7 +104,7 @@ class _TopLevel:
         self._created: set[str] = set()
         self.stopped_at: int | None = None
         self.skipped_names: set[str] = set()
-        self.has_restored = False
+        self.watches_calls = False
         #: What was left undone, as phrases.
         self.notes: list[str] = []
 
@@ -126,9 +118,12 @@ class _TopLevel:
         return isinstance(statement, _BINDINGS) and is_new
 
     def __enter__(self) -> None:
-        pass
+        if self.watches_calls and not isinstance(self._current, ast.Import | ast.ImportFrom):
+            sys.setprofile(self._on_call)
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType) -> bool:
+        if self.watches_calls:
+            sys.setprofile(None)
         # What follows an abandoned statement often needs its results.
         if not (isinstance(error, _Abandon) or (self.notes and isinstance(error, Exception))):
             return False
@@ -160,25 +155,12 @@ class _TopLevel:
             if path not in self._created and (os.path.isfile(path) or os.path.isdir(path)):
                 raise _Abandon(f"would change {os.fsdecode(file)}")
 
-    @contextlib.contextmanager
-    def named_files_kept(self, tree: ast.Module) -> Iterator[None]:
-        """Put back the files that a script names, since compiled code writes unannounced."""
-        constants = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
-        strings = [constant for constant in constants if isinstance(constant, str)]
-        paths = named_paths(strings, [os.path.dirname(self._namespace["__file__"])])
-        with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
-            copies = {}
-            for number, path in enumerate(filter(os.path.isfile, paths)):
-                if os.access(path, os.R_OK | os.W_OK) and not path.endswith(".log"):
-                    copies[path] = shutil.copy2(path, os.path.join(folder, str(number)))
-            try:
-                yield
-            finally:
-                for path, copy in copies.items():
-                    if not (os.path.isfile(path) and filecmp.cmp(path, copy)):
-                        shutil.copy2(copy, path)
-                        self.notes.append(f"its change to {Path(path).name} was taken back")
-                        self.has_restored = True
+    def _on_call(self, frame: FrameType, event: str, _: object) -> None:
+        """Compiled code writes unannounced, so look at the paths that a library is to write."""
+        if event == "call" and frame.f_code.co_name.startswith(_WRITERS):
+            for value in frame.f_locals.values() if is_installed(frame.f_code.co_filename) else ():
+                if isinstance(value, str | os.PathLike) and os.path.isfile(value):
+                    self.protect_files("write", (value,))
 
 
 def _controlled(statement: ast.stmt, number: int) -> ast.stmt:

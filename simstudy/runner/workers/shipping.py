@@ -23,7 +23,6 @@ from simstudy.plugins.fingerprint.fingerprint import Fingerprint
 from simstudy.plugins.fingerprint.objects import home_of
 from simstudy.plugins.loading import modules
 from simstudy.plugins.loading.find import running_top_level
-from simstudy.plugins.loading.scripts import has_restored_files
 from simstudy.plugins.parameters import is_data
 from simstudy.rbridge.session import DifferentFileError
 from simstudy.runner.planning.plan import Job, Plan
@@ -102,7 +101,6 @@ class Shipper:
     def __init__(self, plan: Plan, *, by_value: bool = False, is_alone: bool = False) -> None:
         found = plan.fingerprints
         self.by_value = by_value or any(map(_has_replaced_module, found))
-        self.by_value |= any(map(has_restored_files, plan.modules.values()))
         self._helpers = {}
         files = None
         if self.by_value:

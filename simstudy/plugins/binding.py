@@ -118,9 +118,15 @@ def isolated_attempts(bindings: Sequence[Binding]) -> Attempts:
 
 
 def _reached_through_globals(found: Fingerprint) -> list[Any]:
-    """Return the objects in a plug-in's parameters that its globals, other than code, hold too."""
+    """Return the objects in a plug-in's parameters that its code also names as globals.
+
+    Code may compare them with ``is``, or use them as keys, so they stay what they are.
+    """
     held: set[int] = set()
+    names = found.names
     for each in found.globals:
-        if not (inspect.isroutine(each.value) or inspect.isclass(each.value)):
+        if each.name in names and not (
+            inspect.isroutine(each.value) or inspect.isclass(each.value)
+        ):
             held.update(map(id, each.content.objects))
     return [value for value in found.root.objects if id(value) in held]

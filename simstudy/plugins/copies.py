@@ -12,7 +12,7 @@ import copy
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,16 +27,15 @@ _SMALL = 100
 
 
 class Original:
-    """The value of a parameter. The objects in ``shared`` are also reached through a global."""
+    """The value of a parameter. Its copies keep the ``shared`` objects, which are globals too."""
 
     def __init__(self, value: Any, shared: Sequence[Any]) -> None:
         found = outline_of(value)
         # A file that is mapped read-only may be larger than memory.
-        self._uncopied = [*found.uncopyable, *(a for a in found.arrays if not a.flags.writeable)]
-        self._is_always_copied = found.size <= _SMALL and not found.objects
-        self._shared = shared
-        self._given = value
-        self._value = self._copied(value) if shared else value
+        constant = [array for array in found.arrays if not array.flags.writeable]
+        self._uncopied = {id(each): each for each in (*found.uncopyable, *constant, *shared)}
+        self._is_always_copied = found.size <= _SMALL and not found.has_instances
+        self._value = value
         self._calls = self._calls_compared = 0
 
     def for_call(self) -> Any:
@@ -44,10 +43,9 @@ class Original:
         if self._calls == 1:  # a second call might take back what the first did
             self.has_spoiled_work()
         if self._is_always_copied:
-            return self._copied(self._value)
+            return self._copied()
         if not self._calls:
-            # Code may compare a shared object with `is`, so it gets that until it changes one.
-            self._copy = self._copied(self._given, self._shared)
+            self._copy = self._copied()
             found = outline_of(self._copy)
             self._digest = found.digest
             self._arrays = [each.copy() if each.flags.writeable else each for each in found.arrays]
@@ -71,11 +69,11 @@ class Original:
         self._copy, self._arrays = None, []
         self._calls = self._calls_compared = 0
 
-    def _copied(self, value: Any, shared: Iterable[Any] = ()) -> Any:
+    def _copied(self) -> Any:
         try:
-            return copy.deepcopy(value, {id(each): each for each in (*self._uncopied, *shared)})
+            return copy.deepcopy(self._value, dict(self._uncopied))
         except Exception:  # if it is then changed, a probe finds that a replicate does not repeat
-            return value
+            return self._value
 
 
 class Originals(dict[int, Original]):

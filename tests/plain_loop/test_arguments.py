@@ -282,9 +282,12 @@ def test_an_object_that_is_not_changed_keeps_its_identity_and_what_it_has_cached
         "POISSON, CALLS = Family(), itertools.count()\n"
         "def same(data, family=POISSON): return {'mean': family is POISSON}\n"
         "def cached(data, family=Family()): return {'mean': family.slow < 5}\n"
-        "def normal(data, errors=[scipy.stats.Normal(mu=1)]): return {'mean': errors[0].mean()}"
+        "def normal(data, errors=[scipy.stats.Normal(mu=1)]): return {'mean': errors[0].mean()}\n"
+        "EQUAL = [1, 1]\n"
+        "def listed(data, weights=EQUAL): return {'mean': weights is EQUAL}\n"
+        "def library(data, family=scipy.stats.t): return {'mean': family == scipy.stats.t}"
     )
-    estimators = [f"p.py:{name}" for name in ("same", "cached", "normal")]
+    estimators = [f"p.py:{name}" for name in ("same", "cached", "normal", "listed", "library")]
     assert set(estimates(go([toy.normal], estimators, n_jobs=n_jobs, replicates=50))) == {1}
 
 

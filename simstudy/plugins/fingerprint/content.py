@@ -17,6 +17,7 @@ import functools
 import gc
 import importlib.util
 import os
+import pickle
 import sys
 import types
 from collections import deque
@@ -55,13 +56,14 @@ class Content:
     #: The globals that it uses, and those that the source in its key reads.
     references: list[tuple[Namespace, str]] = field(default_factory=list)
     ingredients: list[tuple[Namespace, str]] = field(default_factory=list)
-    #: The instances in it, those that a copy must share, and the large arrays and containers.
+    #: Its instances and containers, those that a copy must share, and its large data.
     objects: list[Any] = field(default_factory=list)
     uncopyable: list[Any] = field(default_factory=list)
     data: list[Any] = field(default_factory=list)
     arrays: list[np.ndarray[Any, Any]] = field(default_factory=list)
     #: The number of its parts, in which an array counts by its kilobytes.
     size: int = 0
+    has_instances: bool = False
     functions: list[types.FunctionType] = field(default_factory=list)
     r_functions: list[RFunction] = field(default_factory=list)
     generators: list[Any] = field(default_factory=list)
@@ -181,6 +183,8 @@ class _Walk:
         self._hash.update(data)
 
     def _object(self, value: Any) -> None:
+        if type(value) in (list, dict, set):
+            self._found.objects.append(value)
         if (version := declared_version(value)) is not None:
             self._write(f"built-in {name_of(value)} {version}")
             self._found.built_ins.append(name_of(value))
@@ -248,7 +252,8 @@ class _Walk:
     def _sequence(self, items: list[Any] | tuple[Any, ...]) -> None:
         self._write(type(items).__name__)
         if len(items) > objects.LONG and set(map(type, items)) <= _SCALARS:
-            self._write(repr(items))
+            # A pickle is quicker, but is the same only for the very same objects.
+            self._write(pickle.dumps(items) if self.lists_arrays else repr(items))
             self._found.size += len(items)
         else:
             self._add(*items)
@@ -371,7 +376,8 @@ class _Walk:
         """Add what pickle would store, and the attributes that it might leave out."""
         kind = type(value)
         self._found.objects.append(value)
-        if hasattr(kind, "__del__") or objects.is_made_as_another_class(value):
+        self._found.has_instances = True
+        if objects.is_uncopyable(value):
             self._found.uncopyable.append(value)
         reduce = copyreg.dispatch_table.get(kind)
         state = reduce(value) if reduce else value.__reduce_ex__(4)

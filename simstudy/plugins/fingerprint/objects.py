@@ -63,6 +63,15 @@ def is_made_as_another_class(value: Any) -> bool:
         return False
 
 
+def is_uncopyable(value: object) -> bool:
+    """Say whether a copy would not do: of a resource, or of a library's own scipy.stats.norm."""
+    module = type(value).__module__
+    if hasattr(type(value), "__del__") or is_made_as_another_class(value):
+        return True
+    members = {} if is_users_code(module) else getattr(sys.modules.get(module), "__dict__", {})
+    return any(member is value for member in members.values())
+
+
 def is_array(value: object) -> bool:
     """Say whether a value is an array or a table, of any library."""
     return hasattr(type(value), "__array__") and not isinstance(value, np.generic)

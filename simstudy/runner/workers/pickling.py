@@ -157,8 +157,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._pickling = pickling
         self._places = places
 
-    def persistent_id(self, value: object) -> int | None:
-        return self._pickling.shared.get(id(value))
+    def persistent_id(self, value: object) -> int | Reduction | None:
+        if id(value) in self._pickling.shared:
+            return self._pickling.shared[id(value)]
+        # Python's own containers never come to `reducer_override`.
+        return self._places.get(id(value)) if type(value) in (list, dict, set) else None
 
     def reducer_override(self, value: Any) -> Any:
         if id(value) in self._places:
@@ -167,11 +170,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def loads(content: bytes, shared: Sequence[Any]) -> Any:
-    """Unpickle what refers to the values of `Pickling.share`."""
+    """Unpickle what refers to globals, and to the values of `Pickling.share`."""
 
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, position: int) -> Any:
-            return shared[position]
+        def persistent_load(self, place: int | Reduction) -> Any:
+            return shared[place] if isinstance(place, int) else place[0](*place[1])
 
     return Unpickler(io.BytesIO(content)).load()
 

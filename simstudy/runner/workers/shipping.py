@@ -214,7 +214,7 @@ def _prepare(setup: Setup, parcel: str) -> tuple[InputError | None, bytes]:
 
 @functools.lru_cache(maxsize=1)
 def _shared(setup: Setup, parcel: str) -> list[Any]:
-    return pickle.loads(_prepare(setup, parcel)[1])  # type: ignore[no-any-return]
+    return loads(_prepare(setup, parcel)[1], [])  # type: ignore[no-any-return]
 
 
 @functools.lru_cache(maxsize=2)

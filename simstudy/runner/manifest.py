@@ -97,7 +97,7 @@ def failed_checks(reasons: Mapping[str, str]) -> Iterator[str]:
     for label, reason in reasons.items():
         yield (
             f"Recomputing {label}: {reason}. Something outside its code has changed, such as a "
-            "program, a file or an environment variable. The old work stays until `simstudy clean`."
+            "program, a file or an environment variable. The old work is kept."
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -31,6 +32,10 @@ _WITHIN_Z = (
     "standard errors can be too small. If z is the arm, set it to z to turn this warning off."
 )
 _OWN_FOLDER = "give each call a folder of its own, with tempfile.TemporaryDirectory()"
+_CACHED_DRAW = (
+    "Usually a random draw is cached, and each worker has drawn its own. Make such a draw from a "
+    "generator with a seed of its own"
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,11 @@ class Preflight:
         places = [place for place in self._observations.places() if plan.unit(place).key in keys]
         differences = self._check(plan, places, at_least=self._pool.workers)
         differences = [each for each in differences if not each.error]
-        self._probe_again(plan, differences)
+        cause = _CACHED_DRAW
+        for result in self._probe_again(plan, differences):
+            written = set().union(*result.observed.written.values())
+            if paths := sorted(itertools.filterfalse(is_temporary, written)):
+                cause = f"The workers may be sharing {', '.join(paths)}. If so, {_OWN_FOLDER}"
         lines = {}
         for each in differences:
             if self._can_be_checked(each.place):
@@ -98,9 +107,7 @@ class Preflight:
                 label = label if each.is_in_data else plan.unit(each.place).estimator
                 lines[label] = (
                     f"{label}: its results depend on the worker, since {_phrase(plan, each)}. "
-                    "Usually a random draw is cached, and each worker has drawn its own, or the "
-                    "workers share a file. Make such a draw from a generator with a seed of its "
-                    "own, or run the study again with n_jobs=1."
+                    f"{cause}, or run the study again with n_jobs=1."
                 )
         return list(lines.values())
 

@@ -18,6 +18,8 @@ from simstudy.core.named import Named
 REQUIRED = inspect.Parameter.empty
 #: YAML has no tuples, so a study file writes one as ``{_tuple_: [1, 2]}``.
 TUPLE = "_tuple_"
+# Every cell records its parameters. study.yaml has a longer list once.
+_MOST_RECORDED = 1000
 
 
 @dataclass(frozen=True)
@@ -159,15 +161,16 @@ def is_data(value: Any) -> bool:
     if isinstance(value, dict):
         return all(isinstance(key, str) and is_data(item) for key, item in value.items())
     if isinstance(value, list | tuple):
-        return all(map(is_data, value))
+        return set(map(type, value)) <= {int, float, str} or all(map(is_data, value))
     return value is None or isinstance(value, str | int | float | np.integer | np.floating)
 
 
 def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return parameters for a results folder. An object, which may be large, goes by its name."""
+    """Return parameters for a results folder. An object or a long list goes by its name."""
     shown = {}
     for name, value in values.items():
-        shown[name] = plain(value) if is_data(value) else f"<{name_of(value)}>"
+        is_long = isinstance(value, list | tuple | dict) and len(value) > _MOST_RECORDED
+        shown[name] = f"<{name_of(value)}>" if is_long or not is_data(value) else plain(value)
     return shown
 
 

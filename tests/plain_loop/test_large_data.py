@@ -1,6 +1,7 @@
 """Large parameters and globals are digested and sent once, however many cells there are."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -57,3 +58,12 @@ def test_an_array_names_the_same_streams_as_its_list(array):
     plugin = resolve("scenario", "g", {"use": lambda rng, b, a: None, "b": array, "a": {"y": 1.0}})
     expected = ["<lambda>", {"a": {"y": 1}, "b": plain(array.tolist())}]
     assert "".join(plugin.identity) == json.dumps(expected, sort_keys=True)
+
+
+def test_a_long_list_is_stored_once(go, toy, manifest):
+    estimator = {"use": "p.py:f", "weights": [0.25] * 5000}
+    Path("p.py").write_text("def f(data, weights): return {'mean': sum(weights)}")
+    results = go([toy.normal], [estimator], grid={"n": [2, 3]}, output="out", replicates=2)
+    assert set(results.replicates["estimate"]) == {1250}
+    assert manifest()["study"]["estimators"]["f"]["weights"] == estimator["weights"]
+    assert "0.25" not in json.dumps(manifest()["cells"])

@@ -115,7 +115,13 @@ class StudySource:
 
     def run(self) -> None:
         """Run or resume the study."""
-        self._runs[_MAIN_RUN] = _Run(self._execute(self.plan, self.folder))
+        results = self._execute(self.plan, self.folder)
+        self._runs[_MAIN_RUN] = _Run(results)
+        # Only the stored cells have the estimands, and the replicates that target_mcse has added.
+        cells = zip(self.plan.jobs, manifest_of(results).cells, strict=True)
+        jobs = [dataclasses.replace(job, cell=cell) for job, cell in cells]
+        self.plan = dataclasses.replace(self.plan, jobs=jobs)
+        self._units.clear()
 
     def result(self, claim: Claim) -> OurResult:
         """Return our result for a published number."""

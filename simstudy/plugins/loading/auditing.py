@@ -35,7 +35,7 @@ def _install_hook() -> None:
 
     def dispatch(event: str, arguments: tuple[Any, ...]) -> None:
         if event in observers:
-            for observer in observers[event]:
+            for observer in reversed(observers[event]):  # the innermost first
                 observer(event, arguments)
 
     sys.addaudithook(dispatch)

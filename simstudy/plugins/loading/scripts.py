@@ -50,11 +50,11 @@ def execute(module: ModuleType, source: bytes, *, is_in_worker: bool) -> None:
     tree = ast.parse(source, path)
     top_level = vars(module)[_TOP_LEVEL] = _TopLevel(vars(module), tree.body)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(observing(_DELETIONS, _protect_results))
         if starts_study(tree):
             top_level.watches_calls = sys.getprofile() is None  # a profiler has the only slot
             events = ("open", "os.truncate", *_DELETIONS, *PROGRAM_EVENTS)
             stack.enter_context(observing(events, top_level.protect_files))
+        stack.enter_context(observing(_DELETIONS, _protect_results))
         stack.callback(_is_loading.reset, _is_loading.set(True))
         stack.callback(setattr, sys, "argv", sys.argv)
         sys.argv = [path]  # simstudy's arguments are not for the file's own parser

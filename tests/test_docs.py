@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,17 @@ PAGES = [
     *sorted((ROOT / "docs").rglob("*.md")),
 ]
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def forks():
+    """A folder with a command `simstudy` that starts at once. The other tests use the real one."""
+    with tempfile.TemporaryDirectory() as folder:  # a socket needs a short path
+        command = [sys.executable, Path(__file__).with_name("fork_server.py"), folder]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+            assert server.stdout.readline() == b"ready\n"
+            yield folder
+            server.kill()
 
 
 def name(page):
@@ -37,11 +49,11 @@ def has_r_with_survival():
 
 @pytest.mark.skipif(os.name != "posix", reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if steps(page)], ids=name)
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, forks):
     uses_r = any(".R:" in text for _, _, text in steps(page))
     if uses_r and not has_r_with_survival():
         pytest.skip("needs Rscript and the R package survival")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    path = os.pathsep.join([str(forks), str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, file, text in steps(page):
         if file:
             (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)

@@ -12,6 +12,7 @@ Each stage has a new interpreter, with its own hash seed, which forks for each p
 
 import contextlib
 import copy
+import importlib
 import itertools
 import json
 import multiprocessing
@@ -29,6 +30,8 @@ import numpy as np
 PIECES = sorted(Path(__file__).with_name("pieces").glob("*/*.toml"))
 STAGES = ("first", "again", "edited")
 REPLICATES, SEED = 12, 5
+# Imported once, for all the forks.
+_PRELOADED = ("simstudy.api.run", "lifelines", "sklearn.ensemble", "statsmodels.formula.api")
 LAUNCH = """
 import os
 import simstudy
@@ -129,10 +132,8 @@ def _declared():
 
 
 def _stage(stage, root, paths):
-    import pandas  # noqa: F401 - imported once, for all the forks
-
-    import simstudy.runner.run  # noqa: F401
-
+    for name in _PRELOADED:
+        importlib.import_module(name)
     environment = dict(os.environ)
     for path in map(Path, paths):
         piece = tomllib.loads(path.read_text())

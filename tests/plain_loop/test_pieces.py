@@ -13,12 +13,10 @@ PIECES = HARNESS["PIECES"]
 EXCEPTIONS = {"logged_and_timed": "repeated: 24 fits"}
 
 
-@pytest.mark.parametrize("third", range(3))
-def test_a_study_equals_the_loop_at_first_again_and_after_an_edit(tmp_path, third):
-    pieces = PIECES[third::3]
-    expected = {path.stem: EXCEPTIONS.get(path.stem, "right") for path in pieces}
-    assert HARNESS["compare"](tmp_path, 1, pieces) == expected
-    assert len(pieces) > 10
+def test_a_study_equals_the_loop_at_first_again_and_after_an_edit(tmp_path):
+    expected = {path.stem: EXCEPTIONS.get(path.stem, "right") for path in PIECES}
+    assert HARNESS["compare"](tmp_path, 1) == expected
+    assert len(expected) > 40
 
 
 def test_it_does_so_on_two_workers(tmp_path):

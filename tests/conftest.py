@@ -1,4 +1,5 @@
 import json
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -34,7 +35,10 @@ def cli(tmp_path, monkeypatch, capsys):
 
     def call(*arguments):
         capsys.readouterr()
-        code = main([str(argument) for argument in arguments])
+        with warnings.catch_warnings(
+            action="always", category=UserWarning
+        ):  # a command prints them
+            code = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(code=code, out=out, err=err)
 

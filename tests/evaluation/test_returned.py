@@ -95,6 +95,7 @@ def test_a_test_alone_gives_power_and_no_estimate(cli, go, capsys):
     assert load("out").summary.equals(results.summary)
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_a_batched_test_and_one_that_fails(go, toy):
     many = batched(lambda data: scipy.stats.ttest_1samp(data["y"], 0, axis=1))
     estimators = {"many": many, "one": lambda d: many(d), "nan": lambda d: Estimate(p_value=np.nan)}
@@ -110,6 +111,7 @@ def location(y):
     return {"mean": {"mean": Estimate(y.mean(), se=0.1)}, "median": {"mean": np.median(y)}}
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_several_methods_equal_separate_estimators(cli, go):
     study = {"null_value": {"mean": 0.2}, "replicates": 40}
     together = go([normal], {"e": location}, reference="e/median", output="out", **study)

@@ -194,6 +194,7 @@ def rare_reference(rng, *, categorical=False):
 
 @pytest.mark.parametrize("categorical", [False, True])
 @pytest.mark.parametrize("is_wrapped", [False, True])
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_an_absent_reference_level_never_changes_what_a_term_means(categorical, is_wrapped):
     def wrapped(frame):
         return linear(frame, formula="y ~ z + g")

@@ -57,6 +57,7 @@ def test_sizes_written_as_floats_work_and_keep_their_streams(go, toy, n_jobs):
     assert_frame_equal(floats.replicates, ints.replicates)
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_a_first_replicate_that_fails_by_chance_does_not_decide(go, toy):
     unlucky = estimates(go([toy.normal], [toy.average]))[0]
 
@@ -68,6 +69,7 @@ def test_a_first_replicate_that_fails_by_chance_does_not_decide(go, toy):
     assert estimates(go([toy.normal], [{"use": estimator, "k": 3.0}]))[1:] == [3] * 19
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_the_real_error_shows_when_nothing_works(go, toy):
     estimator = {"use": lambda data, k, x: range(k) and x / 0, "k": 3.0, "x": 2.0}
     messages = go([toy.normal], [estimator]).replicates["message"]

@@ -56,6 +56,7 @@ def test_an_edit_of_any_file_recomputes_and_a_comment_does_not(write, capsys):
         assert Path(name).name in messages
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_a_file_counts_if_it_is_missing_or_if_another_function_cached_it(write, go):
     write(
         "a.R",

@@ -105,6 +105,7 @@ def test_the_bootstrap_and_analyze_work(write, capfd):
     assert capfd.readouterr() == ("", '[1] "top"\n')
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_a_crash_and_an_endless_loop_fail_their_own_replicates(write, go, toy):
     scenarios = [{"use": f"{toy.path}:normal", "n": 1}]
     y = go(scenarios, {"y": lambda data: {"y": data["y"][0]}}, replicates=4).replicates["estimate"]

@@ -34,7 +34,8 @@ def folder(tmp_path_factory):
         replicates=40,
     )
     path = tmp_path_factory.mktemp("report") / "run"
-    run(study, path, n_jobs=1, progress=False)
+    with pytest.warns(UserWarning, match="some replicates failed"):
+        run(study, path, n_jobs=1, progress=False)
     return path
 
 

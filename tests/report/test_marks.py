@@ -91,6 +91,7 @@ def compared(missing):
 
 
 @pytest.mark.parametrize("failing", ["whole", "half"])
+@pytest.mark.filterwarnings("ignore:.*missing values")
 def test_every_display_says_that_failures_limit_the_comparison(failing):
     results = compared({failing: "estimate"})
     (sentence,) = findings_of(select_all(results)).topics["Paired differences"]
@@ -103,6 +104,7 @@ def test_every_display_says_that_failures_limit_the_comparison(failing):
     assert ")§" in table
 
 
+@pytest.mark.filterwarnings("ignore:.*missing values")
 def test_a_missing_interval_is_not_called_a_failure():
     results = compared({"whole": "se"})
     assert "§" not in results.table(measures="mse_difference")

@@ -28,6 +28,7 @@ def moody(data):
     return {"u": np.nan if u < 0.3 else u}
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_trouble_is_recorded_on_its_replicate_and_counted(go):
     results = go([uniform], [first, moody], replicates=200)
     plain, rows = (results.replicates.query(f"estimator == '{e}'") for e in ("first", "moody"))
@@ -54,6 +55,7 @@ def test_the_callers_warning_settings_change_no_result(go):
     assert expected["message"].notna().any()
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_a_generator_that_sometimes_fails_is_never_redrawn(go):
     def uniform(rng):
         if (u := rng.random(1)) < 0.6:
@@ -66,6 +68,7 @@ def test_a_generator_that_sometimes_fails_is_never_redrawn(go):
     assert list(rows["estimate"].dropna()) == list(u[u >= 0.6])
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_an_estimator_that_always_fails_keeps_its_row_in_the_summary(go):
     summary = go([uniform], {"bad": lambda data: 1 / 0}).summary
     assert summary[["estimand", "n_ok", "n_failed"]].values.tolist() == [["u", 0, 20]]

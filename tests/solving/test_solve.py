@@ -112,10 +112,10 @@ def test_an_interrupted_search_resumes_with_the_same_answer(tmp_path, monkeypatc
     write = simulation.Execution._store
     calls = iter(range(1000))
 
-    def interrupted(self, result):
+    def interrupted(self, result, **options):
         if next(calls) == 40:
             raise KeyboardInterrupt
-        return write(self, result)
+        return write(self, result, **options)
 
     monkeypatch.setattr(simulation.Execution, "_store", interrupted)
     with pytest.raises(KeyboardInterrupt):

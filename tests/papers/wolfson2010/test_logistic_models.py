@@ -11,6 +11,8 @@ from scipy.special import expit
 from simstudy import Dataset, InputError, analyze
 from simstudy.estimators import pte, relative_effect
 
+pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame's column 'count' was taken")
+
 
 def table(*counts):
     """Return a 2 × 2 × 2 table from counts ordered by z, s and y, with y varying fastest."""

@@ -12,6 +12,8 @@ from simstudy import Batch, Dataset, InputError
 from simstudy.estimators import mele
 from simstudy.generators import vaccine_trial
 
+pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame's column 'count' was taken")
+
 NAN = np.nan
 OUTSIDE = "an estimated risk lies outside [0, 1]"
 

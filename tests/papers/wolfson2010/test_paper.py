@@ -46,6 +46,7 @@ def test_the_high_early_risk_study_has_the_infection_rates_of_section_6_2(cli):
     assert (1 - (1 - overall) / (1 - later), overall) == pytest.approx((0.06, 0.16), abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:some replicates failed")
 def test_each_bootstrapped_tiny_trial_has_finite_results_or_a_failure_message(tmp_path):
     names = "mele", "sensitivity", "pte", "relative_effect"
     estimators = {name: {"bootstrap": 40, "bootstrap_interval": "bca"} for name in names}

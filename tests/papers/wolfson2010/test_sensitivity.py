@@ -12,6 +12,8 @@ from simstudy import Dataset, InputError
 from simstudy.estimators import mele, sensitivity
 from simstudy.generators import vaccine_trial
 
+pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame's column 'count' was taken")
+
 
 @pytest.fixture
 def frame(reference):

@@ -17,6 +17,8 @@ from simstudy.estimators import bounds
 from simstudy.papers.wolfson2014.bounding import programs
 from simstudy.plugins import catalog
 
+pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame's column 'count' was taken")
+
 NAN = float("nan")
 CONTRADICTED = "the data contradict the assumptions by more than chance"
 SIGNS = {"increasing": 1, "decreasing": -1, None: 0}

@@ -22,6 +22,8 @@ from simstudy.estimators import (
 )
 from simstudy.generators import continuous_marker, principal_strata
 
+pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame's column 'count' was taken")
+
 NAN = float("nan")
 ESTIMATORS = [closeout, baseline_imputation, estimated_likelihood, shift_sensitivity, crossover]
 VACCINE = [

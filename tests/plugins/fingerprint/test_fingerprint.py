@@ -81,8 +81,8 @@ def test_an_edit_to_anything_else_is_not(digest, edit):
 def test_another_process_finds_the_same_fingerprint(digest, tmp_path):
     expected = digest()
     code = (
-        "from simstudy.plugins import fingerprint as f, loading;"
-        "print(f.fingerprint(loading.find('estimator', 'method.py:estimator', {})[0]).digest)"
+        f"from {fingerprint.__module__} import fingerprint; from {find.__module__} import find;"
+        "print(fingerprint(find('estimator', 'method.py:estimator', {})[0]).digest)"
     )
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     command = [sys.executable, "-c", code]
@@ -122,7 +122,7 @@ def test_values_of_any_kind_and_depth_are_told_apart():
 
 
 UNSTABLE = """\
-import tempfile, time
+import os, tempfile
 import numpy as np, pandas as pd, scipy.stats
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
@@ -131,8 +131,9 @@ ALPHAS = [1, 2]
 X = np.arange(20.0)[:, None]
 SEARCH = GridSearchCV(Ridge(), {"alpha": ALPHAS})  # it keeps the time of each fit
 SEARCH.fit(X, X[:, 0] * 3)
-FOLDER = tempfile.TemporaryDirectory()
-PATH = FOLDER.name + "/scratch.txt"
+FOLDER = tempfile.mkdtemp()
+PATH = FOLDER + "/scratch.txt"
+os.rmdir(FOLDER)
 
 class Options:
     k = 4

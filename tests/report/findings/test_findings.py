@@ -373,6 +373,7 @@ def test_a_one_sided_interval_can_cover_too_often(go):
 
 
 @pytest.mark.parametrize(("p_value", "stands_out"), [(0.04, True), (0.06, False)])
+@pytest.mark.filterwarnings("ignore:there is no true value")
 def test_the_check_of_standard_errors_is_two_sided(cli, p_value, stands_out):
     # By the delta method, the log of an SD has the variance (kurtosis - 1) / 4n. The check allows
     # for a kurtosis of at least 3.9. Without a true value, it is the only check of the study.

@@ -73,7 +73,7 @@ def execute(module: ModuleType, source: bytes, *, is_in_worker: bool) -> None:
 def refuse_study_while_loading() -> None:
     """Abandon the statement that calls `run`, if its file is only being loaded."""
     if _is_loading.get():
-        raise _StudyStarted("would start a study, and after it only new names are defined")
+        raise _StudyStarted
 
 
 def line_of_study(namespace: Mapping[str, Any]) -> int | None:
@@ -115,6 +115,8 @@ class _TopLevel:
         names = _bound_names(statement)
         self.skipped_names |= names
         is_new = bool(names) and names.isdisjoint(self._namespace)
+        if not (isinstance(statement, _BINDINGS) and is_new):
+            self._note_after_study()
         return isinstance(statement, _BINDINGS) and is_new
 
     def __enter__(self) -> None:
@@ -125,19 +127,26 @@ class _TopLevel:
         if self.watches_calls:
             sys.setprofile(None)
         # What follows an abandoned statement often needs its results.
-        if not (isinstance(error, _Abandon) or (self.notes and isinstance(error, Exception))):
+        has_skipped = self.notes or self.stopped_at is not None
+        if not (isinstance(error, _Abandon) or (has_skipped and isinstance(error, Exception))):
             return False
         names = _bound_names(self._current)
         self.skipped_names |= names
-        if self.stopped_at is None:
+        if self.stopped_at is not None:
+            self._note_after_study()
+        elif isinstance(error, _StudyStarted):
+            self.stopped_at = trace.tb_lineno
+        else:
             reason = error if isinstance(error, _Abandon) else f"then raised {error!r}"
             self.notes.append(f"line {trace.tb_lineno} {reason}")
-            if isinstance(error, _StudyStarted):
-                self.stopped_at = trace.tb_lineno
-            else:  # an earlier value is not the one that the script would use
-                for name in names:
-                    self._namespace.pop(name, None)
+            for name in names:  # an earlier value is not the one that the script would use
+                self._namespace.pop(name, None)
         return True
+
+    def _note_after_study(self) -> None:
+        note = f"after line {self.stopped_at}, which starts a study, only new names are defined"
+        if note not in self.notes:
+            self.notes.append(note)
 
     def protect_files(self, event: str, arguments: tuple[Any, ...]) -> None:
         """Abandon a statement that is about to change a file that it did not create."""

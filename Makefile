@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: reproduce test lint docs bench calibration
+.PHONY: reproduce test quick lint docs bench calibration
 
 reproduce: .venv-run/installed
 	.venv-run/bin/simstudy reproduce
@@ -10,6 +10,10 @@ reproduce: .venv-run/installed
 test: .venv/installed
 	.venv/bin/python -m compileall -q simstudy
 	.venv/bin/python -m pytest -q -n auto --dist worksteal
+
+quick: .venv/installed
+	.venv/bin/python -m compileall -q simstudy
+	.venv/bin/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
 lint: .venv/installed
 	.venv/bin/ruff check .

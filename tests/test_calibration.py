@@ -57,6 +57,7 @@ def natural_null(estimand):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_sizes_and_coverages_are_nominal_or_have_a_note(name):
     replicates, rates = quick_run(name)
     study = STUDIES[name]

@@ -2,8 +2,12 @@ import dataclasses
 import runpy
 from pathlib import Path
 
+import pytest
+
 import simstudy
 from simstudy.store.results import manifest_of
+
+pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 README = Path(__file__).parent.parent / "results" / "README.md"
 # The NumPy that wrote the page. Its draws can change: 2.5 has another binomial sampler.
 NUMPY = "2.4."

@@ -35,6 +35,7 @@ def resamples(go, kind, **options):
 
 @pytest.mark.parametrize("kind", ["frame", "dataset"])
 @pytest.mark.parametrize(("strata", "kept"), [(None, "z"), ("site", "site")])
+@pytest.mark.slow
 def test_clusters_are_drawn_whole_and_each_draw_has_its_own_label(go, kind, strata, kept):
     original, drawn = resamples(go, kind, bootstrap_cluster="id", bootstrap_strata=strata)
     for frame in drawn:

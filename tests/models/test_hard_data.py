@@ -57,6 +57,7 @@ def replicates(scenario, estimator, number=40):
     ),
     se=st.sampled_from(["model", "HC0"]),
 )
+@pytest.mark.slow
 def test_a_data_set_has_the_same_results_alone_and_in_a_batch(model, outcome, seed, n, terms, se):
     rng = np.random.default_rng(seed)
     frames = [patients(rng, n=n) for _ in range(6)]
@@ -83,6 +84,7 @@ def test_a_data_set_has_the_same_results_alone_and_in_a_batch(model, outcome, se
 
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(6, 25))
+@pytest.mark.slow
 def test_the_terms_that_separation_fails_are_those_that_linear_programming_finds(seed, n):
     rng = np.random.default_rng(seed)
     x = np.column_stack([np.ones(n), rng.integers(0, 2, n), rng.normal(size=n).round(1)])

@@ -49,6 +49,7 @@ def sized(rng, *, n, clusters, sd):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_sizes_written_as_floats_work_and_keep_their_streams(go, toy, n_jobs):
     ints = go([sized], [toy.average], grid={"n": [10, 20], "clusters": [3], "sd": [2.0]})
     grid = {"n": np.linspace(10, 20, 2), "clusters": [3e0], "sd": [2.0]}
@@ -180,6 +181,7 @@ def test_an_instance_is_rebuilt_to_set_a_field_unless_that_loses_state(go, toy):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("rate", [1, 0.05], ids=["always", "rarely"])
+@pytest.mark.slow
 def test_a_parameter_that_is_changed_in_place_affects_no_other_replicate(go, toy, n_jobs, rate):
     def trial(rng, *, arms):
         first = arms[0]
@@ -251,6 +253,7 @@ class Holder:
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_defaults_and_the_parameters_of_a_class_are_copied_too(go, toy, n_jobs):
     results = go([toy.normal], [with_default, Holder], n_jobs=n_jobs)
     assert set(estimates(results)) == {2}
@@ -274,6 +277,7 @@ def test_data_that_are_a_changed_parameter_stay_as_they_were_returned(go, size, 
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_an_object_that_is_not_changed_keeps_its_identity_and_what_it_has_cached(go, toy, n_jobs):
     Path("p.py").write_text(
         "import functools, itertools, scipy.stats\n"

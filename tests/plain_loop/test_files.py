@@ -8,6 +8,8 @@ import pytest
 
 from simstudy import InputError, load
 
+pytestmark = pytest.mark.slow
+
 HEAD = "import numpy as np\nfrom simstudy import Dataset, Study, run\n"
 TRIAL = "def trial(rng, *, n=5):\n    return Dataset(y=rng.normal(size=n)), {'m': 0.0}\n"
 POOLS = """
@@ -260,7 +262,7 @@ def test_a_scripts_own_study_is_never_started(cli, python, manifest):
     before = manifest()
     replay = cli("replay", "out", "replicate=25")
     assert replay.code == 0
-    for note in ("6 would delete stored results", "7 would change table.txt", "21 would start a"):
+    for note in ("6 would delete stored results", "7 would change table.txt", "21, which starts a"):
         assert f"line {note}" in replay.err
     assert cli("check", "script.py:later", "scenario=script.py:trial").code == 0
     assert cli("check", "script.mean", "scenario=script.py:trial").code == 0

@@ -9,6 +9,8 @@ import pytest
 
 from simstudy.core.streams import Streams
 
+pytestmark = pytest.mark.slow
+
 SOURCE = """\
 import lifelines, numpy as np, pandas as pd, sklearn
 import statsmodels.formula.api as smf

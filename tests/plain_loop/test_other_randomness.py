@@ -63,6 +63,7 @@ for output, n_jobs, replicates in (("one", 1, 200), ("two", 2, 70), ("two", 2, 2
 """
 
 
+@pytest.mark.slow
 def test_every_source_is_seeded_for_each_replicate(python):
     Path("sources.py").write_text(SOURCE)
     assert python(f"home, use = 'file_', 'sources.py:{{}}'.format{STUDY}").stderr == ""
@@ -104,6 +105,7 @@ def test_code_that_uses_only_rng_is_not_seeded_for_each_replicate(go, toy, monke
     assert next(seeds) < 1000
 
 
+@pytest.mark.slow
 def test_what_is_drawn_once_and_cached_is_the_same_in_every_worker(go, toy):
     @functools.cache
     def truth():
@@ -116,6 +118,7 @@ def test_what_is_drawn_once_and_cached_is_the_same_in_every_worker(go, toy):
     assert len({*found[0]["estimate"], *found[1]["estimate"]}) == 1
 
 
+@pytest.mark.slow
 def test_replay_gives_the_stored_estimate(cli):
     Path("sources.py").write_text(SOURCE)
     arguments = ("scenario=sources.py:scipy", "estimators=[sources.py:first,sources.py:noise]")

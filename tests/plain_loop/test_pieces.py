@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="the pieces call sh and awk")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(os.name != "posix", reason="the pieces call sh and awk"),
+]
 HARNESS = runpy.run_path(str(Path(__file__).with_name("harness.py")))
 PIECES = HARNESS["PIECES"]
 # Its plug-ins read a global that is the time of day, and numbers are keyed by value.

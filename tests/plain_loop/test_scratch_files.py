@@ -63,6 +63,7 @@ def test_where_reads_leave_no_trace_a_file_that_is_rewritten_counts_as_read(monk
 
 
 @pytest.mark.parametrize("runner", ["local", "dask"])
+@pytest.mark.slow
 def test_a_resumed_run_remembers_it_and_gives_the_numbers_of_a_loop(runner, capsys):
     body = "np.savetxt('in.dat', y); m = sh('sleep 0.01; cat in.dat')"
     run(study(body), "out", 1, progress=False)

@@ -155,6 +155,7 @@ def test_plugins_that_share_a_cached_loader_both_depend_on_its_file(go, toy):
         assert set(results.replicates["estimate"]) == {number}
 
 
+@pytest.mark.slow
 def test_a_sweep_over_files_recomputes_the_cell_of_the_changed_file_alone(cli, toy, manifest):
     Path("p.py").write_text(f"{HEAD}def f(data, path): return {{'mean': np.loadtxt(path)}}")
     for a, b in ("12", "13"):
@@ -236,6 +237,7 @@ int plain(void) { return VALUE; }
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs a C compiler")
+@pytest.mark.slow
 def test_rebuilt_compiled_code_is_seen(python, toy):
     Path("p.py").write_text(
         "import ctypes\nfrom fast import factor\nplain = ctypes.CDLL('./fast.so').plain\n"

@@ -64,6 +64,7 @@ def test_a_quick_estimator_is_checked_on_twenty_replicates_across_the_cells(fits
     assert sorted(calls()) == sorted("1234" * 5)
 
 
+@pytest.mark.slow
 def test_a_slow_estimator_is_checked_on_one(fits, monkeypatch):
     monkeypatch.setenv("SLEEP", "0.55")
     fits(replicates=2)
@@ -124,6 +125,7 @@ def test_code_that_does_not_repeat_is_recomputed_at_most_once(fits, is_rare, man
     ("variable", "value", "limit", "cause"),
     [("FACTOR", "none", None, "ValueError"), ("SLEEP", "60", 0.5, "took longer than 0.5 s")],
 )
+@pytest.mark.slow
 def test_a_success_that_now_fails_stops_the_run_and_discards_nothing(
     fits, monkeypatch, variable, value, limit, cause
 ):
@@ -154,6 +156,7 @@ def test_the_last_command_finds_one_shard_of_ten_that_differs(fits, factor):
     assert fits([scaled]) == 40
 
 
+@pytest.mark.slow
 def test_workers_that_have_each_cached_another_draw_are_reported(manifest):
     Path("p.py").write_text(
         "import functools, os, pathlib, time, numpy as np\n"

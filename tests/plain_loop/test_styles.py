@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 STYLES = Path(__file__).with_name("styles.txt").read_text()
 DRIVER = Path(__file__).with_name("driver.txt").read_text()
 HERE = "compare(globals(), globals().get)\n"

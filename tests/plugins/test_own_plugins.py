@@ -71,6 +71,7 @@ def test_a_study_file_names_files_beside_it_and_targets(cli, folder, monkeypatch
     assert largest(cli, folder / "s.yaml", "n_jobs=1") == [4.5]
 
 
+@pytest.mark.slow
 def test_an_installed_package_is_listed_and_used_by_name(cli, folder, monkeypatch):
     wheel, record = Path("tiny-1.0-py3-none-any.whl"), "tiny-1.0.dist-info"
     with zipfile.ZipFile(wheel, "w") as archive:

@@ -19,6 +19,7 @@ def constant(rng):
     return Dataset(y=[0.0])
 
 
+@pytest.mark.slow
 def test_an_edit_of_any_file_recomputes_and_a_comment_does_not(write, capsys):
     main = """source("helper.R")
     top <- scan("top.txt", quiet = TRUE)
@@ -105,6 +106,7 @@ def test_a_worker_runs_the_code_as_it_was_and_refuses_other_data(write):
         pickle.loads(sent)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_is_asked_for_its_versions_of_r_and_the_packages(write):
     write("fit.R", "library(survival)\nfit <- function(data) list(z = 1)")
     required = versions.requirements_of(make_plan(Study(["trial/binary"], ["fit.R:fit"])))

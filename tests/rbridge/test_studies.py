@@ -16,6 +16,8 @@ from scipy import stats
 import simstudy
 from simstudy import Dataset, InputError, Study, analyze
 
+pytestmark = pytest.mark.slow
+
 
 def normal(rng, *, n=10):
     return Dataset(y=rng.standard_normal(n)), {"mean": 0.0}

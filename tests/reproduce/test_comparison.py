@@ -24,6 +24,7 @@ def test_bakers_numbers_reproduce(cli):
     ("changes", "column"),
     [(["scenario.w=18", "replicates=10000"], "sigma_mle"), (["scenario.slope=2.02"], "slope_mle")],
 )
+@pytest.mark.slow
 def test_a_changed_design_is_reported_to_differ(cli, changes, column):
     result = cli("reproduce", "baker2018", "output=out", "n_jobs=1", *changes)
     assert result.code == 1

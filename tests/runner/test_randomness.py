@@ -21,6 +21,7 @@ def estimates(results, query="replicate >= 0"):
     return list(results.replicates.query(query)["estimate"])
 
 
+@pytest.mark.slow
 def test_one_and_two_workers_give_identical_results(go, toy, scenario):
     study = partial(go, scenario, [toy.average, toy.noisy], grid={"n": [5, 9]}, replicates=300)
     one, two = study(n_jobs=1), study(n_jobs=2)

@@ -50,6 +50,7 @@ def answers(seeds, *arguments, **options):
 
 
 @pytest.mark.parametrize("high", [200, 2000])
+@pytest.mark.slow
 def test_the_sample_size_of_a_t_test_is_precise_unbiased_and_covered(high):
     exact = 63.7656  # power.t.test(delta = 0.5, power = 0.8) in R
     found = answers(200, proportion(t_power), 10, high, 0.8)
@@ -98,6 +99,7 @@ def paired_difference(gain, loss):
 
 @pytest.mark.parametrize("replicates", [8000, 30_000])
 @pytest.mark.parametrize("gain", [0, 0.002])
+@pytest.mark.slow
 def test_a_difference_with_few_discordant_pairs_is_covered(gain, replicates):
     exact = optimize.brentq(lambda n: z_undercoverage(n) - 0.005, 5, 200)
     assert exact == pytest.approx(28.91, abs=0.005)

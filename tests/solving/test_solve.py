@@ -34,6 +34,7 @@ def assert_near(found, exact):
     assert (found["upper"] - found["lower"] < 0.2 * np.abs(exact)).all()
 
 
+@pytest.mark.slow
 def test_each_cell_and_setting_has_a_search_of_its_own():
     grid = {"n": [1, 2], "mean": [0.4, 0.6], "inflation": [1.0, 1.5]}
     found = find(Study([normal], [z_test], grid=grid))
@@ -130,6 +131,7 @@ def test_an_interrupted_search_resumes_with_the_same_answer(tmp_path, monkeypatc
         load(tmp_path)
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_answer():
     study = Study(["baker/linear"], ["baker_approx"])
     options = {"between": (6, 40), "measure": "empirical_se", "replicates": 1000, "target": 0.02}
@@ -138,6 +140,7 @@ def test_workers_do_not_change_the_answer():
     assert (one["status"] == "solved").any()
 
 
+@pytest.mark.slow
 def test_the_command_plots_and_does_no_fits_when_repeated(cli, toy, tmp_path):
     arguments = {"between": (5, 100), "target": 0.8, "replicates": 1000, "n_jobs": 1}
     study = Study([{"use": "toy.py:normal", "mean": 0.5}], ["toy.py:average"])

@@ -18,6 +18,7 @@ def create_and_run(cli, kind):
     return simstudy.load("out").summary
 
 
+@pytest.mark.slow
 def test_the_new_estimator_agrees_with_the_rank_test(cli):
     summary = create_and_run(cli, "estimator").query("estimand == 'u_y'")
     values = summary.pivot(index="measure", columns="estimator", values="value")

@@ -36,6 +36,7 @@ def data_augmentation(counts, concentration, chains=1000, iterations=200):
     ("counts", "concentration"),
     [(GLAUCOMA, [1] * 9), (SPARSE, [0.5] * 9), (HARMFUL, [3, 1, 1, 1, 5, 2, 1, 1, 3])],
 )
+@pytest.mark.slow
 def test_agrees_with_data_augmentation(counts, concentration):
     result = fit(counts, draws=3000, concentration=dict(zip(CELLS, concentration, strict=True)))
     for name, values in causal_measures(data_augmentation(counts, concentration)).items():

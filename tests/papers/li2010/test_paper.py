@@ -15,6 +15,7 @@ from simstudy.plugins.catalog import read_shipped, shipped
 TRUTH = {name: inspect.signature(li_loglinear).parameters[name].default for name in PARAMETERS}
 
 
+@pytest.mark.slow
 def test_every_printed_number_reproduces_except_the_known_differences(cli):
     assert cli("reproduce", "li2010", "n_jobs=1", "output=out").code == 0
     rows = pd.read_parquet("out/comparison.parquet")

@@ -108,6 +108,7 @@ def test_the_closed_form_is_the_maximum_of_the_likelihood(levels, closeout):
     unmeasured=st.sampled_from([0, 10, 100]),
     pi=st.sampled_from([0.8, 1.0]),
 )
+@pytest.mark.slow
 def test_the_constrained_estimate_maximises_the_likelihood_within_the_constraints(
     closeout, infected, unmeasured, pi
 ):

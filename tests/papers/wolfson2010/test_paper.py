@@ -15,6 +15,7 @@ def measure(results, name, **labels):
     return rows
 
 
+@pytest.mark.slow
 def test_every_printed_number_reproduces_except_twelve_sds_of_pte(cli):
     assert cli("reproduce", "wolfson2010", "n_jobs=1", "output=out").code == 0
     rows = pd.read_parquet("out/comparison.parquet")

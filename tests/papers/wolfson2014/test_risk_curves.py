@@ -110,6 +110,7 @@ def test_a_huge_trial_gives_the_true_risks(estimator, parameters, strata):
         (crossover, {}, None),
     ],
 )
+@pytest.mark.slow
 def test_estimates_are_unbiased_with_nominal_coverage(estimator, parameters, scenario):
     replicates = 200
     if scenario is None:

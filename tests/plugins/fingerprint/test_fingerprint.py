@@ -92,6 +92,7 @@ def test_another_process_finds_the_same_fingerprint(digest, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_workers_run_the_code_as_it_is_now(digest, go, toy, tmp_path):
     for edit, change in ((("", ""), 0), (("111", "211"), 100), (("113", "313"), 200)):
         digest(*edit)

@@ -19,6 +19,8 @@ from simstudy.runner.dask import requirements as versions
 from simstudy.runner.dask import worker as cluster_worker
 from simstudy.runner.planning.plan import make_plan
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 

@@ -18,7 +18,10 @@ from simstudy.runner.dask import cluster as cluster_module
 from simstudy.runner.dask import worker as cluster_worker
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.skipif(not os.path.exists("/proc/self/cwd"), reason="needs /proc")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not os.path.exists("/proc/self/cwd"), reason="needs /proc"),
+]
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 
 NO_FOLDER = "import os\ndef chdir(path): raise FileNotFoundError(path)\nos.chdir = chdir\n"

@@ -225,6 +225,7 @@ def test_a_study_file_with_every_key_resumes_replays_and_reports(cli, toy):
     assert "common_random_numbers changed to false" in again.err
 
 
+@pytest.mark.slow
 def test_the_named_objects_of_a_script_are_found_again(cli):
     Path("script.py").write_text(
         "from scipy import stats\nfrom simstudy import *\n"

@@ -44,6 +44,7 @@ def test_the_bootstrap_is_run_again_for_another_level_or_test(go, toy, tmp_path,
         ),
     ],
 )
+@pytest.mark.slow
 def test_another_environment_recomputes(cli, monkeypatch, owner, name, message):
     study = ("run", "scenario=baker/linear", "estimators=baker_mle", "replicates=5", "output=out")
     cli(*study)
@@ -88,6 +89,7 @@ def test_a_new_version_of_a_built_in_recomputes_what_uses_it(raise_version, pack
     assert [old != new for old, new in zip(before, keys(), strict=True)] == changed
 
 
+@pytest.mark.slow
 def test_a_comment_or_a_rename_in_simstudy_recomputes_nothing(cli, toy):
     Path("own.py").write_text(
         "import simstudy\ndef own(data):\n    return simstudy.estimators.baker_mle(data)"

@@ -19,6 +19,7 @@ from simstudy import load
 PROGRAMS = ("munged", "mungekey", "slurmctld", "slurmd", "sbatch", "scancel", "sinfo", "squeue")
 ABSENT = [name for name in PROGRAMS if shutil.which(name) is None]
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(bool(ABSENT), reason=f"needs SLURM, and there is no {', '.join(ABSENT)}"),
     pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can start SLURM"),
 ]

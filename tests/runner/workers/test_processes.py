@@ -16,7 +16,10 @@ from pandas.testing import assert_frame_equal
 
 from simstudy import load
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"),
+]
 
 PLUGINS = """\
 import os, signal, time

@@ -100,6 +100,7 @@ def ranks_of_the_truth(prior, rng, patients=16, draws=39):
 
 
 @pytest.mark.parametrize("name", PRIORS)
+@pytest.mark.slow
 def test_parameters_drawn_from_the_prior_have_uniform_posterior_ranks(name):
     prior, rng = make_prior(*PRIORS[name]), np.random.default_rng(1)
     ranks = np.array([ranks_of_the_truth(prior, rng) for _ in range(250)])

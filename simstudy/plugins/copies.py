@@ -76,7 +76,7 @@ class Original:
             return self._value
 
 
-class Originals(dict[int, Original]):
+class Originals(dict[tuple[int, ...], Original]):
     """The parameters of all of a study's cells, by their ids in one process."""
 
     _in_use: frozenset[Original] = frozenset()
@@ -147,10 +147,13 @@ class CopyingCaller:
     @functools.cached_property
     def originals(self) -> dict[str, Original]:
         """Where the copies of each of them come from."""
-        for value in self.values.values():
-            if id(value) not in self.known:
-                self.known[id(value)] = Original(value, self.shared)
-        return {name: self.known[id(value)] for name, value in self.values.items()}
+        originals = {}
+        for name, value in self.values.items():
+            key = tuple(map(id, (value, *self.shared)))
+            if key not in self.known:
+                self.known[key] = Original(value, self.shared)
+            originals[name] = self.known[key]
+        return originals
 
     @functools.cached_property
     def _definition(self) -> Any:

@@ -290,10 +290,12 @@ def test_an_object_that_is_not_changed_keeps_its_identity_and_what_it_has_cached
         "def cached(data, family=Family()): return {'mean': family.slow < 5}\n"
         "def normal(data, errors=[scipy.stats.Normal(mu=1)]): return {'mean': errors[0].mean()}\n"
         "EQUAL = [1, 1]\n"
+        "def unnamed(data, weights=EQUAL): return {'mean': weights[0]}\n"
         "def listed(data, weights=EQUAL): return {'mean': weights is EQUAL}\n"
         "def library(data, family=scipy.stats.t): return {'mean': family == scipy.stats.t}"
     )
-    estimators = [f"p.py:{name}" for name in ("same", "cached", "normal", "listed", "library")]
+    names = ("same", "cached", "normal", "unnamed", "listed", "library")
+    estimators = [f"p.py:{name}" for name in names]
     assert set(estimates(go([toy.normal], estimators, n_jobs=n_jobs, replicates=50))) == {1}
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from simstudy import Estimate, InputError, Study, load, run
 from simstudy.core.outcomes import Outcomes
+from simstudy.runner.preflight import sample
 from simstudy.runner.workers.agreement import differs
 
 
@@ -90,6 +91,14 @@ def test_other_data_recompute_even_an_estimator_whose_sample_agrees(fits, monkey
     fits()
     monkeypatch.setenv("SHIFT", "1")
     assert fits() == 80
+
+
+def test_one_replicate_finds_the_cell_that_an_earlier_run_left_out(fits, factor, monkeypatch):
+    monkeypatch.setattr(sample, "_MOST", 1)
+    fits([scaled], grid={"n": [2, 4]})
+    factor(2)
+    fits([scaled], grid={"n": [2]})
+    assert fits([scaled], grid={"n": [2, 4]}) == 80
 
 
 def test_last_bits_and_timings_discard_nothing(fits, factor):

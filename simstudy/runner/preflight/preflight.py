@@ -266,11 +266,14 @@ class Preflight:
         return probe is not None and not probe.warnings
 
     def _check(self, plan: Plan, places: list[Place], at_least: int = 1) -> list[Difference]:
-        seconds = {}
+        probes = {}
         for place in filter(self._can_be_checked, places):
             probe = self._observations.probe_of(place)
             if probe and list_chunks(self._folder, plan.unit(place).key):
-                seconds[place] = probe.seconds
+                probes[place] = probe
+        # A run of only some cells may have replaced their work, and left that of the others stale.
+        oldest_first = sorted(probes, key=lambda place: probes[place].revision)
+        seconds = {place: probes[place].seconds for place in oldest_first}
         return check_sample(plan, self._folder, seconds, self._pool, at_least)
 
     def _probe_again(self, plan: Plan, differences: list[Difference]) -> list[TaskResult]:

@@ -49,6 +49,7 @@ def test_measures_equal_those_of_rsimsum(reference):
             assert found[key][:2] == pytest.approx((numbers["value"], numbers["mcse"]), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_each_mcse_equals_the_sd_of_its_measure_over_repeated_studies():
     rng = np.random.default_rng(1)
     studies = []

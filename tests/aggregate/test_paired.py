@@ -33,6 +33,7 @@ def mcse_ratios(n_studies):
     return ratios
 
 
+@pytest.mark.slow
 def test_each_paired_mcse_equals_the_sd_of_its_measure_over_repeated_studies():
     # An SD from 400 studies has a relative SE of 3.5%, so 12% is over three SEs.
     assert mcse_ratios(400) == pytest.approx(dict.fromkeys(DIFFERENCES, 1), rel=0.12)

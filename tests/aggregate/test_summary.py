@@ -8,6 +8,7 @@ def mean_error(replicates):
     return (replicates["estimate"] - replicates["truth"]).mean()
 
 
+@pytest.mark.slow
 def test_a_custom_measure_gets_a_bootstrap_mcse(go, toy):
     rows = go([toy.normal], [toy.average], replicates=100, measures=[mean_error]).summary
     rows = rows.set_index("measure")

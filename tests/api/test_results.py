@@ -35,6 +35,7 @@ def test_the_warnings_of_run_and_load_point_at_their_caller(toy, tmp_path):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_importing_the_public_names_does_not_import_report():
     code = (
         "import sys\n"

@@ -113,6 +113,7 @@ def test_bca_uses_scipys_levels_on_the_same_resamples(as_counts):
 
 
 @given(st.lists(st.floats(-100, 100), min_size=2, max_size=60), st.sampled_from([0.5, 0.8, 0.95]))
+@pytest.mark.slow
 def test_intervals_follow_their_definitions(values, level):
     se, z = np.std(values, ddof=1), scipy.stats.norm.ppf((1 + level) / 2)
     low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="weibull")

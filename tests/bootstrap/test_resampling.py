@@ -123,6 +123,7 @@ def mean_of_y(frame):
     return {"mean": frame["y"].to_numpy().mean()}
 
 
+@pytest.mark.slow
 def test_turning_the_strata_off_recomputes_stored_work(go, tmp_path):
     def se(**options):
         estimator = {"use": mean_of_y, "bootstrap": 200, **options}

@@ -28,6 +28,7 @@ def mixed(rng):
     return frame
 
 
+@pytest.mark.slow
 def test_each_estimator_gets_the_frame_intact_whatever_the_last_did(go):
     def spoils(frame):
         assert frame.dtypes.equals(mixed(np.random.default_rng()).dtypes)
@@ -150,6 +151,7 @@ def test_a_built_in_explains_that_it_needs_columns(go):
         go({"g": lambda rng: rng.normal(size=3)}, ["rank_test"])
 
 
+@pytest.mark.slow
 def test_check_and_replay_take_a_frame(cli):
     Path("p.py").write_text(
         "import pandas as pd\n"
@@ -172,6 +174,7 @@ def test_seeded_frames_and_objects_are_reported(go, capsys):
     assert capsys.readouterr().err.count("replicates share their data") == 2
 
 
+@pytest.mark.slow
 def test_a_built_in_warns_that_a_frames_count_is_not_a_frequency(go):
     columns = {"z": [0] * 4 + [1] * 4, "s": [0, 0, 1, 1] * 2, "y": [0, 1] * 4}
     frame = pd.DataFrame(columns).assign(count=[80, 20, 20, 80, 20, 20, 20, 140])

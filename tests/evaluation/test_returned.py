@@ -34,6 +34,7 @@ def statsmodels_fits():
     yield smf.mnlogit("I(g % 3) ~ x", FRAME).fit(disp=0)
 
 
+@pytest.mark.slow
 def test_a_statsmodels_fit_gives_its_own_intervals_at_the_studys_level(go):
     for fit in statsmodels_fits():
         rows = one(go, fit, level=0.8)
@@ -44,6 +45,7 @@ def test_a_statsmodels_fit_gives_its_own_intervals_at_the_studys_level(go):
     assert list(one(go, next(statsmodels_fits())).index) == ["Intercept", "z", "x", "z:x"]
 
 
+@pytest.mark.slow
 def test_a_lifelines_fit_or_test_gives_its_own_results(go):
     import lifelines
 

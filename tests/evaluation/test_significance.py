@@ -35,6 +35,7 @@ def power(results, measure="power"):
 
 
 @pytest.mark.parametrize("side", SIDES)
+@pytest.mark.slow
 def test_df_and_a_p_value_both_give_students_test(go, side):
     def scipys(data):
         result = scipy.stats.ttest_1samp(data["y"], 0.3, alternative=side)
@@ -102,6 +103,7 @@ def ratio(data):
 
 
 @pytest.mark.parametrize("bootstrap", [None, 50])
+@pytest.mark.slow
 def test_a_natural_null_gives_way_only_to_one_by_name(cli, go, bootstrap):
     def powers(**hypothesis):
         estimators = [{"use": ratio, "bootstrap": bootstrap}]

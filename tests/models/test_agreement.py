@@ -121,6 +121,7 @@ def test_logistic_and_poisson_agree_with_statsmodels(seed, terms, se, is_logisti
 
 @quick
 @given(SEEDS, TERMS, st.sampled_from(["efron", "breslow"]), st.sampled_from([None, "site"]))
+@pytest.mark.slow
 def test_cox_agrees_with_statsmodels_on_tied_times(seed, terms, ties, strata):
     frame = small_trial(seed)
     x = model_matrix(terms, frame).iloc[:, 1:]
@@ -173,6 +174,7 @@ def test_exponential_is_a_poisson_model_of_the_events(seed, terms, se):
 
 @settings(quick, max_examples=8)
 @given(SEEDS, st.sampled_from(["model", "HC0"]), st.sampled_from([0.2, 1, 7]))
+@pytest.mark.slow
 def test_weibull_maximises_the_likelihood_of_scipys_distribution(seed, se, power):
     frame = small_trial(seed)
     x = model_matrix("z + x", frame).to_numpy()

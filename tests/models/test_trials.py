@@ -82,6 +82,7 @@ def test_an_impossible_design_is_refused(given):
         survival_trial(**given)
 
 
+@pytest.mark.slow
 def test_a_large_trial_is_not_drawn_many_times_at_once():
     tracemalloc.start()
     summary({"use": "trial/continuous", "n": 100_000}, "linear", 60)
@@ -90,6 +91,7 @@ def test_a_large_trial_is_not_drawn_many_times_at_once():
     assert peak < 60 * 100_000 * 8  # less than one column of all the replicates
 
 
+@pytest.mark.slow
 def test_all_40_numbers_of_morriss_table_8_match(tmp_path):
     assert main(["reproduce", str(EXAMPLE / "paper.yaml"), f"output={tmp_path}", "n_jobs=1"]) == 0
     comparison = pd.read_parquet(tmp_path / "comparison.parquet")

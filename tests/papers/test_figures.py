@@ -88,6 +88,7 @@ def test_any_estimator_gets_its_intervals_and_a_failed_one_its_reason():
 
 
 @pytest.mark.parametrize("name", ["carlotti2026_posterior", "wolfson2014_bounds"])
+@pytest.mark.slow
 def test_a_figure_is_saved_by_its_name(cli, tmp_path, name):
     assert cli("plot", name, "seed=2").code == 0
     assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")

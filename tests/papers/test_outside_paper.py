@@ -81,6 +81,7 @@ def paper(cli):
             del sys.modules[name]
 
 
+@pytest.mark.slow
 def test_reproduce_compares_its_printed_numbers(cli):
     result = cli("reproduce", "paper.yaml", "output=out", "n_jobs=1")
     assert result.code == 0, result.out + result.err

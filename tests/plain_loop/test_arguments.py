@@ -104,6 +104,7 @@ def test_a_constructor_a_measure_and_analyze_get_the_ints_that_they_need(go, toy
     assert analyze(pd.DataFrame({"y": [5, 6, 7]}), [third]).estimates["estimate"].item() == 7
 
 
+@pytest.mark.slow
 def test_the_study_file_and_replay_keep_floats_tuples_and_order(cli, go, toy, manifest):
     Path("shown.py").write_text(
         "def shown(data, *, value, k):\n"

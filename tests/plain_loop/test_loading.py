@@ -89,6 +89,7 @@ def test_a_global_is_refused_if_a_later_value_was_left_out(notes_after):
         notes_after(source)
 
 
+@pytest.mark.slow
 def test_a_new_process_loads_a_script_that_writes(python):
     Path("p.py").write_text(f"{PLUGINS}{WRITE}import simstudy\nsimstudy.run(None)")
     python("from simstudy import *\nrun(Study(['p.py:gen'], ['p.py:f'], replicates=2), 'out', 1)")

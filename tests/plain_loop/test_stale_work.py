@@ -252,6 +252,7 @@ def test_rebuilt_compiled_code_is_seen(python, toy):
         assert list(load("out").replicates["estimate"]) == [int(number)] * 6
 
 
+@pytest.mark.slow
 def test_work_of_the_first_release_is_recomputed_with_the_reason(cli, toy, manifest):
     Path("p.py").write_text("def f(data): return {'mean': 1}")
     cli(*STUDY, "n_jobs=1")

@@ -155,6 +155,7 @@ def test_a_shard_stops_where_a_run_would_recompute(fits, factor):
     assert stored() == before
 
 
+@pytest.mark.slow
 def test_the_last_command_finds_one_shard_of_ten_that_differs(fits, factor):
     for shard in range(1, 11):
         factor(2 if shard == 7 else 1)

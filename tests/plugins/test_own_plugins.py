@@ -55,6 +55,7 @@ def largest(cli, *arguments):
     return summary.loc[summary["measure"].str.endswith("largest"), "value"].tolist()
 
 
+@pytest.mark.slow
 def test_a_file_finds_its_helper_in_workers(cli, folder):
     names = {"scenario": "steps", "estimators": "twice", "measures": "largest"}
     arguments = [f"{key}=my code/tiny.py:{name}" for key, name in names.items()]

@@ -58,6 +58,7 @@ def test_an_edit_of_any_file_recomputes_and_a_comment_does_not(write, capsys):
 
 
 @pytest.mark.filterwarnings("ignore:some replicates failed")
+@pytest.mark.slow
 def test_a_file_counts_if_it_is_missing_or_if_another_function_cached_it(write, go):
     write(
         "a.R",
@@ -75,6 +76,7 @@ def test_a_file_counts_if_it_is_missing_or_if_another_function_cached_it(write, 
         assert list(results.replicates["estimate"]) == [value, value]
 
 
+@pytest.mark.slow
 def test_the_version_of_a_package_that_is_used_only_in_a_call_counts(write, monkeypatch):
     write("tiny/DESCRIPTION", "Package: tiny\nVersion: 1.0\n")
     write("tiny/NAMESPACE", "")
@@ -93,6 +95,7 @@ def test_the_version_of_a_package_that_is_used_only_in_a_call_counts(write, monk
         pickle.loads(sent)
 
 
+@pytest.mark.slow
 def test_a_worker_runs_the_code_as_it_was_and_refuses_other_data(write):
     write("a.R", 'source("b.R"); x <- scan("x.txt"); fit <- function(data) c(a = b + x)')
     write("b.R", "b <- 1")

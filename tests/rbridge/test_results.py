@@ -132,6 +132,7 @@ def test_each_kind_of_error_has_its_status(in_r, code, status):
     assert in_r(code).verdicts("")[0][0] == status
 
 
+@pytest.mark.slow
 def test_quitting_fails_one_replicate(in_r):
     outcomes = in_r("if (data$y == 1) quit(status = 3); c(a = data$y)", *NUMBERED)
     status, message = outcomes.verdicts("a")

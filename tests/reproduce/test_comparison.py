@@ -9,6 +9,7 @@ def comparison():
     return pd.read_parquet("out/comparison.parquet")
 
 
+@pytest.mark.slow
 def test_bakers_numbers_reproduce(cli):
     result = cli("reproduce", "baker2018", "output=out", "n_jobs=1")
     assert result.code == 0
@@ -117,6 +118,7 @@ def test_an_invalid_paper_file_is_rejected_before_any_work(paper, keys, message)
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_row_can_name_one_of_an_estimators_methods(cli, toy):
     Path("m.py").write_text("def f(data): return {'a': {'mean': 1}, 'b': {'mean': 2}}")
     Path("s.yaml").write_text("scenarios: [toy.py:normal]\nestimators: [m.py:f]\nreplicates: 5")

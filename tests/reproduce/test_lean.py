@@ -113,6 +113,7 @@ def test_the_resampled_statistics_are_the_measures_of_the_summary():
     assert n_checked == 17
 
 
+@pytest.mark.slow
 def test_baker_with_the_wrong_sampling_variance_leans(cli):
     result = cli("reproduce", "baker2018", "output=out", "n_jobs=1", "scenario.w=16")
     rows = pd.read_parquet("out/comparison.parquet")
@@ -136,6 +137,7 @@ def li_table(cli, name, columns, *overrides, **settings):
     return pd.read_parquet("out/comparison.parquet").query("column in @columns")
 
 
+@pytest.mark.slow
 def test_lis_coverage_with_80_percent_intervals_leans_or_differs(cli):
     only_means = "estimators.loglinear.point=mean"
     # The other columns cost nothing, and widen the tolerance nearly to that of the whole table.
@@ -145,6 +147,7 @@ def test_lis_coverage_with_80_percent_intervals_leans_or_differs(cli):
     assert coverage.lean.all() or "differs" in set(coverage.verdict)
 
 
+@pytest.mark.slow
 def test_lis_posterior_limits_at_80_percent_differ(cli):
     parameters = {"draws": 1000, "level": 0.8}
     rows = li_table(cli, "Table 2", {"lower", "upper"}, parameters=parameters, repeats=10)

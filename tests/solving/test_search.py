@@ -72,12 +72,14 @@ def test_the_replicates_are_spent_on_whole_numbers_near_the_root():
 @pytest.mark.parametrize(
     ("low", "high", "target"), [(10, 200, 0.95), (10, 66, 0.8), (62, 500, 0.8)]
 )
+@pytest.mark.slow
 def test_a_high_target_and_a_root_near_an_end_are_covered(low, high, target):
     exact = optimize.brentq(lambda n: t_power(n) - target, 10, 200)
     found = answers(40, proportion(t_power), low, high, target)
     assert sum(answer.lower < exact < answer.upper for answer in found) >= 34
 
 
+@pytest.mark.slow
 def test_a_falling_skewed_measure_is_covered():
     found = answers(40, lambda rng, n, size: rng.normal(size=size) ** 2 / n, 5, 2000, 0.01)
     assert sum(answer.lower < 100 < answer.upper for answer in found) >= 34
@@ -140,6 +142,7 @@ def test_the_sign_of_a_measure_does_not_change_the_answer():
     assert negative.evidence.measure(np.zeros(1)) == pytest.approx(-0.01)
 
 
+@pytest.mark.slow
 def test_a_curved_measure_with_a_wide_bracket_is_covered():
     exact = optimize.brentq(lambda n: z_undercoverage(n) - 0.02, 3, 200)
     found = answers(200, paired_difference(0, z_undercoverage), 3, 200, -0.02, replicates=8000)

@@ -44,6 +44,7 @@ def test_each_cell_and_setting_has_a_search_of_its_own():
     assert alone["solution"][0] == found["solution"][2]
 
 
+@pytest.mark.slow
 def test_power_at_another_size_does_not_need_alpha():
     found = find(Study([normal], [z_test]), measure="power_at_0.01")
     assert_near(found, ((2.575829 + 0.841621) / 0.5) ** 2)
@@ -57,16 +58,19 @@ def test_the_size_of_the_test_is_stated_where_alpha_has_another(capsys):
     assert "use measure=power_at_0.01" in said
 
 
+@pytest.mark.slow
 def test_a_float_parameter_is_continuous_between_whole_numbers():
     assert_near(find(Study([normal], [z_test]), "mean", between=(0, 2)), Z_POWER / 5)
 
 
+@pytest.mark.slow
 def test_the_points_of_an_estimators_parameter_have_their_own_data(tmp_path):
     found = find(Study([normal], [z_test]), "inflation", between=(0.1, 3), output=tmp_path)
     assert_near(found, (2.5 - (Z_POWER - Z)) / Z)
     assert pd.read_csv(tmp_path / "points.csv")["seed"].is_unique
 
 
+@pytest.mark.slow
 def test_a_parameter_without_a_type_is_whole_only_if_the_call_needs_that(tmp_path):
     @batched
     def sample(rng, size, *, n, mean):
@@ -78,6 +82,7 @@ def test_a_parameter_without_a_type_is_whole_only_if_the_call_needs_that(tmp_pat
     assert_near(find(study, "mean", between=(0, 2)), Z_POWER / 5)
 
 
+@pytest.mark.slow
 def test_a_measure_of_the_users_sees_the_parameter():
     def scaled_error(frame):
         errors = abs(frame["estimate"] - frame["truth"]) * frame["n"]
@@ -87,6 +92,7 @@ def test_a_measure_of_the_users_sees_the_parameter():
     assert_near(find(study, measure="scaled_error", target=5), 25 * math.pi / 2)
 
 
+@pytest.mark.slow
 def test_a_comparison_runs_the_reference_on_the_same_data():
     @batched
     def shrunk(data, *, weight=1.0):
@@ -98,6 +104,7 @@ def test_a_comparison_runs_the_reference_on_the_same_data():
     assert found["solution"][0] == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_estimator_that_always_fails_has_a_row_that_says_so():
     @batched
     def broken(data):
@@ -108,6 +115,7 @@ def test_an_estimator_that_always_fails_has_a_row_that_says_so():
     assert math.isnan(found["solution"][1])
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_resumes_with_the_same_answer(tmp_path, monkeypatch, capsys):
     study = Study([normal], [z_test])
     write = simulation.Execution._store
@@ -189,6 +197,7 @@ def test_invalid_input_is_refused(options, message):
         find(Study([normal], [z_test]), **options)
 
 
+@pytest.mark.slow
 def test_rows_of_conditions_that_differ_only_in_the_parameter_are_one_search():
     def line(rng, *, x=0.0, slope=1.0):
         return slope * x + rng.normal(0, 0.1)

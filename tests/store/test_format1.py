@@ -59,6 +59,7 @@ def test_the_commands_read_format_1_folders(cli, command, folder, text):
     assert text in result.out
 
 
+@pytest.mark.slow
 def test_a_folder_of_release_2_keeps_its_built_in_work_and_recomputes_the_users_once(
     cli, monkeypatch
 ):

@@ -26,6 +26,7 @@ def test_the_new_estimator_agrees_with_the_rank_test(cli):
         assert values.loc[measure, "mine"] == pytest.approx(values.loc[measure, "rank_test"])
 
 
+@pytest.mark.slow
 def test_the_new_scenario_has_correct_true_values(cli):
     bias = create_and_run(cli, "scenario").query("measure == 'bias'")
     assert len(bias) == 6

@@ -95,6 +95,7 @@ def test_a_text_column_is_invalid_input():
         baker_mle(trials(["a", "b"], [1, 2]))
 
 
+@pytest.mark.slow
 def test_the_study_gives_the_independently_computed_values(go):
     grid = {"trials": [10, 30], "sigma": [5, 2]}
     summary = go(["baker/linear"], ["baker_approx"], grid=grid, replicates=20_000).summary

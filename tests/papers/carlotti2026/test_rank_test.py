@@ -149,6 +149,7 @@ def test_batched_results_are_identical_to_those_of_single_trials():
     assert failed.any()
 
 
+@pytest.mark.slow
 def test_a_million_patients_give_the_true_delta():
     generator = resolve("scenario", "parast/setting3", {"n": 10**6}).build()
     data, truth = generator(np.random.default_rng(1))

@@ -87,6 +87,7 @@ def test_intervals_have_nominal_coverage():
 
 
 @given(st.lists(st.lists(st.integers(0, 4), min_size=8, max_size=8), min_size=2, max_size=6))
+@pytest.mark.slow
 def test_a_batch_agrees_with_single_trials_and_only_failures_are_nan(tables):
     together = conventional(Batch(z=Z[None], s=S[None], y=Y[None], count=tables))
     for row, counts in enumerate(tables):

@@ -58,6 +58,7 @@ def test_agrees_with_long_metropolis_runs(reference, name):
         assert ("contradict monotonicity" in (result[estimand].warning or "")) == ("harm" in name)
 
 
+@pytest.mark.slow
 def test_agrees_with_the_papers_data_augmentation():
     """Run section 4.4 in 500 chains, with its gamma prior on exp(λ) and its Poisson counts."""
     rng, size, prior = np.random.default_rng(1), 500, make_prior()
@@ -98,6 +99,7 @@ def test_agrees_with_rejection_sampling_under_a_vague_prior(monkeypatch, min_eff
     assert_same_means(result, exact)
 
 
+@pytest.mark.slow
 def test_chains_converge_from_poor_starting_values():
     rng, prior = np.random.default_rng(1), make_prior()
     harmful = np.array([10, 20, 10, 80, 50, 10, 25, 35])
@@ -122,6 +124,7 @@ def test_chains_that_do_not_converge_give_a_warning(monkeypatch):
     assert "did not converge" in fit(SPARSE, draws=1000, prior_variance=100)["ap"].warning
 
 
+@pytest.mark.slow
 def test_intervals_are_calibrated_when_the_truth_comes_from_the_prior():
     rng, size = np.random.default_rng(1), 120
     covered = []
@@ -133,6 +136,7 @@ def test_intervals_are_calibrated_when_the_truth_comes_from_the_prior():
     assert np.abs(np.mean(covered, axis=0) - 0.5).max() < 3.5 * np.sqrt(0.25 / size)
 
 
+@pytest.mark.slow
 def test_the_effective_sample_size_predicts_the_monte_carlo_error():
     runs = [fit(GLAUCOMA, seed, draws=500)["ap"] for seed in range(80)]
     predicted = np.mean([run.se / np.sqrt(run.diagnostics["ess"]) for run in runs])

@@ -29,6 +29,7 @@ def test_every_printed_number_reproduces_except_the_known_differences(cli):
     assert set(zip(others.row.str.removeprefix("estimand="), others.column, strict=True)) <= allowed
 
 
+@pytest.mark.slow
 def test_reweighting_gives_the_changes_of_separate_fits_under_each_prior():
     counts = [28, 29, 14, 55, 11, 8, 10, 73]
     z, s, y = np.indices((2, 2, 2)).reshape(3, 8)

@@ -148,6 +148,7 @@ def test_estimates_are_unbiased_and_bootstrap_intervals_cover(go):
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.sampled_from([12, 60, 3000]), st.booleans())
+@pytest.mark.slow
 def test_a_batch_gives_each_data_set_its_own_result_or_a_reason(seed, n, constrained):
     batch, _ = vaccine_trial(n=n, **DESIGN)(np.random.default_rng(seed), 3)
     options = {"by_covariate": True, "risks": True, "constrained": constrained}

@@ -166,6 +166,7 @@ def test_the_truth_lies_within_the_bounds(population):
 
 
 @given(populations())
+@pytest.mark.slow
 def test_no_assumption_or_design_widens_the_bounds(population):
     trial, assumed, design, _, _ = population
     narrow = bounds(trial, **assumed)
@@ -182,6 +183,7 @@ def test_no_assumption_or_design_widens_the_bounds(population):
 
 
 @given(populations(), st.randoms())
+@pytest.mark.slow
 def test_bounds_match_linprog_on_the_charnes_cooper_form(population, random):
     trial, assumed, design, cells, counts = population
     # Each distinct observed row fixes the total of the cells that would show it.

@@ -23,6 +23,7 @@ def test_each_trial_satisfies_the_assumptions_that_the_study_makes(label):
         assert result.diagnostics["distance"] < 1e-5
 
 
+@pytest.mark.slow
 def test_reproduce_prints_the_widths_beside_the_papers_difficulty_ratings(cli):
     command = cli("reproduce", "wolfson2014", "replicates=2", "n_jobs=1", "output=out")
     table = pd.read_parquet("out/comparison.parquet")

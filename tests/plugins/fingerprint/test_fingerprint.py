@@ -78,6 +78,7 @@ def test_an_edit_to_anything_else_is_not(digest, edit):
     assert digest() == digest(*edit)
 
 
+@pytest.mark.slow
 def test_another_process_finds_the_same_fingerprint(digest, tmp_path):
     expected = digest()
     code = (
@@ -100,6 +101,7 @@ def test_workers_run_the_code_as_it_is_now(digest, go, toy, tmp_path):
         assert set(results.replicates["estimate"]) == {sum(range(101, 114)) + change}
 
 
+@pytest.mark.slow
 def test_a_file_that_holds_something_unpicklable_is_read_by_the_workers(go, toy, tmp_path):
     path = tmp_path / "locked.py"
     path.write_text(
@@ -108,6 +110,7 @@ def test_a_file_that_holds_something_unpicklable_is_read_by_the_workers(go, toy,
     assert set(go([toy.normal], [f"{path}:f"], n_jobs=2).replicates["estimate"]) == {1}
 
 
+@pytest.mark.slow
 def test_values_of_any_kind_and_depth_are_told_apart():
     def nested(value):
         for _ in range(5000):

@@ -95,6 +95,7 @@ def test_a_workspace_with_several_candidates_asks_which():
         contents("function.rds")
 
 
+@pytest.mark.slow
 def test_matrices_and_every_kind_of_r_vector_are_read():
     assert contents("workspace.RData", sheet="estimates") == {"estimate": [1, 3], "se": [0.5, 0.25]}
     rows = {"method": ["a", "b"], "estimate": ["1", "2.5"]}

@@ -97,6 +97,7 @@ def test_a_partial_run_is_labelled(stopped):
         assert notes(plots.distribution(stopped, where=ONE_SERIES)).startswith("PARTIAL")
 
 
+@pytest.mark.slow
 def test_the_default_plot_suits_the_design(folder, go, toy):
     assert best_kind(groups.select_all(folder)) == "curve"
     assert best_kind(groups.filtered(groups.select_all(folder), {"n": 10})) == "lollipop"
@@ -107,6 +108,7 @@ def test_the_default_plot_suits_the_design(folder, go, toy):
         plots.curve(many, x="n", by=["mean", "sd"])
 
 
+@pytest.mark.slow
 def test_pyplot_is_never_imported():
     code = (
         "import sys, simstudy.plots, simstudy.figures; sys.exit('matplotlib.pyplot' in sys.modules)"
@@ -185,6 +187,7 @@ def test_tiff_has_the_chosen_resolution(cli, folder):
     assert "dpi must be a number from 30 to 1200, got 0" in cli("plot", folder, "dpi=0").err
 
 
+@pytest.mark.slow
 def test_eps_is_undated_and_keeps_translucent_bands_as_an_image(folder, caplog):
     eps = figure_bytes(plots.lollipop(folder, where=ONE_SERIES), "eps", 50)
     assert eps.startswith(b"%!PS-Adobe-3.0 EPSF")

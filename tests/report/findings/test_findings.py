@@ -84,6 +84,7 @@ def test_the_far_tail_holds_for_skewed_estimates_where_the_t_test_does_not():
     assert ours <= stats.binom.ppf(0.99, 10_000, 0.001)
 
 
+@pytest.mark.slow
 def test_sound_studies_seldom_raise_a_false_alarm(go):
     """With n = 3, the mean SE of an exact t interval is 11% below the empirical SE."""
     results = go([normal], [student], grid={"n": [3], "copy": list(range(40))}, replicates=1000)
@@ -295,6 +296,7 @@ def test_morris_example_names_the_bias_of_the_exponential_model(cli):
     assert printed.count("- Bias") == 1
 
 
+@pytest.mark.slow
 def test_morris_example_names_the_large_standard_errors_of_the_exponential_model(cli):
     """The misspecified model shrinks the estimates at γ = 1.5, but not its own SE."""
     study = Path(__file__).parents[3] / "examples" / "morris2019" / "study.yaml"
@@ -309,6 +311,7 @@ def test_large_standard_errors_are_found_with_their_size(go):
     assert float(sentence.split("% above")[0].split()[-1]) == pytest.approx(50, abs=8)
 
 
+@pytest.mark.slow
 def test_a_missed_long_tail_does_not_make_a_correct_standard_error_too_large(go):
     @batched
     def lognormal(rng, size, *, copy=0):

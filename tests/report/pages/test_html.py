@@ -78,6 +78,7 @@ def test_a_report_is_self_contained(page):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="neither Chromium nor Chrome is installed")
+@pytest.mark.slow
 def test_on_a_phone_the_plots_load_and_the_page_does_not_scroll_sideways(page, tmp_path):
     probe = tmp_path / "probe.html"
     probe.write_text('<meta charset="utf-8">' + PROBE % (360, html.escape(page)), encoding="utf-8")

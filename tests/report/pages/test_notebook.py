@@ -28,6 +28,7 @@ def test_results_show_their_findings_and_table_without_their_folder(folder, tmp_
     assert not re.search("<script|<b>|<body", page)
 
 
+@pytest.mark.slow
 def test_long_results_show_their_first_rows_and_the_findings_of_all(go, toy):
     def last_is_off(data):
         return {"mean": data["y"].mean() + 9 * (len(data["y"]) == 41)}
@@ -71,6 +72,7 @@ def test_results_whose_summary_was_replaced_still_have_a_repr(folder):
     assert results._repr_html_() is None
 
 
+@pytest.mark.slow
 def test_results_without_a_folder_write_a_report_with_findings_and_ademp(go, toy, tmp_path):
     grid = {"n": list(range(2, 13)), "mean": [0, 1]}
     results = go([toy.normal], [toy.noisy], grid=grid, description="Is <x> right?")

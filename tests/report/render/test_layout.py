@@ -76,6 +76,7 @@ def test_panels_form_a_grid_with_a_gap_for_a_missing_combination(out):
     assert len({(axes.get_xlim(), axes.get_ylim()) for axes in figure.axes}) == 1
 
 
+@pytest.mark.slow
 def test_a_zip_plot_has_a_row_per_cell_and_keeps_whole_rows_with_the_lowest_coverage(out):
     found = titles(plots.zip_plot(out))
     assert len(found) == 24
@@ -188,6 +189,7 @@ def test_invalid_options_are_rejected(out, options, message):
         plots.curve(out, **options)
 
 
+@pytest.mark.slow
 def test_the_reports_svg_has_the_points_and_the_text_of_the_matplotlib_figure(folder):
     for _, _, chart in overview(filtered(select_all(folder), {"scenario": "=1+1"})):
         figure = to_figure(chart)
@@ -212,6 +214,7 @@ def test_the_reports_svg_has_the_points_and_the_text_of_the_matplotlib_figure(fo
             assert down == pytest.approx(height * (1 - expected[:, 1]), abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_report_does_not_import_matplotlib(out):
     code = (
         "import sys; from simstudy.report.pages.html import study_html;"

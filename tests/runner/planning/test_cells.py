@@ -199,6 +199,7 @@ def test_a_narrowed_study_has_the_same_units_and_streams(toy, is_common):
             assert alone.scenario.streams == job.scenario.streams
 
 
+@pytest.mark.slow
 def test_a_study_file_with_every_key_resumes_replays_and_reports(cli, toy):
     Path("design").mkdir()
     Path("design/rows.csv").write_text("n,scale\n5,1\n8,\n")
@@ -260,6 +261,7 @@ def test_overrides_edit_the_conditions_and_exclusions(cli, toy):
     assert cells(load("out"), "sd") == [["low"], ["pi"]]
 
 
+@pytest.mark.slow
 def test_a_format_1_folder_can_be_extended(cli, toy):
     shutil.copytree(Path(__file__).parents[2] / "data" / "format1", "old")
     shutil.copy(toy.path, "old/toy.py")

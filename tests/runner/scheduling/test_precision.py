@@ -5,6 +5,7 @@ from simstudy import Estimate
 from simstudy.store.results import manifest_of
 
 
+@pytest.mark.slow
 def test_each_cell_gets_the_replicates_that_its_mcse_needs(go, toy, tmp_path):
     def study(**more):
         grid, target = {"n": [4, 100]}, {"mean.bias": 0.02}

@@ -116,6 +116,7 @@ def test_a_later_shard_keeps_the_keys_of_cells_that_have_no_work_yet(cli):
     assert finish(cli, own) == 30
 
 
+@pytest.mark.slow
 def test_shards_may_cut_the_blocks_of_a_batched_generator(tmp_path):
     @batched(block=7)
     def normal(rng, size):
@@ -285,6 +286,7 @@ def test_more_replicates_between_shards_are_no_other_study(cli):
 
 
 @pytest.mark.parametrize(("content", "fits_left"), [("1", 0), ("100", 30)])
+@pytest.mark.slow
 def test_a_shard_in_a_copy_of_the_project_is_keyed_by_its_own_data(
     cli, monkeypatch, content, fits_left
 ):

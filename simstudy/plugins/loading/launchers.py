@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -36,7 +37,7 @@ def is_main_guard(node: ast.AST) -> bool:
 def _bindings(tree: ast.Module, dotted: str) -> Iterator[tuple[str, bool]]:
     """Yield the names that a call of ``dotted`` may call in turn, and whether each is imported."""
     name, dot, rest = dotted.partition(".")
-    for node in _nodes(tree, in_functions=True):
+    for node in _binding_statements(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
             package = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
@@ -46,7 +47,7 @@ def _bindings(tree: ast.Module, dotted: str) -> Iterator[tuple[str, bool]]:
                     yield f"{package}{dotted}", True
         elif isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name == name:
             yield from ((called, False) for called in _called(ast.walk(node)))
-        elif isinstance(node, ast.Assign) and name in map(ast.unparse, node.targets):
+        elif isinstance(node, ast.Assign) and name == getattr(node.targets[0], "id", None):
             # As in go = simstudy.run, go = partial(run, n_jobs=1) and go = lambda: run(study).
             value = node.value
             for meant in value.args if isinstance(value, ast.Call) else [value]:
@@ -54,6 +55,12 @@ def _bindings(tree: ast.Module, dotted: str) -> Iterator[tuple[str, bool]]:
                     yield f"{ast.unparse(meant)}{dot}{rest}", False
                 elif isinstance(meant, ast.Lambda):
                     yield from ((called, False) for called in _called(ast.walk(meant)))
+
+
+@functools.lru_cache(maxsize=16)
+def _binding_statements(tree: ast.Module) -> list[ast.AST]:
+    kinds = ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef, ast.Assign
+    return [node for node in _nodes(tree, in_functions=True) if isinstance(node, kinds)]
 
 
 def _in_helper(dotted: str) -> Iterator[tuple[ast.Module, str]]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import importlib
 import itertools
 from pathlib import Path
 
@@ -324,3 +325,14 @@ def test_counts_that_are_meant_draw_no_warning():
     frame = pd.DataFrame({"age": [20, 40, 60], "count": [0, 1, 5]})
     assert len(Dataset(frame, count=frame["count"])) == 6
     assert Dataset(frame.rename(columns={"count": "y"}))["age"].mean() == 40
+
+
+def test_two_library_objects_from_one_line_do_not_share_their_work(go, toy):
+    Path("penalties.py").write_text(
+        "from sklearn.linear_model import Ridge\n"
+        "WEAK, STRONG = Ridge(1), Ridge(9)\n"
+        "def alpha(data, model): return {'mean': model.alpha}"
+    )
+    own = importlib.import_module("penalties")
+    estimators = {name: {"use": own.alpha, "model": vars(own)[name]} for name in ("WEAK", "STRONG")}
+    assert estimates(go([toy.normal], estimators, replicates=1)) == [1, 9]

@@ -85,11 +85,11 @@ class Memory:
         #: By id, with the value itself, so that no id is reused.
         self.data: dict[int, tuple[object, Content]] = {}
 
-    def source_of(self, value: object) -> tuple[Namespace, types.CodeType] | None:
-        """Return the statements that built a value, if it is a global of the user's."""
+    def source_of(self, value: object) -> tuple[Namespace, str, types.CodeType] | None:
+        """Return the global of the user's that holds a value, and the statements that built it."""
         for module, name in self._globals.get(id(value), ()):
             if code := source_of_global(module, name):
-                return vars(module), code
+                return vars(module), name, code
         return None
 
     @functools.cached_property
@@ -222,7 +222,8 @@ class _Walk:
             self.memory.source_of(value) or self.memory.source_of(self.root)
         )
         if source:
-            namespace, code = source
+            namespace, holder, code = source
+            self._write(holder)  # one statement may build several
             self._add(code)
             self._found.ingredients += [(namespace, name) for name in usage_of(code).globals]
         return bool(source)
@@ -244,9 +245,8 @@ class _Walk:
                 getattr(self._found, name).extend(items)
             elif isinstance(items, set):
                 getattr(self._found, name).update(items)
-        if objects.size_of(value) > objects.LONG and not (
-            inner.functions or inner.references or inner.generators
-        ):
+        is_only_data = not (inner.functions or inner.references or inner.generators)
+        if is_only_data and objects.size_of(value) > objects.LONG:
             self._found.data.append(value)
 
     def _sequence(self, items: list[Any] | tuple[Any, ...]) -> None:
@@ -276,9 +276,8 @@ class _Walk:
 
     def _module(self, module: types.ModuleType) -> None:
         self._found.uncopyable.append(module)
-        if module.__name__.partition(".")[0] == "simstudy" and not modules.is_users(
-            module.__name__
-        ):
+        is_ours = module.__name__.partition(".")[0] == "simstudy"
+        if is_ours and not modules.is_users(module.__name__):
             self._found.packages.append(module)
         elif self._is_followed(module.__name__):
             for name in vars(module):

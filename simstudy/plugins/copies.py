@@ -3,6 +3,9 @@
 Small data are copied for every call. That would be slow for large data, and would defeat a cache
 that is keyed by an object. So of those, one copy serves many calls and is then compared with what
 it was. If it has changed, every call gets a new copy, and the work is done again.
+
+An object that equals only itself cannot be replaced by a copy without changing what code does. So
+if a first call leaves the copy alone, that call is repeated with the object itself.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.plugins.fingerprint.content import outline_of
-from simstudy.plugins.fingerprint.objects import attributes_of
+from simstudy.plugins.fingerprint.objects import attributes_of, equals_only_itself
 
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, range}
 _CACHE_WORDS = ("cache", "memo")
@@ -35,17 +38,21 @@ class Original:
         constant = [array for array in found.arrays if not array.flags.writeable]
         self._uncopied = {id(each): each for each in (*found.uncopyable, *constant, *shared)}
         self._is_always_copied = found.size <= _SMALL and not found.has_instances
-        self._value = value
+        self._value = self._pristine = value
+        copied = [each for each in found.objects if id(each) not in self._uncopied]
+        self._untried = list(filter(equals_only_itself, copied))
+        self._kept: list[Any] = []
         self._calls = self._calls_compared = 0
+        self._is_spoiled = False
 
     def for_call(self) -> Any:
         """Return what to give to a call."""
         if self._calls == 1:  # a second call might take back what the first did
-            self.has_spoiled_work()
+            self._compare()
         if self._is_always_copied:
-            return self._copied()
+            return self._copied(self._pristine)
         if not self._calls:
-            self._copy = self._copied()
+            self._copy = self._copied(self._value, self._kept)
             found = outline_of(self._copy)
             self._digest = found.digest
             self._arrays = [each.copy() if each.flags.writeable else each for each in found.arrays]
@@ -53,27 +60,35 @@ class Original:
         return self._copy
 
     def has_spoiled_work(self) -> bool:
-        """Say whether one of the calls since the last comparison changed what the others got."""
-        calls, self._calls_compared = self._calls - self._calls_compared, self._calls
-        if not calls:
-            return False
-        found = outline_of(self._copy)
-        if found.digest == self._digest and all(map(_are_equal, found.arrays, self._arrays)):
-            return False
-        self._is_always_copied = True
-        self.release()
-        return calls > 1
+        """Say whether any call, since this was last asked, did not get what it should have."""
+        self._compare()
+        is_spoiled, self._is_spoiled = self._is_spoiled, False
+        return is_spoiled
 
     def release(self) -> None:
         """Free the copy that serves many calls."""
         self._copy, self._arrays = None, []
         self._calls = self._calls_compared = 0
 
-    def _copied(self) -> Any:
+    def _compare(self) -> None:
+        calls, self._calls_compared = self._calls - self._calls_compared, self._calls
+        if not calls:
+            return
+        found = outline_of(self._copy)
+        if found.digest != self._digest or not all(map(_are_equal, found.arrays, self._arrays)):
+            self._is_always_copied = True
+            self._is_spoiled |= calls > 1
+            self.release()
+        elif self._untried:
+            self._pristine, self._kept, self._untried = self._copy, self._untried, []
+            self._is_spoiled = True
+            self.release()
+
+    def _copied(self, value: Any, kept: Sequence[Any] = ()) -> Any:
         try:
-            return copy.deepcopy(self._value, dict(self._uncopied))
+            return copy.deepcopy(value, self._uncopied | {id(each): each for each in kept})
         except Exception:  # if it is then changed, a probe finds that a replicate does not repeat
-            return self._value
+            return value
 
 
 class Originals(dict[tuple[int, ...], Original]):

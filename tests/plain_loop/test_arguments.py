@@ -336,3 +336,27 @@ def test_two_library_objects_from_one_line_do_not_share_their_work(go, toy):
     own = importlib.import_module("penalties")
     estimators = {name: {"use": own.alpha, "model": vars(own)[name]} for name in ("WEAK", "STRONG")}
     assert estimates(go([toy.normal], estimators, replicates=1)) == [1, 9]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_unchanged_object_equals_itself_wherever_else_the_code_finds_it(go, toy, n_jobs):
+    Path("p.py").write_text(
+        "class Link:\n    pass\n"
+        "class Links:\n    LOG = Link()\n"
+        "A, B = Link(), Link()\nSCALE = {A: 1}\n"
+        "def as_key(data, link=A): return {'mean': SCALE.get(link, 0)}\n"
+        "def in_another(data, links=[A, B], link=B): return {'mean': link in links}\n"
+        "def constant(data, link=Links.LOG): return {'mean': link == Links.LOG}"
+    )
+    estimators = [f"p.py:{name}" for name in ("as_key", "in_another", "constant")]
+    assert estimates(go([toy.normal], estimators, n_jobs=n_jobs, replicates=50)) == [1] * 150
+
+
+def test_such_an_object_that_is_changed_only_now_and_then_affects_no_other_replicate(go, toy):
+    def counts(data, *, box):
+        box.count += bool(data["y"][0] > 1.5)
+        return {"mean": box.count - (data["y"][0] > 1.5)}
+
+    results = go([toy.normal], [{"use": counts, "box": Box()}], replicates=300)
+    assert set(estimates(results)) == {0}

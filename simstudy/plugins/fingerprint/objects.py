@@ -72,6 +72,11 @@ def is_uncopyable(value: object) -> bool:
     return any(member is value for member in members.values())
 
 
+def equals_only_itself(value: object) -> bool:
+    """Say whether an object is of a class of the user's that does not define ``==``."""
+    return type(value).__eq__ is object.__eq__ and is_users_code(type(value).__module__)
+
+
 def is_array(value: object) -> bool:
     """Say whether a value is an array or a table, of any library."""
     return hasattr(type(value), "__array__") and not isinstance(value, np.generic)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from simstudy import InputError, load
+from simstudy import InputError, Study, load, run
 
 pytestmark = pytest.mark.slow
 
@@ -307,3 +307,14 @@ def test_workers_do_not_rewrite_a_file_that_the_top_level_has_made(go, capsys):
     go(["p.py:trial"], ["p.py:f"], n_jobs=2, output="out")
     assert values() == {"f": {os.getpid()}}
     assert "the top level of p.py would rewrite model.txt" in capsys.readouterr().err
+
+
+def test_dask_says_that_settings_are_lost_where_two_helpers_have_one_name(toy, manifest):
+    for number, folder in enumerate(map(Path, "ab")):
+        folder.mkdir()
+        (folder / "namesake.py").write_text(f"VALUE = {number}")
+        (folder / "p.py").write_text("import namesake\nf = lambda data: {'mean': namesake.VALUE}")
+    study = Study([toy.normal], {"a": "a/p.py:f", "b": "b/p.py:f"}, replicates=2)
+    run(study, "out", 1, runner="dask", progress=False)
+    assert values() == {"a": {0}, "b": {1}}
+    assert "since two of its modules have the same name" in manifest()["caveats"][0]

@@ -198,18 +198,19 @@ class Pool(contextlib.ExitStack):
     def _new_shipper(self, error: SnapshotError | None) -> Shipper:
         """Return the run's shipper. After an ``error``, it sends the user's code by value."""
         self._payload.cache_clear()
-        if error is not None:
-            line = (
-                f"{self._plan.study.name}: the workers cannot run your files as a whole, since "
-                f"{error}. They have the functions and the values that those use, but no library "
-                "setting that the files make."
-            )
-            if self._cluster is None:  # the preflight compares these workers with this process
-                self._say(f"Warning: {line}")
-            else:
-                self.warnings.append(line)
         is_alone = self.workers == 1 and self._cluster is None
-        return Shipper(self._plan, by_value=error is not None, is_alone=is_alone)
+        shipper = Shipper(self._plan, by_value=error is not None, is_alone=is_alone)
+        reason = error or "two of its modules have the same name"
+        line = (
+            f"{self._plan.study.name}: the workers cannot run your files as a whole, since "
+            f"{reason}. They have the functions and the values that those use, but no library "
+            "setting that the files make."
+        )
+        if shipper.by_value and self._cluster is not None:
+            self.warnings.append(line)
+        elif error is not None:  # the preflight compares local workers with this process
+            self._say(f"Warning: {line}")
+        return shipper
 
     def _parallel(
         self, session: str

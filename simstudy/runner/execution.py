@@ -160,7 +160,7 @@ class Execution:
     def _check_workers(self) -> list[str]:
         """Return all the warnings about the user's code, after a check that the workers agree."""
         lines = []
-        if self._pool.workers > 1:
+        if self._pool.workers > 1 and not self.plan.is_built_in:
             lines = self._preflight.check_workers(self.plan, self._computed_keys)
             self._observations.save(is_shard=self._shard is not None)
         return [*self._observations.warnings, *self._pool.warnings, *lines]

@@ -74,17 +74,13 @@ class Observations:
         """Return what is known of a unit."""
         return self._probes.get(self._code(place))
 
-    def key_of(self, place: Place) -> str:
-        """Return as much of a unit's key as is known."""
-        return (self.probe_of(place) or Probe()).key(self._code(place))
-
     def plan(self) -> Plan:
         """Return the plan with the keys, the ints and the order that the probes have found."""
         jobs = list(self._plan.jobs)
         units = [list(job.cell.units) for job in jobs]
         for index, unit in self.places():
             if probe := self.probe_of(Place(index, unit)):
-                key = self.key_of(Place(index, unit))
+                key = probe.key(self._code(Place(index, unit)))
                 units[index][unit] = dataclasses.replace(units[index][unit], key=key)
                 job = jobs[index].with_ints(GENERATOR, probe.scenario_ints)
                 job = job.with_ints(unit, probe.estimator_ints)
@@ -114,12 +110,14 @@ class Observations:
                 earlier = self.probe_of(place) or Probe()
                 probe = self._stored.latest(self._code(place), self._probe(job, place, seen))
                 revision = max(probe.revision, earlier.revision)
-                self._set(place, dataclasses.replace(probe, revision=revision))
+                self._set(self._code(place), dataclasses.replace(probe, revision=revision))
 
     def revise(self, places: Iterable[Place]) -> None:
         """Give these units keys under which the folder has no work."""
-        for place, probe in [(place, self._probes[self._code(place)]) for place in places]:
-            self._set(place, dataclasses.replace(probe, revision=probe.revision + 1))
+        # Two labels can have the same work, which must be revised only once.
+        for code in set(map(self._code, places)):
+            probe = self._probes[code]
+            self._set(code, dataclasses.replace(probe, revision=probe.revision + 1))
 
     def add_rare_faults(self, results: list[TaskResult]) -> None:
         """Record what the probes of later replicates show, for every unit of the same plug-ins."""
@@ -131,7 +129,8 @@ class Observations:
             warnings = sorted(_of(seen.warnings, titles).union(probe.warnings))
             scratch = sorted(_of(seen.scratch, titles).union(probe.scratch))
             if (warnings, scratch) != (probe.warnings, probe.scratch):
-                self._set(place, dataclasses.replace(probe, warnings=warnings, scratch=scratch))
+                probe = dataclasses.replace(probe, warnings=warnings, scratch=scratch)
+                self._set(self._code(place), probe)
 
     def save(self, *, is_shard: bool) -> None:
         """Store the new probes."""
@@ -180,9 +179,9 @@ class Observations:
     def _code(self, place: Place) -> str:
         return code_key(self._plan.unit(place).key)
 
-    def _set(self, place: Place, probe: Probe) -> None:
-        self._probes[self._code(place)] = probe
-        self._unsaved.add(self._code(place))
+    def _set(self, code: str, probe: Probe) -> None:
+        self._probes[code] = probe
+        self._unsaved.add(code)
 
     def _named_paths(self, job: Job, positions: Iterable[int]) -> set[str]:
         paths: set[str] = set()
@@ -206,14 +205,14 @@ class Observations:
         # In a sweep over files, each cell depends on its own file alone.
         opened = _of(seen.read, titles) - (_of(seen.named, titles) - named)
         opened.update((self.probe_of(place) or Probe()).opened)
-        files = {}
+        files: dict[str, str | None] = {}
         for path in sorted((opened | set(filter(self._is_data, named))) - seen.written):
             if not self._is_no_data(path) and (digest := self._files.digest(path)):
                 files[path] = digest
         in_order = job.cell.scenario in seen.in_loop_order
         seconds = seen.seconds[place.job]
         return Probe(
-            files=dict(files),
+            files=files,
             opened=sorted(opened & files.keys()),
             scenario_ints=list(job.ints.get(GENERATOR, ())),
             estimator_ints=list(job.ints.get(place.unit, ())),
